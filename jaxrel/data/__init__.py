@@ -1,0 +1,1 @@
+"""Lifetime data: the one table, its checks, its files and the bundled examples."""

@@ -1,0 +1,130 @@
+"""What makes a table of lifetimes valid. Each refusal names the row and the cause."""
+
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxrel.errors import DataError, RowError
+
+
+def as_column(name: str, values: Any, length: int | None = None) -> np.ndarray:
+    """A private, read-only float64 copy. With `length`, one number stands for every row."""
+    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M", "c"):
+        raise DataError(f"{name} must be real numbers; convert dates and durations to one unit")
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    try:
+        column = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        for index, value in enumerate(values if isinstance(values, list | tuple) else ()):
+            if not isinstance(value, numbers.Real):
+                raise RowError(index, f"{name} is {value!r}, which is not a number") from error
+        raise DataError(f"{name} must be numbers: {error}") from error
+    if column.ndim == 0:
+        return np.broadcast_to(column, (1 if length is None else length,))
+    if column.ndim != 1:
+        raise DataError(f"{name} must be one-dimensional, but has shape {column.shape}")
+    if length is not None and len(column) != length:
+        raise DataError(f"unequal lengths: {name} has {len(column)} rows, not {length}")
+    column.flags.writeable = False
+    return column
+
+
+def as_flags(name: str, values: Any, length: int) -> np.ndarray:
+    """Booleans, given as such or as 0 and 1."""
+    if isinstance(values, np.ndarray) and values.dtype == bool and values.shape == (length,):
+        return values
+    column = as_column(name, values, length)
+    flags = column == 1
+    refuse(~flags & (column != 0), lambda i: f"{name} is {column[i]:g}; use 0/1 or True/False")
+    return flags
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    whole = isinstance(value, numbers.Real) and float(value).is_integer()
+    if not whole or isinstance(value, bool) or value < least:
+        raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
+        raise DataError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def proportion(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise DataError(f"{name} must lie strictly between 0 and 1, not {value!r}")
+    return float(value)
+
+
+def increasing_times(name: str, values: Any) -> np.ndarray:
+    times = as_column(name, values)
+    if not len(times):
+        raise DataError(f"{name} is empty")
+    rising = (np.diff(times, prepend=0.0) > 0) & np.isfinite(times)
+    refuse(~rising, lambda i: f"{name} must be positive, finite and increasing, not {times[i]:g}")
+    return times
+
+
+def refuse(bad: np.ndarray, cause: Callable[[int], str]) -> None:
+    if bad.any():
+        index = int(bad.argmax())
+        raise RowError(index, cause(index))
+
+
+def _finite_and_not_negative(name: str, column: np.ndarray) -> float:
+    """Returns the smallest value. Two reductions clear valid data; only a fault is searched for."""
+    values = column[:1] if column.strides == (0,) else column
+    least = values.min()
+    if not (least >= 0 and values.max() < np.inf):
+        refuse(np.isnan(values), lambda i: f"{name} is NaN (missing)")
+        refuse(values < 0, lambda i: f"{name} is negative ({values[i]:g})")
+        refuse(np.isinf(values), lambda i: f"{name} is infinite")
+    return float(least)
+
+
+def check_rows(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    count: np.ndarray,
+    entry: np.ndarray,
+    stress: Mapping[str, np.ndarray],
+) -> None:
+    if not len(lower):
+        raise DataError("the data have no rows")
+    earliest = _finite_and_not_negative("the time (lower)", lower)
+    if not (lower <= upper).all():
+        refuse(np.isnan(upper), lambda i: "upper is NaN; write inf for a unit that has not failed")
+        refuse(upper < 0, lambda i: f"upper is negative ({upper[i]:g})")
+        refuse(lower > upper, lambda i: f"lower ({lower[i]:g}) is above upper ({upper[i]:g})")
+    if earliest == 0:
+        refuse(
+            upper == 0,
+            lambda i: "a failure at time 0 has no density; give it as lower 0 and upper the "
+            "first time at which it could have been seen",
+        )
+    if _finite_and_not_negative("count", count) == 0 and not count.any():
+        raise DataError("the data have no units: every count is 0")
+    _finite_and_not_negative("entry", entry)
+    if any_nonzero(entry):
+        refuse(
+            (upper < entry) | ((upper == entry) & (lower < upper)),
+            lambda i: f"a failure (by {upper[i]:g}) before entry ({entry[i]:g})",
+        )
+        refuse(
+            (lower > 0) & (lower < entry),
+            lambda i: f"lower ({lower[i]:g}) is before entry ({entry[i]:g})",
+        )
+    for name, values in stress.items():
+        missing = np.flatnonzero(~np.isfinite(values))
+        if len(missing):
+            raise RowError(int(missing[0]), f"stress {name!r} is {values[missing[0]]}")
+
+
+def any_nonzero(column: np.ndarray) -> bool:
+    """`column.any()`, without a pass over a column that repeats one number."""
+    return bool(column[0] if column.strides == (0,) else column.any())

@@ -1,0 +1,199 @@
+"""One constructor for each censoring scheme. Each only arranges rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxrel.data.checks import (
+    as_column,
+    as_flags,
+    increasing_times,
+    positive_number,
+    refuse,
+    whole_number,
+)
+from jaxrel.errors import DataError
+
+
+class Constructors:
+    """The class methods of `LifeData`."""
+
+    pseudo_failures: float
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *columns: Any) -> None: ...
+
+    @classmethod
+    def complete(cls, times: ArrayLike, count: ArrayLike | None = None) -> Self:
+        """Every unit failed, at a known time."""
+        return cls(times, times, count)
+
+    @classmethod
+    def right_censored(
+        cls,
+        times: ArrayLike,
+        failed: ArrayLike,
+        count: ArrayLike | None = None,
+        stress: Mapping[str, ArrayLike] | None = None,
+    ) -> Self:
+        """Random censoring: each unit failed at its time, or was still running then."""
+        lower = as_column("times", times)
+        return cls(lower, _open_unless(failed, lower), count, None, stress)
+
+    @classmethod
+    def left_truncated(
+        cls, times: ArrayLike, failed: ArrayLike, entry: ArrayLike, count: ArrayLike | None = None
+    ) -> Self:
+        """Right-censored units that came under observation at the age `entry`."""
+        lower = as_column("times", times)
+        return cls(lower, _open_unless(failed, lower), count, entry)
+
+    @classmethod
+    def type_i(cls, failures: ArrayLike, n: int, time: float) -> Self:
+        """`n` units, stopped at `time`."""
+        times = as_column("failures", failures)
+        time = positive_number("time", time)
+        refuse(times > time, lambda i: f"a failure at {times[i]:g}, after the end at {time:g}")
+        survivors = whole_number("n", n) - len(times)
+        if survivors < 0:
+            raise DataError(f"{len(times)} failures among only n = {n} units")
+        if not survivors:
+            return cls(times, times)
+        count = np.append(np.ones(len(times)), survivors)
+        return cls(np.append(times, time), np.append(times, np.inf), count)
+
+    @classmethod
+    def type_ii(cls, failures: ArrayLike, n: int) -> Self:
+        """`n` units, stopped at the last of these failures."""
+        times = _failure_times(failures)
+        return cls.type_i(times, n, times.max())
+
+    @classmethod
+    def progressive_type_ii(cls, failures: ArrayLike, removals: ArrayLike) -> Self:
+        """`removals[i]` running units were withdrawn at the i-th failure."""
+        times = _failure_times(failures)
+        removed = as_column("removals", removals, len(times))
+        refuse(np.diff(times, prepend=0.0) < 0, lambda i: "failures must be in order of time")
+        refuse(~(removed >= 0), lambda i: f"removals is {removed[i]:g}")
+        some = removed > 0
+        return cls(
+            np.append(times, times[some]),
+            np.append(times, np.full(some.sum(), np.inf)),
+            np.append(np.ones(len(times)), removed[some]),
+        )
+
+    @classmethod
+    def hybrid_type_i(cls, failures: ArrayLike, n: int, r: int, time: float) -> Self:
+        """Stopped at the r-th failure or at `time`, whichever came first."""
+        times = as_column("failures", failures)
+        if len(times) > whole_number("r", r):
+            raise DataError(f"{len(times)} failures, but the test stops at failure r = {r}")
+        if len(times) == r:
+            time = min(positive_number("time", time), _failure_times(times).max())
+        return cls.type_i(times, n, time)
+
+    @classmethod
+    def hybrid_type_ii(cls, failures: ArrayLike, n: int, r: int, time: float) -> Self:
+        """Stopped at the r-th failure or at `time`, whichever came last."""
+        times = _failure_times(failures)
+        if len(times) < whole_number("r", r):
+            raise DataError(f"{len(times)} failures, but the test runs until failure r = {r}")
+        return cls.type_i(times, n, max(positive_number("time", time), np.sort(times)[r - 1]))
+
+    @classmethod
+    def grouped(
+        cls,
+        inspections: ArrayLike,
+        failures: ArrayLike,
+        survivors: float = 0,
+        withdrawals: ArrayLike | None = None,
+    ) -> Self:
+        """`failures[i]` were found at inspection i, and `withdrawals[i]` running units removed.
+
+        `survivors` were still on test after the last inspection.
+        """
+        times = increasing_times("inspections", inspections)
+        found = as_column("failures", failures, len(times))
+        left = as_column("withdrawals", 0 if withdrawals is None else withdrawals, len(times))
+        refuse(~(left >= 0), lambda i: f"withdrawals is {left[i]:g}")
+        some = left > 0
+        return cls(
+            np.concatenate([[0.0], times, times[some]]),
+            np.concatenate([times, np.full(1 + some.sum(), np.inf)]),
+            np.concatenate([found, as_column("survivors", survivors, 1), left[some]]),
+        )
+
+    @classmethod
+    def current_status(
+        cls, times: ArrayLike, failed: ArrayLike, count: ArrayLike | None = None
+    ) -> Self:
+        """Each unit was inspected once, and had or had not failed by then."""
+        seen = as_column("times", times)
+        down = as_flags("failed", failed, len(seen))
+        refuse(~np.isfinite(seen), lambda i: f"the inspection time is {seen[i]}")
+        return cls(np.where(down, 0.0, seen), np.where(down, seen, np.inf), count)
+
+    @classmethod
+    def undisplayed_failures(
+        cls, times: ArrayLike, failed: ArrayLike, displayed: ArrayLike
+    ) -> Self:
+        """Random censoring in which a failure may go unnoticed until the censoring time.
+
+        `times` is the failure time where it was displayed, otherwise the censoring time.
+        """
+        seen = as_column("times", times)
+        down = as_flags("failed", failed, len(seen))
+        hidden = down & ~as_flags("displayed", displayed, len(seen))
+        refuse(~np.isfinite(seen), lambda i: f"the time is {seen[i]}")
+        return cls(np.where(hidden, 0.0, seen), np.where(down, seen, np.inf))
+
+    @classmethod
+    def zero_failure(
+        cls, times: ArrayLike, count: ArrayLike | None = None, pseudo_failures: float = 0.5
+    ) -> Self:
+        """`count[i]` units survived to `times[i]`, and none failed (Ji and Huang, section 3).
+
+        Of the longest-running units, `pseudo_failures` are taken to have failed by that time.
+        With 0 the data stay as observed, and have no MLE.
+        """
+        lower = as_column("times", times)
+        units = as_column("count", 1.0 if count is None else count, len(lower))
+        observed = cls(lower, np.inf, units)
+        if pseudo_failures == 0:
+            return observed
+        assumed = positive_number("pseudo_failures", pseudo_failures)
+        last = positive_number("the longest time", lower[units > 0].max())
+        longest = np.where(lower == last, units, 0.0)
+        if assumed > longest.sum():
+            raise DataError(
+                f"pseudo_failures is {assumed:g}, but only {longest.sum():g} units ran to the "
+                f"longest time, {last:g}"
+            )
+        data = cls(
+            np.append(lower, 0.0),
+            np.append(np.full(len(lower), np.inf), last),
+            np.append(units - longest * (assumed / longest.sum()), assumed),
+        )
+        data.pseudo_failures = assumed
+        return data
+
+
+def _open_unless(failed: ArrayLike, times: np.ndarray) -> np.ndarray:
+    """`times` where the unit failed, else inf. Arithmetic beats `where` on a random mask."""
+    upper = np.array([np.inf, 0.0]).take(as_flags("failed", failed, len(times)).view(np.uint8))
+    with np.errstate(invalid="ignore"):
+        upper += times
+    return upper
+
+
+def _failure_times(failures: ArrayLike) -> np.ndarray:
+    times = as_column("failures", failures)
+    if not len(times):
+        raise DataError("this scheme stops at a failure, but no failures were given")
+    refuse(~((times > 0) & (times < np.inf)), lambda i: f"the failure time is {times[i]:g}")
+    return times

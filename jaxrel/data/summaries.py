@@ -1,0 +1,64 @@
+"""Smaller or simpler views of a table, for starting values and closed forms."""
+
+import numpy as np
+
+from jaxrel.data.checks import any_nonzero
+from jaxrel.data.life_data import LifeData
+
+
+def occupied(data: LifeData) -> LifeData:
+    """Without the rows of count 0, which contribute nothing."""
+    counts = data.count[:1] if data.count.strides == (0,) else data.count
+    return data if counts.all() else data[data.count > 0]
+
+
+def last_seen_alive(data: LifeData) -> np.ndarray:
+    """`lower`, with 0 read as the entry time where there is one."""
+    return np.maximum(data.lower, data.entry) if any_nonzero(data.entry) else data.lower
+
+
+def typical_times(data: LifeData) -> np.ndarray:
+    """One positive time a row: the failure, the censoring time or the interval's middle."""
+    lower = last_seen_alive(data)
+    times = np.where(data.survived, lower, 0.5 * (lower + data.upper))
+    return times if times.all() else np.where(times > 0, times, times.max() or 1.0)
+
+
+def merged(data: LifeData) -> tuple[LifeData, np.ndarray]:
+    """Equal rows joined into one, and the index of each old row among the new."""
+    table = np.column_stack([data.lower, data.upper, data.entry, *data.stress.values()])
+    rows, index = np.unique(table, axis=0, return_inverse=True)
+    count = np.bincount(index, data.count)
+    stress = dict(zip(data.stress, rows[:, 3:].T))
+    return LifeData(rows[:, 0], rows[:, 1], count, rows[:, 2], stress), index
+
+
+def thinned(data: LifeData, rows: int) -> LifeData:
+    """At most `rows` rows, reweighted to stand for all. Rare failures or survivors are kept."""
+    if len(data) <= rows:
+        return data
+    # Golden-ratio spacing is even, yet falls in step with no periodic layout of the rows.
+    spacing = np.sort(np.arange(rows) * 0.6180339887498949 % 1.0)
+    chosen = (spacing * len(data)).astype(np.intp)
+    weight = np.full(rows, len(data) / rows)
+    if not rows // 16 < np.isinf(data.upper[chosen]).sum() < rows - rows // 16:
+        groups = sorted([np.flatnonzero(data.survived), np.flatnonzero(~data.survived)], key=len)
+        rare = min(len(groups[0]), rows // 2)
+        picks = [
+            group[np.linspace(0, len(group) - 1, size).astype(np.intp)]
+            for group, size in zip(groups, (rare, rows - rare))
+        ]
+        chosen = np.concatenate(picks)
+        weight = np.concatenate(
+            [np.full(len(pick), len(group) / max(len(pick), 1)) for pick, group in zip(picks, groups)]
+        )
+    stress = {name: values[chosen] for name, values in data.stress.items()}
+    count = data.count[chosen] * weight
+    return LifeData(data.lower[chosen], data.upper[chosen], count, data.entry[chosen], stress)
+
+
+def without_pseudo_failures(data: LifeData) -> LifeData:
+    """Zero-failure data as observed: the pseudo-failures become survivors again."""
+    if not data.pseudo_failures:
+        return data
+    return LifeData(np.where(data.survived, data.lower, data.upper), np.inf, data.count)

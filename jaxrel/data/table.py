@@ -1,0 +1,128 @@
+"""Rows in the form that compiled code takes: padded to a few sizes, with their kinds known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.precision import Array
+
+SIZES = (64, 160, 384, 1024, 4096, 16384)
+"""Padded lengths. Each is compiled once, so there are few."""
+
+BLOCK = 65536
+"""Longer tables are a whole number of blocks, each small enough to stay in the cache."""
+
+NARROW = 0.01
+"""An interval is narrow when its width is less than this share of its lower end."""
+
+
+class Times(NamedTuple):
+    """Positive times beside their logarithms, which are taken once and not in every iteration."""
+
+    value: Array
+    log: Array
+
+    @classmethod
+    def at(cls, value: Array) -> Times:
+        return cls(value, jnp.log(value))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Table:
+    """The columns of a `LifeData`. The flags spare compiled code the kinds of row that are absent."""
+
+    lower: Array
+    upper: Array
+    count: Array
+    entry: Array | None
+    stress: dict[str, Array]
+    intervals: bool = field(metadata={"static": True})
+    narrow: bool = field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, data: LifeData, stresses: tuple[str, ...]) -> Table:
+        entry = data.entry if data.truncated else None
+        stress = {name: data.stress[name] for name in stresses}
+        return cls.of_columns(data.lower, data.upper, data.count, entry, stress)
+
+    @classmethod
+    def of_columns(
+        cls, lower: Array, upper: Array, count: Array, entry: Array | None, stress: dict[str, Array]
+    ) -> Table:
+        spans = (lower != upper) & (upper != np.inf)
+        intervals = bool(spans.any())
+        narrow = False
+        if intervals:
+            start = lower if entry is None else np.maximum(lower, entry)
+            narrow = bool((spans & (upper - start < NARROW * start)).any())
+        return cls(lower, upper, count, entry, stress, intervals, narrow)
+
+    def padded(self, size: int | None = None) -> Table:
+        """Filled to a standard size with copies of the first row that have count 0."""
+        rows = len(self.lower)
+        size = size or next((size for size in SIZES if size >= rows), -(-rows // BLOCK) * BLOCK)
+        if size == rows:
+            return self
+
+        def fill(column: np.ndarray) -> np.ndarray:
+            longer = np.empty(size)
+            longer[:rows] = column
+            longer[rows:] = column[0]
+            return longer
+
+        table = jax.tree.map(fill, self)
+        table.count[rows:] = 0.0
+        return table
+
+    def blocks(self) -> list[Table]:
+        def block(start: int) -> Table:
+            return jax.tree.map(lambda column: column[start : start + BLOCK], self).padded(BLOCK)
+
+        return [block(start) for start in range(0, len(self.lower), BLOCK)]
+
+    def rows(self) -> Rows:
+        """Classify the rows. An end that is 0 or inf is replaced by a harmless time."""
+        start = self.lower if self.entry is None else jnp.maximum(self.lower, self.entry)
+        bounded, closed = start > 0, self.upper < jnp.inf
+        lower = Times.at(jnp.where(bounded, start, jnp.where(closed, self.upper, 1.0)))
+        count = jnp.where(bounded | closed, self.count, 0.0)
+        interval = late = None
+        if self.intervals:
+            upper = Times.at(jnp.where(closed, self.upper, lower.value))
+            interval = Intervals(closed & (start < self.upper), bounded, upper)
+        if self.entry is not None:
+            late = Entries(self.entry > 0, Times.at(jnp.where(self.entry > 0, self.entry, lower.value)))
+        exact = self.lower == self.upper
+        return Rows(lower, exact, count, interval, late, self.stress, self.narrow)
+
+
+class Intervals(NamedTuple):
+    where: Array
+    bounded_below: Array
+    upper: Times
+
+
+class Entries(NamedTuple):
+    where: Array
+    time: Times
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Rows:
+    """All that the likelihood needs and that does not depend on the parameters."""
+
+    lower: Times
+    exact: Array
+    count: Array
+    intervals: Intervals | None
+    entries: Entries | None
+    stress: dict[str, Array]
+    narrow: bool = field(metadata={"static": True})

@@ -1,0 +1,25 @@
+"""Errors. Users catch `DataError` and `NoMLEError`; the others are kinds of `DataError`."""
+
+
+class DataError(ValueError):
+    """Bad input: data, a file, a model, a method or an option. The message names the cause."""
+
+
+class RowError(DataError):
+    """A fault in one row. File readers restate it with the file's own row number."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(index, cause)
+        self.index = index
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"row {self.index + 1} (index {self.index}): {self.cause}"
+
+
+class NoMLEError(Exception):
+    """The likelihood has no unique maximum. The message says why, and what would help."""
+
+
+class NotApplicableError(DataError):
+    """A closed form that suits the scheme has no answer for these particular counts."""

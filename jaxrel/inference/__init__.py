@@ -1,0 +1,1 @@
+"""From data to an answer: existence of the MLE, fitting, intervals, comparison and saved fits."""

@@ -1,0 +1,146 @@
+"""The one log-likelihood, for every model under every censoring scheme.
+
+A row contributes its count times
+
+    log f(t)                    for a failure at t
+    log S(lower)                for a survivor
+    log(S(lower) - S(upper))    for a failure in an interval, where S(0) = 1
+
+less log S(entry) if it is truncated. There are no combinatorial constants.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.reading import as_life_data
+from jaxrel.data.table import NARROW, Intervals, Rows, Table, Times
+from jaxrel.models.base import Model
+from jaxrel.models.custom import LogLikelihood
+from jaxrel.models.distributions import Distribution, log_one_minus_exp, log_sum_exp
+from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.names import as_model
+from jaxrel.precision import Array, Params, float64
+
+_GAUSS_LEGENDRE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
+
+
+def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> Array:
+    """log(S(lower) - S(upper)), as a difference in whichever tail is nearer."""
+    lower, upper, bounded = rows.lower, intervals.upper, intervals.bounded_below
+    sf_lower = jnp.where(bounded, part.log_sf(lower), 0.0)
+    cdf_lower = jnp.where(bounded, part.log_cdf(lower), -jnp.inf)
+    sf_upper, cdf_upper = part.log_sf(upper), part.log_cdf(upper)
+    late = bounded & (sf_lower < cdf_upper)
+    larger, smaller = jnp.where(late, sf_lower, cdf_upper), jnp.where(late, sf_upper, cdf_lower)
+    gap = jnp.where(intervals.where & (larger > -jnp.inf), smaller - larger, -1.0)
+    if not rows.narrow:
+        return larger + log_one_minus_exp(gap)
+    # The difference loses its digits on a narrow interval, where three Gauss-Legendre points
+    # integrate the density to rounding error.
+    width = upper.value - lower.value
+    narrow = intervals.where & bounded & (width < NARROW * lower.value) & (gap > -0.02)
+    width = jnp.where(narrow, width, 0.0)
+    integral = jnp.log(jnp.where(narrow, width, 1.0)) + log_sum_exp(
+        [math.log(w) + part.log_pdf(Times.at(lower.value + x * width)) for x, w in _GAUSS_LEGENDRE]
+    )
+    return jnp.where(narrow, integral, larger + log_one_minus_exp(jnp.where(narrow, -1.0, gap)))
+
+
+def log_observed(part: Distribution, rows: Rows) -> Array:
+    """The log density or probability of what was seen of one unit of each row."""
+    terms = jnp.where(rows.exact, part.log_pdf(rows.lower), part.log_sf(rows.lower))
+    if rows.intervals is None:
+        return terms
+    return jnp.where(rows.intervals.where, _log_interval(part, rows, rows.intervals), terms)
+
+
+def row_terms(lifetime: Lifetime, rows: Rows) -> Array:
+    terms = log_sum_exp(lifetime.weighted(lambda part: log_observed(part, rows)))
+    if rows.entries is not None:
+        terms -= jnp.where(rows.entries.where, lifetime.log_sf(rows.entries.time), 0.0)
+    return rows.count * jnp.where(rows.count > 0, terms, 0.0)
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False)
+class Opaque:
+    """Stands for the table where the model is a bare log-likelihood: its data, untouched."""
+
+    data: Any
+
+    def rows(self) -> "Opaque":
+        return self
+
+    def __hash__(self) -> int:
+        return id(self.data)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Opaque) and self.data is other.data
+
+
+def total(model: Model, params: Params, rows: Rows | Opaque) -> Array:
+    if isinstance(rows, Opaque):
+        assert isinstance(model, LogLikelihood)
+        return jnp.sum(model.function(params, rows.data))
+    return row_terms(model.lifetime(params, rows.stress), rows).sum()
+
+
+def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
+    """What a user passed, as a model and data that suit each other."""
+    model = as_model(model)
+    if not isinstance(model, LogLikelihood):
+        data = as_life_data(data)
+        model.check_stress(data.stress)
+    return model, data
+
+
+def tabulate(model: Model, data: LifeData) -> Table | Opaque:
+    return Opaque(data) if isinstance(model, LogLikelihood) else Table.of(data, model.stresses).padded()
+
+
+@jax.jit
+def evaluate(model: Model, params: Params, table: Table | Opaque) -> Array:
+    return total(model, params, table.rows())
+
+
+@float64
+def log_likelihood(model: Model | str, params: Mapping[str, Any], data: Any) -> Any:
+    """The log-likelihood, in float64. It works under `jax.grad`, `jax.jit` and `jax.vmap`.
+
+    `params` need not repeat the values that the model holds fixed.
+    """
+    model, data = accepted(model, data)
+    model.check_names(params, model.free)
+    if any(isinstance(value, jax.core.Tracer) for value in params.values()):
+        values = {name: jnp.asarray(params[name], dtype=jnp.float64) for name in model.free}
+        return evaluate(model, {**values, **model.fixed}, tabulate(model, data))
+    value = evaluate(model, model.complete(params), tabulate(model, data))
+    return value if isinstance(value, jax.core.Tracer) else np.float64(value)
+
+
+@jax.jit
+def score_and_hessian(model: Model, params: Params, table: Table | Opaque) -> tuple[Array, Array]:
+    """Derivatives with respect to the free parameters themselves, by autodiff."""
+    rows = table.rows()
+
+    def slope(values: Array) -> tuple[Array, Array]:
+        gradient = jax.jacfwd(lambda x: total(model, {**params, **dict(zip(model.free, x))}, rows))
+        return (gradient(values),) * 2
+
+    hessian, score = jax.jacfwd(slope, has_aux=True)(jnp.stack([params[k] for k in model.free]))
+    return score, hessian
+
+
+@jax.jit
+def membership(model: Model, params: Params, table: Table) -> Array:
+    """For each row, the probability that its units belong to each component."""
+    rows = table.rows()
+    terms = model.lifetime(params, rows.stress).weighted(lambda part: log_observed(part, rows))
+    return jax.nn.softmax(jnp.stack(terms, axis=-1))

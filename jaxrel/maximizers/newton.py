@@ -1,0 +1,193 @@
+"""Newton's method with a line search, compiled once for each model and size of table."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxrel.data.table import Rows, Table
+from jaxrel.likelihood import Opaque
+from jaxrel.maximizers.derivatives import Quadratic, likelihood_quadratic
+from jaxrel.maximizers.problem import Chart
+from jaxrel.models.base import Model
+from jaxrel.precision import Array
+
+MAX_ITERATIONS = 200
+RUNNING, CONVERGED, STOPPED = 0, 1, 2
+
+_TOLERANCE = 1e-9
+"""On the last step, in chart coordinates. That step is taken too, which squares the error."""
+
+
+class State(NamedTuple):
+    u: Array
+    value: Array
+    step: Array
+    inverse: Array
+    """Of minus the Hessian, made positive definite if it was not."""
+    definite: Array
+    decrement: Array
+    """gradient . step: near a maximum, the squared distance from it in standard errors."""
+    fraction: Array
+    iterations: Array
+    status: Array
+
+
+def _invert(matrix: Array) -> tuple[Array, Array]:
+    """The inverse by the sweep operator, and whether the matrix is positive definite.
+
+    A pivot that is not positive is replaced by its size, so that the step still climbs.
+    Unlike a LAPACK call this vectorises over thousands of tiny matrices.
+    """
+    size = matrix.shape[0]
+    floor = 1e-12 * jnp.abs(jnp.diagonal(matrix)) + 1e-200
+    definite = True
+    for j in range(size):
+        unit = np.arange(size) == j
+        definite &= matrix[j, j] > floor[j]
+        pivot = jnp.maximum(jnp.abs(matrix[j, j]), floor[j])
+        column = jnp.where(unit, -1.0, matrix[j])
+        kept = jnp.where(unit[:, None] | unit[None, :], 0.0, matrix)
+        matrix = kept - column[:, None] * column[None, :] / pivot
+    return -matrix, definite
+
+
+def _size(step: Array, u: Array) -> Array:
+    return jnp.max(jnp.abs(step) / (1.0 + jnp.abs(u)))
+
+
+def initial(u: Array) -> State:
+    zero = jnp.zeros(())
+    inverse = jnp.full((len(u), len(u)), jnp.nan)
+    return State(u, zero - jnp.inf, 0 * u, inverse, zero > 0, zero, zero + 1, zero - 1, zero)
+
+
+def trial(state: State) -> Array:
+    return state.u + state.fraction * state.step
+
+
+def advance(state: State, at_trial: Quadratic, limit: Array, reach: float) -> State:
+    """Accept the trial point and aim anew, or shorten the step. No step exceeds `reach`."""
+    value, gradient, hessian = at_trial
+    u, last_size = trial(state), _size(state.step, state.u)
+    inverse, definite = _invert(-hessian)
+    step = (inverse * gradient[None, :]).sum(axis=1)
+    size, decrement = _size(step, u), (gradient * step).sum()
+
+    gain = 1e-4 * state.fraction * state.decrement - 1e-14 * jnp.abs(state.value)
+    # Close to a maximum, the gain is smaller than the rounding error of the value.
+    close = state.definite & (last_size < 1e-5)
+    accepted = jnp.isfinite(value + decrement) & (close | (value >= state.value + gain))
+
+    at_noise_floor = close & (size < 1e-6) & (size > 0.5 * last_size)
+    converged = definite & ((size < _TOLERANCE) | at_noise_floor)
+    flat = (decrement < 1e-17 * jnp.abs(value)) & (~definite | (size > 1e-3))
+    iterations = state.iterations + 1
+    status = jnp.where(converged, CONVERGED, jnp.where(flat | (iterations >= limit), STOPPED, 0.0))
+    fraction = jnp.minimum(1.0, reach / size)
+    moved = State(u, value, step, inverse, definite, decrement, fraction, iterations, status)
+
+    stuck = state.fraction * last_size < 1e-9
+    shortened = state._replace(fraction=0.3 * state.fraction, status=jnp.where(stuck, STOPPED, 0.0))
+    return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved, shortened)
+
+
+def ascend(
+    evaluate: Callable[[Array], Quadratic], u: Array, limit: Array = MAX_ITERATIONS, reach: float = 1
+) -> State:
+    """Maximise any function, given its value, gradient and Hessian."""
+    return lax.while_loop(
+        lambda state: state.status == RUNNING,
+        lambda state: advance(state, evaluate(trial(state)), limit, reach),
+        initial(u),
+    )
+
+
+class Summit(NamedTuple):
+    """The end of a climb, in link coordinates. Fields may have a leading axis of replicates."""
+
+    loglik: Array
+    decrement: Array
+    iterations: Array
+    converged: Array
+    definite: Array
+    travelled: Array
+    """The largest chart coordinate."""
+    spread: Array
+    """The largest variance in the chart: huge on a ridge."""
+    link: Array
+    covariance: Array
+
+    @classmethod
+    def unpack(cls, packed: Array, size: int) -> Summit:
+        packed = np.asarray(packed)
+        covariance = packed[..., 7 + size :].reshape(*packed.shape[:-1], size, size)
+        loglik, decrement, iterations, converged, definite, travelled, spread = packed.T[:7]
+        link = packed[..., 7 : 7 + size]
+        return cls(
+            loglik, decrement, iterations, converged > 0, definite > 0, travelled, spread, link, covariance
+        )
+
+
+def _packed(state: State, chart: Chart) -> Array:
+    """One array, because each separate result costs a transfer."""
+    converged = state.status == CONVERGED
+    u = jnp.where(converged, state.u + state.step, state.u)
+    jacobian = jax.jacfwd(chart.link)(u)
+    covariance = jacobian @ state.inverse @ jacobian.T
+    scalars = [state.value, state.decrement, state.iterations, converged, state.definite]
+    scalars += [jnp.abs(u).max(), jnp.diagonal(state.inverse).max()]
+    head = jnp.stack([jnp.asarray(x, dtype=float) for x in scalars])
+    return jnp.concatenate([head, chart.link(u), covariance.ravel()])
+
+
+def _reach(chart: Chart) -> float:
+    return 3.0 if chart.projective else 1.0
+
+
+def climb_traced(model: Model, chart: Chart, table: Table | Opaque, limit: Array) -> Array:
+    rows = table.rows()
+    state = ascend(
+        lambda u: likelihood_quadratic(u, model, chart, rows),
+        jnp.zeros(len(model.free)),
+        limit,
+        _reach(chart),
+    )
+    return _packed(state, chart)
+
+
+_climb = jax.jit(climb_traced)
+
+
+def climb(
+    model: Model, chart: Chart, table: Table | Opaque | list[Rows], limit: int = MAX_ITERATIONS
+) -> Summit:
+    """From the chart's origin. With `limit` 0 it only measures the likelihood there."""
+    if isinstance(table, list):
+        return _climb_in_blocks(model, chart, table, limit)
+    return Summit.unpack(_climb(model, chart, table, float(limit)), len(model.free))
+
+
+classify = jax.jit(Table.rows)
+_block_quadratic = jax.jit(likelihood_quadratic)
+_advance = jax.jit(advance, static_argnames="reach")
+_pack = jax.jit(_packed)
+_initial = jax.jit(initial)
+
+
+def _climb_in_blocks(model: Model, chart: Chart, blocks: list[Rows], limit: int) -> Summit:
+    """The same iteration for a long table, whose blocks are summed outside compiled code."""
+    state = jax.device_get(_initial(np.zeros(len(model.free))))
+    while state.status == RUNNING:
+        at = functools.partial(_block_quadratic, trial(state), model, chart)
+        parts = jax.device_get([at(rows) for rows in blocks])
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = tuple(np.sum(terms, axis=0) for terms in zip(*parts))
+        state = jax.device_get(_advance(state, sums, float(limit), reach=_reach(chart)))
+    return Summit.unpack(_pack(state, chart), len(model.free))

@@ -1,0 +1,78 @@
+"""The log-likelihood as a function of well-scaled coordinates, and what a maximizer returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.table import Rows, Table
+from jaxrel.likelihood import Opaque, total
+from jaxrel.models.base import Model
+from jaxrel.models.families import LinearModel
+from jaxrel.precision import Array, Params
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Chart:
+    """Coordinates u that are 0 at a start: link(params) = origin + basis @ u.
+
+    A projective chart is linear in (coefficients * slope, slope) instead, where the likelihood of
+    a `LinearModel` is concave. Its last coordinate is the slope's relative change.
+    """
+
+    origin: Array
+    basis: Array
+    projective: bool = field(default=False, metadata={"static": True})
+
+    @classmethod
+    def at(cls, model: Model, params: Params, data: LifeData, concave: bool = False) -> Chart:
+        projective = concave and isinstance(model, LinearModel) and model.free_slope
+        return cls(model.link(params), model.basis(params, data), projective)
+
+    def link(self, u: Array) -> Array:
+        if self.projective:
+            u = jnp.append(u[:-1] / (1.0 + u[-1]), jnp.log1p(u[-1]))
+        return self.origin + (self.basis * u[None, :]).sum(axis=1)
+
+    def params(self, model: Model, u: Array) -> Params:
+        return model.unlink(self.link(u), jnp)
+
+
+def objective(u: Array, model: Model, chart: Chart, rows: Rows | Opaque) -> Array:
+    return total(model, chart.params(model, u), rows)
+
+
+@jax.jit
+def height(u: Array, model: Model, chart: Chart, table: Table | Opaque) -> Array:
+    return objective(u, model, chart, table.rows())
+
+
+class Solution(NamedTuple):
+    """Where a method ended. `converged` is the method's own opinion; `fit` judges it afresh."""
+
+    params: Params
+    iterations: int
+    converged: bool
+    path: tuple[Params, ...] = ()
+    message: str = ""
+    monte_carlo_error: float | None = None
+
+
+def params_at(model: Model, chart: Chart, u: Array) -> Params:
+    """Plain floats at a point of a chart that is not projective."""
+    with np.errstate(all="ignore"):
+        values = model.unlink(chart.origin + chart.basis @ np.asarray(u))
+    return {name: float(value) for name, value in values.items()}
+
+
+def solution_along(
+    model: Model, chart: Chart, path: list[Array], iterations: int, converged: bool
+) -> Solution:
+    points = tuple(params_at(model, chart, u) for u in path)
+    return Solution(points[-1], iterations, converged, points)

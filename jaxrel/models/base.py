@@ -1,0 +1,199 @@
+"""What every model has: named parameters with domains, some of them held fixed."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from types import ModuleType
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.errors import DataError
+from jaxrel.models.lifetime import Lifetime
+from jaxrel.precision import Array, Params
+
+RANGES = {"real": (-math.inf, math.inf), "positive": (0.0, math.inf), "unit": (0.0, 1.0)}
+RANGES["weight"] = RANGES["unit"]  # and the weights of one model sum to less than 1
+
+
+class Model:
+    """Models are immutable. Each is a pytree of its fixed values, so those never recompile."""
+
+    name: str
+    domains: dict[str, str]
+    fixed: dict[str, Any]
+    stresses: tuple[str, ...] = ()
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(
+            cls,
+            lambda model: (tuple(model.fixed.values()), model._form),
+            lambda form, values: form._with_fixed(dict(zip(form.fixed, values))),
+        )
+
+    def _declare(self, name: str, domains: Mapping[str, str], fixed: Mapping[str, Any]) -> None:
+        self.name, self.domains = name, dict(domains)
+        self.fixed = self._checked_values({k: v for k, v in fixed.items() if v is not None})
+
+    # What a model supplies.
+
+    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
+        raise NotImplementedError
+
+    def starts(self, data: LifeData) -> list[Params]:
+        """Rough values from which to climb: several, where there may be several maxima."""
+        raise NotImplementedError
+
+    def basis(self, params: Params, data: LifeData) -> np.ndarray:
+        """Columns are moves of `link(params)` that each change the distribution about as much."""
+        return np.diag(
+            [max(abs(params[k]), 1.0) if self.domains[k] == "real" else 1.0 for k in self.free]
+        )
+
+    def rescaled(self, params: Params, factor: float) -> Params | None:
+        """The parameters once all times are multiplied by `factor`, if the model knows them."""
+        return None
+
+    def canonical(self, params: Params) -> Params:
+        """The one representative among parameter values that give the same distribution."""
+        return params
+
+    def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
+        for name in self.stresses:
+            if name not in stress:
+                given = ", ".join(stress) or "none"
+                raise DataError(f"the model needs the stress {name!r}; stresses given: {given}")
+
+    def _structure(self) -> Hashable:
+        return ()
+
+    # Fixed values.
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self.domains)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in self.domains if name not in self.fixed)
+
+    def fix(self, **values: float) -> Self:
+        """A copy of the model with these parameters held fixed."""
+        return self._with_fixed(self._checked_values({**self.fixed, **values}))
+
+    def _with_fixed(self, fixed: dict[str, Any]) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, fixed=fixed)
+        twin.__dict__.pop("_form", None)
+        return twin
+
+    @cached_property
+    def _form(self) -> Self:
+        return self._with_fixed(dict.fromkeys(self.fixed))
+
+    def _key(self) -> Hashable:
+        return type(self), self._structure(), tuple(self.fixed.items())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __str__(self) -> str:
+        held = ", ".join(f"{name}={value}" for name, value in self.fixed.items())
+        return f"{self.name}({held})" if held else self.name
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self}>"
+
+    # Parameter values.
+
+    def check_names(self, params: Mapping[str, Any], required: tuple[str, ...] = ()) -> None:
+        known = f"the parameters of {self.name} are {', '.join(self.domains)}"
+        if not isinstance(params, Mapping):
+            raise DataError(f"parameters must be a dict, not {type(params).__name__}; {known}")
+        for name in params:
+            if name not in self.domains:
+                raise DataError(f"unknown parameter {name!r}; {known}")
+        for name in required:
+            if name not in params:
+                raise DataError(f"no value for {name!r}; {known}")
+
+    def _checked_values(self, params: Mapping[str, Any]) -> Params:
+        self.check_names(params)
+        values = {name: _number(name, params[name]) for name in self.domains if name in params}
+        if fault := self.outside_domain(values):
+            raise DataError(fault)
+        return values
+
+    def complete(self, params: Mapping[str, Any]) -> Params:
+        """Checked floats for every parameter, in order. Fixed values need not be given."""
+        self.check_names(params, self.free)
+        return self._checked_values({**params, **self.fixed})
+
+    def outside_domain(self, params: Params) -> str:
+        """Why these values are not allowed, or an empty string."""
+        for name, value in params.items():
+            low, high = RANGES[self.domains[name]]
+            if not low < value < high:
+                return f"{name} is {value:g}, but must lie in ({low:g}, {high:g})"
+        total = sum(value for name, value in params.items() if self.domains[name] == "weight")
+        return f"the weights sum to {total:g}, leaving none for the last" if total >= 1 else ""
+
+    def _spare_weight(self) -> Any:
+        return 1.0 - sum(v for k, v in self.fixed.items() if self.domains[k] == "weight")
+
+    def link(self, params: Params) -> np.ndarray:
+        """The free parameters, each mapped to the whole real line."""
+        last_weight = 1.0 - sum(params[k] for k in self.domains if self.domains[k] == "weight")
+
+        def one(domain: str, value: float) -> float:
+            if domain == "real":
+                return value
+            return math.log(value / {"unit": 1.0 - value, "weight": last_weight}.get(domain, 1.0))
+
+        return np.array([one(self.domains[name], params[name]) for name in self.free])
+
+    def unlink(self, vector: Array, xp: ModuleType = np) -> Params:
+        """The inverse of `link`, with the fixed values added. `xp` is NumPy or jax.numpy."""
+        values = {
+            name: vector[i] if self.domains[name] == "real" else xp.exp(vector[i])
+            for i, name in enumerate(self.free)
+        }
+        odds = 1.0 + sum(values[name] for name in values if self.domains[name] == "weight")
+        for name in values:
+            if self.domains[name] == "unit":
+                values[name] = values[name] / (1.0 + values[name])
+            elif self.domains[name] == "weight":
+                values[name] = self._spare_weight() * values[name] / odds
+        values.update(self.fixed)
+        return {name: values[name] for name in self.domains}
+
+    def link_jacobian(self, params: Params) -> np.ndarray:
+        """Derivatives of the free parameters with respect to their links."""
+        values = np.array([params[name] for name in self.free], dtype=float)
+        domains = np.array([self.domains[name] for name in self.free])
+        slopes = np.where(domains == "real", 1.0, values)
+        slopes = slopes * (1.0 - np.where(domains == "unit", values, 0.0))
+        weights = np.where(domains == "weight", values, 0.0)
+        return np.diag(slopes) - np.outer(weights, weights) / self._spare_weight()
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, numbers.Real) or getattr(value, "shape", None) == ():
+        return float(value)
+    raise DataError(f"{name} must be one number, not {value!r}")
+
+
+class SingleFamily(Model):
+    """A model without stresses or components, which can serve as a component of a mixture."""
+
+    def matching(self, centre: float, spread: float) -> Params:
+        """Values at which log T has about this mean and standard deviation."""
+        raise NotImplementedError

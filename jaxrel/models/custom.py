@@ -1,0 +1,264 @@
+"""Users' own models: a survival function, another parameterisation, or a bare log-likelihood."""
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.table import Times
+from jaxrel.errors import DataError
+from jaxrel.models.base import Model, SingleFamily
+from jaxrel.models.distributions import log_one_minus_exp
+from jaxrel.models.families import Weibull
+from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.names import as_model
+from jaxrel.precision import Array, Params, float64
+
+_PROBE = {"positive": 1.3, "real": 0.7, "unit": 0.4}
+
+
+def _checked_domains(parameters: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise DataError("name each parameter and its domain, such as {'scale': 'positive'}")
+    for name, domain in parameters.items():
+        if not isinstance(domain, str) or domain not in _PROBE:
+            raise DataError(f"the domain of {name!r} is {domain!r}; use {', '.join(_PROBE)}")
+    return dict(parameters)
+
+
+class _FromSurvival(NamedTuple):
+    log_survival: Callable[..., Array]
+    params: Params
+
+    def log_sf(self, t: Times) -> Array:
+        return self.log_survival(t.value, **self.params)
+
+    def log_cdf(self, t: Times) -> Array:
+        return log_one_minus_exp(self.log_sf(t))
+
+    def log_pdf(self, t: Times) -> Array:
+        """f = S * (-d log S / dt)."""
+        value, slope = jax.jvp(
+            lambda time: self.log_survival(time, **self.params),
+            (t.value,),
+            (jnp.ones_like(t.value),),
+        )
+        flat = slope == 0
+        return jnp.where(flat, -jnp.inf, value + jnp.log(jnp.where(flat, 1.0, -slope)))
+
+
+class Family(SingleFamily):
+    """A family given by `log_survival(t, **parameters)`, written elementwise in jax.numpy.
+
+    `parameters` maps each name to "positive", "real" or "unit". The function is tested on
+    construction, at `start` if that is given; `start` is then also the first starting value.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        log_survival: Callable[..., Array],
+        parameters: Mapping[str, str],
+        *,
+        start: Mapping[str, float] | None = None,
+    ) -> None:
+        self.log_survival = log_survival
+        self._declare(name, _checked_domains(parameters), {})
+        self.start = None if start is None else self.complete(start)
+        self._test(self.start or {key: _PROBE[domain] for key, domain in self.domains.items()})
+
+    def _structure(self) -> Hashable:
+        return self.name, self.log_survival, tuple(self.domains.items())
+
+    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
+        return Lifetime.single(_FromSurvival(self.log_survival, params))
+
+    @float64
+    def _test(self, params: Params) -> None:
+        times = np.logspace(-100, 100, 4001)
+
+        def values(point: Params) -> Array:
+            distribution, t = _FromSurvival(self.log_survival, point), Times.at(jnp.asarray(times))
+            return jnp.stack([distribution.log_sf(t), distribution.log_pdf(t)])
+
+        at = ", ".join(f"{name}={value:g}" for name, value in params.items())
+        try:
+            (log_sf, _), slopes = jax.device_get(
+                jax.jit(lambda point: (values(point), jax.jacfwd(values)(point)))(params)
+            )
+        except Exception as error:
+            raise DataError(
+                f"{self.name}: log_survival(t, {at}) failed. It must take an array of times and "
+                f"use jax.numpy, not NumPy or math. {type(error).__name__}: {error}"
+            ) from error
+        if fault := _survival_fault(times, log_sf, slopes):
+            raise DataError(f"{self.name} is no survival function at {at}: {fault}")
+
+    @float64
+    def matching(self, centre: float, spread: float) -> Params:
+        """Match five quantiles of a Weibull: on a coarse grid, then by penalised least squares."""
+        from scipy.optimize import least_squares
+
+        if not self.free:
+            return dict(self.fixed)
+        target = Weibull().matching(centre, spread)
+        log_hazard = np.array([-2.3, -1.2, -0.4, 0.3, 0.8])
+        times = target["scale"] * np.exp(log_hazard / target["shape"])
+
+        def misfit(vectors: np.ndarray) -> np.ndarray:
+            gaps = np.asarray(_log_hazards(self, vectors, times)) - log_hazard
+            return np.where(np.isfinite(gaps), gaps, 1e3)
+
+        size = math.exp(centre)
+        options = {
+            "positive": (0.0, centre, -centre, 1.0, -1.0),
+            "real": (0.5, centre, -centre, size, 1 / size),
+            "unit": (0.0,),
+        }
+        axes = [options[self.domains[name]] for name in self.free]
+        grid = np.array(list(itertools.islice(itertools.product(*axes), 3125)))
+        rough = grid[(misfit(grid) ** 2).sum(axis=1).argmin()]
+        steps = self.basis(self.unlink(rough), None)  # type: ignore[arg-type]
+        move = least_squares(
+            lambda u: np.append(misfit((rough + steps @ u)[None])[0], 0.1 * u),
+            np.zeros(len(rough)),
+            max_nfev=20,
+        ).x
+        return {name: float(value) for name, value in self.unlink(rough + steps @ move).items()}
+
+    def starts(self, data: LifeData) -> list[Params]:
+        rough = Weibull().starts(data)[0]
+        spread = Weibull.moments[1] / rough["shape"]
+        centre = math.log(rough["scale"]) + Weibull.moments[0] / rough["shape"]
+        given = [] if self.start is None else [{**self.start, **self.fixed}]
+        return given + [self.matching(centre, k * spread) for k in (1.0, 0.5, 2.0)]
+
+
+@jax.jit
+def _log_hazards(family: Family, vectors: Array, times: Array) -> Array:
+    return jax.vmap(lambda v: jnp.log(-family.log_survival(times, **family.unlink(v, jnp))))(vectors)
+
+
+def _survival_fault(times: np.ndarray, log_sf: np.ndarray, slopes: Params) -> str:
+    """Rounding may spoil the far tails, so only the span where S is above 1e-8 must be sound."""
+    gone = np.flatnonzero(log_sf < math.log(1e-8))
+    known = np.flatnonzero(~np.isnan(log_sf))
+    if not len(known):
+        return "log S is NaN at every time"
+    span = slice(known[0], gone[0] + 1 if len(gone) else known[-1] + 1)
+    times, body = times[span], log_sf[span]
+    if body[0] > 1e-9 or body[0] < -0.01:
+        return f"log S must start from 0, but is {body[0]:.3g} at t = {times[0]:.3g}"
+    if np.isnan(body).any():
+        return f"log S is NaN at t = {times[np.isnan(body).argmax()]:.3g}"
+    rises = body[1:] > body[:-1] + 1e-12
+    if rises.any():
+        return f"S rises after t = {times[rises.argmax()]:.3g}"
+    if body[-1] > math.log(0.01):
+        return f"S must fall to 0, but is {math.exp(body[-1]):.3g} at t = {times[-1]:.3g}"
+    bulk = (body < -1e-6) & (body > -15)
+    for name, slope in slopes.items():
+        broken = bulk & ~np.isfinite(slope[:, span]).all(axis=0)
+        if broken.any():
+            return f"the gradient in {name} is not finite at t = {times[broken.argmax()]:.3g}"
+    return ""
+
+
+class Reparameterized(Model):
+    """A model in other parameters, such as a paper's.
+
+    `to_base(**parameters)` returns the base model's free parameters as a dict, and
+    `from_base(**base_parameters)` the reverse. Both are written in jax.numpy or plain arithmetic.
+    """
+
+    def __init__(
+        self,
+        base: Model | str,
+        parameters: Mapping[str, str],
+        *,
+        to_base: Callable[..., Params],
+        from_base: Callable[..., Params],
+    ) -> None:
+        self.base, self._to_base, self._from_base = as_model(base), to_base, from_base
+        self.stresses = self.base.stresses
+        domains = _checked_domains(parameters)
+        self._declare(f"{self.base} in ({', '.join(domains)})", domains, {})
+        self._test()
+
+    @float64
+    def _test(self) -> None:
+        if len(self.domains) != len(self.base.free):
+            raise DataError(f"give as many parameters as {self.base} has free: {len(self.base.free)}")
+        point = self.base.unlink(np.linspace(0.2, 0.9, len(self.domains)))
+        try:
+            back = self.base.complete(jax.jit(self.to_base)(self.complete(self.from_base(point))))
+        except Exception as error:
+            raise DataError(f"to_base(**from_base(...)) failed at {point}: {error}") from error
+        for name, value in point.items():
+            if not math.isclose(back[name], value, rel_tol=1e-9):
+                raise DataError(
+                    f"to_base does not undo from_base: {name} = {value:g} came back as {back[name]:g}"
+                )
+
+    def _structure(self) -> Hashable:
+        return self.base, self._to_base, self._from_base, tuple(self.domains.items())
+
+    def fix(self, **values: float) -> Self:
+        raise DataError("fix a parameter of the base model, then reparameterise the rest")
+
+    def to_base(self, params: Params) -> Params:
+        return {**self._to_base(**params), **self.base.fixed}
+
+    def from_base(self, params: Params) -> Params:
+        values = self._from_base(**{name: params[name] for name in self.base.free})
+        return {name: values[name] for name in self.domains}
+
+    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
+        return self.base.lifetime(self.to_base(params), stress)
+
+    def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
+        self.base.check_stress(stress)
+
+    def starts(self, data: LifeData) -> list[Params]:
+        return [self.from_base(start) for start in self.base.starts(data)]
+
+    def rescaled(self, params: Params, factor: float) -> Params | None:
+        values = self.base.rescaled(self.to_base(params), factor)
+        if values is None or any(values[k] != v for k, v in self.base.fixed.items()):
+            return None
+        return self.from_base(values)
+
+
+class LogLikelihood(Model):
+    """A bare `function(params, data)` in jax.numpy. `data` may be anything that it accepts.
+
+    It can be fitted and have formulas checked against it. It has no survival function, so it
+    cannot be simulated or plotted.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Params, Any], Array],
+        parameters: Mapping[str, str],
+        *,
+        start: Mapping[str, float] | None = None,
+    ) -> None:
+        self.function = function
+        self._declare(getattr(function, "__name__", "custom"), _checked_domains(parameters), {})
+        self.start = None if start is None else self.complete(start)
+
+    def _structure(self) -> Hashable:
+        return self.function, tuple(self.domains.items())
+
+    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
+        raise DataError("a bare log-likelihood has no survival function; use a Family for this")
+
+    def starts(self, data: Any) -> list[Params]:
+        if self.start is not None:
+            return [{**self.start, **self.fixed}]
+        return [self.unlink(np.full(len(self.free), value)) for value in (0.1, -1.0, 1.0, -4.0)]

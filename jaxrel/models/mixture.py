@@ -1,0 +1,217 @@
+"""Finite mixtures, alone and across the levels of a constant-stress test."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.checks import as_column
+from jaxrel.data.life_data import LifeData
+from jaxrel.errors import DataError
+from jaxrel.models.base import Model, SingleFamily
+from jaxrel.models.families import LogFamily
+from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.mixture_starts import Guess, guesses
+from jaxrel.models.names import as_model, name_model
+from jaxrel.precision import Array, Params
+
+MIN_FAILURES = 3.0
+"""A component that explains fewer failures is a spike on the data, and no estimate."""
+
+
+class Mixture(Model):
+    """S = weight_1 S_1 + weight_2 S_2 + ..., where the last weight is 1 less the others.
+
+    Component j has its family's parameters with the suffix `_j`. Components are put in order of
+    scale, unless their families or fixed values tell them apart.
+    """
+
+    levels: tuple[float, ...] = (0.0,)
+
+    def __init__(self, *components: Model | str) -> None:
+        models = [as_model(component) for component in components]
+        if len(models) < 2:
+            raise DataError("a mixture needs at least two components")
+        self.components: list[SingleFamily] = []
+        fixed = {}
+        for j, model in enumerate(models):
+            if not isinstance(model, SingleFamily):
+                raise DataError(
+                    f"{model.name} cannot be a component; use exponential, weibull, lognormal, "
+                    "loglogistic or a Family"
+                )
+            self.components.append(model._with_fixed({}))
+            fixed.update({f"{name}_{j + 1}": value for name, value in model.fixed.items()})
+        names = [model.name for model in models]
+        name = names[0] if names == [names[0]] * 2 else "+".join(names)
+        self._declare(f"{name}-mixture", self._domains(), fixed)
+
+    def key(self, name: str, component: int, level: int = 0) -> str:
+        """The mixture's name for a parameter of a component, counted from 0."""
+        return f"{name}_{component + 1}"
+
+    def _domains(self) -> dict[str, str]:
+        domains = {f"weight_{j}": "weight" for j in range(1, len(self.components))}
+        for j, component in enumerate(self.components):
+            for name, domain in component.domains.items():
+                domains.update({self.key(name, j, i): domain for i in range(len(self.levels))})
+        return domains
+
+    def _structure(self) -> Hashable:
+        return tuple(self.components)
+
+    def weights(self, params: Params) -> list[Array]:
+        named = [params[f"weight_{j}"] for j in range(1, len(self.components))]
+        return [*named, 1.0 - sum(named)]
+
+    def part(self, params: Params, component: int, level: int = 0) -> Params:
+        """One component's parameters under its family's own names."""
+        keys = {name: self.key(name, component, level) for name in self.components[component].domains}
+        return {name: params[key] for name, key in keys.items() if key in params}
+
+    def level_index(self, data: LifeData) -> np.ndarray:
+        return np.zeros(len(data), dtype=int)
+
+    def _part_by_row(self, params: Params, component: int, stress: Mapping[str, Array]) -> Params:
+        return self.part(params, component)
+
+    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
+        parts = [
+            component.lifetime(self._part_by_row(params, j, stress), {}).parts[0]
+            for j, component in enumerate(self.components)
+        ]
+        return Lifetime([jnp.log(weight) for weight in self.weights(params)], parts)
+
+    def _held(self, component: int) -> Hashable:
+        """Components with the same answer can swap labels."""
+        values = [tuple(self.part(self.fixed, component, i).items()) for i in range(len(self.levels))]
+        return self.components[component], tuple(values), self.fixed.get(f"weight_{component + 1}")
+
+    def starts(self, data: LifeData) -> list[Params]:
+        index = self.level_index(data)
+        count = len(self.components)
+        distinct = len({self._held(j) for j in range(count)}) > 1
+        levels = [data[index == i] if (index == i).any() else data for i in range(len(self.levels))]
+        by_level = [guesses(level, count, every_order=distinct) for level in levels]
+        families = [
+            [component._with_fixed(self.part(self.fixed, j, i)) for i in range(len(self.levels))]
+            for j, component in enumerate(self.components)
+        ]
+        starts = [self._start(guess, families) for guess in zip(*by_level)]
+        return list({tuple(start.values()): start for start in starts}.values())
+
+    def _start(self, by_level: Sequence[Guess], families: list[list[SingleFamily]]) -> Params:
+        params = {}
+        for i, guess in enumerate(by_level):
+            for j, (_, centre, spread) in enumerate(guess):
+                values = families[j][i].matching(centre, spread)
+                params.update({self.key(name, j, i): value for name, value in values.items()})
+        shares = {
+            f"weight_{j + 1}": sum(guess[j].share for guess in by_level)
+            for j in range(len(self.components))
+        }
+        total = sum(share for name, share in shares.items() if name not in self.fixed)
+        params.update({name: self._spare_weight() * share / total for name, share in shares.items()})
+        return {name: self.fixed.get(name, params[name]) for name in self.domains}
+
+    def basis(self, params: Params, data: LifeData) -> np.ndarray:
+        steps = {}
+        for j, component in enumerate(self.components):
+            if isinstance(component, LogFamily):
+                for i in range(len(self.levels)):
+                    spread = 1.0 / component.slope(self.part(params, j, i))
+                    steps[self.key(component.coefficients[0], j, i)] = spread
+        return np.diag([steps.get(name, 1.0) for name in self.free])
+
+    def rescaled(self, params: Params, factor: float) -> Params | None:
+        result = dict(params)
+        for j, component in enumerate(self.components):
+            for i in range(len(self.levels)):
+                values = component.rescaled(self.part(params, j, i), factor)
+                if values is None:
+                    return None
+                result.update({self.key(name, j, i): value for name, value in values.items()})
+        return result
+
+    def canonical(self, params: Params) -> Params:
+        count = len(self.components)
+
+        def size(j: int) -> float:
+            """The scale at the first level; for a family without one, the median."""
+            values = self.part(params, j)
+            if "scale" in values or "mu" in values:
+                return values.get("scale", values.get("mu"))
+            return float(self.components[j].lifetime(values, {}).at_hazard(jnp.log(2.0)))
+
+        result, weights = dict(params), self.weights(params)
+        for held in {self._held(j) for j in range(count)}:
+            slots = [j for j in range(count) if self._held(j) == held]
+            for slot, source in zip(slots, sorted(slots, key=size)):
+                result[f"weight_{slot + 1}"] = weights[source]
+                for i in range(len(self.levels)):
+                    values = self.part(params, source, i)
+                    result.update({self.key(name, slot, i): values[name] for name in values})
+        return {name: result[name] for name in self.domains}
+
+
+class ConstantStressMixture(Mixture):
+    """A mixture tested at several levels of one stress (Li, Zhang and Ye 2015, equation 12).
+
+    The weights are common to all levels. The other parameters are separate, and named like
+    `scale_1@80`. With `shared_shapes`, each component has one shape or sigma for all levels.
+    """
+
+    def __init__(
+        self,
+        mixture: Model | str,
+        stress: str,
+        levels: Sequence[float] | np.ndarray,
+        *,
+        shared_shapes: bool = False,
+    ) -> None:
+        base = as_model(mixture)
+        if type(base) is not Mixture:
+            raise DataError(f"a constant-stress mixture is built on a Mixture, not on {base.name}")
+        self.components, self.stresses = base.components, (stress,)
+        self.levels = tuple(np.unique(as_column("levels", levels)).tolist())
+        if not self.levels or not np.isfinite(self.levels).all():
+            raise DataError("levels must be one or more finite stress values")
+        self.shared_shapes = bool(shared_shapes)
+        fixed = {name: value for name, value in base.fixed.items() if base.domains[name] == "weight"}
+        for j in range(len(self.components)):
+            for name, value in base.part(base.fixed, j).items():
+                fixed.update({self.key(name, j, i): value for i in range(len(self.levels))})
+        self._declare(f"{base.name}-by-{stress}", self._domains(), fixed)
+
+    def key(self, name: str, component: int, level: int = 0) -> str:
+        plain = super().key(name, component)
+        if self.shared_shapes and name in ("shape", "sigma"):
+            return plain
+        return f"{plain}@{repr(self.levels[level]).removesuffix('.0')}"
+
+    def _structure(self) -> Hashable:
+        return tuple(self.components), self.stresses, self.levels, self.shared_shapes
+
+    def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
+        super().check_stress(stress)
+        strangers = np.setdiff1d(stress[self.stresses[0]], self.levels)
+        if len(strangers):
+            raise DataError(
+                f"{self.stresses[0]} = {strangers[0]:g} is not among the model's levels, "
+                f"{', '.join(f'{level:g}' for level in self.levels)}"
+            )
+
+    def level_index(self, data: LifeData) -> np.ndarray:
+        return np.searchsorted(self.levels, data.stress[self.stresses[0]])
+
+    def _part_by_row(self, params: Params, component: int, stress: Mapping[str, Array]) -> Params:
+        values = self.part(params, component)
+        for i, level in enumerate(self.levels[1:], start=1):
+            here = stress[self.stresses[0]] == level
+            for name, value in self.part(params, component, i).items():
+                values[name] = jnp.where(here, value, values[name])
+        return values
+
+
+for _family in ("exponential", "weibull", "lognormal", "loglogistic"):
+    name_model(Mixture(_family, _family))

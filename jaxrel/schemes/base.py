@@ -1,0 +1,123 @@
+"""What all test plans share. A plan draws rows; it never has a likelihood of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.checks import as_column, whole_number
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import occupied
+from jaxrel.errors import DataError
+from jaxrel.models.base import Model
+from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.names import as_model
+from jaxrel.precision import Array, Params, float64
+
+
+class Draw(NamedTuple):
+    """Simulated columns. Their length depends only on the plan, so unused rows have count 0."""
+
+    lower: Array
+    upper: Array
+    count: Array
+    entry: Array | None = None
+    stress: dict[str, Array] | None = None
+
+
+class Traceable:
+    """A dataclass as a pytree: the fields in `_traced` may change without recompiling."""
+
+    _traced: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        def flatten(self: Any) -> tuple[list[Any], tuple[Any, ...]]:
+            static = tuple(item for item in vars(self).items() if item[0] not in cls._traced)
+            return [getattr(self, name) for name in cls._traced], static
+
+        def unflatten(static: tuple[Any, ...], leaves: Any) -> Any:
+            self = object.__new__(cls)
+            vars(self).update(static, **dict(zip(cls._traced, leaves)))
+            return self
+
+        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+
+    def _set(self, **checked: Any) -> None:
+        vars(self).update(checked)
+
+
+class Scheme(Traceable):
+    """A test plan for `n` units."""
+
+    n: int
+    _keeps_empty_rows: ClassVar[bool] = False
+
+    @float64
+    def simulate(self, model: Model | str, params: Mapping[str, float], seed: int = 0) -> LifeData:
+        """One data set. The same seed always gives the same data."""
+        model = as_model(model)
+        self._check(model)
+        draw = _simulate(self, model, model.complete(params), whole_number("seed", seed, 0))
+        return self._life_data(jax.device_get(draw))
+
+    def _check(self, model: Model) -> None:
+        if model.stresses:
+            raise DataError(f"{model.name} needs stress levels: wrap the plan in AtStresses")
+
+    def _life_data(self, draw: Draw) -> LifeData:
+        try:
+            data = LifeData(*draw)
+        except DataError as error:
+            raise DataError(f"these parameters give impossible lifetimes: {error}") from None
+        return data if self._keeps_empty_rows else occupied(data)
+
+    def _sample(self, key: Array, model: Model, params: Params) -> Draw:
+        return self._draw(key, model.lifetime(params, {}))
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        raise NotImplementedError
+
+
+@jax.jit
+def _simulate(scheme: Scheme, model: Model, params: Params, seed: Array) -> Draw:
+    return scheme._sample(jax.random.key(seed), model, params)
+
+
+def hazards(key: Array, n: int) -> Array:
+    """Standard exponential variates: the cumulative hazards at which units fail."""
+    return -jnp.log(jax.random.uniform(key, (n,), minval=2.0**-54))
+
+
+@dataclass(frozen=True)
+class AtStresses(Scheme):
+    """The plan `scheme`, run once at each level. `stress` maps a name to one value a level."""
+
+    scheme: Scheme
+    stress: Mapping[str, Sequence[float]]
+    _traced = ("scheme", "stress")
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.scheme, Scheme) or isinstance(self.scheme, AtStresses):
+            raise DataError("AtStresses takes a plan for one level, such as TypeI(n=20, time=500)")
+        if not isinstance(self.stress, Mapping) or not self.stress:
+            raise DataError("stress must map each name to its levels")
+        count = len(as_column("stress", next(iter(self.stress.values()))))
+        levels = {k: tuple(as_column(k, v, count).tolist()) for k, v in self.stress.items()}
+        self._set(stress=levels, n=count * self.scheme.n)
+
+    def _check(self, model: Model) -> None:
+        model.check_stress({name: np.array(values) for name, values in self.stress.items()})
+
+    def _sample(self, key: Array, model: Model, params: Params) -> Draw:
+        def level(key: Array, stress: dict[str, Array]) -> Draw:
+            draw = self.scheme._draw(key, model.lifetime(params, stress))
+            return draw._replace(stress={k: jnp.full_like(draw.lower, v) for k, v in stress.items()})
+
+        levels = {name: jnp.array(values) for name, values in self.stress.items()}
+        keys = jax.random.split(key, self.n // self.scheme.n)
+        return jax.tree.map(jnp.ravel, jax.vmap(level)(keys, levels))

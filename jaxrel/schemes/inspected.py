@@ -1,0 +1,104 @@
+"""Plans in which no failure time is seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.checks import as_column, increasing_times, whole_number
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.table import Times
+from jaxrel.errors import DataError
+from jaxrel.models.lifetime import Lifetime
+from jaxrel.precision import Array
+from jaxrel.schemes.base import Draw, Scheme, hazards
+from jaxrel.schemes.random_times import RandomTime, check_random_time, random_times
+
+
+@dataclass(frozen=True)
+class Grouped(Scheme):
+    """Count the failures at each inspection, then withdraw up to `withdrawals[i]` running units."""
+
+    n: int
+    inspections: Sequence[float]
+    withdrawals: Sequence[int] | None = None
+    _keeps_empty_rows = True
+
+    def __post_init__(self) -> None:
+        times = increasing_times("inspections", self.inspections)
+        self._set(n=whole_number("n", self.n), inspections=tuple(times.tolist()))
+        if self.withdrawals is not None:
+            numbers = as_column("withdrawals", self.withdrawals, len(times))
+            self._set(withdrawals=tuple(whole_number("each withdrawal", x, 0) for x in numbers))
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        times = np.array(self.inspections)
+        planned = np.array(self.withdrawals or [0] * len(times))
+        strength = hazards(key, self.n)
+
+        def inspect(running: Array, step: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+            hazard, wanted = step
+            alive = running & (strength > hazard)
+            # Units are exchangeable, so withdrawing the first that run is withdrawing at random.
+            kept = alive & (jnp.cumsum(alive) > wanted) if planned.any() else alive
+            return kept, (running.sum() - alive.sum(), alive.sum() - kept.sum())
+
+        steps = (lifetime.hazard(Times.at(jnp.asarray(times))), planned)
+        running, (failed, withdrawn) = jax.lax.scan(inspect, jnp.ones(self.n, bool), steps)
+        some = np.flatnonzero(planned)
+        return Draw(
+            jnp.asarray(np.concatenate([[0.0], times, times[some]])),
+            jnp.asarray(np.concatenate([times, np.full(1 + len(some), np.inf)])),
+            jnp.concatenate([failed, running.sum()[None], withdrawn[some]]).astype(float),
+        )
+
+
+@dataclass(frozen=True)
+class CurrentStatus(Scheme):
+    """Each unit is inspected once, at a time drawn from `inspection`."""
+
+    n: int
+    inspection: RandomTime
+    _traced = ("inspection",)
+
+    def __post_init__(self) -> None:
+        self._set(n=whole_number("n", self.n))
+        check_random_time("inspection", self.inspection)
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        life, look = jax.random.split(key)
+        times = random_times(look, self.inspection, self.n)
+        failed = hazards(life, self.n) <= lifetime.hazard(Times.at(times))
+        return Draw(jnp.where(failed, 0.0, times), jnp.where(failed, times, jnp.inf), jnp.ones(self.n))
+
+
+@dataclass(frozen=True)
+class ZeroFailure(Scheme):
+    """`count[i]` units run to `times[i]`, given that none fails.
+
+    That leaves nothing to chance: every seed gives `LifeData.zero_failure` of these arguments.
+    """
+
+    times: Sequence[float]
+    count: Sequence[int]
+    pseudo_failures: float = 0.5
+
+    def __post_init__(self) -> None:
+        data = self._data()
+        rows = len(np.atleast_1d(self.times))
+        count = tuple(as_column("count", self.count, rows).tolist())
+        if data.units < 1:
+            raise DataError("the plan needs at least one unit")
+        self._set(times=tuple(data.lower[:rows].tolist()), count=count, n=round(data.units))
+
+    def _data(self) -> LifeData:
+        return LifeData.zero_failure(self.times, self.count, self.pseudo_failures)
+
+    def _life_data(self, draw: Draw) -> LifeData:
+        return self._data()
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        data = self._data()
+        return Draw(jnp.asarray(data.lower), jnp.asarray(data.upper), jnp.asarray(data.count))

@@ -1,0 +1,123 @@
+"""Plans in which each unit has its own random time of censoring or entry."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+
+from jaxrel.data.checks import positive_number, whole_number
+from jaxrel.data.table import Times
+from jaxrel.errors import DataError
+from jaxrel.models.base import Model
+from jaxrel.models.lifetime import Lifetime
+from jaxrel.precision import Array
+from jaxrel.schemes.base import Draw, Scheme, Traceable, hazards
+
+
+@dataclass(frozen=True)
+class Uniform(Traceable):
+    """Times spread evenly between `low` and `high`."""
+
+    low: float
+    high: float
+    _traced = ("low", "high")
+
+    def __post_init__(self) -> None:
+        high = positive_number("high", self.high)
+        low = 0.0 if self.low == 0 else positive_number("low", self.low)
+        if low >= high:
+            raise DataError(f"Uniform needs low < high, not {low:g} and {high:g}")
+        self._set(low=low, high=high)
+
+
+RandomTime = Uniform | Model
+"""A `Uniform`, or a model with every parameter fixed, such as `Exponential(scale=2)`."""
+
+
+def check_random_time(name: str, source: RandomTime) -> None:
+    usable = isinstance(source, Model) and not source.free and not source.stresses
+    if not usable and not isinstance(source, Uniform):
+        raise DataError(
+            f"{name} must be schemes.Uniform(low, high) or a model with every parameter fixed, "
+            f"such as Exponential(scale=2); not {source!r}"
+        )
+
+
+def random_times(key: Array, source: RandomTime, n: int) -> Array:
+    if isinstance(source, Uniform):
+        return source.high - (source.high - source.low) * jax.random.uniform(key, (n,))
+    return source.lifetime(source.fixed, {}).at_hazard(hazards(key, n))
+
+
+def _right_censored(times: Array, ends: Array) -> Draw:
+    lower = jnp.minimum(times, ends)
+    return Draw(lower, jnp.where(times <= ends, lower, jnp.inf), jnp.ones_like(lower))
+
+
+@dataclass(frozen=True)
+class RandomCensoring(Scheme):
+    """Each unit is withdrawn at a time drawn from `censoring`, unless it has failed."""
+
+    n: int
+    censoring: RandomTime
+    _traced = ("censoring",)
+
+    def __post_init__(self) -> None:
+        self._set(n=whole_number("n", self.n))
+        check_random_time("censoring", self.censoring)
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        life, end = jax.random.split(key)
+        times = lifetime.at_hazard(hazards(life, self.n))
+        return _right_censored(times, random_times(end, self.censoring, self.n))
+
+
+@dataclass(frozen=True)
+class UndisplayedFailures(Scheme):
+    """Random censoring in which a failure is displayed only with `display_probability`.
+
+    An undisplayed failure is found at the unit's censoring time.
+    """
+
+    n: int
+    censoring: RandomTime
+    display_probability: float
+    _traced = ("censoring", "display_probability")
+
+    def __post_init__(self) -> None:
+        chance = positive_number("display_probability", self.display_probability)
+        if chance > 1:
+            raise DataError(f"display_probability must be at most 1, not {chance:g}")
+        self._set(n=whole_number("n", self.n), display_probability=chance)
+        check_random_time("censoring", self.censoring)
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        life, end, display = jax.random.split(key, 3)
+        times = lifetime.at_hazard(hazards(life, self.n))
+        ends = random_times(end, self.censoring, self.n)
+        hidden = (times <= ends) & (jax.random.uniform(display, (self.n,)) >= self.display_probability)
+        seen = _right_censored(times, ends)
+        return Draw(jnp.where(hidden, 0.0, seen.lower), jnp.where(hidden, ends, seen.upper), seen.count)
+
+
+@dataclass(frozen=True)
+class LeftTruncated(Scheme):
+    """`n` units that each outlived an age drawn from `entry`, then watched for `follow_up`."""
+
+    n: int
+    entry: RandomTime
+    follow_up: float | None = None
+    _traced = ("entry", "follow_up")
+
+    def __post_init__(self) -> None:
+        self._set(n=whole_number("n", self.n))
+        if self.follow_up is not None:
+            self._set(follow_up=positive_number("follow_up", self.follow_up))
+        check_random_time("entry", self.entry)
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        life, start = jax.random.split(key)
+        entry = random_times(start, self.entry, self.n)
+        times = lifetime.at_hazard(lifetime.hazard(Times.at(entry)) + hazards(life, self.n))
+        ends = entry + (jnp.inf if self.follow_up is None else self.follow_up)
+        return _right_censored(jnp.maximum(times, entry), ends)._replace(entry=entry)
