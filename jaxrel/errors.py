@@ -22,4 +22,4 @@ class NoMLEError(Exception):
 
 
 class NotApplicableError(DataError):
-    """A closed form that suits the scheme has no answer for these particular counts."""
+    """A method has no answer for this model or these particular data."""

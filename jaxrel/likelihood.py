@@ -26,7 +26,7 @@ from jaxrel.models.custom import LogLikelihood
 from jaxrel.models.distributions import Distribution, log_one_minus_exp, log_sum_exp
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.precision import Array, Params, float64
+from jaxrel.numerics import Array, Params, compiled, float64
 
 _GAUSS_LEGENDRE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 
@@ -34,9 +34,9 @@ _GAUSS_LEGENDRE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.s
 def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> Array:
     """log(S(lower) - S(upper)), as a difference in whichever tail is nearer."""
     lower, upper, bounded = rows.lower, intervals.upper, intervals.bounded_below
-    sf_lower = jnp.where(bounded, part.log_sf(lower), 0.0)
-    cdf_lower = jnp.where(bounded, part.log_cdf(lower), -jnp.inf)
-    sf_upper, cdf_upper = part.log_sf(upper), part.log_cdf(upper)
+    ends = jax.tree.map(lambda *pair: jnp.stack(pair), lower, upper)
+    (sf_lower, sf_upper), (cdf_lower, cdf_upper) = part.log_sf(ends), part.log_cdf(ends)
+    cdf_lower = jnp.where(bounded, cdf_lower, -jnp.inf)
     late = bounded & (sf_lower < cdf_upper)
     larger, smaller = jnp.where(late, sf_lower, cdf_upper), jnp.where(late, sf_upper, cdf_lower)
     gap = jnp.where(intervals.where & (larger > -jnp.inf), smaller - larger, -1.0)
@@ -102,7 +102,11 @@ def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
 
 
 def tabulate(model: Model, data: LifeData) -> Table | Opaque:
-    return Opaque(data) if isinstance(model, LogLikelihood) else Table.of(data, model.stresses).padded()
+    return (
+        Opaque(data)
+        if isinstance(model, LogLikelihood)
+        else Table.of(data, model.stresses).padded()
+    )
 
 
 @jax.jit
@@ -125,7 +129,7 @@ def log_likelihood(model: Model | str, params: Mapping[str, Any], data: Any) -> 
     return value if isinstance(value, jax.core.Tracer) else np.float64(value)
 
 
-@jax.jit
+@compiled
 def score_and_hessian(model: Model, params: Params, table: Table | Opaque) -> tuple[Array, Array]:
     """Derivatives with respect to the free parameters themselves, by autodiff."""
     rows = table.rows()
@@ -138,7 +142,7 @@ def score_and_hessian(model: Model, params: Params, table: Table | Opaque) -> tu
     return score, hessian
 
 
-@jax.jit
+@compiled
 def membership(model: Model, params: Params, table: Table) -> Array:
     """For each row, the probability that its units belong to each component."""
     rows = table.rows()

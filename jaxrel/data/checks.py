@@ -104,8 +104,10 @@ def check_rows(
     if earliest == 0:
         refuse(
             upper == 0,
-            lambda i: "a failure at time 0 has no density; give it as lower 0 and upper the "
-            "first time at which it could have been seen",
+            lambda i: (
+                "a failure at time 0 has no density; give it as lower 0 and upper the "
+                "first time at which it could have been seen"
+            ),
         )
     if _finite_and_not_negative("count", count) == 0 and not count.any():
         raise DataError("the data have no units: every count is 0")

@@ -50,7 +50,10 @@ def thinned(data: LifeData, rows: int) -> LifeData:
         ]
         chosen = np.concatenate(picks)
         weight = np.concatenate(
-            [np.full(len(pick), len(group) / max(len(pick), 1)) for pick, group in zip(picks, groups)]
+            [
+                np.full(len(pick), len(group) / max(len(pick), 1))
+                for pick, group in zip(picks, groups)
+            ]
         )
     stress = {name: values[chosen] for name, values in data.stress.items()}
     count = data.count[chosen] * weight

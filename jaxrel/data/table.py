@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.precision import Array
+from jaxrel.numerics import Array
 
 SIZES = (64, 160, 384, 1024, 4096, 16384)
 """Padded lengths. Each is compiled once, so there are few."""
@@ -98,7 +98,9 @@ class Table:
             upper = Times.at(jnp.where(closed, self.upper, lower.value))
             interval = Intervals(closed & (start < self.upper), bounded, upper)
         if self.entry is not None:
-            late = Entries(self.entry > 0, Times.at(jnp.where(self.entry > 0, self.entry, lower.value)))
+            late = Entries(
+                self.entry > 0, Times.at(jnp.where(self.entry > 0, self.entry, lower.value))
+            )
         exact = self.lower == self.upper
         return Rows(lower, exact, count, interval, late, self.stress, self.narrow)
 

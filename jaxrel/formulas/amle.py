@@ -18,7 +18,7 @@ from jaxrel.data.summaries import merged, occupied
 from jaxrel.errors import NotApplicableError
 from jaxrel.formulas.cells import CURVES, Cells, Curve, cells, log_bounds
 from jaxrel.models.base import Model
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 FAMILIES = ("exponential", "exponential2", "weibull", "lognormal")
 
@@ -61,7 +61,9 @@ class Groups(NamedTuple):
         values = {"mu": mu, "threshold": mu, "sigma": sigma, "scale": sigma}
         if self.model.name == "weibull":
             values = {"shape": 1 / sigma, "scale": np.exp(mu)}
-        return {name: float(self.model.fixed.get(name, values[name])) for name in self.model.domains}
+        return {
+            name: float(self.model.fixed.get(name, values[name])) for name in self.model.domains
+        }
 
     def at(self, mu: float, sigma: float) -> Cells:
         return cells(self.curve, (self.low - mu) / sigma, (self.high - mu) / sigma)
@@ -95,7 +97,9 @@ def tangents(at: Cells) -> Tangents:
 
 def empirical_cells(groups: Groups) -> Cells:
     """The paper's points: F(xi_i) = (r_1 + ... + r_i + 1/2) / (n + 1)."""
-    xi = groups.curve.quantile((np.append(0.0, groups.count.cumsum()) + 0.5) / (groups.count.sum() + 1))
+    xi = groups.curve.quantile(
+        (np.append(0.0, groups.count.cumsum()) + 0.5) / (groups.count.sum() + 1)
+    )
     low = np.where(np.isfinite(groups.low), xi[:-1], -np.inf)
     return cells(groups.curve, low, np.where(np.isfinite(groups.high), xi[1:], np.inf))
 
@@ -133,7 +137,9 @@ def quadratic(groups: Groups, t: Tangents) -> Quadratic:
         centre, c = known_mu, 0.0
     edge = low + high - centre
     a = r @ np.where(inner, t.a + (t.b - t.c) * c, c * (t.rho - bend * c))
-    d = r @ np.where(inner, t.b * (low - centre) - t.c * (high - centre), edge * (t.rho - 2 * bend * c))
+    d = r @ np.where(
+        inner, t.b * (low - centre) - t.c * (high - centre), edge * (t.rho - 2 * bend * c)
+    )
     return Quadratic(m, centre, c, a, d, r @ np.where(inner, 0.0, bend * edge**2))
 
 
@@ -157,5 +163,7 @@ def estimate(model: Model, data: LifeData) -> Params:
     if not np.isfinite(mu + sigma):
         inner = (np.isfinite(groups.low) & np.isfinite(groups.high)).any()
         cause = "" if inner else ", as no unit failed between two inspections"
-        raise NotApplicableError(f"the closed form's quadratic has no positive root{cause}; {remedy}")
+        raise NotApplicableError(
+            f"the closed form's quadratic has no positive root{cause}; {remedy}"
+        )
     return groups.named(mu, sigma)

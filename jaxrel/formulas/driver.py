@@ -46,7 +46,9 @@ def _settled(points: list[Vector], tolerance: float) -> bool:
     return rate < 1 and last * rate / (1 - rate) < tolerance
 
 
-def jacobian(update: Callable[[Vector], Vector | None], point: Vector, probe: float) -> Vector | None:
+def jacobian(
+    update: Callable[[Vector], Vector | None], point: Vector, probe: float
+) -> Vector | None:
     """By central differences of the fourth order."""
     columns = []
     for move in probe * np.eye(len(point)):

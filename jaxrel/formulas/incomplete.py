@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 
 class Sample(NamedTuple):
@@ -53,7 +53,9 @@ def descent_update(params: Params, sample: Sample) -> Params:
     _, slope = _row_scores(sample, np.exp(b * (sample.log_time - log_scale)))
     log_unit = slope @ sample.log_time / slope.sum()
     sample = sample._replace(log_time=sample.log_time - log_unit)
-    diagonal = np.array([-slope.sum(), sample.count @ sample.shown / b**2 - slope @ sample.log_time**2])
+    diagonal = np.array(
+        [-slope.sum(), sample.count @ sample.shown / b**2 - slope @ sample.log_time**2]
+    )
 
     point = np.array([b * (log_unit - log_scale), b])
     h = score_equations(sample, *point)
@@ -75,8 +77,6 @@ def lognormal_objective(sample: Sample, mu: float, sigma: float) -> float:
     return float(sample.count @ np.where(sample.shown, displayed, censored))
 
 
-def display_probability(sample: Sample) -> tuple[float, float]:
-    """shown / (shown + hidden), and its standard error. Its likelihood is a separate binomial."""
-    shown, failures = sample.count @ sample.shown, sample.count @ (sample.shown | sample.hidden)
-    chance = shown / failures
-    return float(chance), math.sqrt(chance * (1 - chance) / failures)
+def display_probability(sample: Sample) -> float:
+    """shown / (shown + hidden). Its factor of the likelihood is a binomial, free of the lifetimes."""
+    return float(sample.count @ sample.shown / (sample.count @ (sample.shown | sample.hidden)))

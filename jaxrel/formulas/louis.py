@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrel.formulas.mixture_em import MixtureEM
 from jaxrel.formulas.weibull_step import q_gradient, q_hessian
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 
 class Information(NamedTuple):
@@ -74,7 +74,9 @@ def inverse_observed(info: Information) -> np.ndarray:
 def _displacement(em: MixtureEM, params: Params, target: Params) -> np.ndarray:
     moves = {name: target[name] - params[name] for name in params}
     for block in em.blocks:
-        moves[block.scale] = em.shape(target, block) * np.log(params[block.scale] / target[block.scale])
+        moves[block.scale] = em.shape(target, block) * np.log(
+            params[block.scale] / target[block.scale]
+        )
     return np.array([moves[name] for name in em.model.free])
 
 
@@ -82,7 +84,9 @@ def _displaced(em: MixtureEM, params: Params, displacement: np.ndarray) -> Param
     moves = dict(zip(em.model.free, displacement))
     new = {name: value + moves.get(name, 0.0) for name, value in params.items()}
     for block in em.blocks:
-        new[block.scale] = params[block.scale] * np.exp(-moves.get(block.scale, 0.0) / em.shape(new, block))
+        new[block.scale] = params[block.scale] * np.exp(
+            -moves.get(block.scale, 0.0) / em.shape(new, block)
+        )
     return new
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.formulas.weibull_step import Weighted, best_shape
 from jaxrel.models.mixture import Mixture
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 
 class Posterior(NamedTuple):
@@ -58,7 +58,9 @@ class MixtureEM:
             alpha, y = self.shape(params, block), self.log_time[block.rows]
             z = alpha * (y - np.log(params[block.scale]))
             log_hazard = self.failed[block.rows] * (np.log(alpha) + z - y)
-            joint[block.component, block.rows] = np.log(weights[block.component]) + log_hazard - np.exp(z)
+            joint[block.component, block.rows] = (
+                np.log(weights[block.component]) + log_hazard - np.exp(z)
+            )
         marginal = np.logaddexp.reduce(joint, axis=0)
         return Posterior(joint - marginal, self.count @ marginal)
 

@@ -64,7 +64,9 @@ def shape_equation(sums: Sums, lam: float, alpha: float) -> np.ndarray:
     """G = a + alpha L - alpha lam S1 (equation 11), G' and G'', with lam held."""
     a, log_times, (_, s1, s2, s3) = sums
     excess = log_times - lam * s1
-    return np.array([a + alpha * excess, excess - alpha * lam * s2, -2 * lam * s2 - alpha * lam * s3])
+    return np.array(
+        [a + alpha * excess, excess - alpha * lam * s2, -2 * lam * s2 - alpha * lam * s3]
+    )
 
 
 def profiled_shape_equation(sums: Sums, alpha: float) -> np.ndarray:

@@ -11,11 +11,12 @@ from jaxrel.data.table import Table
 from jaxrel.errors import NoMLEError, NotApplicableError
 from jaxrel.inference.result import Fit
 from jaxrel.inference.surface import MAX_VARIANCE
+from jaxrel.maximizers.derivatives import streamed_quadratic
 from jaxrel.maximizers.newton import Summit, climb_traced
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model, SingleFamily
 from jaxrel.models.families import LinearModel
-from jaxrel.precision import Array, Params
+from jaxrel.numerics import Array, Params, compiled
 
 OUTCOMES = ("ok", "no_mle", "not_converged", "not_applicable", "error")
 OK, NO_MLE, NOT_CONVERGED, NOT_APPLICABLE, ERROR = range(len(OUTCOMES))
@@ -58,9 +59,11 @@ def can_batch(model: Model) -> bool:
     return isinstance(model, LinearModel | SingleFamily)
 
 
-@jax.jit
+@compiled
 def _climb_each(model: Model, chart: Chart, tables: Table) -> Array:
-    return jax.vmap(lambda table: climb_traced(model, chart, table, _LIMIT))(tables)
+    return jax.vmap(lambda table: climb_traced(model, chart, table, _LIMIT, streamed_quadratic))(
+        tables
+    )
 
 
 def fit_many(
@@ -71,11 +74,19 @@ def fit_many(
     summit = Summit.unpack(_climb_each(model, chart, tables), len(model.free))
     with np.errstate(all="ignore"):
         values = model.unlink(summit.link.T)
-        slopes = {"real": lambda x: np.ones_like(x), "positive": lambda x: x, "unit": lambda x: x * (1 - x)}
+        slopes = {
+            "real": lambda x: np.ones_like(x),
+            "positive": lambda x: x,
+            "unit": lambda x: x * (1 - x),
+        }
         estimates = np.stack([values[name] for name in model.free], axis=1)
-        errors = np.stack([slopes[model.domains[name]](values[name]) for name in model.free], axis=1)
+        errors = np.stack(
+            [slopes[model.domains[name]](values[name]) for name in model.free], axis=1
+        )
         errors *= np.sqrt(np.diagonal(summit.covariance, axis1=1, axis2=2))
-    fits = Fits(estimates, errors, summit.iterations.copy(), np.zeros(len(estimates), dtype=np.int8))
+    fits = Fits(
+        estimates, errors, summit.iterations.copy(), np.zeros(len(estimates), dtype=np.int8)
+    )
     clear = summit.converged & (summit.spread < MAX_VARIANCE) & (summit.travelled < 30)
     for row in np.flatnonzero(~clear):
         fits.record(row, lambda row=row: fit_one(row))  # type: ignore[misc]

@@ -12,7 +12,7 @@ from jaxrel.maximizers.derivatives import quadratic
 from jaxrel.maximizers.newton import ascend
 from jaxrel.models.distributions import Standard
 from jaxrel.models.families import LinearModel, whitening
-from jaxrel.precision import Array
+from jaxrel.numerics import Array, compiled
 
 _TOLERANCE = 1e-10
 """Log times that lie this close to a plane count as lying in it."""
@@ -51,7 +51,9 @@ class Ends(NamedTuple):
     @classmethod
     def of(cls, model: LinearModel, data: LifeData, lower: np.ndarray) -> "Ends":
         offset, columns = model.design(data)
-        levels, index = np.unique(np.column_stack([np.ones(len(data)), columns]), False, True, axis=0)
+        levels, index = np.unique(
+            np.column_stack([np.ones(len(data)), columns]), False, True, axis=0
+        )
         latest, earliest = np.full(len(levels), -np.inf), np.full(len(levels), np.inf)
         with np.errstate(divide="ignore"):
             np.maximum.at(latest, index, np.log(lower) - offset)
@@ -68,7 +70,10 @@ class Ends(NamedTuple):
         from scipy.optimize import linprog
 
         x = self.columns @ self.whiten
-        options = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
+        options = {
+            "primal_feasibility_tolerance": _TOLERANCE,
+            "dual_feasibility_tolerance": _TOLERANCE,
+        }
         if not x.shape[1]:
             return np.zeros(0) if with_slope and (self.y >= -_TOLERANCE).all() else None
         if with_slope:
@@ -91,8 +96,10 @@ def rises_from_slope_zero(model: LinearModel, data: LifeData, times: np.ndarray)
     return bool(terms.sum() > 1e-12 * np.abs(terms).sum())
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _slope_scores(standard: Standard, x: Array, ages: Array, survived: Array, count: Array) -> Array:
+@functools.partial(compiled, static_argnums=0)
+def _slope_scores(
+    standard: Standard, x: Array, ages: Array, survived: Array, count: Array
+) -> Array:
     """At slope 0 the model is a binary regression on the stresses. Fit it, then differentiate."""
 
     def terms(z: Array) -> Array:

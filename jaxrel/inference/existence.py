@@ -41,7 +41,11 @@ def examine(model: Model, data: LifeData) -> bool:
         return False
     if truncated and (model.free_slope or model.standard is not EXTREME_VALUE):
         # Only proportional hazards stay concave. Of the rest, just one case is certain.
-        if len(model.free) == 2 and not model.stresses and (last_alive < first_failed or data.exact.any()):
+        if (
+            len(model.free) == 2
+            and not model.stresses
+            and (last_alive < first_failed or data.exact.any())
+        ):
             _separated(model, data, last_alive, first_failed)
         return False
     if model.stresses or not model.free_coefficients:
@@ -87,7 +91,9 @@ def _enough_failures(model: Mixture, data: LifeData) -> None:
             f"{data.failures:g}. Fit a single family"
         )
     if isinstance(model, ConstantStressMixture):
-        failures = np.bincount(model.level_index(data), data.count * ~data.survived, len(model.levels))
+        failures = np.bincount(
+            model.level_index(data), data.count * ~data.survived, len(model.levels)
+        )
         if not failures.all():
             raise NoMLEError(
                 f"nothing failed at {model.stresses[0]} = {model.levels[failures.argmin()]:g}, so "

@@ -21,7 +21,7 @@ from jaxrel.models.base import Model
 from jaxrel.models.custom import LogLikelihood, Reparameterized
 from jaxrel.models.families import Exponential2
 from jaxrel.models.mixture import Mixture
-from jaxrel.precision import Array, Params, float64
+from jaxrel.numerics import Array, Params, float64
 
 _MEANINGS = {
     "global": "the global maximum, proved: the log-likelihood is concave and its score is zero",
@@ -64,7 +64,9 @@ def fit_with_attempt(
     others: list[Maximum] = []
 
     if not model.free:
-        point = Point(model.fixed, surface.loglik(model.fixed), np.zeros((0, 0)), 0.0, True, 0, True)
+        point = Point(
+            model.fixed, surface.loglik(model.fixed), np.zeros((0, 0)), 0.0, True, 0, True
+        )
         best, status = Attempt(model.fixed, point), "global"
     elif isinstance(model, Exponential2) and "threshold" in model.free:
         if method.run is None or method.kind == "maximizer":
@@ -88,7 +90,12 @@ def fit_with_attempt(
 
 
 def _result(
-    surface: Surface, data: LifeData, method: str, best: Attempt, status: str, others: Sequence[Maximum]
+    surface: Surface,
+    data: LifeData,
+    method: str,
+    best: Attempt,
+    status: str,
+    others: Sequence[Maximum],
 ) -> Fit:
     model, point, solution = surface.model, best.point, best.solution
     if not point.converged:
@@ -139,7 +146,9 @@ def _through_base(
             "model": model,
             "params": converted(base.params),
             "covariance": jacobian @ base.covariance @ jacobian.T,
-            "other_maxima": tuple(m._replace(params=converted(m.params)) for m in base.other_maxima),
+            "other_maxima": tuple(
+                m._replace(params=converted(m.params)) for m in base.other_maxima
+            ),
         }
     )
     return result, best

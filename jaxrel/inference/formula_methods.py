@@ -18,7 +18,7 @@ from jaxrel.maximizers.problem import Solution
 from jaxrel.models.base import Model
 from jaxrel.models.families import Exponential, Exponential2, LogFamily, Weibull
 from jaxrel.models.mixture import Mixture
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 TOLERANCE = 1e-9
 """On the estimated distance to the limit, relative to the distribution's own spread."""
@@ -39,7 +39,11 @@ def _iterated(
 
         run = to_fixed_point(step, to_vector(start), TOLERANCE, patience)
         path = tuple({k: float(v) for k, v in to_params(vector).items()} for vector in run.states)
-        note = f"slow: after {patience} plain steps, {run.leaps} extrapolated ones" if run.leaps else ""
+        note = (
+            f"slow: after {patience} plain steps, {run.leaps} extrapolated ones"
+            if run.leaps
+            else ""
+        )
         return Solution(path[-1], len(path) - 1, run.converged, path, note)
 
     return run
@@ -64,7 +68,9 @@ def _zero_failure_test(model: Model, data: LifeData) -> zero_failure.ZeroFailure
 def _em_obstacle(model: Model, data: LifeData) -> str:
     if isinstance(model, Mixture):
         return _mixture_obstacle(model, data)
-    if isinstance(model, LogFamily) and (model.name in censored_em.UPDATES or _zero_failure_test(model, data)):
+    if isinstance(model, LogFamily) and (
+        model.name in censored_em.UPDATES or _zero_failure_test(model, data)
+    ):
         return ""
     return "an exponential, Weibull or lognormal model, or a Weibull mixture"
 
@@ -119,9 +125,13 @@ def _grouped_obstacle(model: Model, data: LifeData, one_schedule: bool) -> str:
     if not built_in or (isinstance(model, Exponential2) and model.fixed):
         return "an exponential, Weibull, lognormal or (with nothing fixed) exponential2 model"
     data = occupied(data)
-    if data.truncated or data.exact.any() or not data.failures:
+    if data.truncated or data.exact.any():
         return "grouped data: failures counted at inspections, without truncation"
-    if (one_schedule or isinstance(model, Exponential2)) and not amle.Groups.of(model, data).one_schedule:
+    if not data.failures:
+        return ""  # `fit` goes on to say that there is no MLE.
+    if (one_schedule or isinstance(model, Exponential2)) and not amle.Groups.of(
+        model, data
+    ).one_schedule:
         return "one schedule of inspections for all units, without withdrawals"
     return ""
 
@@ -153,7 +163,9 @@ FORMULAS = {
         _iterated(_descent_updater, 200), _descent_obstacle, _descent_updater, kind="exact"
     ),
     "em": Method(_iterated(_em_updater, PATIENCE), _em_obstacle, _em_updater, True, "exact"),
-    "em-louis": Method(_iterated(_louis_updater, 200), _mixture_obstacle, _louis_updater, True, "exact"),
+    "em-louis": Method(
+        _iterated(_louis_updater, 200), _mixture_obstacle, _louis_updater, True, "exact"
+    ),
     "mcem": _monte_carlo(accelerate=False),
     "mcem-louis": _monte_carlo(accelerate=True),
     "amle": Method(
@@ -173,5 +185,7 @@ def scout(surface: Surface, start: Params) -> Params | None:
     """Where Louis's method ends within a few steps; it tells the formulas which starts are good."""
     update = _louis_updater(surface.model, surface.data)
     to_vector, to_params = coordinates(surface, start)
-    run = to_fixed_point(lambda v: to_vector(update(to_params(v))), to_vector(start), 1e-6, 60, leaps=0)
+    run = to_fixed_point(
+        lambda v: to_vector(update(to_params(v))), to_vector(start), 1e-6, 60, leaps=0
+    )
     return {k: float(v) for k, v in to_params(run.states[-1]).items()} if run.converged else None

@@ -17,7 +17,7 @@ from jaxrel.inference.quantities import Quantity, linearised, values_at
 from jaxrel.inference.surface import Surface
 from jaxrel.models.base import RANGES
 from jaxrel.models.families import Exponential2
-from jaxrel.precision import float64
+from jaxrel.numerics import float64
 
 if TYPE_CHECKING:
     from jaxrel.inference.result import Fit
@@ -106,13 +106,17 @@ def estimate(
         surface, bounds = Surface(model, fit.data), _wald(quantity, value, centre, error, z)
         for i, one in enumerate(each):
             if np.isfinite(centre[i]) and 0 < error[i] < np.inf:
-                ends = [profile_bound(surface, fit.params, one, centre[i], error[i], k) for k in (-z, z)]
+                ends = [
+                    profile_bound(surface, fit.params, one, centre[i], error[i], k) for k in (-z, z)
+                ]
                 bounds[:, i] = quantity.unlinked(np.array(ends))
 
     low, high = RANGES[quantity.domain]
     lower, upper = np.maximum(bounds[0], np.minimum(low, value)), np.minimum(bounds[1], high)
     parts = (value, lower, upper, (lower == low) & (value > low), (upper == high) & (value < high))
-    value, lower, upper, lower_open, upper_open = (x.reshape(shape) if shape else x.item() for x in parts)
+    value, lower, upper, lower_open, upper_open = (
+        x.reshape(shape) if shape else x.item() for x in parts
+    )
     return Estimate(value, lower, upper, level, method, lower_open, upper_open, note)
 
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.errors import DataError
+from jaxrel.errors import DataError, NotApplicableError
 from jaxrel.inference.surface import Surface
 from jaxrel.maximizers.problem import Solution
 from jaxrel.models.base import Model
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 Update = Callable[[Params], Params]
 
@@ -66,7 +66,7 @@ def named(name: Any) -> Method:
 def chosen(name: str, model: Model, data: LifeData) -> Method:
     method = named(name)
     if obstacle := method.obstacle(model, data):
-        raise DataError(
+        raise NotApplicableError(
             f"{name} does not apply: it needs {obstacle}. "
             f"For {model} on these data, use {', '.join(applicable(model, data))}"
         )
@@ -79,6 +79,8 @@ def coordinates(surface: Surface, start: Params) -> tuple[Callable, Callable]:
     inverse = np.linalg.inv(chart.basis)
 
     def to_vector(params: Params) -> np.ndarray | None:
-        return None if model.outside_domain(params) else inverse @ (model.link(params) - chart.origin)
+        return (
+            None if model.outside_domain(params) else inverse @ (model.link(params) - chart.origin)
+        )
 
     return to_vector, lambda vector: model.unlink(chart.origin + chart.basis @ vector)

@@ -7,7 +7,6 @@ traces the profile without solving for a parameter.
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -20,15 +19,20 @@ from jaxrel.maximizers.derivatives import quadratic
 from jaxrel.maximizers.newton import ascend
 from jaxrel.maximizers.problem import Chart, objective
 from jaxrel.models.base import Model
-from jaxrel.precision import Array, Params
+from jaxrel.numerics import Array, Params, compiled
 
 _FAR = 600.0
 """A positive quantity beyond exp(600) or below exp(-600) has no bound that can be represented."""
 
 
-@jax.jit
+@compiled
 def _on_profile(
-    model: Model, chart: Chart, table: Table | Opaque, quantity: Quantity, target: Array, width: Array
+    model: Model,
+    chart: Chart,
+    table: Table | Opaque,
+    quantity: Quantity,
+    target: Array,
+    width: Array,
 ) -> Array:
     rows = table.rows()
 
@@ -59,7 +63,9 @@ def profile_bound(
     for step in range(200):
         width = 0.2 * max(min(error, reach / abs(z)), reach / 10)
         result = np.asarray(
-            _on_profile(model, surface.chart(params), surface.table, quantity, centre + side * reach, width)
+            _on_profile(
+                model, surface.chart(params), surface.table, quantity, centre + side * reach, width
+            )
         )
         value, root = result[0], math.sqrt(max(2 * (top - result[1]), 0.0))
         with np.errstate(all="ignore"):
@@ -73,7 +79,13 @@ def profile_bound(
         else:
             outside = (reach, root)
         if outside is None:
-            limit = 1e9 * error if quantity.domain == "real" else _FAR if quantity.domain == "positive" else 30
+            limit = (
+                1e9 * error
+                if quantity.domain == "real"
+                else _FAR
+                if quantity.domain == "positive"
+                else 30
+            )
             if reach > 2 * limit + abs(centre):
                 return side * math.inf
             reach *= min(2.0, 1.1 * abs(z) / max(root, 1e-9))
@@ -85,7 +97,7 @@ def profile_bound(
     return reached
 
 
-@jax.jit
+@compiled
 def _edge(model: Model, chart: Chart, table: Table, angles: Array, floor: Array) -> Array:
     """Along each ray from the estimate, the last link point whose log-likelihood is above `floor`."""
     rows = table.rows()
@@ -98,25 +110,33 @@ def _edge(model: Model, chart: Chart, table: Table, angles: Array, floor: Array)
             params = chart.params(model, jnp.sinh(middle) * direction)
             return bracket.at[jnp.where(total(model, params, rows) >= floor, 0, 1)].set(middle)
 
-        return chart.link(jnp.sinh(lax.fori_loop(0, 50, halve, jnp.array([0.0, 12.0]))[0]) * direction)
+        return chart.link(
+            jnp.sinh(lax.fori_loop(0, 50, halve, jnp.array([0.0, 12.0]))[0]) * direction
+        )
 
     return lax.map(ray, angles)
 
 
-def bounds_by_rays(surface: Surface, params: Params, quantity: Quantity, drop: float) -> list[float]:
+def bounds_by_rays(
+    surface: Surface, params: Params, quantity: Quantity, drop: float
+) -> list[float]:
     """The extremes of a quantity over the likelihood region of a two-parameter exponential.
 
     Newton's method cannot follow that likelihood's kinks, so the region's edge is found by rays.
     """
     model, failures = surface.model, surface.data.failures
-    steps = [params["scale"] / failures if name == "threshold" else failures**-0.5 for name in model.free]
+    steps = [
+        params["scale"] / failures if name == "threshold" else failures**-0.5 for name in model.free
+    ]
     chart, floor = Chart(model.link(params), np.diag(steps)), surface.loglik(params) - drop
     bounds = []
     for side in (-1, 1):
         middle, half = 0.0, math.pi
         for _ in range(4):
             angles = np.linspace(middle - half, middle + half, 65)
-            values = np.asarray(values_at(quantity, model, _edge(model, chart, surface.table, angles, floor)))
+            values = np.asarray(
+                values_at(quantity, model, _edge(model, chart, surface.table, angles, floor))
+            )
             best = int(np.nanargmax(side * values))
             middle, half = angles[best], half / 32
         bounds.append(float(values[best]))

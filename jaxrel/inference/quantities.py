@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrel.data.table import Times
 from jaxrel.models.base import Model
-from jaxrel.precision import Array, Params
+from jaxrel.numerics import Array, Params, compiled
 
 
 @jax.tree_util.register_dataclass
@@ -49,7 +49,7 @@ class Quantity:
             return np.exp(linked) if self.domain == "positive" else 1.0 / (1.0 + np.exp(-linked))
 
 
-@jax.jit
+@compiled
 def linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:
     """For a quantity whose fields are arrays: values, linked values and the latter's gradients."""
 
@@ -62,7 +62,7 @@ def linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Ar
     return jax.vmap(one)(quantity)
 
 
-@jax.jit
+@compiled
 def values_at(quantity: Quantity, model: Model, links: Array) -> Array:
     """One quantity at many parameter points."""
     return jax.vmap(lambda link: quantity.value(model, model.unlink(link, jnp)))(links)

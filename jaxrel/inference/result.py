@@ -18,7 +18,7 @@ from jaxrel.inference.intervals import Estimate, as_reliability, estimate
 from jaxrel.inference.quantities import Quantity
 from jaxrel.inference.search import Maximum
 from jaxrel.models.base import Model
-from jaxrel.precision import float64
+from jaxrel.numerics import float64
 
 Stress = Mapping[str, ArrayLike] | None
 
@@ -77,7 +77,9 @@ class Fit:
     def quantile(self, fraction: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
         """The time by which this fraction has failed. B10 is `quantile(0.1)`."""
         fraction = _within("fraction", fraction, 1.0)
-        return estimate(self, Quantity("quantile", "positive", fraction, self._at(stress)), **options)
+        return estimate(
+            self, Quantity("quantile", "positive", fraction, self._at(stress)), **options
+        )
 
     def mean(self, stress: Stress = None, **options: Any) -> Estimate:
         """The mean life. It is infinite for a loglogistic of shape 1 or less."""

@@ -11,7 +11,7 @@ from jaxrel.inference.methods import Method
 from jaxrel.inference.surface import Point, Surface
 from jaxrel.maximizers.problem import Solution
 from jaxrel.models.mixture import MIN_FAILURES, ConstantStressMixture, Mixture
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 CONVERGED_WITHIN = 1e-4
 """Standard errors from a stationary point, as autodiff measures it."""
@@ -47,7 +47,9 @@ def attempt(surface: Surface, method: Method, start: Params, seed: int) -> Attem
         # With a huge log-likelihood, rounding alone hides a small distance from a line search.
         limit = max(CONVERGED_WITHIN, 1e-7 * abs(point.loglik) ** 0.5)
         converged = point.strict and point.distance < limit
-    return Attempt(start, point._replace(iterations=solution.iterations, converged=converged), solution)
+    return Attempt(
+        start, point._replace(iterations=solution.iterations, converged=converged), solution
+    )
 
 
 def is_spike(surface: Surface, params: Params) -> bool:
@@ -61,7 +63,9 @@ def is_spike(surface: Surface, params: Params) -> bool:
         name.startswith(("shape", "sigma")) and "@" in name for name in model.free
     ):
         groups = model.level_index(data)  # a shape of its own can collapse at any one level
-    return not all(np.bincount(groups, column).min() >= MIN_FAILURES - 1e-6 for column in explained.T)
+    return not all(
+        np.bincount(groups, column).min() >= MIN_FAILURES - 1e-6 for column in explained.T
+    )
 
 
 def _distinct(attempts: list[Attempt]) -> list[Attempt]:
@@ -69,7 +73,9 @@ def _distinct(attempts: list[Attempt]) -> list[Attempt]:
     kept: list[Attempt] = []
     for new in attempts:
         gap = 1e-7 + 1e-12 * abs(new.point.loglik)
-        if new.point.converged and all(abs(new.point.loglik - old.point.loglik) > gap for old in kept):
+        if new.point.converged and all(
+            abs(new.point.loglik - old.point.loglik) > gap for old in kept
+        ):
             kept.append(new)
     return sorted(kept, key=lambda old: -old.point.loglik)
 
@@ -79,7 +85,9 @@ def _recombined(surface: Surface, found: list[Attempt]) -> list[Params]:
     model = surface.model
     if not isinstance(model, ConstantStressMixture):
         return []
-    sound = [old.point.params for old in _distinct(found) if not is_spike(surface, old.point.params)]
+    sound = [
+        old.point.params for old in _distinct(found) if not is_spike(surface, old.point.params)
+    ]
     count, starts = len(model.components), []
     for level in range(len(model.levels)):
         for donor in sound[:4]:
@@ -96,7 +104,10 @@ def _explore(surface: Surface, method: Method, seed: int) -> list[Attempt]:
     model = surface.model
     if isinstance(model, Mixture) and len(surface.data) > _SEARCH_ROWS:
         rough = _explore(Surface(model, thinned(surface.data, _SEARCH_ROWS)), method, seed)
-        return [attempt(surface, method, old.point.params, seed) for old in _distinct(rough) or rough[:1]]
+        return [
+            attempt(surface, method, old.point.params, seed)
+            for old in _distinct(rough) or rough[:1]
+        ]
     starts = [start for start in model.starts(surface.sample) if not model.outside_domain(start)]
     if isinstance(model, Mixture) and method.kind != "maximizer":
         return _explore_by_formula(surface, method, starts, seed)
@@ -120,7 +131,9 @@ def _explore_by_formula(
 
     scouts = scouted(starts)
     scouts += scouted(_recombined(surface, scouts))
-    scouts = [old for old in scouts if old.point.converged and not is_spike(surface, old.point.params)]
+    scouts = [
+        old for old in scouts if old.point.converged and not is_spike(surface, old.point.params)
+    ]
     scouts.sort(key=lambda old: -round(old.point.loglik, 6))
     found = []
     for old in scouts[:4]:
@@ -134,7 +147,11 @@ def search(
     surface: Surface, method: Method, start: Params | None, seed: int
 ) -> tuple[Attempt, list[Maximum]]:
     """The best strict local maximum that is no spike, and the other maxima that were found."""
-    found = _explore(surface, method, seed) if start is None else [attempt(surface, method, start, seed)]
+    found = (
+        _explore(surface, method, seed)
+        if start is None
+        else [attempt(surface, method, start, seed)]
+    )
     found = [old for old in found if np.isfinite(old.point.loglik)]
     if not found:
         raise DataError(

@@ -16,7 +16,7 @@ from jaxrel.maximizers.newton import Summit
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.models.custom import LogLikelihood
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 MAX_VARIANCE = 1e8
 """A maximum with a larger variance in its chart is a ridge: 10,000 spreads to a standard error."""
@@ -49,7 +49,9 @@ class Surface:
 
     @cached_property
     def _blocks(self) -> list[Rows]:
-        return [newton.classify(block) for block in Table.of(self.data, self.model.stresses).blocks()]
+        return [
+            newton.classify(block) for block in Table.of(self.data, self.model.stresses).blocks()
+        ]
 
     def loglik(self, params: Params) -> float:
         return float(likelihood.evaluate(self.model, params, self.table))
@@ -69,7 +71,9 @@ class Surface:
         distance = float(summit.decrement) ** 0.5 if summit.definite else np.inf
         iterations = max(int(summit.iterations), 0)
         converged = bool(summit.converged) and strict
-        return Point(params, float(summit.loglik), summit.covariance, distance, strict, iterations, converged)
+        return Point(
+            params, float(summit.loglik), summit.covariance, distance, strict, iterations, converged
+        )
 
     def measure(self, params: Params) -> Point:
         """The likelihood at exactly these values, which are not moved."""

@@ -14,7 +14,7 @@ from jaxrel.inference.methods import Method
 from jaxrel.inference.search import Attempt, attempt
 from jaxrel.inference.surface import Point, Surface
 from jaxrel.maximizers.problem import Solution
-from jaxrel.precision import Params
+from jaxrel.numerics import Params
 
 
 def kinks(data: LifeData) -> np.ndarray:
@@ -56,10 +56,14 @@ def maximize(surface: Surface, method: Method) -> Solution:
         low, high = (middle, high) if _rising(surface, method, middle) else (low, middle)
         steps += 1
     nearest = knots[np.abs(knots - low).argmin()]
-    params, loglik = _profile(surface, method, nearest if abs(nearest - low) < 1e-12 * nearest else low)
+    params, loglik = _profile(
+        surface, method, nearest if abs(nearest - low) < 1e-12 * nearest else low
+    )
     for side in (-1e-3, 1e-3):
         moved = params["threshold"] + side * params["scale"]
-        if moved <= knots[-1] and abs(_profile(surface, method, moved)[1] - loglik) < 1e-13 * (1 + abs(loglik)):
+        if moved <= knots[-1] and abs(_profile(surface, method, moved)[1] - loglik) < 1e-13 * (
+            1 + abs(loglik)
+        ):
             raise NoMLEError(
                 "the likelihood is flat in the threshold: the data say nothing of when failures "
                 "can begin. Fix the threshold, or use the one-parameter exponential"

@@ -3,7 +3,6 @@
 import warnings
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -11,7 +10,7 @@ from jaxrel.data.table import Table
 from jaxrel.likelihood import Opaque
 from jaxrel.maximizers.problem import Chart, Solution, objective, solution_along
 from jaxrel.models.base import Model
-from jaxrel.precision import Array
+from jaxrel.numerics import Array, compiled
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
@@ -25,9 +24,9 @@ def _loss(u: Array, model: Model, chart: Chart, table: Table | Opaque) -> Array:
     return jnp.where(jnp.isnan(loss), jnp.inf, loss)
 
 
-_SOLVER = jaxopt.LBFGS(_loss, linesearch="backtracking", maxls=60, implicit_diff=False)
-_init = jax.jit(_SOLVER.init_state)
-_update = jax.jit(_SOLVER.update)
+_SOLVER = jaxopt.LBFGS(_loss, maxls=40, implicit_diff=False)
+_init = compiled(_SOLVER.init_state)
+_update = compiled(_SOLVER.update)
 
 
 def maximize(model: Model, chart: Chart, table: Table | Opaque) -> Solution:

@@ -13,10 +13,10 @@ from jax import lax
 
 from jaxrel.data.table import Rows, Table
 from jaxrel.likelihood import Opaque
-from jaxrel.maximizers.derivatives import Quadratic, likelihood_quadratic
+from jaxrel.maximizers.derivatives import Quadratic, likelihood_quadratic, streamed_quadratic
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
-from jaxrel.precision import Array
+from jaxrel.numerics import Array, compiled
 
 MAX_ITERATIONS = 200
 RUNNING, CONVERGED, STOPPED = 0, 1, 2
@@ -99,7 +99,10 @@ def advance(state: State, at_trial: Quadratic, limit: Array, reach: float) -> St
 
 
 def ascend(
-    evaluate: Callable[[Array], Quadratic], u: Array, limit: Array = MAX_ITERATIONS, reach: float = 1
+    evaluate: Callable[[Array], Quadratic],
+    u: Array,
+    limit: Array = MAX_ITERATIONS,
+    reach: float = 1,
 ) -> State:
     """Maximise any function, given its value, gradient and Hessian."""
     return lax.while_loop(
@@ -131,7 +134,15 @@ class Summit(NamedTuple):
         loglik, decrement, iterations, converged, definite, travelled, spread = packed.T[:7]
         link = packed[..., 7 : 7 + size]
         return cls(
-            loglik, decrement, iterations, converged > 0, definite > 0, travelled, spread, link, covariance
+            loglik,
+            decrement,
+            iterations,
+            converged > 0,
+            definite > 0,
+            travelled,
+            spread,
+            link,
+            covariance,
         )
 
 
@@ -151,10 +162,16 @@ def _reach(chart: Chart) -> float:
     return 3.0 if chart.projective else 1.0
 
 
-def climb_traced(model: Model, chart: Chart, table: Table | Opaque, limit: Array) -> Array:
+def climb_traced(
+    model: Model,
+    chart: Chart,
+    table: Table | Opaque,
+    limit: Array,
+    derivatives: Callable = likelihood_quadratic,
+) -> Array:
     rows = table.rows()
     state = ascend(
-        lambda u: likelihood_quadratic(u, model, chart, rows),
+        lambda u: derivatives(u, model, chart, rows),
         jnp.zeros(len(model.free)),
         limit,
         _reach(chart),
@@ -162,7 +179,7 @@ def climb_traced(model: Model, chart: Chart, table: Table | Opaque, limit: Array
     return _packed(state, chart)
 
 
-_climb = jax.jit(climb_traced)
+_climb = compiled(climb_traced)
 
 
 def climb(
@@ -174,11 +191,11 @@ def climb(
     return Summit.unpack(_climb(model, chart, table, float(limit)), len(model.free))
 
 
-classify = jax.jit(Table.rows)
-_block_quadratic = jax.jit(likelihood_quadratic)
-_advance = jax.jit(advance, static_argnames="reach")
-_pack = jax.jit(_packed)
-_initial = jax.jit(initial)
+classify = compiled(Table.rows)
+_block_quadratic = compiled(streamed_quadratic)
+_advance = compiled(advance, static_argnames="reach")
+_pack = compiled(_packed)
+_initial = compiled(initial)
 
 
 def _climb_in_blocks(model: Model, chart: Chart, blocks: list[Rows], limit: int) -> Summit:

@@ -16,7 +16,7 @@ from jaxrel.data.table import Table
 from jaxrel.likelihood import Opaque, total
 from jaxrel.maximizers.problem import Chart, Solution, height, solution_along
 from jaxrel.models.base import Model
-from jaxrel.precision import Array
+from jaxrel.numerics import Array, compiled
 
 _SUPPORTS = {
     "real": constraints.real,
@@ -40,8 +40,10 @@ def joint(model: Model, table: Table | Opaque, priors: Mapping[str, Any]) -> Non
     numpyro.factor("log_likelihood", jnp.where(jnp.isnan(loglik), -jnp.inf, loglik))
 
 
-@jax.jit
-def _bfgs_round(u: Array, shrink: Array, model: Model, chart: Chart, table: Table | Opaque) -> Array:
+@compiled
+def _bfgs_round(
+    u: Array, shrink: Array, model: Model, chart: Chart, table: Table | Opaque
+) -> Array:
     def guide() -> None:
         # A point mass on the parameters themselves. It brings no Jacobian into the objective, so
         # the mode is the MLE, whatever the coordinates in which it is sought.

@@ -14,7 +14,7 @@ from jaxrel.data.table import Rows, Table
 from jaxrel.likelihood import Opaque, total
 from jaxrel.models.base import Model
 from jaxrel.models.families import LinearModel
-from jaxrel.precision import Array, Params
+from jaxrel.numerics import Array, Params, compiled
 
 
 @jax.tree_util.register_dataclass
@@ -48,7 +48,7 @@ def objective(u: Array, model: Model, chart: Chart, rows: Rows | Opaque) -> Arra
     return total(model, chart.params(model, u), rows)
 
 
-@jax.jit
+@compiled
 def height(u: Array, model: Model, chart: Chart, table: Table | Opaque) -> Array:
     return objective(u, model, chart, table.rows())
 

@@ -26,6 +26,8 @@ def maximize(model: Model, chart: Chart, table: Table | Opaque) -> Solution:
             "maxiter": 400 * size,
             "adaptive": size > 2,
         }
-        result = minimize(loss, path[-1], method="Nelder-Mead", callback=path.append, options=options)
+        result = minimize(
+            loss, path[-1], method="Nelder-Mead", callback=path.append, options=options
+        )
         path.append(result.x)
     return solution_along(model, chart, path, len(path) - 3, bool(result.success))

@@ -10,7 +10,7 @@ from jaxrel.models.base import Model
 from jaxrel.models.distributions import Standard
 from jaxrel.models.families import LinearModel, LogFamily
 from jaxrel.models.names import as_model
-from jaxrel.precision import Array
+from jaxrel.numerics import Array
 
 KELVIN_PER_EV = 11604.518
 ABSOLUTE_ZERO = -273.15

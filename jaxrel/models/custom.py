@@ -17,7 +17,7 @@ from jaxrel.models.distributions import log_one_minus_exp
 from jaxrel.models.families import Weibull
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.precision import Array, Params, float64
+from jaxrel.numerics import Array, Params, compiled, float64
 
 _PROBE = {"positive": 1.3, "real": 0.7, "unit": 0.4}
 
@@ -139,9 +139,11 @@ class Family(SingleFamily):
         return given + [self.matching(centre, k * spread) for k in (1.0, 0.5, 2.0)]
 
 
-@jax.jit
+@compiled
 def _log_hazards(family: Family, vectors: Array, times: Array) -> Array:
-    return jax.vmap(lambda v: jnp.log(-family.log_survival(times, **family.unlink(v, jnp))))(vectors)
+    return jax.vmap(lambda v: jnp.log(-family.log_survival(times, **family.unlink(v, jnp))))(
+        vectors
+    )
 
 
 def _survival_fault(times: np.ndarray, log_sf: np.ndarray, slopes: Params) -> str:
@@ -193,7 +195,9 @@ class Reparameterized(Model):
     @float64
     def _test(self) -> None:
         if len(self.domains) != len(self.base.free):
-            raise DataError(f"give as many parameters as {self.base} has free: {len(self.base.free)}")
+            raise DataError(
+                f"give as many parameters as {self.base} has free: {len(self.base.free)}"
+            )
         point = self.base.unlink(np.linspace(0.2, 0.9, len(self.domains)))
         try:
             back = self.base.complete(jax.jit(self.to_base)(self.complete(self.from_base(point))))

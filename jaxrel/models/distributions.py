@@ -8,12 +8,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.special import ndtri
 
 from jaxrel.data.table import Times
-from jaxrel.precision import Array
+from jaxrel.numerics import Array
 
 _LOG_HALF = -math.log(2.0)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
@@ -25,12 +26,21 @@ class Distribution(Protocol):
     def log_cdf(self, t: Times) -> Array: ...
 
 
+@jax.custom_jvp
 def log_one_minus_exp(x: Array) -> Array:
     """log(1 - e^x), and -inf for x >= 0."""
-    near = (x > _LOG_HALF) & (x < 0)
-    close = jnp.log(-jnp.expm1(jnp.where(near, x, -0.5)))
-    far = jnp.log1p(-jnp.exp(jnp.where(x > _LOG_HALF, -1.0, x)))
-    return jnp.where(near, close, jnp.where(x >= 0, -jnp.inf, far))
+    value = jnp.where(x > _LOG_HALF, jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(x)))
+    return jnp.where(x >= 0, -jnp.inf, value)
+
+
+@jax.custom_jvp
+def _odds(x: Array) -> Array:
+    """e^x / (1 - e^x), and 0 for x >= 0."""
+    return jnp.where(x >= 0, 0.0, 1.0 / jnp.expm1(-x))
+
+
+log_one_minus_exp.defjvps(lambda dx, _, x: -_odds(x) * dx)
+_odds.defjvps(lambda dx, odds, x: (odds * dx) * (1.0 + odds))
 
 
 def log_sum_exp(terms: list[Array]) -> Array:
@@ -82,17 +92,25 @@ EXTREME_VALUE = Standard(
 )
 
 
-def _normal_log_cdf(z: Array) -> Array:
-    """By erfc, and below -20 by ten terms of the asymptotic series of Mills' ratio."""
-    far = z < -20.0
-    size = jnp.where(z > 0, z, jnp.where(far, 1.0, -z))
-    tail = 0.5 * lax.erfc(size / math.sqrt(2.0))
-    body = jnp.where(z > 0, jnp.log1p(-tail), jnp.log(jnp.where(z > 0, 1.0, tail)))
-    x = jnp.where(far, -z, 20.0)
-    inverse_square, series = 1.0 / (x * x), 0.0
+def _normal_tail(z: Array) -> tuple[Array, Array]:
+    """log S and the hazard f / S: by erfc, and above 20 by the asymptotic series of Mills' ratio."""
+    log_pdf, far = -0.5 * z * z - _LOG_ROOT_TWO_PI, z > 20.0
+    tail = 0.5 * lax.erfc(jnp.abs(z) / math.sqrt(2.0))
+    inverse_square, series = 1.0 / (z * z), 1.0
     for odd in range(19, 0, -2):
-        series = -odd * inverse_square * (1.0 + series)
-    return jnp.where(far, -0.5 * x * x - _LOG_ROOT_TWO_PI + jnp.log((1.0 + series) / x), body)
+        series = 1.0 - odd * inverse_square * series
+    log_sf = jnp.log(jnp.where(far, series / z, tail)) + jnp.where(far, log_pdf, 0.0)
+    hazard = jnp.where(far, z, jnp.exp(log_pdf)) / jnp.where(
+        far, series, jnp.where(z < 0, 1 - tail, tail)
+    )
+    return jnp.where(z < 0, jnp.log1p(-tail), log_sf), hazard
+
+
+# Autodiff through the branches above would compile several times as slowly.
+_normal_log_sf = jax.custom_jvp(lambda z: _normal_tail(z)[0])
+_normal_hazard = jax.custom_jvp(lambda z: _normal_tail(z)[1])
+_normal_log_sf.defjvps(lambda dz, _, z: -_normal_hazard(z) * dz)
+_normal_hazard.defjvps(lambda dz, hazard, z: hazard * (hazard - z) * dz)
 
 
 def _normal_at_hazard(hazard: Array) -> Array:
@@ -103,8 +121,8 @@ def _normal_at_hazard(hazard: Array) -> Array:
 
 NORMAL = Standard(
     log_pdf=lambda z: -0.5 * z * z - _LOG_ROOT_TWO_PI,
-    log_sf=lambda z: _normal_log_cdf(-z),
-    log_cdf=_normal_log_cdf,
+    log_sf=_normal_log_sf,
+    log_cdf=lambda z: _normal_log_sf(-z),
     at_hazard=_normal_at_hazard,
     log_mean=lambda spread: 0.5 * spread**2,
 )

@@ -10,7 +10,7 @@ from jax import lax
 
 from jaxrel.data.table import Times
 from jaxrel.models.distributions import Distribution, log_sum_exp
-from jaxrel.precision import Array
+from jaxrel.numerics import Array
 
 
 class Lifetime(NamedTuple):
@@ -42,7 +42,9 @@ class Lifetime(NamedTuple):
         if len(self.parts) == 1:
             return -log_sf
         early = log_sf > -0.5
-        return -jnp.where(early, jnp.log1p(-jnp.exp(jnp.where(early, self.log_cdf(t), -1.0))), log_sf)
+        return -jnp.where(
+            early, jnp.log1p(-jnp.exp(jnp.where(early, self.log_cdf(t), -1.0))), log_sf
+        )
 
     def at_hazard(self, hazard: Array) -> Array:
         """The time at which the cumulative hazard reaches this value: the quantile function."""
@@ -53,7 +55,7 @@ class Lifetime(NamedTuple):
             return self.hazard(Times(jnp.exp(log_time), log_time)) - hazard
 
         def halve(step: Array, log_time: Array) -> Array:
-            width = 350.0 * 0.5**step.astype(float)
+            width = 350.0 * 0.5 ** step.astype(float)
             return lax.stop_gradient(log_time + jnp.where(excess(log_time) < 0, width, -width))
 
         shape = jax.eval_shape(excess, jnp.zeros_like(hazard)).shape

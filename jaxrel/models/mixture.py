@@ -13,7 +13,7 @@ from jaxrel.models.families import LogFamily
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.mixture_starts import Guess, guesses
 from jaxrel.models.names import as_model, name_model
-from jaxrel.precision import Array, Params
+from jaxrel.numerics import Array, Params, compiled
 
 MIN_FAILURES = 3.0
 """A component that explains fewer failures is a spike on the data, and no estimate."""
@@ -66,7 +66,9 @@ class Mixture(Model):
 
     def part(self, params: Params, component: int, level: int = 0) -> Params:
         """One component's parameters under its family's own names."""
-        keys = {name: self.key(name, component, level) for name in self.components[component].domains}
+        keys = {
+            name: self.key(name, component, level) for name in self.components[component].domains
+        }
         return {name: params[key] for name, key in keys.items() if key in params}
 
     def level_index(self, data: LifeData) -> np.ndarray:
@@ -84,7 +86,9 @@ class Mixture(Model):
 
     def _held(self, component: int) -> Hashable:
         """Components with the same answer can swap labels."""
-        values = [tuple(self.part(self.fixed, component, i).items()) for i in range(len(self.levels))]
+        values = [
+            tuple(self.part(self.fixed, component, i).items()) for i in range(len(self.levels))
+        ]
         return self.components[component], tuple(values), self.fixed.get(f"weight_{component + 1}")
 
     def starts(self, data: LifeData) -> list[Params]:
@@ -111,7 +115,9 @@ class Mixture(Model):
             for j in range(len(self.components))
         }
         total = sum(share for name, share in shares.items() if name not in self.fixed)
-        params.update({name: self._spare_weight() * share / total for name, share in shares.items()})
+        params.update(
+            {name: self._spare_weight() * share / total for name, share in shares.items()}
+        )
         return {name: self.fixed.get(name, params[name]) for name in self.domains}
 
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
@@ -141,7 +147,7 @@ class Mixture(Model):
             values = self.part(params, j)
             if "scale" in values or "mu" in values:
                 return values.get("scale", values.get("mu"))
-            return float(self.components[j].lifetime(values, {}).at_hazard(jnp.log(2.0)))
+            return float(_median(self.components[j], values))
 
         result, weights = dict(params), self.weights(params)
         for held in {self._held(j) for j in range(count)}:
@@ -152,6 +158,11 @@ class Mixture(Model):
                     values = self.part(params, source, i)
                     result.update({self.key(name, slot, i): values[name] for name in values})
         return {name: result[name] for name in self.domains}
+
+
+@compiled
+def _median(family: Model, params: Params) -> Array:
+    return family.lifetime(params, {}).at_hazard(jnp.log(2.0))
 
 
 class ConstantStressMixture(Mixture):
@@ -177,7 +188,9 @@ class ConstantStressMixture(Mixture):
         if not self.levels or not np.isfinite(self.levels).all():
             raise DataError("levels must be one or more finite stress values")
         self.shared_shapes = bool(shared_shapes)
-        fixed = {name: value for name, value in base.fixed.items() if base.domains[name] == "weight"}
+        fixed = {
+            name: value for name, value in base.fixed.items() if base.domains[name] == "weight"
+        }
         for j in range(len(self.components)):
             for name, value in base.part(base.fixed, j).items():
                 fixed.update({self.key(name, j, i): value for i in range(len(self.levels))})

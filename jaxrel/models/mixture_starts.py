@@ -79,7 +79,9 @@ class _Sample:
     def _slice(self, first: int, last: int) -> Part:
         points = self.points[first:last]
         centre = float(points.sum()) / len(points)
-        spread = math.sqrt(((points - centre) ** 2 + self.blur[first:last] ** 2).sum() / len(points))
+        spread = math.sqrt(
+            ((points - centre) ** 2 + self.blur[first:last] ** 2).sum() / len(points)
+        )
         share = min(self.failed * len(points) / len(self.points), 0.9)
         return Part(share, centre, spread if spread > 1e-6 * self.spread else self.spread / 10)
 
@@ -89,7 +91,10 @@ class _Sample:
         last = parts[-1]
         share = last.share + 1 - self.failed
         spread = last.spread + (1 - self.failed) * self.spread / 2
-        return [*parts[:-1], Part(share, last.centre + spread * math.log(share / last.share), spread)]
+        return [
+            *parts[:-1],
+            Part(share, last.centre + spread * math.log(share / last.share), spread),
+        ]
 
     def _inside(self, narrow: Part) -> Guess:
         return [self.whole._replace(share=1 - narrow.share), narrow]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -17,7 +17,7 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.precision import Array, Params, float64
+from jaxrel.numerics import Array, Params, compiled, float64
 
 
 class Draw(NamedTuple):
@@ -69,6 +69,15 @@ class Scheme(Traceable):
         if model.stresses:
             raise DataError(f"{model.name} needs stress levels: wrap the plan in AtStresses")
 
+    def _time_scale(self) -> float:
+        """A time by which the plan expects many units to have failed."""
+        return float(getattr(self, "time", 1.0))
+
+    def _resized(self, factor: float) -> Scheme:
+        """The same plan for about `factor` times as many units."""
+        sizes = {k: max(2, round(factor * v)) for k, v in vars(self).items() if k in ("n", "r")}
+        return replace(self, **sizes)  # type: ignore[type-var]
+
     def _life_data(self, draw: Draw) -> LifeData:
         try:
             data = LifeData(*draw)
@@ -83,7 +92,7 @@ class Scheme(Traceable):
         raise NotImplementedError
 
 
-@jax.jit
+@compiled
 def _simulate(scheme: Scheme, model: Model, params: Params, seed: Array) -> Draw:
     return scheme._sample(jax.random.key(seed), model, params)
 
@@ -113,10 +122,18 @@ class AtStresses(Scheme):
     def _check(self, model: Model) -> None:
         model.check_stress({name: np.array(values) for name, values in self.stress.items()})
 
+    def _time_scale(self) -> float:
+        return self.scheme._time_scale()
+
+    def _resized(self, factor: float) -> Scheme:
+        return AtStresses(self.scheme._resized(factor), self.stress)
+
     def _sample(self, key: Array, model: Model, params: Params) -> Draw:
         def level(key: Array, stress: dict[str, Array]) -> Draw:
             draw = self.scheme._draw(key, model.lifetime(params, stress))
-            return draw._replace(stress={k: jnp.full_like(draw.lower, v) for k, v in stress.items()})
+            return draw._replace(
+                stress={k: jnp.full_like(draw.lower, v) for k, v in stress.items()}
+            )
 
         levels = {name: jnp.array(values) for name, values in self.stress.items()}
         keys = jax.random.split(key, self.n // self.scheme.n)

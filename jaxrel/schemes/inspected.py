@@ -1,5 +1,6 @@
 """Plans in which no failure time is seen."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,9 +13,9 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.precision import Array
+from jaxrel.numerics import Array
 from jaxrel.schemes.base import Draw, Scheme, hazards
-from jaxrel.schemes.random_times import RandomTime, check_random_time, random_times
+from jaxrel.schemes.random_times import RandomTime, check_random_time, random_times, typical_time
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,13 @@ class Grouped(Scheme):
         if self.withdrawals is not None:
             numbers = as_column("withdrawals", self.withdrawals, len(times))
             self._set(withdrawals=tuple(whole_number("each withdrawal", x, 0) for x in numbers))
+
+    def _time_scale(self) -> float:
+        return 0.75 * self.inspections[-1]
+
+    def _resized(self, factor: float) -> Scheme:
+        withdrawals = self.withdrawals and [round(factor * number) for number in self.withdrawals]
+        return Grouped(max(2, round(factor * self.n)), self.inspections, withdrawals)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         times = np.array(self.inspections)
@@ -67,11 +75,16 @@ class CurrentStatus(Scheme):
         self._set(n=whole_number("n", self.n))
         check_random_time("inspection", self.inspection)
 
+    def _time_scale(self) -> float:
+        return typical_time(self.inspection)
+
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, look = jax.random.split(key)
         times = random_times(look, self.inspection, self.n)
         failed = hazards(life, self.n) <= lifetime.hazard(Times.at(times))
-        return Draw(jnp.where(failed, 0.0, times), jnp.where(failed, times, jnp.inf), jnp.ones(self.n))
+        return Draw(
+            jnp.where(failed, 0.0, times), jnp.where(failed, times, jnp.inf), jnp.ones(self.n)
+        )
 
 
 @dataclass(frozen=True)
@@ -98,6 +111,11 @@ class ZeroFailure(Scheme):
 
     def _life_data(self, draw: Draw) -> LifeData:
         return self._data()
+
+    def _resized(self, factor: float) -> Scheme:
+        return ZeroFailure(
+            self.times, [math.ceil(factor * n) for n in self.count], self.pseudo_failures
+        )
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         data = self._data()

@@ -10,7 +10,7 @@ from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.precision import Array
+from jaxrel.numerics import Array
 from jaxrel.schemes.base import Draw, Scheme, Traceable, hazards
 
 
@@ -49,6 +49,12 @@ def random_times(key: Array, source: RandomTime, n: int) -> Array:
     return source.lifetime(source.fixed, {}).at_hazard(hazards(key, n))
 
 
+def typical_time(source: RandomTime) -> float:
+    if isinstance(source, Uniform):
+        return (source.low + source.high) / 2
+    return float(source.lifetime(source.fixed, {}).at_hazard(jnp.ones(())))
+
+
 def _right_censored(times: Array, ends: Array) -> Draw:
     lower = jnp.minimum(times, ends)
     return Draw(lower, jnp.where(times <= ends, lower, jnp.inf), jnp.ones_like(lower))
@@ -65,6 +71,9 @@ class RandomCensoring(Scheme):
     def __post_init__(self) -> None:
         self._set(n=whole_number("n", self.n))
         check_random_time("censoring", self.censoring)
+
+    def _time_scale(self) -> float:
+        return typical_time(self.censoring)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, end = jax.random.split(key)
@@ -91,13 +100,20 @@ class UndisplayedFailures(Scheme):
         self._set(n=whole_number("n", self.n), display_probability=chance)
         check_random_time("censoring", self.censoring)
 
+    def _time_scale(self) -> float:
+        return typical_time(self.censoring)
+
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, end, display = jax.random.split(key, 3)
         times = lifetime.at_hazard(hazards(life, self.n))
         ends = random_times(end, self.censoring, self.n)
-        hidden = (times <= ends) & (jax.random.uniform(display, (self.n,)) >= self.display_probability)
+        hidden = (times <= ends) & (
+            jax.random.uniform(display, (self.n,)) >= self.display_probability
+        )
         seen = _right_censored(times, ends)
-        return Draw(jnp.where(hidden, 0.0, seen.lower), jnp.where(hidden, ends, seen.upper), seen.count)
+        return Draw(
+            jnp.where(hidden, 0.0, seen.lower), jnp.where(hidden, ends, seen.upper), seen.count
+        )
 
 
 @dataclass(frozen=True)
@@ -114,6 +130,9 @@ class LeftTruncated(Scheme):
         if self.follow_up is not None:
             self._set(follow_up=positive_number("follow_up", self.follow_up))
         check_random_time("entry", self.entry)
+
+    def _time_scale(self) -> float:
+        return typical_time(self.entry) + (self.follow_up or 0.0)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, start = jax.random.split(key)

@@ -10,7 +10,7 @@ from jax import lax
 from jaxrel.data.checks import positive_number, whole_number
 from jaxrel.errors import DataError
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.precision import Array
+from jaxrel.numerics import Array
 from jaxrel.schemes.base import Draw, Scheme, hazards
 
 
@@ -25,7 +25,9 @@ def _stopped_at(times: Array, end: Array, n: int) -> Draw:
     """One row for each failure up to `end`, and one for all the survivors."""
     seen = jnp.where(times <= end, 1.0, 0.0)
     times = jnp.minimum(times, end)
-    return Draw(jnp.append(times, end), jnp.append(times, jnp.inf), jnp.append(seen, n - seen.sum()))
+    return Draw(
+        jnp.append(times, end), jnp.append(times, jnp.inf), jnp.append(seen, n - seen.sum())
+    )
 
 
 def _sizes(n: int, r: int) -> dict[str, int]:
@@ -91,6 +93,9 @@ class ProgressiveTypeII(Scheme):
             raise DataError("removals must list one number for each failure")
         removals = tuple(whole_number("each removal", value, 0) for value in self.removals)
         self._set(removals=removals, n=len(removals) + sum(removals))
+
+    def _resized(self, factor: float) -> Scheme:
+        return ProgressiveTypeII(np.repeat(self.removals, max(1, round(factor))).tolist())
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         removed = np.array(self.removals, dtype=float)

@@ -48,7 +48,9 @@ def read(
             zipped = file.seekable() and file.read(4) == b"PK\x03\x04"
             if file.seekable():
                 file.seek(0)
-            grid = workbook_grid(path, wanted, sheet) if zipped else text_grid(file, wanted, encoding)
+            grid = (
+                workbook_grid(path, wanted, sheet) if zipped else text_grid(file, wanted, encoding)
+            )
             data = assemble(grid, wanted, decimal)
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror or error}") from error

@@ -121,7 +121,9 @@ def _failed(columns: _Columns, rows: np.ndarray) -> np.ndarray | bool:
         return failure_flags(list(columns.tokens), columns.status, name)[codes]
 
 
-def _bounds(found: dict[str, np.ndarray], failed: np.ndarray | bool) -> tuple[np.ndarray, np.ndarray]:
+def _bounds(
+    found: dict[str, np.ndarray], failed: np.ndarray | bool
+) -> tuple[np.ndarray, np.ndarray]:
     if "time" in found:
         return found["time"], np.where(failed, found["time"], np.inf)
     lower, upper = found["lower"], found["upper"]
@@ -132,13 +134,21 @@ def _bounds(found: dict[str, np.ndarray], failed: np.ndarray | bool) -> tuple[np
 
 def _notes(columns: _Columns, stress: dict[str, np.ndarray]) -> list[str]:
     header = columns.grid.header
-    labels = {"failed": "status (1 = failure)", "censored": "status (1 = survivor)", "unclear": "status"}
-    notes = [", ".join(f"{labels.get(role, role)} = {header[i]!r}" for role, i in columns.roles.items())]
+    labels = {
+        "failed": "status (1 = failure)",
+        "censored": "status (1 = survivor)",
+        "unclear": "status",
+    }
+    notes = [
+        ", ".join(f"{labels.get(role, role)} = {header[i]!r}" for role, i in columns.roles.items())
+    ]
     if "time" in columns.roles and columns.status is None:
         notes.append("no status column, so every unit failed")
     if columns.decimal == ",":
         notes.append("decimal commas")
     read = {*columns.roles.values(), *columns.stresses}
-    if unused := [name for i, name in enumerate(header) if name and i not in read and name not in stress]:
+    if unused := [
+        name for i, name in enumerate(header) if name and i not in read and name not in stress
+    ]:
         notes.append(f"not read: {', '.join(unused)}")
     return notes + columns.grid.notes

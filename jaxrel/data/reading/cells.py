@@ -102,7 +102,8 @@ def failure_flags(tokens: Sequence[str], role: str, name: str) -> np.ndarray:
             flags.append(STATUS_WORDS[word])
         elif truth is None:
             raise RowError(
-                i, f"{tokens[i][:40]!r} is not a status; use F and S, failed and suspended, or 1 and 0"
+                i,
+                f"{tokens[i][:40]!r} is not a status; use F and S, failed and suspended, or 1 and 0",
             )
         elif role == "unclear":
             raise RowError(

@@ -93,7 +93,10 @@ def assign_roles(header: Sequence[str], wanted: Wanted) -> dict[str, int]:
         role = ROLE_OF.get(names[i])
         if role is None or role in settled or i in taken:
             continue
-        rivals = {"time": ("time", "lower"), **dict.fromkeys(STATUS_ROLES, (*STATUS_ROLES, "lower"))}
+        rivals = {
+            "time": ("time", "lower"),
+            **dict.fromkeys(STATUS_ROLES, (*STATUS_ROLES, "lower")),
+        }
         if names[i] in _FALLBACK_NAMES and any(
             other in roles and (other != role or names[roles[other]] not in _FALLBACK_NAMES)
             for other in rivals.get(role, (role,))
@@ -121,6 +124,8 @@ def _check_layout(roles: dict[str, int], header: Sequence[str]) -> None:
             "--entry, if a column holds the age at entry)"
         )
     if len(statuses) > 1:
-        raise DataError(f"{' and '.join(statuses)} both look like a status; use --failed or --censored")
+        raise DataError(
+            f"{' and '.join(statuses)} both look like a status; use --failed or --censored"
+        )
     if len(bounds) < 2 and "time" not in roles:
         raise DataError(f"found the columns {', '.join(header)}, but {EXPECTED}")

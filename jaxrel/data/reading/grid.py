@@ -47,7 +47,9 @@ def grid_from(records: Iterator[Record], wanted: Wanted, delimiter: str = "") ->
         raise DataError("the file is empty")
     if not strength:
         number, cells = max(filled, key=lambda record: sum(map(bool, record[1])))
-        raise DataError(f"no header found: row {number} reads {', '.join(cells)[:120]!r}; {EXPECTED}")
+        raise DataError(
+            f"no header found: row {number} reads {', '.join(cells)[:120]!r}; {EXPECTED}"
+        )
     titles = [record for record in filled if record[0] < top[position][0]]
     for number, cells in titles:
         if len(cells) > 1 and cells[1].strip() and cells[0].strip().replace(".", "").isdigit():

@@ -1,4 +1,4 @@
-"""Scoped 64-bit arithmetic: importing jaxrel changes no global JAX setting."""
+"""How jaxrel runs JAX: in 64 bits and with its own compiler options, but no global setting."""
 
 import functools
 from collections.abc import Callable
@@ -24,3 +24,13 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **kwargs)
 
     return scoped
+
+
+# XLA's older kernel emitters compile these programs twice as fast, and fuse several sums into one
+# pass. Later versions of JAX no longer have them.
+_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else None
+
+
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """`jax.jit` for a function that is never called from other compiled code."""
+    return jax.jit(function, compiler_options=_OPTIONS, **options)

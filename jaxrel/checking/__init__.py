@@ -1,0 +1,1 @@
+"""Holds formulas against the maximizers and autodiff: checks, verdicts and reports."""

@@ -1,0 +1,141 @@
+"""`check_estimator`: a one-shot formula that equals the MLE, or closes on it as n grows."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxrel import schemes
+from jaxrel.checking.cases import Case, Finding, conclude, gather
+from jaxrel.checking.guard import Fault, Guarded, as_params
+from jaxrel.checking.reference import reference
+from jaxrel.checking.report import Check, Report, undecided
+from jaxrel.checking.updates import TOLERANCE
+from jaxrel.data.checks import positive_number
+from jaxrel.data.life_data import LifeData
+from jaxrel.models.base import Model
+from jaxrel.models.custom import LogLikelihood
+from jaxrel.numerics import Params, float64
+
+_GROWTH = (1, 10, 100)
+_SAMPLES = 25
+_LARGEST = 200_000
+
+
+@float64
+def check_estimator(
+    estimator: Callable[..., Mapping[str, Any]],
+    data: Any,
+    model: Model | str,
+    approximate: bool = False,
+    *,
+    truth: Mapping[str, float] | None = None,
+    tolerance: float = TOLERANCE,
+    seed: int = 0,
+    timeout: float = 20.0,
+    explain: bool = True,
+) -> Report:
+    """Check that `estimator(data) -> params` is the MLE.
+
+    With `approximate`, check instead that its distance from the MLE, in standard errors, at least
+    halves when n grows a hundredfold. That simulates from the scheme; for a complete, type I,
+    type II or grouped data set, from the same plan at its MLE.
+    The other arguments are those of `check_update`.
+    """
+    model, cases = gather(data, model, truth, seed)
+    formula, tolerance = Guarded(estimator, timeout), positive_number("tolerance", tolerance)
+
+    def examine(data: Any, failure: str | None = None) -> Finding:
+        return _exact(formula, model, data, tolerance)
+
+    with formula.watched():
+        if approximate:
+            findings = [closes_on_mle(formula, model, case, tolerance, seed) for case in cases]
+        else:
+            findings = [examine(case.data) for case in cases]
+        recheck = examine if explain and not approximate else None
+        return conclude(f"{formula.title} for {model}", cases, findings, recheck)
+
+
+def _exact(formula: Guarded, model: Model, data: Any, tolerance: float) -> Finding:
+    found = reference(model, data)
+    if isinstance(found, str):
+        return Finding.without_reference(found)
+    finding, params = Finding(), as_params(formula(data), model)
+    if isinstance(params, Fault):
+        return finding.add_fault(params, "on these data")
+    gaps = np.abs([params[name] - found.params[name] for name in model.free]) / found.errors
+    name, distance = model.free[int(gaps.argmax())], found.distance(params)
+    message = (
+        f"{name} is {params[name]:.8g} where the MLE is {found.params[name]:.8g} "
+        f"({gaps.max():.2g} standard errors)"
+    )
+    check = Check("equals the MLE", distance, tolerance, message if distance > tolerance else "")
+    finding.add(check, "not the MLE", name)
+    return finding
+
+
+def _plan_of(data: LifeData) -> schemes.Scheme | None:
+    """The test plan, where the rows leave no doubt of it."""
+    n, ends = max(round(data.units), 10), np.unique(data.lower[data.survived & (data.count > 0)])
+    if data.truncated or len(ends) > 1:
+        return None
+    if not data.exact.any():
+        times = np.unique(np.append(data.lower, data.upper))
+        return schemes.Grouped(n, times[(times > 0) & (times < np.inf)].tolist())
+    if not (data.exact | data.survived).all():
+        return None
+    last = data.lower[data.exact].max()
+    if not len(ends):
+        return schemes.Complete(n)
+    if ends[0] == last:
+        return schemes.TypeII(n, max(2, round(n * data.failures / data.units)))
+    return schemes.TypeI(n, float(ends[0])) if ends[0] > last else None
+
+
+def closes_on_mle(
+    formula: Guarded, model: Model, case: Case, tolerance: float, seed: int
+) -> Finding:
+    scheme, truth = case.scheme, case.truth
+    if scheme is None or truth is None:
+        found = reference(model, case.data)
+        if isinstance(found, str):
+            return Finding.without_reference(found)
+        simple = not isinstance(model, LogLikelihood) and not model.stresses
+        scheme, truth = _plan_of(case.data) if simple else None, found.params
+    if scheme is None:
+        reason = "an approximation is judged as n grows: give a scheme to simulate from"
+        return Finding([undecided("closes on the MLE", reason)])
+    base = min(1.0, _LARGEST / (_GROWTH[-1] * scheme.n))
+    plans = [scheme._resized(base * factor) for factor in _GROWTH]
+    finding, medians = Finding(), []
+    for plan in plans:
+        samples = [_gap(formula, model, plan, truth, seed + i) for i in range(_SAMPLES)]
+        gaps = [
+            sample.checks[0].value
+            for sample in samples
+            if sample.checks[0].name == "equals the MLE"
+        ]
+        faulty = [sample for sample in samples if sample.checks[0].name == "valid result"]
+        if len(faulty) > len(gaps) and plan is plans[-1]:
+            return faulty[0]
+        if faulty:
+            finding.warnings.append(
+                f"no valid result on {len(faulty)} of {_SAMPLES} samples of n = {plan.n}"
+            )
+        medians.append(float(np.median(gaps)) if gaps else math.nan)
+    first = next((gap for gap in medians[:-1] if not math.isnan(gap)), math.nan)
+    if math.isnan(first + medians[-1]):
+        return Finding([undecided("closes on the MLE", "too few samples had an MLE and a result")])
+    message = "the median distance from the MLE is " + ", ".join(
+        f"{gap:.2g} at n = {plan.n}" for gap, plan in zip(medians, plans)
+    )
+    blamed = [sample.parameter for sample in samples if sample.parameter]
+    check = Check("closes on the MLE", medians[-1], max(tolerance, min(first / 2, 0.5)), message)
+    finding.add(check, "does not close on the MLE", max(blamed, key=blamed.count, default=None))
+    return finding
+
+
+def _gap(formula: Guarded, model: Model, plan: schemes.Scheme, truth: Params, seed: int) -> Finding:
+    return _exact(formula, model, plan.simulate(model, truth, seed), 0.0)

@@ -1,0 +1,124 @@
+"""Calling a user's formula, which may raise, hang, return nonsense or want a seed."""
+
+import ctypes
+import inspect
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxrel.data.checks import positive_number
+from jaxrel.errors import DataError
+from jaxrel.models.base import Model
+from jaxrel.numerics import Params
+
+_RANDOMNESS: dict[str, Callable[[int], Any]] = {
+    "seed": int,
+    "random_state": int,
+    "key": jax.random.key,
+    "rng": np.random.default_rng,
+}
+
+
+class _Overdue(BaseException):
+    """Not an `Exception`, so that the formula's own handlers let it through."""
+
+
+class Fault(NamedTuple):
+    kind: str
+    """ "raises", "leaves the domain", "bad result" or "timeout"."""
+    message: str
+    exception: BaseException | None = None
+    parameter: str | None = None
+
+
+class Guarded:
+    """A function that returns a `Fault` where it would raise or never return."""
+
+    def __init__(self, function: Callable[..., Any], timeout: float) -> None:
+        if not callable(function):
+            raise DataError(f"the formula must be a function, not {type(function).__name__}")
+        self.function, self.timeout = function, positive_number("timeout", timeout)
+        self.title = getattr(function, "__name__", "formula").strip("<>")
+        try:
+            names = list(inspect.signature(function).parameters)
+        except (TypeError, ValueError):
+            names = []
+        self.randomness = next((name for name in names if name in _RANDOMNESS), None)
+        self._deadline: float | None = None
+        self._lock = threading.Lock()
+        self._hung = False
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """While this is open, a call that overruns is interrupted, and warnings are silenced."""
+        done, caller = threading.Event(), ctypes.c_ulong(threading.get_ident())
+
+        def watch() -> None:
+            while not done.wait(min(self.timeout / 4, 0.5)):
+                with self._lock:
+                    if self._deadline is not None and time.monotonic() > self._deadline:
+                        self._deadline = time.monotonic() + self.timeout
+                        ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                            caller, ctypes.py_object(_Overdue)
+                        )
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                yield
+        finally:
+            done.set()
+
+    def __call__(self, *args: Any, seed: int = 0) -> Any:
+        extra = {self.randomness: _RANDOMNESS[self.randomness](seed)} if self.randomness else {}
+        try:
+            if not self._hung:
+                self._deadline = time.monotonic() + self.timeout
+                try:
+                    return self.function(*args, **extra)
+                finally:
+                    with self._lock:
+                        self._deadline = None
+        except _Overdue:
+            self._hung = True
+        except (Exception, SystemExit) as error:
+            return Fault("raises", f"it raised {type(error).__name__}: {error}", error)
+        return Fault("timeout", f"a call did not return within {self.timeout:g} s (see timeout=)")
+
+
+def as_numbers(result: Any, model: Model) -> Params | Fault:
+    """A formula's result as one float for each free parameter."""
+    if isinstance(result, Fault):
+        return result
+    if not isinstance(result, Mapping):
+        wanted = ", ".join(model.free)
+        return Fault("bad result", f"it returned {type(result).__name__}, not a dict of {wanted}")
+    values = {}
+    for name in model.free:
+        if name not in result:
+            return Fault("bad result", f"its result has no value for {name!r}", parameter=name)
+        value = np.asarray(result[name])
+        if value.size != 1 or value.dtype.kind not in "fiu":
+            return Fault("bad result", f"its {name!r} is not one real number", parameter=name)
+        values[name] = float(value.item())
+    return values
+
+
+def as_params(result: Any, model: Model) -> Params | Fault:
+    values = as_numbers(result, model)
+    if isinstance(values, Fault):
+        return values
+    params = {name: model.fixed.get(name, values.get(name)) for name in model.domains}
+    if message := model.outside_domain(params):
+        culprit = next(
+            (name for name in values if model.outside_domain({name: values[name]})), None
+        )
+        return Fault("leaves the domain", message, parameter=culprit)
+    return model.canonical(params)

@@ -1,0 +1,110 @@
+"""The MLE that formulas are held against, and distances from it in standard errors."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxrel import likelihood
+from jaxrel.data.life_data import LifeData
+from jaxrel.errors import NoMLEError
+from jaxrel.inference.fitting import fit
+from jaxrel.inference.intervals import link_covariance
+from jaxrel.inference.result import Fit
+from jaxrel.inference.surface import Surface
+from jaxrel.models.base import Model
+from jaxrel.numerics import Params
+
+
+class Frame:
+    """Coordinates w about `params`: link = link(params) + axes @ w."""
+
+    def __init__(self, model: Model, data: Any, params: Params, axes: np.ndarray) -> None:
+        self.model, self.data, self.params, self.axes = model, data, params, axes
+        self.surface = Surface(model, data)
+        self.origin, self.inverse = model.link(params), np.linalg.inv(axes)
+        self.loglik = self.surface.loglik(params)
+        self.errors = np.linalg.norm(model.link_jacobian(params) @ axes, axis=1)
+
+    def vector(self, params: Params) -> np.ndarray:
+        return self.inverse @ (self.model.link(params) - self.origin)
+
+    def at(self, vector: np.ndarray) -> Params:
+        values = self.model.unlink(self.origin + self.axes @ vector)
+        return {name: float(value) for name, value in values.items()}
+
+    def distance(self, params: Params) -> float:
+        return float(np.linalg.norm(self.vector(params)))
+
+    def derivatives(self, params: Params) -> tuple[np.ndarray, np.ndarray]:
+        score, hessian = likelihood.score_and_hessian(self.model, params, self.surface.table)
+        return np.asarray(score), np.asarray(hessian)
+
+    def stationarity(self, params: Params) -> tuple[float, float]:
+        """The Newton step's length in standard errors, and the Hessian's largest eigenvalue."""
+        score, hessian = self.derivatives(params)
+        along = self.model.link_jacobian(params) @ self.axes
+        hessian = along.T @ hessian @ along
+        if not np.isfinite(hessian).all():
+            return math.nan, math.nan
+        values, vectors = np.linalg.eigh(hessian)
+        slopes = vectors.T @ along.T @ score
+        return math.sqrt(np.sum(slopes**2 / np.maximum(np.abs(values), 1e-6))), float(values[-1])
+
+    def spread(self) -> list[np.ndarray]:
+        """Points on all sides: 1 and 3 standard errors out, and half a single unit's.
+
+        Each is drawn in until it is no less likely than a quadratic log-likelihood would make one
+        at 1.4 times its distance, and no positive parameter changes by more than a factor of 4.
+        """
+        size = len(self.origin)
+        failures = self.data.failures if isinstance(self.data, LifeData) else 36.0
+        random = np.random.default_rng(0)
+        bounded = np.array([self.model.domains[name] != "real" for name in self.model.free])
+        points = []
+        for radius in (1.0, 3.0, max(2.0, 0.5 * math.sqrt(failures))):
+            direction = random.normal(size=size)
+            for side in (radius, -radius):
+                point = side * direction / np.linalg.norm(direction)
+                point /= max(1.0, np.abs(self.axes @ point)[bounded].max(initial=0.0) / math.log(4))
+                for _ in range(30):
+                    params = self.at(point)
+                    valid = not self.model.outside_domain(params)
+                    if valid and self.loglik - self.surface.loglik(params) <= radius**2:
+                        points.append(point)
+                        break
+                    point = 0.7 * point
+        return points
+
+
+class Reference(Frame):
+    """The frame of the MLE, in which the observed information is the identity."""
+
+    def __init__(self, best: Fit) -> None:
+        super().__init__(
+            best.model, best.data, best.params, np.linalg.cholesky(link_covariance(best))
+        )
+        self.fit = best
+
+
+def regular(best: Fit) -> Reference | str:
+    if best.status not in ("global", "local") or not best.model.free:
+        return f"there is no regular MLE: {best.message if best.model.free else 'nothing is free'}"
+    return Reference(best)
+
+
+def reference(model: Model, data: Any) -> Reference | str:
+    """The reference, or the reason why there is none."""
+    try:
+        return regular(fit(data, model))
+    except NoMLEError as error:
+        return f"there is no MLE: {error}"
+
+
+def some_frame(model: Model, data: Any) -> Frame:
+    """Derivatives can be checked without an MLE: about a starting value instead."""
+    found = reference(model, data)
+    if isinstance(found, Frame):
+        return found
+    start = model.starts(data)[0]
+    return Frame(model, data, start, 0.2 * model.basis(start, data))

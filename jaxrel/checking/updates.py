@@ -1,0 +1,133 @@
+"""`check_update`: does iterating a formula reach the MLE?"""
+
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxrel.checking.cases import Finding, conclude, gather
+from jaxrel.checking.guard import Fault, Guarded, as_params
+from jaxrel.checking.local import Local, VectorMap, analyse, check_fixed_point, check_rate
+from jaxrel.checking.q_function import check_q
+from jaxrel.checking.reference import Reference, reference
+from jaxrel.checking.report import Report
+from jaxrel.checking.runs import check_runs
+from jaxrel.data.checks import positive_number
+from jaxrel.data.life_data import LifeData
+from jaxrel.models.base import Model
+from jaxrel.numerics import float64
+
+TOLERANCE = 3e-4
+"""Standard errors: above what an ordinary inner solver leaves, and well below 1e-3."""
+
+_SEEN_LOCALLY = ("wrong fixed point", "stalled", "repelling")
+
+
+@float64
+def check_update(
+    update: Callable[..., Mapping[str, Any]],
+    data: Any,
+    model: Model | str,
+    monotone: bool = False,
+    *,
+    q: Callable[..., Any] | None = None,
+    truth: Mapping[str, float] | None = None,
+    starts: Sequence[Mapping[str, float]] | None = None,
+    tolerance: float = TOLERANCE,
+    seed: int = 0,
+    timeout: float = 20.0,
+    explain: bool = True,
+) -> Report:
+    """Check that `update(params, data) -> params`, iterated, reaches the MLE.
+
+    data       One data set or scheme, or a list or dict of them. Schemes simulate at `truth`.
+    monotone   Also check that no step lowers the log-likelihood, as EM promises.
+    q          `q(params, current, data)`, to check the E step and the M step apart.
+    starts     Replace the spread starts.
+    tolerance  How far from the MLE the limit may be, in standard errors.
+    timeout    Seconds that one call of the formula may take.
+    explain    On a refutation, find where the fault begins and a small data set that shows it.
+
+    A random update takes a third argument named `seed`, `key` or `rng`.
+    """
+    model, cases = gather(data, model, truth, seed)
+    formula, q_function = Guarded(update, timeout), q and Guarded(q, timeout)
+    tolerance = positive_number("tolerance", tolerance)
+    given = [model.complete(start) for start in starts or ()]
+
+    def examine(data: Any, failure: str | None = None) -> Finding:
+        found = reference(model, data)
+        if isinstance(found, str):
+            return Finding.without_reference(found)
+        step, finding = VectorMap(formula, found, seed), Finding()
+        points = (
+            [] if failure in _SEEN_LOCALLY else [found.vector(x) for x in given] or found.spread()
+        )
+        local = judge_update(finding, step, points, tolerance, monotone)
+        if local and q_function and points:
+            check_q(finding, q_function, step, points[:2], local, tolerance)
+        if local and failure is None:
+            finding.warnings += _unit_warnings(
+                formula, found, local, tolerance, bool(finding.failure)
+            )
+        return finding
+
+    with formula.watched(), q_function.watched() if q_function else contextlib.nullcontext():
+        findings = [examine(case.data) for case in cases]
+        return conclude(
+            f"{formula.title} for {model}", cases, findings, examine if explain else None
+        )
+
+
+def judge_update(
+    finding: Finding, step: VectorMap, starts: list[np.ndarray], tolerance: float, monotone: bool
+) -> Local | None:
+    local = analyse(step)
+    if local is None:
+        assert step.fault is not None
+        finding.add_fault(step.fault, "at or next to the MLE")
+        return None
+    check_fixed_point(finding, step.reference, local, tolerance)
+    check_rate(finding, step.reference, local)
+    if starts:
+        check_runs(finding, step, starts, local, tolerance, monotone)
+    return local
+
+
+def _unit_warnings(
+    formula: Guarded, found: Reference, local: Local, tolerance: float, refuted: bool
+) -> list[str]:
+    """One step should not care whether times are in hours or in seconds."""
+    model, factor = found.model, 100.0
+    if local.random or not isinstance(found.data, LifeData):
+        return []
+    start = found.at(np.full(len(found.origin), 0.3))
+    moved = model.rescaled(start, factor)
+    allowed = tolerance + 20 * local.noise
+    if moved is None:  # The model cannot convert its parameters, so only compare fixed points.
+        other = None if refuted or model.fixed else reference(model, found.data.rescaled(factor))
+        if not isinstance(other, Reference):
+            return []
+        landed = VectorMap(formula, other, 0)(0 * found.origin)
+        gap = np.inf if landed is None else float(np.linalg.norm(landed))
+    else:
+        here = as_params(formula(start, found.data), model)
+        if isinstance(here, Fault) or any(
+            moved[name] != value for name, value in model.fixed.items()
+        ):
+            return []
+        there = as_params(
+            formula({k: float(v) for k, v in moved.items()}, found.data.rescaled(factor)), model
+        )
+        back = None if isinstance(there, Fault) else model.rescaled(there, 1 / factor)
+        valid = back is not None and not model.outside_domain(back)
+        gap = (
+            float(np.linalg.norm(found.vector(back) - found.vector(here)))
+            if back and valid
+            else np.inf
+        )
+    if gap <= allowed:
+        return []
+    change = f"lands {gap:.2g} standard errors elsewhere" if np.isfinite(gap) else "fails"
+    return [f"the update depends on the unit of time: with times x{factor:g}, a step {change}"]

@@ -1,0 +1,160 @@
+"""The `jaxrel` command. Only flags are declared here; JAX loads when a command runs."""
+
+import importlib
+from types import SimpleNamespace
+from typing import Annotated, Any
+
+import typer
+
+import jaxrel
+from jaxrel.cli import flags
+from jaxrel.cli.runtime import run
+
+app = typer.Typer(
+    help="Lifetime data analysis whose estimates come with evidence.\n\n"
+    "Exit codes: 0 fine; 1 not confirmed, no MLE or not converged; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _dispatch(command: str, arguments: dict[str, Any]) -> None:
+    options = SimpleNamespace(**arguments)
+    raise typer.Exit(
+        run(lambda: importlib.import_module(f"jaxrel.cli.{command}").main(options), options.json)
+    )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxrel {jaxrel.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def validate(
+    suite: Annotated[str | None, typer.Argument(help="A Python file of your own claims.")] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option("--only", "-k", metavar="TEXT", help="Only claims whose id contains this."),
+    ] = None,
+    names: Annotated[
+        bool, typer.Option("--list", help="List the claims without running them.")
+    ] = False,
+    details: flags.Details = False,
+    report: flags.Report = None,
+    json: flags.Json = False,
+) -> None:
+    """Run the validation suite, or your own claims. Exit 1 if any verdict is not as expected."""
+    _dispatch("validating", locals())
+
+
+@app.command()
+def check(
+    file: flags.File,
+    model: flags.Model = "weibull",
+    method: Annotated[
+        list[str] | None, typer.Option(help="Only these, beside newton. Default: all that apply.")
+    ] = None,
+    fix: flags.Fix = None,
+    stress: flags.Stress = None,
+    by: flags.By = None,
+    shared_shapes: flags.SharedShapes = False,
+    pseudo_failures: flags.PseudoFailures = None,
+    at: flags.At = None,
+    use: flags.Use = None,
+    seed: flags.Seed = 0,
+    details: flags.Details = False,
+    report: flags.Report = None,
+    json: flags.Json = False,
+    lower: flags.Lower = None,
+    upper: flags.Upper = None,
+    time: flags.Time = None,
+    failed: flags.Failed = None,
+    censored: flags.Censored = None,
+    count: flags.Count = None,
+    entry: flags.Entry = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Fit by every method that applies, and hold the formulas against the maximizers."""
+    _dispatch("checking", locals())
+
+
+@app.command()
+def fit(
+    file: flags.File,
+    model: flags.Model = "weibull",
+    method: Annotated[str, typer.Option(help=flags.METHODS)] = "newton",
+    fix: flags.Fix = None,
+    stress: flags.Stress = None,
+    by: flags.By = None,
+    shared_shapes: flags.SharedShapes = False,
+    pseudo_failures: flags.PseudoFailures = None,
+    at: flags.At = None,
+    use: flags.Use = None,
+    interval: Annotated[str, typer.Option(help="wald, profile or bootstrap.")] = "wald",
+    level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Also rank the families by AICc.")
+    ] = False,
+    seed: flags.Seed = 0,
+    save: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Save the fit and its data as JSON.")
+    ] = None,
+    report: flags.Report = None,
+    json: flags.Json = False,
+    lower: flags.Lower = None,
+    upper: flags.Upper = None,
+    time: flags.Time = None,
+    failed: flags.Failed = None,
+    censored: flags.Censored = None,
+    count: flags.Count = None,
+    entry: flags.Entry = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Estimate a model, with bounds and B10, and say whether the maximum is proved."""
+    _dispatch("fitting", locals())
+
+
+@app.command()
+def study(
+    spec: Annotated[str, typer.Argument(help="A TOML spec, or example:NAME.")],
+    replicates: Annotated[int | None, typer.Option(help="Instead of the spec's number.")] = None,
+    checkpoint: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Keep finished chunks here, and resume from it."),
+    ] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Use this many processes.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")
+    ] = None,
+    csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write the table as CSV.")] = None,
+    latex: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the table as LaTeX.")
+    ] = None,
+    plot: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Plot bias and RMSE: .png, .pdf or .svg.")
+    ] = None,
+    json: flags.Json = False,
+) -> None:
+    """Compare estimators by simulation."""
+    _dispatch("studying", locals())
+
+
+def main() -> None:
+    app(prog_name="jaxrel")

@@ -1,0 +1,52 @@
+"""`jaxrel check`."""
+
+from types import SimpleNamespace
+
+from jaxrel.checking.methods import crosscheck_with_progress
+from jaxrel.checking.report import CONFIRMED
+from jaxrel.cli import inputs
+from jaxrel.cli.fitting import quantities
+from jaxrel.cli.runtime import Result, check_outputs
+from jaxrel.display import blocks, views
+from jaxrel.display.progress import progress_bar
+from jaxrel.files import write_atomically
+from jaxrel.inference.result import Fit
+
+
+def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
+    """Without --at, R(t) is given at the last power of ten within the data."""
+    longest = max(best.data.lower.max(), best.data.upper.min())
+    times = options.at or [float(f"1e{f'{longest:e}'.split('e')[1]}")]
+    use = inputs.numeric_pairs("--use", options.use)
+    values = {"rate": 1 / best.params["scale"]} if best.model.name == "exponential" else {}
+    if use or options.at or not best.model.stresses:
+        values |= {name: estimate.value for name, estimate in quantities(best, use, times).items()}
+    return values
+
+
+def main(options: SimpleNamespace) -> Result:
+    check_outputs(options.file, options.report)
+    data, model = inputs.load(options)
+    heading = inputs.echo(data, model)
+    with progress_bar("methods", None) as advance:
+        report = crosscheck_with_progress(
+            data, model, options.method, options.seed, lambda name: advance(1, name)
+        )
+    values = (
+        _consequences(report.fit, options)
+        if report.fit and report.fit.status != "not_converged"
+        else {}
+    )
+    listed = ", ".join(
+        f"{name} = {value:.{7 if name[0] == 'R' else 8}g}" for name, value in values.items()
+    )
+    closing = [blocks.Paragraph(f"At the MLE: {listed}")] if values else []
+    if options.report:
+        from jaxrel.display.pictures import report_pictures
+
+        page = [*heading, *views.report_view(report, True), *closing, *report_pictures(report)]
+        write_atomically(options.report, blocks.as_page("jaxrel check", page))
+    fields = report.to_dict() | inputs.counts(data) | {"at_mle": values}
+    return Result(
+        report.verdict == CONFIRMED, views.report_view(report, options.details) + closing, fields
+    )

@@ -1,0 +1,71 @@
+"""What surrounds every command: the compilation cache, output, errors and exit codes."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxrel.errors import DataError, NoMLEError
+from jaxrel.files import strict_json
+
+
+class Result(NamedTuple):
+    fine: bool
+    blocks: Sequence[Any]
+    json: dict[str, Any]
+
+
+def keep_compiled_code() -> None:
+    """In the user's cache folder, or nowhere if that cannot be written."""
+    import jax
+    from platformdirs import user_cache_path
+
+    if jax.config.jax_compilation_cache_dir:
+        return
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    with contextlib.suppress(OSError, RuntimeError):
+        folder = user_cache_path("jaxrel")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def check_outputs(source: str | None, *paths: str | None) -> None:
+    """Before any work: an output must be writable, and must not replace the input or another."""
+    seen = {os.path.realpath(source)} if source else set()
+    for path in filter(None, paths):
+        real = os.path.realpath(path)
+        if real in seen:
+            raise DataError(f"{path} is already this command's input or output; name another file")
+        if not Path(real).parent.is_dir() or Path(real).is_dir():
+            raise DataError(f"cannot write {path}: it is a folder, or its folder does not exist")
+        seen.add(real)
+
+
+def run(command: Callable[[], Result], as_json: bool) -> int:
+    from rich.console import Console
+
+    from jaxrel.display.blocks import printable, show
+
+    keep_compiled_code()
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        # Users' own functions may print, which must not spoil the JSON.
+        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+            result = command()
+    except (DataError, NoMLEError) as error:
+        no_mle = isinstance(error, NoMLEError)
+        print(f"{'No MLE' if no_mle else 'Error'}: {printable(str(error))}", file=sys.stderr)
+        if as_json:
+            print(strict_json({"status": "no_mle" if no_mle else "bad_input", "error": str(error)}))
+        return 1 if no_mle else 2
+    if as_json:
+        print(strict_json(result.json))
+    else:
+        show(result.blocks, Console(width=None if sys.stdout.isatty() else 110))
+    return 0 if result.fine else 1

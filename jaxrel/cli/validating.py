@@ -1,0 +1,63 @@
+"""`jaxrel validate`."""
+
+import itertools
+import multiprocessing
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from types import SimpleNamespace
+
+from jaxrel.checking.claims import Claim, Outcome, load_suite, run_claim, select
+from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
+from jaxrel.display import blocks, views
+from jaxrel.display.progress import progress_bar
+from jaxrel.files import write_atomically
+
+_WORTH_PROCESSES = 40
+
+
+def _run_built_in(ids: Sequence[str]) -> list[Outcome]:
+    claims = {claim.id: claim for claim in load_suite()}
+    return [run_claim(claims[name]) for name in ids]
+
+
+def _outcomes(claims: list[Claim], built_in: bool) -> Iterator[Outcome]:
+    """Neighbouring claims share compiled code, so each worker takes a whole group of them."""
+    workers = min(os.cpu_count() or 1, 4)
+    if not built_in or workers == 1 or len(claims) < _WORTH_PROCESSES:
+        yield from map(run_claim, claims)
+        return
+    groups = itertools.groupby((claim.id for claim in claims), lambda name: name.rpartition("/")[0])
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), keep_compiled_code)
+    try:
+        for future in as_completed([pool.submit(_run_built_in, list(ids)) for _, ids in groups]):
+            yield from future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def main(options: SimpleNamespace) -> Result:
+    check_outputs(options.suite, options.report)
+    claims = select(load_suite(options.suite), options.only or [])
+    if options.names:
+        rows = [[claim.id, claim.expected, claim.about] for claim in claims]
+        listing = [dict(zip(("id", "expected", "about"), row)) for row in rows]
+        return Result(
+            True, [blocks.Grid(["claim", "expected", "about"], rows)], {"claims": listing}
+        )
+    by_id = {}
+    with progress_bar("claims", len(claims)) as advance:
+        for outcome in _outcomes(claims, options.suite is None):
+            by_id[outcome.id] = outcome
+            advance(1, outcome.id)
+    outcomes = [by_id[claim.id] for claim in claims]
+    if options.report:
+        *tables, total = views.suite_view(outcomes, details=True)
+        write_atomically(options.report, blocks.as_page("jaxrel validate", [total, *tables]))
+    fine = all(outcome.as_expected for outcome in outcomes)
+    fields = {
+        "format": 1,
+        "as_expected": fine,
+        "claims": [outcome.to_dict() for outcome in outcomes],
+    }
+    return Result(fine, views.suite_view(outcomes, options.details), fields)

@@ -1,0 +1,151 @@
+"""A few kinds of block, and their rendering. Users' text is never read as markup."""
+
+import base64
+import html
+import io
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+
+class Heading(NamedTuple):
+    text: str
+    verdict: str = ""
+
+
+class Paragraph(NamedTuple):
+    text: str
+
+
+class Grid(NamedTuple):
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Picture(NamedTuple):
+    png: bytes
+    description: str
+
+
+Block = Heading | Paragraph | Grid | Picture
+
+_TONES = {
+    **dict.fromkeys(("confirmed", "global", "as expected"), "green"),
+    **dict.fromkeys(("refuted", "error", "not_converged", "UNEXPECTED"), "red"),
+    **dict.fromkeys(("inconclusive", "local", "boundary", "approximate"), "yellow"),
+}
+_NUMERIC = re.compile(r"-?[\d.]+(e[+-]?\d+)?|-?inf|open|fixed|-|")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    return _CONTROL.sub("?", text)
+
+
+def _numeric_columns(grid: Grid) -> list[bool]:
+    return [all(_NUMERIC.fullmatch(row[i]) for row in grid.rows) for i in range(len(grid.columns))]
+
+
+def _styled(text: str) -> Text:
+    return Text(printable(text), style=_TONES.get(text, ""))
+
+
+def show(blocks: Sequence[Block], console: Console) -> None:
+    for block in blocks:
+        if isinstance(block, Heading):
+            title = Text(printable(block.text) + (": " if block.verdict else ""), style="bold")
+            console.print(title + _styled(block.verdict))
+        elif isinstance(block, Paragraph):
+            console.print(Text(printable(block.text)))
+        elif isinstance(block, Grid):
+            console.line()
+            _show_grid(block, console)
+            console.line()
+
+
+def _show_grid(grid: Grid, console: Console) -> None:
+    """Prose wraps, but a number is never cut: a table that cannot fit runs over the edge."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    least = 0
+    for i, (name, numeric) in enumerate(zip(grid.columns, _numeric_columns(grid))):
+        cells = [name, *(row[i] for row in grid.rows)]
+        width = max((len(word) for cell in cells for word in cell.split()), default=0)
+        least += width + 2
+        table.add_column(
+            Text(printable(name)), justify="right" if numeric else "left", min_width=width
+        )
+    for row in grid.rows:
+        table.add_row(*map(_styled, row))
+    if least > console.width:
+        table.width = least
+    console.print(table, crop=False)
+
+
+def as_text(blocks: Sequence[Block], width: int = 100) -> str:
+    stream = io.StringIO()
+    show(blocks, Console(file=stream, width=width, color_system=None, force_jupyter=False))
+    text = "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
+    return re.sub(r"\n{3,}", "\n\n", text).strip()
+
+
+_COLOURS = {"green": "#1a7f37", "red": "#cf222e", "yellow": "#9a6700"}
+
+
+def _span(text: str) -> str:
+    safe = html.escape(printable(text))
+    return f'<span style="color:{_COLOURS[_TONES[text]]}">{safe}</span>' if text in _TONES else safe
+
+
+def _grid_html(grid: Grid) -> str:
+    sides = ["right" if numeric else "left" for numeric in _numeric_columns(grid)]
+
+    def line(cells: Sequence[str], tag: str) -> str:
+        parts = (
+            f'<{tag} style="text-align:{side}">{_span(x)}</{tag}>' for x, side in zip(cells, sides)
+        )
+        return f"<tr>{''.join(parts)}</tr>"
+
+    body = "\n".join(line(row, "td") for row in grid.rows)
+    return f"<table><thead>{line(grid.columns, 'th')}</thead><tbody>\n{body}\n</tbody></table>"
+
+
+def as_html(blocks: Sequence[Block]) -> str:
+    parts = []
+    for block in blocks:
+        if isinstance(block, Heading):
+            verdict = f": {_span(block.verdict)}" if block.verdict else ""
+            parts.append(f"<h3>{_span(block.text)}{verdict}</h3>")
+        elif isinstance(block, Paragraph):
+            parts.append(f"<p>{_span(block.text)}</p>")
+        elif isinstance(block, Grid):
+            parts.append(_grid_html(block))
+        else:
+            source = "data:image/png;base64," + base64.b64encode(block.png).decode()
+            parts.append(f'<img alt="{html.escape(block.description)}" src="{source}">')
+    return '<div class="jaxrel">' + "\n".join(parts) + "</div>"
+
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1f2328; max-width: 70rem; margin: 2rem auto;
+       padding: 0 1rem }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums;
+        display: block; overflow-x: auto }
+th, td { padding: .2rem .7rem; border-bottom: 1px solid #d8dee4; vertical-align: top }
+th { border-bottom: 2px solid #8c959f }
+img { width: 34rem; max-width: 100% }
+"""
+
+
+def as_page(title: str, blocks: Sequence[Block]) -> str:
+    """One self-contained page: no script, and nothing fetched."""
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{html.escape(title)}</title><style>{_STYLE}</style></head>\n"
+        f"<body><h1>{html.escape(title)}</h1>\n{as_html(blocks)}\n</body></html>\n"
+    )

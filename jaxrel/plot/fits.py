@@ -1,0 +1,235 @@
+"""A fit beside its data."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import occupied, thinned, typical_times
+from jaxrel.data.table import Times
+from jaxrel.errors import DataError
+from jaxrel.formulas.cells import CURVES
+from jaxrel.inference.nonparametric import empirical
+from jaxrel.inference.result import Fit
+from jaxrel.models.accelerated import Accelerated
+from jaxrel.models.base import Model
+from jaxrel.numerics import Array, Params, compiled, float64
+from jaxrel.plot.axes import literal, or_new, plain_log_ticks
+
+_MOST_LEVELS = 10
+_MOST_POINTS = 2000
+
+
+class _Group(NamedTuple):
+    label: str
+    colour: str
+    stress: dict[str, float]
+    data: LifeData | None
+
+
+def _groups(fit: Fit, stress: Mapping[str, float] | None) -> Iterator[_Group]:
+    """One curve for each tested stress level, and one more for `stress`."""
+
+    def label(values: Mapping[str, float]) -> str:
+        return literal(", ".join(f"{name} = {value:g}" for name, value in values.items()))
+
+    data, names = occupied(fit.data), fit.model.stresses
+    if not names:
+        yield _Group(literal(fit.model.name), "C0", {}, data)
+        return
+    table = np.column_stack([data.stress[name] for name in names])
+    levels, index = np.unique(table, axis=0, return_inverse=True)
+    shown = np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))
+    for colour, i in enumerate(shown):
+        values = dict(zip(names, levels[i]))
+        yield _Group(label(values), f"C{colour}", values, data[index == i])
+    if stress:
+        yield _Group(f"{label(stress)} (use)", "black", dict(stress), None)
+
+
+def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
+    data = occupied(fit.data)
+    times = typical_times(data)
+    early = times[~data.survived].min(initial=times.max())
+    late = max(times.max(), data.upper[~data.survived].max(initial=0.0))
+    if stress:
+        late = max(late, fit.quantile(0.5, stress).value)
+    return np.geomspace(early / 1.5, late * 1.5, 120)
+
+
+def _points(fit: Fit, group: _Group) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+    """Truncated data show only conditional survival, so the model supplies the part before entry."""
+    assert group.data is not None
+    times, failed, positions, name = empirical(group.data)
+    if (entry := group.data.entry.min()) > 0:
+        alive = fit.reliability(entry, group.stress).value
+        failed, positions = 1 - alive * (1 - failed), 1 - alive * (1 - positions)
+    keep = np.unique(np.geomspace(1, max(len(times), 1), _MOST_POINTS).round().astype(int) - 1)
+    keep = keep if len(times) > _MOST_POINTS else np.arange(len(times))
+    return times[keep], failed[keep], positions[keep], name
+
+
+def probability(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    stress: Mapping[str, float] | None = None,
+    level: float = 0.95,
+) -> Axes:
+    """The fit with pointwise Wald bands, on paper that makes its family a straight line.
+
+    The points are Kaplan-Meier or Turnbull estimates. Other models are drawn on Weibull paper.
+    """
+    ax, grid, seen = or_new(ax), _time_grid(fit, stress), [0.1]
+    curve = CURVES[
+        next((k for k in ("lognormal", "loglogistic") if fit.model.name.startswith(k)), "weibull")
+    ]
+
+    def paper(fraction: Array) -> np.ndarray:
+        return curve.quantile(np.clip(fraction, 1e-15, 1 - 1e-15))
+
+    for group in _groups(fit, stress):
+        alive = fit.reliability(grid, group.stress, level=level)
+        ax.plot(grid, paper(1 - alive.value), color=group.colour, label=group.label)
+        band = paper(1 - alive.upper), paper(1 - alive.lower)
+        name = None if fit.model.stresses else f"{100 * level:g}% band"
+        ax.fill_between(grid, *band, color=group.colour, alpha=0.13, linewidth=0, label=name)
+        if group.data is not None and group.data.failures:
+            times, _, positions, name = _points(fit, group)
+            inside = positions < 1 - 1e-9
+            label = None if fit.model.stresses else name
+            ax.plot(
+                times[inside], paper(positions[inside]), "o", ms=4, color=group.colour, label=label
+            )
+            seen += list(positions[inside])
+    low, high = paper(min(seen) / 3), paper(1 - (1 - max(seen)) / 2)
+    ticks: list[float] = []
+    for fraction in [10.0**-k * m for k in range(9, 0, -1) for m in (1, 2, 5)] + [
+        0.7,
+        0.9,
+        0.99,
+        0.999,
+    ]:
+        if not ticks or paper(fraction) - ticks[-1] > (high - low) / 18:
+            ticks.append(float(paper(fraction)))
+    ax.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), xlabel="time", ylabel="failed (%)")
+    ax.yaxis.set_major_locator(FixedLocator(ticks))
+    ax.yaxis.set_major_formatter(
+        FuncFormatter(lambda z, _: f"{100 * np.exp(curve.log_cdf(z)):.4g}")
+    )
+    plain_log_ticks(ax.xaxis)
+    ax.legend(fontsize="small", loc="lower right")
+    return ax
+
+
+def _linear_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
+    grid = _time_grid(fit, stress)
+    return grid if fit.model.stresses else np.linspace(0, grid[-1] / 1.4, 241)[1:]
+
+
+def survival(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    stress: Mapping[str, float] | None = None,
+    level: float = 0.95,
+) -> Axes:
+    """R(t) with pointwise Wald bands, and the Kaplan-Meier or Turnbull estimate."""
+    ax, grid = or_new(ax), _linear_grid(fit, stress)
+    for group in _groups(fit, stress):
+        alive = fit.reliability(grid, group.stress, level=level)
+        ax.plot(grid, alive.value, color=group.colour, label=group.label)
+        ax.fill_between(grid, alive.lower, alive.upper, color=group.colour, alpha=0.13, linewidth=0)
+        if group.data is not None and group.data.failures:
+            times, failed, _, name = _points(fit, group)
+            style = (
+                {"color": group.colour} if fit.model.stresses else {"color": "0.25", "label": name}
+            )
+            if name == "Turnbull":  # It says nothing between its points.
+                ax.plot(times, 1 - failed, "o", ms=4, **style)  # type: ignore[arg-type]
+            else:
+                ages = np.concatenate([[group.data.entry.min()], times, [group.data.lower.max()]])
+                start = fit.reliability(ages[0], group.stress).value if ages[0] else 1.0
+                heights = np.concatenate([[start], 1 - failed, 1 - failed[-1:]])
+                ax.step(np.maximum(ages, grid[0]), heights, where="post", lw=1, **style)  # type: ignore[arg-type]
+    ax.set(xlabel="time", ylabel="R(t)", xscale="log" if fit.model.stresses else "linear")
+    ax.legend(fontsize="small")
+    return ax
+
+
+@compiled
+def _log_hazard(model: Model, params: Params, times: Array, stress: dict[str, Array]) -> Array:
+    lifetime, t = model.lifetime(params, stress), Times.at(times)
+    return lifetime.log_pdf(t) - lifetime.log_sf(t)
+
+
+@float64
+def hazard(fit: Fit, ax: Axes | None = None, *, stress: Mapping[str, float] | None = None) -> Axes:
+    """The failure rate f(t) / R(t)."""
+    ax, grid = or_new(ax), _linear_grid(fit, stress)
+    for group in _groups(fit, stress):
+        rate = np.exp(np.asarray(_log_hazard(fit.model, fit.params, grid, group.stress)))
+        ax.plot(grid, rate, color=group.colour, label=group.label)
+    scale = "log" if fit.model.stresses else "linear"
+    ax.set(xlabel="time", ylabel="hazard (failures per unit of time)", xscale=scale, yscale=scale)
+    if scale == "linear":
+        ax.set_ylim(bottom=0)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def life_stress(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    along: str | None = None,
+    stress: Mapping[str, float] | None = None,
+    level: float = 0.95,
+) -> Axes:
+    """B10, B50 and B90 against the stress `along` (the first, by default), down to the use `stress`.
+
+    Other stresses are held at `stress`, or at their medians, and the data are moved there too.
+    """
+    model = fit.model
+    if not isinstance(model, Accelerated):
+        raise DataError(f"life against stress needs an Accelerated model, not {model.name}")
+    along = along or model.stresses[0]
+    if along not in model.stresses:
+        raise DataError(f"no stress named {along!r}; the stresses are {', '.join(model.stresses)}")
+    ax, data = or_new(ax), thinned(occupied(fit.data), _MOST_POINTS)
+    held = {name: float(np.median(data.stress[name])) for name in model.stresses} | dict(
+        stress or {}
+    )
+    tested = data.stress[along]
+    grid = np.linspace(min(tested.min(), held[along]), max(tested.max(), held[along]), 60)
+    for fraction, style in ((0.9, ":"), (0.5, "-"), (0.1, "--")):
+        life = fit.quantile(fraction, {**held, along: grid}, level=level)
+        ax.plot(grid, life.value, style, color="C0", label=f"B{100 * fraction:g}")
+    ax.fill_between(
+        grid, life.lower, life.upper, alpha=0.13, linewidth=0, label=f"{100 * level:g}% band of B10"
+    )
+    own = {name: data.stress[name] for name in model.stresses}
+    times = typical_times(data) * fit.acceleration_factor(own, {**held, along: tested}).value
+    for rows, marker, name in (
+        (~data.survived, "x", "failures"),
+        (data.survived, "^", "survivors"),
+    ):
+        if rows.any():
+            ax.plot(tested[rows], times[rows], marker, color="0.25", mfc="none", label=name)
+    if stress and along in stress:
+        ax.axvline(stress[along], color="C3", lw=1, label="use")
+    others = ", ".join(f"{name} = {value:g}" for name, value in held.items() if name != along)
+    ax.set(
+        yscale="log",
+        xlabel=literal(along),
+        ylabel=literal(f"life at {others}" if others else "life"),
+    )
+    if model.laws[along] == "power":
+        ax.set_xscale("log")
+        plain_log_ticks(ax.xaxis)
+        ax.xaxis.set_minor_locator(NullLocator())
+    ax.legend(fontsize="small")
+    return ax

@@ -1,0 +1,119 @@
+"""One chunk of replicates: simulated together, then fitted by every method."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cloudpickle
+import jax
+import numpy as np
+
+from jaxrel.checking.guard import Fault, as_params
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.table import Table
+from jaxrel.errors import DataError, NoMLEError
+from jaxrel.inference.batch import ERROR, NO_MLE, NOT_CONVERGED, Fits, fit_many
+from jaxrel.inference.fitting import fit
+from jaxrel.inference.result import Fit
+from jaxrel.models.base import Model
+from jaxrel.numerics import Array, Params, compiled, float64
+from jaxrel.schemes.base import Draw, Scheme
+from jaxrel.studies.design import Design
+
+
+class Task(NamedTuple):
+    cell: int
+    first: int
+    size: int
+
+
+class Chunk(NamedTuple):
+    fits: dict[str, Fits]
+    errors: dict[str, str]
+    """The first exception of each user's function."""
+
+
+@compiled
+def _simulate(
+    scheme: Scheme, model: Model, truth: Params, seed: Array, cell: Array, ids: Array
+) -> Draw:
+    """Each replicate has its own key, so it is the same in any chunk and on any worker."""
+    key = jax.random.fold_in(jax.random.key(seed), cell)
+    return jax.vmap(lambda i: scheme._sample(jax.random.fold_in(key, i), model, truth))(ids)
+
+
+def _draws(design: Design, task: Task) -> Draw:
+    truth, scheme = design.cells[task.cell]
+    ids = np.arange(task.first, task.first + task.size)
+    return jax.device_get(_simulate(scheme, design.model, truth, design.seed, task.cell, ids))
+
+
+def _life_data(design: Design, task: Task, draws: Draw, row: int) -> LifeData:
+    return design.cells[task.cell].scheme._life_data(jax.tree.map(lambda x: x[row], draws))
+
+
+@float64
+def replicate(design: Design, cell: int, index: int) -> LifeData:
+    size = design.chunk_sizes()[cell]
+    task = Task(cell, index - index % size, size)
+    return _life_data(design, task, _draws(design, task), index % size)
+
+
+@float64
+def run_chunk(design: Design, task: Task) -> Chunk:
+    """The last chunk of a cell is simulated at full size too, so that nothing is recompiled."""
+    model, draws = design.model, _draws(design, task)
+    count = min(task.size, design.replicates - task.first)
+    data = functools.cache(functools.partial(_life_data, design, task, draws))
+
+    def fit_one(method: str, row: int) -> Fit:
+        seed = (design.seed * len(design.cells) + task.cell) * design.replicates + task.first + row
+        return fit(data(row), model, method, start=design.start, seed=seed)
+
+    chunk = Chunk({}, {})
+    for name, method in design.methods.items():
+        if design.batched(method):
+            stress = {key: (draws.stress or {})[key] for key in model.stresses}
+            tables = Table.of_columns(draws.lower, draws.upper, draws.count, draws.entry, stress)
+            start = design.start or design.cells[task.cell].truth
+            whole = fit_many(model, start, data(0), tables, functools.partial(fit_one, "newton"))
+            chunk.fits[name] = Fits(*(field[:count] for field in whole))
+            continue
+        fits = chunk.fits[name] = Fits.empty(count, len(model.free))
+        for row in range(count):
+            if isinstance(method, str):
+                fits.record(row, functools.partial(fit_one, method, row))
+            elif error := _users(fits, row, method, data(row), model):
+                chunk.errors.setdefault(name, error)
+    return chunk
+
+
+def _users(fits: Fits, row: int, method: Callable[..., Any], data: LifeData, model: Model) -> str:
+    try:
+        with np.errstate(all="ignore"):
+            result = method(data)
+        if isinstance(result, Fit) and result.model == model:
+            fits.record(row, lambda: result)
+            return ""
+        params = as_params(result.params if isinstance(result, Fit) else result, model)
+        if isinstance(params, Fault) and params.kind == "bad result":
+            raise DataError(params.message)
+    except NoMLEError:
+        fits.outcome[row] = NO_MLE
+    except Exception as error:
+        fits.outcome[row] = ERROR
+        return f"{type(error).__name__}: {error}"
+    else:
+        if isinstance(params, Fault):
+            fits.outcome[row] = NOT_CONVERGED
+        else:
+            fits.estimates[row] = [params[name] for name in model.free]
+    return ""
+
+
+_unpacked = functools.lru_cache(maxsize=4)(cloudpickle.loads)
+
+
+def run_packed(packed: bytes, task: Task) -> Chunk:
+    """For other processes. cloudpickle carries lambdas, and the cache keeps compiled code in use."""
+    return run_chunk(_unpacked(packed), task)

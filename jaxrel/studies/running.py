@@ -1,0 +1,149 @@
+"""`study`: chunks of replicates, sent to an executor and gathered as they finish."""
+
+import functools
+import itertools
+import multiprocessing
+import os
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Executor,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import ExitStack, closing
+from typing import Any
+
+import cloudpickle
+
+from jaxrel.data.checks import proportion, whole_number
+from jaxrel.display.progress import progress_bar
+from jaxrel.errors import DataError
+from jaxrel.inference.methods import MAXIMIZERS, chosen, named
+from jaxrel.models.base import Model
+from jaxrel.models.names import as_model
+from jaxrel.numerics import float64
+from jaxrel.schemes import Scheme
+from jaxrel.studies.checkpoint import Checkpoint
+from jaxrel.studies.chunks import Chunk, Task, replicate, run_chunk, run_packed
+from jaxrel.studies.design import Design, Estimator, grid, labelled
+from jaxrel.studies.results import StudyResult
+
+_IN_FLIGHT = 256
+
+
+@float64
+def study(
+    model: Model | str,
+    truth: Mapping[str, float] | Sequence[Mapping[str, float]],
+    scheme: Scheme | Sequence[Scheme],
+    methods: Sequence[Estimator] | Mapping[str, Estimator] = ("newton",),
+    replicates: int = 1000,
+    seed: int = 0,
+    *,
+    sizes: Sequence[int] | None = None,
+    start: Mapping[str, float] | None = None,
+    level: float = 0.95,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> StudyResult:
+    """Compare estimators on the same simulated data, over every truth, scheme and size.
+
+    methods     Names, or functions from `LifeData` to a dict of parameters or a `Fit`.
+    sizes       Scale each scheme to these numbers of units.
+    start       One starting value for every fit.
+    level       Of the Wald intervals whose coverage is reported.
+    executor    Any `concurrent.futures` executor. The results do not depend on it.
+    checkpoint  A file that keeps each finished chunk; run again with it to resume.
+    progress    Show a bar, if standard error is a terminal.
+    """
+    model = as_model(model)
+    sizes = sizes and [whole_number("each size", n) for n in sizes]
+    design = Design(
+        model,
+        grid(model, truth, scheme, sizes),
+        labelled(methods),
+        whole_number("replicates", replicates),
+        whole_number("seed", seed, 0),
+        None if start is None else model.complete(start),
+    )
+    _check_methods_apply(design)
+    result = StudyResult(design, proportion("level", level))
+    with ExitStack() as stack:
+        store = (
+            None
+            if checkpoint is None
+            else stack.enter_context(closing(Checkpoint(checkpoint, design)))
+        )
+        advance = stack.enter_context(
+            progress_bar("replicates", len(design.cells) * replicates, progress)
+        )
+        tasks = dict.fromkeys(
+            Task(cell, first, size)
+            for cell, size in enumerate(store.chunk_sizes if store else design.chunk_sizes())
+            for first in range(0, design.replicates, size)
+        )
+        for task, chunk in store.finished() if store else ():
+            advance(result._add(task, chunk))
+            del tasks[task]
+        for task, chunk in stack.enter_context(closing(_completed(design, list(tasks), executor))):
+            if store:
+                store.add(task, chunk)
+            advance(result._add(task, chunk))
+    return result
+
+
+def _check_methods_apply(design: Design) -> None:
+    """Refuse at once a method that suits none of a cell's first samples."""
+    names = [m for m in design.methods.values() if isinstance(m, str) and m not in MAXIMIZERS]
+    for name, cell in itertools.product(names, range(len(design.cells))):
+        samples = (replicate(design, cell, index) for index in range(5))
+        if all(named(name).obstacle(design.model, sample) for sample in samples):
+            chosen(name, design.model, replicate(design, cell, 0))
+
+
+def _completed(
+    design: Design, tasks: list[Task], executor: Any
+) -> Generator[tuple[Task, Chunk], None, None]:
+    stack = ExitStack()
+    work: Callable[[Task], Chunk] = functools.partial(run_chunk, design)
+    if executor is None:
+        # Only compiled code gains from threads. The first chunk runs alone, to compile it once.
+        alone = 1 if design.all_batched else len(tasks)
+        yield from ((task, work(task)) for task in tasks[:alone])
+        tasks, executor = (
+            tasks[alone:],
+            stack.enter_context(ThreadPoolExecutor(min(os.cpu_count() or 1, 8))),
+        )
+    elif not isinstance(executor, Executor):
+        raise DataError(
+            "executor must be a concurrent.futures executor; for Dask, client.get_executor()"
+        )
+    elif not isinstance(executor, ThreadPoolExecutor):
+        work = functools.partial(run_packed, cloudpickle.dumps(design))
+        executor = _without_fork(executor, stack)
+    waiting, running = iter(tasks), {}
+    try:
+        while True:
+            for task in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+                running[executor.submit(work, task)] = task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        for future in running:
+            future.cancel()
+        stack.close()
+
+
+def _without_fork(executor: Any, stack: ExitStack) -> Executor:
+    """JAX deadlocks in a forked child, so a forking pool is stood in for by one that spawns."""
+    if isinstance(executor, ProcessPoolExecutor):
+        pool: Any = executor
+        if pool._mp_context.get_start_method() == "fork":
+            spawn = multiprocessing.get_context("spawn")
+            return stack.enter_context(ProcessPoolExecutor(pool._max_workers, spawn))
+    return executor
