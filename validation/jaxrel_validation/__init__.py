@@ -1,0 +1,25 @@
+"""jaxrel's validation suite: claims about the likelihood, the methods and four papers.
+
+It is built from the same `Claim`, `Report` and `check_*` functions as a user's suite. Formulas as
+the papers misprint them live only here. "As printed" means as they stand in a scanned text.
+"""
+
+from jaxrel_validation import (
+    grouped,
+    incomplete,
+    likelihood,
+    matrix,
+    maximizers,
+    mixed_weibull,
+    zero_failure,
+)
+
+claims = [
+    *likelihood.claims,
+    *maximizers.claims,
+    *mixed_weibull.claims,
+    *zero_failure.claims,
+    *incomplete.claims,
+    *grouped.claims,
+    *matrix.claims,
+]
