@@ -129,7 +129,7 @@ def conclude(
 
     case, worst = min(refuted, key=lambda pair: len(features(pair[0].data)))
     failure = str(worst.failure)
-    sentences = [f"{failure.capitalize()}: {worst.explanation}."]
+    sentences = [f"{failure[0].upper()}{failure[1:]}: {worst.explanation}."]
     right = [other for other, finding in usable if overall(finding.checks) == CONFIRMED]
     if right:
         sentences.append(

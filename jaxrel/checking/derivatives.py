@@ -115,7 +115,10 @@ def _check(
             names = [resolved.free[i] for i in entry]
             label = f"{('score', 'Hessian')[order - 1]}[{', '.join(names)}]"
             params, mine, true = pairs[int(errors[(slice(None), *entry)].argmax())]
-            message = f"{label} is {mine[entry]:.8g} where autodiff gives {true[entry]:.8g}, at {_listed(params)}"
+            message = (
+                f"{label} is {mine[entry]:.8g} where autodiff gives {true[entry]:.8g}, "
+                f"at {_listed(params)}"
+            )
             check = Check(
                 label, float(largest[entry]), tolerance, message * bool(largest[entry] > tolerance)
             )

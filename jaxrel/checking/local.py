@@ -148,7 +148,8 @@ def check_fixed_point(
     if value > allowed:
         landed = reference.at(local.residual)
         message = "from the MLE, one step moves " + " and ".join(
-            f"{name} from {reference.params[name]:.8g} to {landed[name]:.8g} ({size:.2g} standard errors)"
+            f"{name} from {reference.params[name]:.8g} to {landed[name]:.8g} "
+            f"({size:.2g} standard errors)"
             for name, size in zip(names, sizes)
             if size > 1e-3 * sizes[0]
         )

@@ -94,7 +94,8 @@ def check_q(
     message = (
         ""
         if shortfall <= allowed
-        else f"the update stops {shortfall:.3g} standard errors from the top of Q: the M step does not match Q"
+        else f"the update stops {shortfall:.3g} standard errors from the top of Q: "
+        "the M step does not match Q"
     )
     checks.append(Check("M step", shortfall, allowed, message))
     for check, failure in zip(checks, ("wrong Q", "wrong M step")):

@@ -17,7 +17,7 @@ REPORT_FORMAT = 1
 
 @dataclass(frozen=True)
 class Check:
-    """It passes when `value <= tolerance`, so NaN fails. One that is not `decisive` proves nothing."""
+    """It passes when `value <= tolerance`, so NaN fails. Unless `decisive`, it proves nothing."""
 
     name: str
     value: float

@@ -14,7 +14,7 @@ def as_column(name: str, values: Any, length: int | None = None) -> np.ndarray:
     if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M", "c"):
         raise DataError(f"{name} must be real numbers; convert dates and durations to one unit")
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         column = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:

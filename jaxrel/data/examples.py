@@ -20,7 +20,7 @@ CREDITS = {
     "insulating_fluid": f"Insulating fluid by voltage, minutes. {_NELSON}, {_R_SURVIVAL}.",
     "motor_insulation": "Motor insulation by temperature, hours. Nelson and Hahn (1972), "
     f"Technometrics 14, 247-269, {_R_SURVIVAL}.",
-    "turbine_cracks": f"Turbine parts inspected for cracks, days. {_NELSON}, p. 415, {_R_SURVIVAL}.",
+    "turbine_cracks": f"Cracks in turbine parts, days. {_NELSON}, p. 415, {_R_SURVIVAL}.",
 }
 
 

@@ -36,7 +36,7 @@ class Times(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Table:
-    """The columns of a `LifeData`. The flags spare compiled code the kinds of row that are absent."""
+    """The columns of a `LifeData`. The flags spare compiled code any absent kind of row."""
 
     lower: Array
     upper: Array

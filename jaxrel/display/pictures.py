@@ -35,7 +35,7 @@ def fit_pictures(fit: Fit, use: Mapping[str, float]) -> list[Block]:
     kinds = {"Probability plot": plot.probability, "Survival": plot.survival, "Hazard": plot.hazard}
     pictures: list[Block] = [
         _picture(title, draw, fit, stress=use) for title, draw in kinds.items()
-    ]  # type: ignore[arg-type]
+    ]
     for name in fit.model.stresses if isinstance(fit.model, Accelerated) else ():
         pictures.append(
             _picture("Life against stress", plot.life_stress, fit, along=name, stress=use)

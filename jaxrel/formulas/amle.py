@@ -24,12 +24,12 @@ FAMILIES = ("exponential", "exponential2", "weibull", "lognormal")
 
 
 class Groups(NamedTuple):
-    """The occupied cells on the scale of X, in order. An empty cell has no term, so none is kept."""
+    """The occupied cells on the scale of X, in order. An empty cell has no term."""
 
     model: Model
     low: np.ndarray
     high: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
 
     @classmethod
     def of(cls, model: Model, data: LifeData) -> "Groups":

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 
+from jaxrel.numerics import Array
 
-def chebyshev_step(z: float, value: float, slope: float, curvature: float) -> float:
+
+def chebyshev_step(z: Array, value: Array, slope: Array, curvature: Array) -> Array:
     """z - G/G' - G'' G^2 / (2 G'^3)."""
     newton = value / slope
     return z - newton - curvature * newton * newton / (2 * slope)

@@ -17,7 +17,7 @@ class Sample(NamedTuple):
     log_time: np.ndarray
     shown: np.ndarray
     hidden: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
 
     @classmethod
     def of(cls, data: LifeData) -> "Sample":
@@ -78,5 +78,5 @@ def lognormal_objective(sample: Sample, mu: float, sigma: float) -> float:
 
 
 def display_probability(sample: Sample) -> float:
-    """shown / (shown + hidden). Its factor of the likelihood is a binomial, free of the lifetimes."""
+    """shown / (shown + hidden). Its likelihood is a binomial, free of the lifetimes."""
     return float(sample.count @ sample.shown / (sample.count @ (sample.shown | sample.hidden)))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.formulas.chebyshev import positive_root
+from jaxrel.numerics import Array
 
 
 class Sums(NamedTuple):
@@ -48,19 +49,19 @@ class Weighted(NamedTuple):
         return (top + np.log(np.exp(terms - top).sum() / failures)) / alpha
 
 
-def q_gradient(sums: Sums, lam: float, alpha: float) -> np.ndarray:
+def q_gradient(sums: Sums, lam: Array, alpha: Array) -> np.ndarray:
     """In (lam, alpha): equations (18) and, with its weight restored, (19)."""
     a, log_times, (s0, s1, _, _) = sums
     return np.array([a / lam - s0, a / alpha + log_times - lam * s1])
 
 
-def q_hessian(sums: Sums, lam: float, alpha: float) -> np.ndarray:
+def q_hessian(sums: Sums, lam: Array, alpha: Array) -> np.ndarray:
     """In (lam, alpha), with the cross term -S1 that the paper's diagonal Hessian lacks."""
     a, _, (_, s1, s2, _) = sums
     return np.array([[-a / lam**2, -s1], [-s1, -a / alpha**2 - lam * s2]])
 
 
-def shape_equation(sums: Sums, lam: float, alpha: float) -> np.ndarray:
+def shape_equation(sums: Sums, lam: Array, alpha: Array) -> np.ndarray:
     """G = a + alpha L - alpha lam S1 (equation 11), G' and G'', with lam held."""
     a, log_times, (_, s1, s2, s3) = sums
     excess = log_times - lam * s1

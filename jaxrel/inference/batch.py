@@ -1,5 +1,6 @@
 """Newton's method on many data sets in one compiled call, for studies and the bootstrap."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -69,7 +70,7 @@ def _climb_each(model: Model, chart: Chart, tables: Table) -> Array:
 def fit_many(
     model: Model, start: Params, example: LifeData, tables: Table, fit_one: Callable[[int], Fit]
 ) -> Fits:
-    """Climb from `start` on each table. `fit_one` decides any that does not end at a clear maximum."""
+    """Climb from `start` on each table. `fit_one` decides any that ends at no clear maximum."""
     chart = Chart.at(model, start, example, concave=tables.entry is None)
     summit = Summit.unpack(_climb_each(model, chart, tables), len(model.free))
     with np.errstate(all="ignore"):
@@ -88,6 +89,6 @@ def fit_many(
         estimates, errors, summit.iterations.copy(), np.zeros(len(estimates), dtype=np.int8)
     )
     clear = summit.converged & (summit.spread < MAX_VARIANCE) & (summit.travelled < 30)
-    for row in np.flatnonzero(~clear):
-        fits.record(row, lambda row=row: fit_one(row))  # type: ignore[misc]
+    for row in np.flatnonzero(~clear).tolist():
+        fits.record(row, functools.partial(fit_one, row))
     return fits

@@ -1,5 +1,6 @@
 """The nonparametric bootstrap: units are drawn with replacement, within each stress level."""
 
+import functools
 import math
 
 import jax
@@ -62,7 +63,7 @@ def _refit(fit: Fit, data: LifeData, counts: np.ndarray) -> Fits:
         return fit_many(fit.model, fit.params, data, tables, fit_one)
     fits = Fits.empty(len(counts), len(fit.model.free))
     for row in range(len(counts)):
-        fits.record(row, lambda row=row: fit_one(row))  # type: ignore[misc]
+        fits.record(row, functools.partial(fit_one, row))
     return fits
 
 

@@ -19,7 +19,8 @@ DEFAULT_MODELS = ("exponential", "weibull", "lognormal", "loglogistic")
 def ranking(data: Any, models: Sequence[Model | str], by: str = "aicc") -> list[dict[str, Any]]:
     if by not in ("aicc", "bic"):
         raise DataError(f"by must be 'aicc' or 'bic', not {by!r}")
-    data, rows = as_life_data(data), []
+    data = as_life_data(data)
+    rows: list[dict[str, Any]] = []
     for model in map(as_model, models):
         row: dict[str, Any] = {"model": str(model), "parameters": len(model.free)}
         row |= dict.fromkeys(("loglik", "aicc", "bic", "delta"), math.nan)

@@ -121,7 +121,7 @@ def estimate(
 
 
 def _wald(quantity: Quantity, value: Any, centre: Any, error: Any, z: float) -> np.ndarray:
-    """Symmetric on the linked scale. Where the value is itself 0 or infinite, nothing is claimed."""
+    """Symmetric on the linked scale. Of a value that is 0 or infinite, nothing is claimed."""
     usable = np.isfinite(centre) & np.isfinite(error)
     sides = np.array([[-z], [z]])
     return quantity.unlinked(

@@ -70,7 +70,7 @@ class Posterior:
         """An ArviZ `InferenceData`, or from ArviZ 1.0 on a `DataTree`."""
         import arviz
 
-        groups = {"posterior": self.samples, "sample_stats": {"diverging": self.diverging}}
+        groups: Any = {"posterior": self.samples, "sample_stats": {"diverging": self.diverging}}
         return (
             arviz.from_dict(**groups)
             if arviz.__version__.startswith("0.")

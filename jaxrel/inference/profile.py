@@ -99,7 +99,7 @@ def profile_bound(
 
 @compiled
 def _edge(model: Model, chart: Chart, table: Table, angles: Array, floor: Array) -> Array:
-    """Along each ray from the estimate, the last link point whose log-likelihood is above `floor`."""
+    """Along each ray from the estimate, the last link point with a log-likelihood of `floor`."""
     rows = table.rows()
 
     def ray(angle: Array) -> Array:

@@ -113,7 +113,7 @@ class Fit:
     @float64
     def membership(self) -> np.ndarray:
         """For each row of the data, the probability of each component of a mixture."""
-        self.model.lifetime(self.params, {name: 0.0 for name in self.model.stresses})
+        self.model.lifetime(self.params, dict.fromkeys(self.model.stresses, 0.0))
         table = likelihood.tabulate(self.model, self.data)
         return np.array(likelihood.membership(self.model, self.params, table))[: len(self.data)]
 

@@ -121,7 +121,7 @@ def _explore(surface: Surface, method: Method, seed: int) -> list[Attempt]:
 def _explore_by_formula(
     surface: Surface, method: Method, starts: list[Params], seed: int
 ) -> list[Attempt]:
-    """EM from every start is slow. Louis's method ranks the starts; the method runs from the best."""
+    """EM from every start is slow. Louis's method ranks them; the method runs from the best."""
     from jaxrel.inference.formula_methods import scout
 
     def scouted(starts: list[Params]) -> list[Attempt]:

@@ -52,7 +52,8 @@ def with_pseudo_failures(data: LifeData, count: float) -> LifeData:
     observed = without_pseudo_failures(data)
     if observed.failures or observed.truncated:
         raise DataError(
-            f"the zero-failure method is for untruncated data without failures; these have {data.describe()}"
+            "the zero-failure method is for untruncated data without failures; "
+            f"these have {data.describe()}"
         )
     result = LifeData.zero_failure(observed.lower, observed.count, count)
     result.source = data.source

@@ -48,7 +48,8 @@ def streamed_quadratic(u: Array, model: Model, chart: Chart, rows: Rows) -> Quad
     def terms(x: Array) -> Array:
         return row_terms(model.lifetime(chart.params(model, x), rows.stress), rows)
 
-    units, columns = np.eye(size), {}
+    units = np.eye(size)
+    columns: dict[tuple[int, ...], Array] = {}
     for i, j in itertools.combinations_with_replacement(range(size), 2):
         along = functools.partial(lambda x, unit: jax.jvp(terms, (x,), (unit,)), unit=units[i])
         (columns[()], columns[i,]), (_, columns[i, j]) = jax.jvp(along, (u,), (units[j],))

@@ -24,7 +24,9 @@ _SUPPORTS = {
     "unit": constraints.unit_interval,
     "weight": constraints.unit_interval,
 }
-_MAX_ROUNDS = 30
+_MAX_ROUNDS = 60
+_RETRIES = ((1.0, 200), (0.1, 200), (1.0, 8), (1.0, 1), (0.01, 200), (0.001, 200), (30.0, 4))
+"""The size of the first step and the most iterations, after each round that gains nothing."""
 
 
 def joint(model: Model, table: Table | Opaque, priors: Mapping[str, Any]) -> None:
@@ -42,7 +44,7 @@ def joint(model: Model, table: Table | Opaque, priors: Mapping[str, Any]) -> Non
 
 @compiled
 def _bfgs_round(
-    u: Array, shrink: Array, model: Model, chart: Chart, table: Table | Opaque
+    u: Array, shrink: Array, limit: Array, model: Model, chart: Chart, table: Table | Opaque
 ) -> Array:
     def guide() -> None:
         # A point mass on the parameters themselves. It brings no Jacobian into the objective, so
@@ -51,25 +53,26 @@ def _bfgs_round(
         for name in model.free:
             numpyro.sample(name, dist.Delta(params[name], validate_args=False))
 
-    optimizer = numpyro.optim.Minimize(method="BFGS", options={"gtol": 1e-11, "maxiter": 200})
+    optimizer = numpyro.optim.Minimize(method="BFGS", options={"gtol": 1e-11, "maxiter": limit})
     svi = SVI(lambda: joint(model, table, {}), guide, optimizer, Trace_ELBO())
     state, _ = svi.update(svi.init(jax.random.PRNGKey(0)))
     return u + shrink * svi.get_params(state)["move"]
 
 
 def maximize(model: Model, chart: Chart, table: Table | Opaque) -> Solution:
-    """BFGS gives up at its first failed line search, so restart it, with shorter first steps."""
+    """BFGS ends at its first failed line search, often at a worse point, so it is restarted."""
     path = [np.zeros(len(model.free))]
     best = float(height(path[0], model, chart, table))
     # The curvature in a chart is about the number of units, as is the size of the log-likelihood.
     shrink, idle = 1.0 / math.sqrt(1.0 + abs(best)), 0
     for _ in range(_MAX_ROUNDS):
-        u = np.asarray(_bfgs_round(path[-1], shrink * 0.1**idle, model, chart, table))
+        factor, limit = _RETRIES[idle]
+        u = np.asarray(_bfgs_round(path[-1], shrink * factor, limit, model, chart, table))
         value = float(height(u, model, chart, table))
         idle = 0 if value > best + 1e-14 * abs(best) else idle + 1
         if value > best:
             path.append(u)
             best = value
-        if idle == 4:
+        if idle == len(_RETRIES):
             break
-    return solution_along(model, chart, path, len(path) - 1, idle == 4)
+    return solution_along(model, chart, path, len(path) - 1, idle == len(_RETRIES))

@@ -96,7 +96,7 @@ class Model:
     def _form(self) -> Self:
         return self._with_fixed(dict.fromkeys(self.fixed))
 
-    def _key(self) -> Hashable:
+    def _key(self) -> tuple[Any, ...]:
         return type(self), self._structure(), tuple(self.fixed.items())
 
     def __eq__(self, other: object) -> bool:

@@ -206,7 +206,8 @@ class Reparameterized(Model):
         for name, value in point.items():
             if not math.isclose(back[name], value, rel_tol=1e-9):
                 raise DataError(
-                    f"to_base does not undo from_base: {name} = {value:g} came back as {back[name]:g}"
+                    "to_base does not undo from_base: "
+                    f"{name} = {value:g} came back as {back[name]:g}"
                 )
 
     def _structure(self) -> Hashable:

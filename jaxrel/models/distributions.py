@@ -93,7 +93,7 @@ EXTREME_VALUE = Standard(
 
 
 def _normal_tail(z: Array) -> tuple[Array, Array]:
-    """log S and the hazard f / S: by erfc, and above 20 by the asymptotic series of Mills' ratio."""
+    """log S and the hazard f / S: by erfc, and above 20 by the series of Mills' ratio."""
     log_pdf, far = -0.5 * z * z - _LOG_ROOT_TWO_PI, z > 20.0
     tail = 0.5 * lax.erfc(jnp.abs(z) / math.sqrt(2.0))
     inverse_square, series = 1.0 / (z * z), 1.0

@@ -68,7 +68,8 @@ class LinearModel(Model):
         params = {"shape": slope, "sigma": 1.0 / slope}
         for name, value in zip(self.free_coefficients, coefficients):
             params[name] = np.exp(value) if self.domains[name] == "positive" else value
-        return {name: float(self.fixed.get(name, params.get(name))) for name in self.domains}
+        params.update(self.fixed)
+        return {name: float(params[name]) for name in self.domains}
 
     def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
         terms = zip(self.coefficients, self.regressors(stress, jnp))

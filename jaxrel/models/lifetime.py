@@ -77,12 +77,13 @@ class Lifetime(NamedTuple):
 def _integrated_mean(part: Distribution) -> Array:
     """The integral of the quantile function, by an exp-sinh rule in the cumulative hazard.
 
-    It is infinite when the integrand has not died away at a cumulative hazard of 500.
+    It is infinite when the integrand has not died away by a cumulative hazard of 500, or t = 1e100.
     """
     grid = np.arange(-4.0, 2.1, 1 / 24)
     hazard = np.exp(0.5 * np.pi * np.sinh(grid))
     weight = np.exp(-hazard) * hazard * 0.5 * np.pi * np.cosh(grid) / 24
     times = Lifetime.single(part).at_hazard(jnp.asarray(hazard))
-    terms = times * weight
-    last = jnp.sum(times < 1e300) - 1
+    usable = times < 1e100  # further out, the derivatives overflow
+    terms = jnp.where(usable, times * weight, 0.0)
+    last = jnp.sum(usable) - 1
     return jnp.where(terms[last] > 1e-6 * terms.sum(), jnp.inf, terms.sum())

@@ -146,7 +146,7 @@ class Mixture(Model):
             """The scale at the first level; for a family without one, the median."""
             values = self.part(params, j)
             if "scale" in values or "mu" in values:
-                return values.get("scale", values.get("mu"))
+                return values["scale" if "scale" in values else "mu"]
             return float(_median(self.components[j], values))
 
         result, weights = dict(params), self.weights(params)

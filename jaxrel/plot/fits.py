@@ -61,7 +61,7 @@ def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
 
 
 def _points(fit: Fit, group: _Group) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
-    """Truncated data show only conditional survival, so the model supplies the part before entry."""
+    """Truncated data show only conditional survival, so the model supplies what precedes entry."""
     assert group.data is not None
     times, failed, positions, name = empirical(group.data)
     if (entry := group.data.entry.min()) > 0:
@@ -189,7 +189,7 @@ def life_stress(
     stress: Mapping[str, float] | None = None,
     level: float = 0.95,
 ) -> Axes:
-    """B10, B50 and B90 against the stress `along` (the first, by default), down to the use `stress`.
+    """B10, B50 and B90 against the stress `along` (by default the first), down to `stress`.
 
     Other stresses are held at `stress`, or at their medians, and the data are moved there too.
     """

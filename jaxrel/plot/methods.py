@@ -77,18 +77,11 @@ def contours(
         mesh[0].shape
     )
 
-    for name, grid, axis, set_scale, set_limits in zip(
-        names,
-        grids,
-        (ax.xaxis, ax.yaxis),
-        (ax.set_xscale, ax.set_yscale),
-        (ax.set_xlim, ax.set_ylim),
-    ):
-        set_scale("log" if model.domains[name] == "positive" else "linear")
-        set_limits(grid[0], grid[-1])
-        axis.set_label_text(literal(name))
-        if model.domains[name] == "positive":
-            plain_log_ticks(axis)
+    for name, grid, xy in zip(names, grids, "xy"):
+        scale = "log" if model.domains[name] == "positive" else "linear"
+        ax.set(**{f"{xy}scale": scale, f"{xy}lim": grid[[0, -1]], f"{xy}label": literal(name)})
+        if scale == "log":
+            plain_log_ticks(getattr(ax, f"{xy}axis"))
     if len(names) == 2:
         lines = ax.contour(*grids, fall, [0.5, 2, 4.5, 10, 30, 100], colors="0.65", linewidths=0.8)
         ax.clabel(lines, fmt=lambda value: f"-{value:g}", fontsize="x-small")

@@ -1,7 +1,7 @@
 """The results of a simulation study."""
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 
@@ -40,7 +40,7 @@ def study(
     ax, groups = or_new(ax), frame.groupby(keys, sort=False)
     for i, (key, rows) in enumerate(groups):
         rows = rows.sort_values("n")
-        style = {
+        style: dict[str, Any] = {
             "marker": "os^vD"[i % 5],
             "mfc": "none",
             "capsize": 2,
@@ -59,6 +59,8 @@ def study(
     plain_log_ticks(ax.xaxis)
     if statistic == "rmse" and frame["rmse"].max() > 10 * frame["rmse"].min() > 0:
         ax.set_yscale("log")
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)} if len(groups) > 4 else {}
+    below: dict[str, Any] = (
+        {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)} if len(groups) > 4 else {}
+    )
     ax.legend(fontsize="x-small", **below)
     return ax

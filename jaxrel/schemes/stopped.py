@@ -15,7 +15,7 @@ from jaxrel.schemes.base import Draw, Scheme, hazards
 
 
 def _ordered_failures(key: Array, lifetime: Lifetime, at_risk: np.ndarray) -> Array:
-    """Without sorting: on the hazard scale, the gap to the next failure is Exp(1) / units at risk."""
+    """No sorting: on the hazard scale, each gap between failures is Exp(1) / units at risk."""
     gaps = hazards(key, len(at_risk)) / at_risk.astype(float)
     _, sums = lax.scan(lambda so_far, gap: (so_far + gap,) * 2, jnp.zeros(()), gaps)
     return lifetime.at_hazard(sums)

@@ -115,5 +115,5 @@ _unpacked = functools.lru_cache(maxsize=4)(cloudpickle.loads)
 
 
 def run_packed(packed: bytes, task: Task) -> Chunk:
-    """For other processes. cloudpickle carries lambdas, and the cache keeps compiled code in use."""
+    """For other processes. cloudpickle carries lambdas; the cache keeps compiled code in use."""
     return run_chunk(_unpacked(packed), task)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     Executor,
+    Future,
     ProcessPoolExecutor,
     ThreadPoolExecutor,
     wait,
@@ -124,7 +125,8 @@ def _completed(
     elif not isinstance(executor, ThreadPoolExecutor):
         work = functools.partial(run_packed, cloudpickle.dumps(design))
         executor = _without_fork(executor, stack)
-    waiting, running = iter(tasks), {}
+    waiting = iter(tasks)
+    running: dict[Future[Chunk], Task] = {}
     try:
         while True:
             for task in itertools.islice(waiting, _IN_FLIGHT - len(running)):

@@ -27,7 +27,7 @@ def _data_sets() -> list[LifeData]:
 
 
 def _loglik(family: str, bar: bool = True, product: bool = False) -> Report:
-    """Equations (1), (2) and (4). The scan loses the bar that makes the last F a survival function."""
+    """Equations (1), (2) and (4). The scan loses the bar that turns the last F into 1 - F."""
     pairs = []
     for data in _data_sets():
         z, shown, hidden, _ = ours.Sample.of(data)

@@ -103,7 +103,7 @@ def failure_flags(tokens: Sequence[str], role: str, name: str) -> np.ndarray:
         elif truth is None:
             raise RowError(
                 i,
-                f"{tokens[i][:40]!r} is not a status; use F and S, failed and suspended, or 1 and 0",
+                f"{tokens[i][:40]!r} is not a status; use F/S, failed/suspended or 1/0",
             )
         elif role == "unclear":
             raise RowError(

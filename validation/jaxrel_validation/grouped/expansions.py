@@ -68,7 +68,7 @@ def true_coefficients(standard: str, p: Any) -> Named:
 
 
 def _true_constants(family: str, x: np.ndarray, r: np.ndarray, coefficients: Named) -> Named:
-    """Put the tangents into the likelihood equations, and read off the polynomials in mu and sigma."""
+    """Put the tangents into the likelihood equations, and read off the polynomials."""
     v, first, inner, last = SimpleNamespace(**coefficients), r[0], r[1:-1], r[-1]
 
     def equations(mu: float, sigma: float) -> tuple[float, float]:

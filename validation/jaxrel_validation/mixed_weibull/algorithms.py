@@ -116,7 +116,7 @@ def _overlap() -> Report:
         plain.append(em.iterations)
         fast.append(accelerated.iterations)
         deficits.append(em.loglik - accelerated.loglik)
-    note = f"EM takes {np.median(plain):g}; {len(fast)} samples, and {merged} without a two-component MLE"
+    note = f"EM takes {np.median(plain):g}; {len(fast)} samples, and {merged} more without an MLE"
     checks = [
         Check("median iterations", float(np.median(fast)), 15, note),
         Check("largest log-likelihood deficit to EM", max(deficits), 1e-9),

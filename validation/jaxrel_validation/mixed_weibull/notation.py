@@ -77,7 +77,7 @@ def _truth(p: Any, lam: Any, al: Any, sample: Any) -> Truth:
     x, end, c, survivors = sample
 
     def q(p: Any, lam: Any, al: Any) -> Any:
-        """From its definition, with the density as minus the derivative of the survival function."""
+        """From its definition, with the density as minus the derivative of S."""
         log_weights = jnp.log(jnp.stack([p, 1 - p]))[:, None]
         log_s, slope = jax.jvp(
             lambda t: -lam[..., None] * t ** al[..., None], (x,), (jnp.ones_like(x),)
@@ -121,11 +121,13 @@ TIMES = np.array([0.4, 0.7, 0.9, 1.2, 1.6, 2.5, 4, 6, 9, 13])
 def points(levels: int, censored: bool) -> list[Point]:
     """A plain point first, whose values the docs quote; then three data sets at two points each."""
     failures, random = 5 if censored else 10, np.random.default_rng(levels)
-    cases = [(np.outer([1, 0.6][:levels], TIMES), 0.4, [[0.6], [0.05]], [[2.5], [1.5]], 1.0)]
+    cases: list[Any] = [
+        (np.outer([1, 0.6][:levels], TIMES), 0.4, [[0.6], [0.05]], [[2.5], [1.5]], 1.0)
+    ]
     for _ in range(3):
         x = np.sort(TIMES * random.lognormal(0, 0.4, (levels, 10)))
         for lateness in (1.0, 1.15):  # type II, then type I
-            lam = [[0.6], [0.05]] * random.lognormal(0, 0.4, (2, levels))
+            lam = np.array([[0.6], [0.05]]) * random.lognormal(0, 0.4, (2, levels))
             cases.append(
                 (x, random.uniform(0.2, 0.8), lam, random.uniform(1, 2.5, (2, levels)), lateness)
             )

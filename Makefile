@@ -1,0 +1,53 @@
+# Each target makes its virtual environment on first use. For another Python:
+#   make test PYTHON=python3.13 VENV=.venv313
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: validate test lint notebooks mutants coverage bench wheel-check
+
+validate: $(VENV)/.has-core
+	$(BIN)/jaxrel validate
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# With ARGS=--save, the notebooks keep their new outputs.
+notebooks: $(VENV)/.has-notebooks
+	$(BIN)/python validation/run_notebooks.py $(ARGS)
+
+mutants: $(VENV)/.has-core
+	cd validation && $(abspath $(BIN))/python -m measurements.mutation $(ARGS)
+
+coverage: $(VENV)/.has-core
+	cd validation && $(abspath $(BIN))/python -m measurements.coverage $(ARGS)
+
+# The peers need an older pandas, so they have an environment of their own.
+bench: $(VENV)/.has-core $(VENV)-peers/.has-peers
+	cd validation && $(abspath $(BIN))/python -m benchmarks \
+		--peers $(abspath $(VENV))-peers/bin/python $(ARGS)
+
+# Installs the built wheel outside the checkout, and runs the suite there.
+wheel-check: $(VENV)/.has-test
+	dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && \
+	$(BIN)/python -m build --wheel --outdir "$$dir" . >/dev/null && cd "$$dir" && \
+	$(abspath $(BIN))/python -m venv env && \
+	env/bin/pip install --quiet --disable-pip-version-check -c $(CURDIR)/constraints.txt *.whl && \
+	env/bin/jaxrel validate $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) -c constraints.txt -e '.$(if $(filter core,$*),,[$*])'
+	@touch $@
+
+$(VENV)-peers/.has-peers: validation/benchmarks/peers.txt
+	$(PYTHON) -m venv $(VENV)-peers
+	-$(VENV)-peers/bin/python -m pip install --quiet --disable-pip-version-check -r $< && touch $@
