@@ -1,0 +1,29 @@
+"""Prints Markdown tables. Exits 1 if jaxrel is less accurate than promised, or uses over 2 GB."""
+
+import argparse
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+import jax
+
+from benchmarks import accuracy, scaling, speed
+from benchmarks.harness import Harness
+
+PARTS = {"scaling": scaling.run, "accuracy": accuracy.run, "speed": speed.run}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks")
+parser.add_argument("--peers", default=sys.executable, help="a Python that has the peers")
+parser.add_argument("--only", choices=PARTS, action="append")
+options = parser.parse_args()
+
+print(
+    f"{os.cpu_count()} cores, {platform.machine()} {platform.system()}, "
+    f"Python {platform.python_version()}, JAX {jax.__version__}"
+)
+with tempfile.TemporaryDirectory() as folder:
+    bench = Harness(Path(folder), options.peers)
+    outcomes = [PARTS[name](bench) for name in options.only or PARTS]
+sys.exit(not all(outcomes))

@@ -1,0 +1,60 @@
+"""Running each library in a process of its own, and printing tables."""
+
+import json
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxrel import LifeData
+
+HERE = Path(__file__).parent
+LIBRARIES = ("jaxrel", "survreg", "surpyval", "lifelines", "reliability", "scipy")
+
+Result = dict[str, Any]
+"""`params` and `seconds`, or else `error`."""
+
+
+class Harness:
+    def __init__(self, folder: Path, peers_python: str) -> None:
+        self.folder, self.peers_python = folder, peers_python
+
+    def job(self, family: str, data: LifeData, seconds: float = 0, x: Any = 0.0) -> dict[str, Any]:
+        path = self.folder / f"{len(list(self.folder.iterdir()))}.f8"
+        np.array(np.broadcast_arrays(data.lower, data.upper, data.count, x)).tofile(path)
+        return {"family": family, "file": str(path), "seconds": seconds}
+
+    def run(self, library: str, jobs: Sequence[dict[str, Any]]) -> list[Result]:
+        if library == "survreg":
+            fields = [str(value) for job in jobs for value in job.values()]
+            command = ["Rscript", str(HERE / "survreg.R"), *fields]
+        else:
+            python = sys.executable if library == "jaxrel" else self.peers_python
+            command = [python, str(HERE / "fitters.py"), library]
+        if not shutil.which(command[0]):
+            return [{"error": "not installed"}] * len(jobs)
+        done = subprocess.run(command, input=json.dumps(jobs), capture_output=True, text=True)
+        if done.returncode:
+            return [{"error": done.stderr.strip().splitlines()[0][:60]}] * len(jobs)
+        return json.loads(done.stdout.splitlines()[-1])
+
+
+def censored_weibull(n: int, seed: int = 0) -> LifeData:
+    """Shape 1.7 and scale 100, censored at U(30, 180): about 40% survive."""
+    random = np.random.default_rng(seed)
+    times, ends = 100 * random.weibull(1.7, n), random.uniform(30, 180, n)
+    return LifeData.right_censored(np.minimum(times, ends), times <= ends)
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+
+
+def print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    print(f"\n## {title}\n")
+    for row in (columns, ["---"] * len(columns), *rows):
+        print(f"| {' | '.join(row)} |", flush=True)
