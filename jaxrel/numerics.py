@@ -6,6 +6,8 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
 
+from jaxrel import executables
+
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a tracer: much of the package serves all three."""
 
@@ -28,9 +30,17 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
 
 # XLA's older kernel emitters compile these programs twice as fast, and fuse several sums into one
 # pass. Later versions of JAX no longer have them.
-_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else None
+OLDER_EMITTERS = jax.__version_info__ < (0, 11)
+_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if OLDER_EMITTERS else None
 
 
-def compiled(function: Callable[..., Any], **options: Any) -> Any:
+def compiled(function: Callable[..., Any]) -> Any:
     """`jax.jit` for a function that is never called from other compiled code."""
-    return jax.jit(function, compiler_options=_OPTIONS, **options)
+    jitted = jax.jit(function, compiler_options=_OPTIONS)
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        store = executables.STORE.get()
+        return jitted(*args) if store is None else store.call(function, _OPTIONS, args)
+
+    return call

@@ -1,5 +1,6 @@
 """The `jaxrel` command. Only flags are declared here; JAX loads when a command runs."""
 
+import gc
 import importlib
 from types import SimpleNamespace
 from typing import Annotated, Any
@@ -21,9 +22,11 @@ app = typer.Typer(
 
 def _dispatch(command: str, arguments: dict[str, Any]) -> None:
     options = SimpleNamespace(**arguments)
-    raise typer.Exit(
-        run(lambda: importlib.import_module(f"jaxrel.cli.{command}").main(options), options.json)
-    )
+    module = importlib.import_module(f"jaxrel.cli.{command}")
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
+    raise typer.Exit(run(lambda: module.main(options), options.json))
 
 
 def _show_version(wanted: bool) -> None:
@@ -157,4 +160,7 @@ def study(
 
 
 def main() -> None:
+    # Looking for garbage among JAX's modules, as they load and again at exit, takes a third of a
+    # short run. `_dispatch` sets them aside and turns the collector on again.
+    gc.disable()
     app(prog_name="jaxrel")

@@ -6,7 +6,7 @@ from jaxrel.checking.methods import crosscheck_with_progress
 from jaxrel.checking.report import CONFIRMED
 from jaxrel.cli import inputs
 from jaxrel.cli.fitting import quantities
-from jaxrel.cli.runtime import Result, check_outputs
+from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
 from jaxrel.display import blocks, views
 from jaxrel.display.progress import progress_bar
 from jaxrel.files import write_atomically
@@ -25,6 +25,7 @@ def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
 
 
 def main(options: SimpleNamespace) -> Result:
+    keep_compiled_code()
     check_outputs(options.file, options.report)
     data, model = inputs.load(options)
     heading = inputs.echo(data, model)

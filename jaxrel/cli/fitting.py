@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxrel import executables
 from jaxrel.cli import inputs
-from jaxrel.cli.runtime import Result, check_outputs
+from jaxrel.cli.runtime import Result, cache_folder, check_outputs
 from jaxrel.display import blocks, views
 from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
@@ -68,6 +69,11 @@ def _zero_failure(
 
 
 def main(options: SimpleNamespace) -> Result:
+    with executables.kept_in(cache_folder()):
+        return _fit(options)
+
+
+def _fit(options: SimpleNamespace) -> Result:
     check_outputs(options.file, options.save, options.report)
     data, model = inputs.load(options)
     use = inputs.numeric_pairs("--use", options.use)

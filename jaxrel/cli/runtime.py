@@ -18,20 +18,27 @@ class Result(NamedTuple):
     json: dict[str, Any]
 
 
-def keep_compiled_code() -> None:
-    """In the user's cache folder, or nowhere if that cannot be written."""
-    import jax
+def cache_folder() -> Path | None:
+    """In the user's cache folder; None if that cannot be written."""
     from platformdirs import user_cache_path
 
-    if jax.config.values["jax_compilation_cache_dir"]:
-        return
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     with contextlib.suppress(OSError, RuntimeError):
         folder = user_cache_path("jaxrel")
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+            return folder
+    return None
+
+
+def keep_compiled_code() -> None:
+    """Turn on JAX's persistent cache, unless the user has placed it elsewhere."""
+    import jax
+
+    if not (folder := cache_folder()) or jax.config.values["jax_compilation_cache_dir"]:
+        return
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 def check_outputs(source: str | None, *paths: str | None) -> None:
@@ -51,7 +58,6 @@ def run(command: Callable[[], Result], as_json: bool) -> int:
 
     from jaxrel.display.blocks import printable, show
 
-    keep_compiled_code()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -32,6 +32,7 @@ def _executor(options: SimpleNamespace, stack: ExitStack) -> Executor | None:
 
 
 def main(options: SimpleNamespace) -> Result:
+    keep_compiled_code()
     check_outputs(options.spec, options.checkpoint, options.csv, options.latex, options.plot)
     picture = Path(options.plot or ".png").name.rpartition(".")[2].lower()
     if picture not in ("png", "pdf", "svg"):

@@ -37,6 +37,7 @@ def _outcomes(claims: list[Claim], built_in: bool) -> Iterator[Outcome]:
 
 
 def main(options: SimpleNamespace) -> Result:
+    keep_compiled_code()
     check_outputs(options.suite, options.report)
     claims = select(load_suite(options.suite), options.only or [])
     if options.names:

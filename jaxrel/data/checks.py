@@ -2,28 +2,35 @@
 
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrel.errors import DataError, RowError
 
 
+class Fresh(NamedTuple):
+    """A float64 array that nothing else refers to, so that `as_column` need not copy it."""
+
+    array: np.ndarray
+
+
 def as_column(name: str, values: Any, length: int | None = None) -> np.ndarray:
     """A private, read-only float64 copy. With `length`, one number stands for every row."""
     if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M", "c"):
         raise DataError(f"{name} must be real numbers; convert dates and durations to one unit")
-    if isinstance(values, np.ma.MaskedArray):
+    if hasattr(values, "filled"):  # a masked array
         values = np.ma.filled(values.astype(float), np.nan)
     try:
-        column = np.array(values, dtype=np.float64)
+        column = values.array if isinstance(values, Fresh) else np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         for index, value in enumerate(values if isinstance(values, list | tuple) else ()):
             if not isinstance(value, numbers.Real):
                 raise RowError(index, f"{name} is {value!r}, which is not a number") from error
         raise DataError(f"{name} must be numbers: {error}") from error
     if column.ndim == 0:
-        return np.broadcast_to(column, (1 if length is None else length,))
+        column.flags.writeable = False
+        return np.ndarray(1 if length is None else length, buffer=column, strides=(0,))
     if column.ndim != 1:
         raise DataError(f"{name} must be one-dimensional, but has shape {column.shape}")
     if length is not None and len(column) != length:
@@ -78,12 +85,12 @@ def refuse(bad: np.ndarray, cause: Callable[[int], str]) -> None:
 
 def _finite_and_not_negative(name: str, column: np.ndarray) -> float:
     """Returns the smallest value. Two reductions clear valid data; only a fault is searched for."""
-    values = column[:1] if column.strides == (0,) else column
-    least = values.min()
-    if not (least >= 0 and values.max() < np.inf):
-        refuse(np.isnan(values), lambda i: f"{name} is NaN (missing)")
-        refuse(values < 0, lambda i: f"{name} is negative ({values[i]:g})")
-        refuse(np.isinf(values), lambda i: f"{name} is infinite")
+    repeated = column.strides == (0,)
+    least, most = (column[0], column[0]) if repeated else (column.min(), column.max())
+    if not (least >= 0 and most < np.inf):
+        refuse(np.isnan(column), lambda i: f"{name} is NaN (missing)")
+        refuse(column < 0, lambda i: f"{name} is negative ({column[i]:g})")
+        refuse(np.isinf(column), lambda i: f"{name} is infinite")
     return float(least)
 
 

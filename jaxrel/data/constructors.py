@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrel.data.checks import (
+    Fresh,
     as_column,
     as_flags,
     increasing_times,
@@ -43,7 +44,7 @@ class Constructors:
     ) -> Self:
         """Random censoring: each unit failed at its time, or was still running then."""
         lower = as_column("times", times)
-        return cls(lower, _open_unless(failed, lower), count, None, stress)
+        return cls(Fresh(lower), Fresh(_open_unless(failed, lower)), count, None, stress)
 
     @classmethod
     def left_truncated(
@@ -51,7 +52,7 @@ class Constructors:
     ) -> Self:
         """Right-censored units that came under observation at the age `entry`."""
         lower = as_column("times", times)
-        return cls(lower, _open_unless(failed, lower), count, entry)
+        return cls(Fresh(lower), Fresh(_open_unless(failed, lower)), count, entry)
 
     @classmethod
     def type_i(cls, failures: ArrayLike, n: int, time: float) -> Self:
@@ -185,9 +186,10 @@ class Constructors:
 
 def _open_unless(failed: ArrayLike, times: np.ndarray) -> np.ndarray:
     """`times` where the unit failed, else inf. Arithmetic beats `where` on a random mask."""
-    upper = np.array([np.inf, 0.0]).take(as_flags("failed", failed, len(times)).view(np.uint8))
-    with np.errstate(invalid="ignore"):
-        upper += times
+    with np.errstate(divide="ignore", invalid="ignore"):
+        upper = times / as_flags("failed", failed, len(times))
+    if not times.all():
+        upper[(times == 0) & np.isnan(upper)] = np.inf
     return upper
 
 

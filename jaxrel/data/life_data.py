@@ -91,7 +91,7 @@ class LifeData(Constructors):
     @cached_property
     def failures(self) -> float:
         """Units that failed, whether or not the time is known."""
-        return float(self.count[~self.survived].sum())
+        return float((self.count * (self.upper < np.inf)).sum())
 
     @property
     def survivors(self) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import NamedTuple
 
 import jax
@@ -29,8 +30,8 @@ class Times(NamedTuple):
     log: Array
 
     @classmethod
-    def at(cls, value: Array) -> Times:
-        return cls(value, jnp.log(value))
+    def at(cls, value: Array, xp: ModuleType = jnp) -> Times:
+        return cls(value, xp.log(value))
 
 
 @jax.tree_util.register_dataclass
@@ -77,30 +78,37 @@ class Table:
             longer[rows:] = column[0]
             return longer
 
-        table = jax.tree.map(fill, self)
-        table.count[rows:] = 0.0
-        return table
+        count, entry = fill(self.count), None if self.entry is None else fill(self.entry)
+        count[rows:] = 0.0
+        stress = {name: fill(column) for name, column in self.stress.items()}
+        return Table(
+            fill(self.lower), fill(self.upper), count, entry, stress, self.intervals, self.narrow
+        )
 
-    def blocks(self) -> list[Table]:
+    def blocks(self) -> list[Rows]:
+        """Classified by NumPy, whose logarithm is several times as fast as XLA's."""
+
         def block(start: int) -> Table:
             return jax.tree.map(lambda column: column[start : start + BLOCK], self).padded(BLOCK)
 
-        return [block(start) for start in range(0, len(self.lower), BLOCK)]
+        return [block(start).rows(np) for start in range(0, len(self.lower), BLOCK)]
 
-    def rows(self) -> Rows:
+    def rows(self, xp: ModuleType = jnp) -> Rows:
         """Classify the rows. An end that is 0 or inf is replaced by a harmless time."""
-        start = self.lower if self.entry is None else jnp.maximum(self.lower, self.entry)
-        bounded, closed = start > 0, self.upper < jnp.inf
-        lower = Times.at(jnp.where(bounded, start, jnp.where(closed, self.upper, 1.0)))
-        count = jnp.where(bounded | closed, self.count, 0.0)
+        start = self.lower if self.entry is None else xp.maximum(self.lower, self.entry)
+        bounded, closed = start > 0, self.upper < np.inf
+        if xp is np and bounded.all():
+            lower, count = Times.at(start, xp), self.count
+        else:
+            lower = Times.at(xp.where(bounded, start, xp.where(closed, self.upper, 1.0)), xp)
+            count = xp.where(bounded | closed, self.count, 0.0)
         interval = late = None
         if self.intervals:
-            upper = Times.at(jnp.where(closed, self.upper, lower.value))
+            upper = Times.at(xp.where(closed, self.upper, lower.value), xp)
             interval = Intervals(closed & (start < self.upper), bounded, upper)
         if self.entry is not None:
-            late = Entries(
-                self.entry > 0, Times.at(jnp.where(self.entry > 0, self.entry, lower.value))
-            )
+            entered = self.entry > 0
+            late = Entries(entered, Times.at(xp.where(entered, self.entry, lower.value), xp))
         exact = self.lower == self.upper
         return Rows(lower, exact, count, interval, late, self.stress, self.narrow)
 

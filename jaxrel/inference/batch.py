@@ -75,15 +75,8 @@ def fit_many(
     summit = Summit.unpack(_climb_each(model, chart, tables), len(model.free))
     with np.errstate(all="ignore"):
         values = model.unlink(summit.link.T)
-        slopes = {
-            "real": lambda x: np.ones_like(x),
-            "positive": lambda x: x,
-            "unit": lambda x: x * (1 - x),
-        }
         estimates = np.stack([values[name] for name in model.free], axis=1)
-        errors = np.stack(
-            [slopes[model.domains[name]](values[name]) for name in model.free], axis=1
-        )
+        errors = np.stack(model.link_slopes(values), axis=1)
         errors *= np.sqrt(np.diagonal(summit.covariance, axis1=1, axis2=2))
     fits = Fits(
         estimates, errors, summit.iterations.copy(), np.zeros(len(estimates), dtype=np.int8)

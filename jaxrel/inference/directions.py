@@ -12,7 +12,7 @@ from jaxrel.maximizers.derivatives import quadratic
 from jaxrel.maximizers.newton import ascend
 from jaxrel.models.distributions import Standard
 from jaxrel.models.families import LinearModel, whitening
-from jaxrel.numerics import Array, compiled
+from jaxrel.numerics import Array
 
 _TOLERANCE = 1e-10
 """Log times that lie this close to a plane count as lying in it."""
@@ -96,7 +96,7 @@ def rises_from_slope_zero(model: LinearModel, data: LifeData, times: np.ndarray)
     return bool(terms.sum() > 1e-12 * np.abs(terms).sum())
 
 
-@functools.partial(compiled, static_argnums=0)
+@functools.partial(jax.jit, static_argnums=0)
 def _slope_scores(
     standard: Standard, x: Array, ages: Array, survived: Array, count: Array
 ) -> Array:

@@ -106,11 +106,12 @@ def _result(
     if not (point.strict or status == "boundary"):
         covariance = np.full_like(covariance, np.nan)
     with np.errstate(all="ignore"):
-        jacobian = model.link_jacobian(point.params)
         if isinstance(model, Mixture):
+            jacobian = model.link_jacobian(point.params)
             covariance = jacobian @ covariance @ jacobian.T
         else:  # The Jacobian is diagonal; this way one NaN does not spread.
-            covariance = covariance * np.outer(jacobian.diagonal(), jacobian.diagonal())
+            slopes = np.array(model.link_slopes(point.params))
+            covariance = covariance * slopes * slopes[:, None]
     note = solution.message if solution else ""
     return Fit(
         model=model,

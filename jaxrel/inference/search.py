@@ -111,10 +111,7 @@ def _explore(surface: Surface, method: Method, seed: int) -> list[Attempt]:
     starts = [start for start in model.starts(surface.sample) if not model.outside_domain(start)]
     if isinstance(model, Mixture) and method.kind != "maximizer":
         return _explore_by_formula(surface, method, starts, seed)
-    if method.run is None:
-        found = [Attempt(*pair) for pair in zip(starts, surface.climb_all(starts))]
-    else:
-        found = [attempt(surface, method, start, seed) for start in starts]
+    found = [attempt(surface, method, start, seed) for start in starts]
     return found + [attempt(surface, method, start, seed) for start in _recombined(surface, found)]
 
 

@@ -49,9 +49,7 @@ class Surface:
 
     @cached_property
     def _blocks(self) -> list[Rows]:
-        return [
-            newton.classify(block) for block in Table.of(self.data, self.model.stresses).blocks()
-        ]
+        return Table.of(self.data, self.model.stresses).blocks()
 
     def loglik(self, params: Params) -> float:
         return float(likelihood.evaluate(self.model, params, self.table))
@@ -103,6 +101,3 @@ class Surface:
                 break
             start = point.params
         return point._replace(iterations=iterations)
-
-    def climb_all(self, starts: list[Params]) -> list[Point]:
-        return [self.climb(start) for start in starts]

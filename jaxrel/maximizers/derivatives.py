@@ -13,7 +13,7 @@ from jaxrel.data.table import Rows
 from jaxrel.likelihood import Opaque, row_terms
 from jaxrel.maximizers.problem import Chart, objective
 from jaxrel.models.base import Model
-from jaxrel.numerics import Array
+from jaxrel.numerics import OLDER_EMITTERS, Array
 
 Quadratic = tuple[Array, Array, Array]
 """A value, its gradient and its Hessian."""
@@ -59,5 +59,7 @@ def streamed_quadratic(u: Array, model: Model, chart: Chart, rows: Rows) -> Quad
 
 
 def _sum_together(columns: list[Array]) -> list[Array]:
+    if not OLDER_EMITTERS:  # The newer ones take three times as long over a joint reduction.
+        return [column.sum() for column in columns]
     zeros = [np.float64(0.0)] * len(columns)
     return lax.reduce(columns, zeros, lambda a, b: [x + y for x, y in zip(a, b)], (0,))

@@ -191,20 +191,26 @@ def climb(
     return Summit.unpack(_climb(model, chart, table, float(limit)), len(model.free))
 
 
-classify = compiled(Table.rows)
-_block_quadratic = compiled(streamed_quadratic)
-_advance = compiled(advance, static_argnames="reach")
+@compiled
+def _block_quadratic(u: Array, model: Model, chart: Chart, rows: Rows) -> Array:
+    value, gradient, hessian = streamed_quadratic(u, model, chart, rows)
+    return jnp.concatenate([value[None], gradient, hessian.ravel()])
+
+
+_advance = compiled(advance)
 _pack = compiled(_packed)
 _initial = compiled(initial)
 
 
 def _climb_in_blocks(model: Model, chart: Chart, blocks: list[Rows], limit: int) -> Summit:
     """The same iteration for a long table, whose blocks are summed outside compiled code."""
-    state = jax.device_get(_initial(np.zeros(len(model.free))))
+    size = len(model.free)
+    state = jax.tree.map(np.asarray, _initial(np.zeros(size)))
     while state.status == RUNNING:
         at = functools.partial(_block_quadratic, trial(state), model, chart)
-        parts = jax.device_get([at(rows) for rows in blocks])
+        parts = [at(rows) for rows in blocks]
         with np.errstate(invalid="ignore", over="ignore"):
-            sums = tuple(np.sum(terms, axis=0) for terms in zip(*parts))
-        state = jax.device_get(_advance(state, sums, float(limit), reach=_reach(chart)))
-    return Summit.unpack(_pack(state, chart), len(model.free))
+            flat = sum(map(np.asarray, parts), np.zeros(()))
+        sums = flat[0], flat[1 : 1 + size], flat[1 + size :].reshape(size, size)
+        state = jax.tree.map(np.asarray, _advance(state, sums, float(limit), _reach(chart)))
+    return Summit.unpack(_pack(state, chart), size)

@@ -78,7 +78,7 @@ class Model:
     def parameters(self) -> tuple[str, ...]:
         return tuple(self.domains)
 
-    @property
+    @cached_property
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.domains if name not in self.fixed)
 
@@ -89,7 +89,8 @@ class Model:
     def _with_fixed(self, fixed: dict[str, Any]) -> Self:
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, fixed=fixed)
-        twin.__dict__.pop("_form", None)
+        for derived in ("_form", "free"):
+            twin.__dict__.pop(derived, None)
         return twin
 
     @cached_property
@@ -177,12 +178,18 @@ class Model:
 
     def link_jacobian(self, params: Params) -> np.ndarray:
         """Derivatives of the free parameters with respect to their links."""
-        values = np.array([params[name] for name in self.free], dtype=float)
-        domains = np.array([self.domains[name] for name in self.free])
-        slopes = np.where(domains == "real", 1.0, values)
-        slopes = slopes * (1.0 - np.where(domains == "unit", values, 0.0))
-        weights = np.where(domains == "weight", values, 0.0)
-        return np.diag(slopes) - np.outer(weights, weights) / self._spare_weight()
+        weights = [params[name] * (self.domains[name] == "weight") for name in self.free]
+        return np.diag(self.link_slopes(params)) - np.outer(weights, weights) / self._spare_weight()
+
+    def link_slopes(self, params: Params) -> list[Array]:
+        """The diagonal of `link_jacobian`, which is all of it unless there are weights."""
+
+        def one(domain: str, value: Array) -> Array:
+            if domain == "real":
+                return 0.0 * value + 1.0
+            return value * (1.0 - value) if domain == "unit" else value
+
+        return [one(self.domains[name], params[name]) for name in self.free]
 
 
 def _number(name: str, value: Any) -> float:

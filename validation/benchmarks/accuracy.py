@@ -36,6 +36,13 @@ def run(bench: Harness) -> bool:
         least[library], worst = min(values), min(digits, key=digits.__getitem__, default="")
         row = [str(len(digits)), f"{np.median(values):.1f}", f"{min(values):.1f} ({worst})"]
         rows.append([library, *row, str(sum(value < 3 for value in values)), lost])
-    columns = ["library", "fitted", "median digits", "fewest digits", "under 3 digits", "not fitted"]
+    columns = [
+        "library",
+        "fitted",
+        "median digits",
+        "fewest digits",
+        "under 3 digits",
+        "not fitted",
+    ]
     print_table(f"Accuracy on {len(jobs)} reference fits", columns, rows)
     return least["jaxrel"] >= 9

@@ -1,5 +1,6 @@
 """The five timed workloads. Libraries take turns, so that a slow spell falls on all of them."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -85,6 +86,7 @@ def _study(per_fit: float | None) -> None:
 
 
 def _whole_process(bench: Harness) -> None:
+    compileall.compile_dir(Path(jaxrel.__file__).parent, quiet=1)  # as pip does on installing
     data, path = censored_weibull(50), bench.folder / "small.csv"
     table = np.column_stack([data.lower, data.exact])
     np.savetxt(path, table, "%.10g", ",", header="time,failed", comments="")
