@@ -35,7 +35,8 @@ def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> Array
     """log(S(lower) - S(upper)), as a difference in whichever tail is nearer."""
     lower, upper, bounded = rows.lower, intervals.upper, intervals.bounded_below
     ends = jax.tree.map(lambda *pair: jnp.stack(pair), lower, upper)
-    (sf_lower, sf_upper), (cdf_lower, cdf_upper) = part.log_sf(ends), part.log_cdf(ends)
+    sf_lower, sf_upper = jax.vmap(part.log_sf)(ends)
+    cdf_lower, cdf_upper = jax.vmap(part.log_cdf)(ends)
     cdf_lower = jnp.where(bounded, cdf_lower, -jnp.inf)
     late = bounded & (sf_lower < cdf_upper)
     larger, smaller = jnp.where(late, sf_lower, cdf_upper), jnp.where(late, sf_upper, cdf_lower)

@@ -1,0 +1,44 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax.numpy as jnp
+
+import jaxrel
+
+ROOT = Path(__file__).parent.parent
+STORED = Path(__file__).with_name("stored")
+
+LOMAX = jaxrel.Family(
+    "lomax",
+    lambda t, alpha, scale: -alpha * jnp.log1p(t / scale),
+    {"alpha": "positive", "scale": "positive"},
+)
+
+
+def python(*arguments, cwd=None, **environment):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env={**os.environ, **environment},
+        timeout=600,
+    )
+
+
+def command(*arguments, **options):
+    return python("-m", "jaxrel", *arguments, **options)
+
+
+def strict_loads(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def failed_checks(report):
+    return {check.name for check in report.checks if check.verdict == "refuted"}

@@ -1,0 +1,89 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxrel
+from helpers import LOMAX
+from jaxrel import DataError, Family, LifeData, NoMLEError, schemes
+from jaxrel_validation import plans
+from jaxrel_validation.tools import distance, weibull_in
+
+POSITIVE = {"shape": "positive", "scale": "positive"}
+MINE = Family("mine", lambda t, shape, scale: -((t / scale) ** shape), POSITIVE)
+
+
+@pytest.mark.parametrize("scheme", ["progressive", "undisplayed", "withdrawals", "truncated"])
+def test_a_family_equals_the_built_in_one(scheme):
+    data = plans.ALL[scheme].simulate(MINE, plans.WEIBULL).rescaled(1e5)
+    ours, theirs = jaxrel.fit(data, "weibull"), jaxrel.fit(data, MINE)
+    assert theirs.status == "local"
+    assert theirs.params == pytest.approx(ours.params, rel=1e-9)
+    assert theirs.se == pytest.approx(ours.se, rel=1e-7)
+
+
+def test_its_quantities_equal_the_built_in_ones():
+    data = jaxrel.example("diesel_fan")
+    ours, theirs = jaxrel.fit(data, "weibull"), jaxrel.fit(data, MINE)
+    for ask in (lambda fit: fit.mean(), lambda fit: fit.quantile(0.1, method="profile")):
+        assert vars(ask(theirs)) == pytest.approx(vars(ask(ours)), rel=1e-6)
+
+
+def test_a_family_in_every_maximizer_and_in_a_mixture():
+    data = schemes.TypeII(200, 180).simulate(LOMAX, {"alpha": 1.5, "scale": 300})
+    assert jaxrel.crosscheck(data, LOMAX).verdict == "confirmed"
+    data = plans.ALL["complete"].simulate("weibull-mixture", plans.MIXTURE)
+    mixed = jaxrel.fit(data, jaxrel.Mixture(MINE, "weibull"))
+    assert mixed.loglik == pytest.approx(jaxrel.fit(data, "weibull-mixture").loglik)
+
+
+def test_a_run_to_infinity_and_a_ridge_are_detected():
+    with pytest.raises(NoMLEError, match=r"without limit|ridge"):
+        jaxrel.fit(jaxrel.example("ball_bearings"), LOMAX)
+    twice = Family("twice", lambda t, shape, scale: -t / (shape * scale), POSITIVE)
+    with pytest.raises(NoMLEError, match="ridge"):
+        jaxrel.fit(jaxrel.example("ball_bearings"), twice)
+
+
+@pytest.mark.parametrize(
+    ("log_survival", "message"),
+    [
+        (lambda t, a: jnp.exp(-a * t), "must start from 0"),
+        (lambda t, a: a * t, "S rises"),
+        (lambda t, a: -a * t / (1 + t), "must fall to 0"),
+        (lambda t, a: -np.log1p(a * t), "jax.numpy"),
+        (lambda t, a: -t * (1 + jnp.sqrt(a - a)), "not finite"),
+    ],
+)
+def test_a_family_is_tested_first(log_survival, message):
+    with pytest.raises(DataError, match=message):
+        Family("bad", log_survival, {"a": "positive"})
+
+
+def test_another_parameterisation():
+    data, model = jaxrel.example("diesel_fan"), weibull_in("lam", "alpha")
+    base, result = jaxrel.fit(data), jaxrel.fit(data, model)
+    assert result.params["lam"] == pytest.approx(base.params["scale"] ** -base.params["shape"])
+    assert result.se["alpha"] == pytest.approx(base.se["shape"])
+    with pytest.raises(DataError, match="does not undo"):
+        jaxrel.Reparameterized(
+            "exponential",
+            {"rate": "positive"},
+            to_base=lambda rate: {"scale": rate},
+            from_base=lambda scale: {"rate": 1 / scale},
+        )
+
+
+@pytest.mark.parametrize("method", ["newton", "lbfgs", "numpyro", "simplex"])
+def test_a_bare_log_likelihood(method):
+    def normal(p, x):
+        return -jnp.log(p["sd"]) - 0.5 * ((x - p["mean"]) / p["sd"]) ** 2
+
+    x = np.random.default_rng(0).normal(500, 30, 40)
+    result = jaxrel.fit(x, jaxrel.LogLikelihood(normal, {"mean": "real", "sd": "positive"}), method)
+    assert distance({"mean": x.mean(), "sd": x.std()}, result) < 1e-4
+
+
+def test_a_family_that_underflows_names_the_remedy():
+    cliff = Family("cliff", lambda t, a: jnp.where(t < 5, -a * t, -jnp.inf), {"a": "positive"})
+    with pytest.raises(DataError, match="not finite at any starting value"):
+        jaxrel.fit(LifeData.complete([1, 9]), cliff)

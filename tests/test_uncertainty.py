@@ -1,0 +1,119 @@
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from numpyro.infer.util import log_density
+from scipy import stats
+from scipy.optimize import minimize_scalar
+
+import jaxrel
+from jaxrel import DataError, LifeData, schemes
+
+FANS = jaxrel.example("diesel_fan")
+DROP = stats.chi2.ppf(0.95, 1) / 2
+
+
+@pytest.fixture(scope="module")
+def fans():
+    return jaxrel.fit(FANS)
+
+
+def test_wald_bounds_are_symmetric_on_the_log_scale(fans):
+    scale, bounds = fans.params["scale"], fans.interval("scale", level=0.9)
+    factor = np.exp(stats.norm.ppf(0.95) * fans.se["scale"] / scale)
+    assert (bounds.lower, bounds.upper) == pytest.approx((scale / factor, scale * factor))
+
+
+def test_values_against_scipy(fans):
+    law = stats.weibull_min(fans.params["shape"], scale=fans.params["scale"])
+    assert fans.quantile([0.1, 0.5]).value == pytest.approx(law.ppf([0.1, 0.5]))
+    assert fans.reliability([10, 1e5]).value == pytest.approx(law.sf([10, 1e5]))
+    assert fans.mean().value == pytest.approx(law.mean())
+
+
+def test_profile_bounds_lie_on_the_profile(fans):
+    def fall_through(time, reliability):
+        def loss(shape):
+            scale = time * (-np.log(reliability)) ** (-1 / shape)
+            return -jaxrel.log_likelihood("weibull", {"shape": shape, "scale": scale}, FANS)
+
+        return fans.loglik + minimize_scalar(loss, bounds=(0.2, 5)).fun
+
+    b10, r = fans.quantile(0.1, method="profile"), fans.reliability(5000, method="profile")
+    falls = [fall_through(t, 0.9) for t in (b10.lower, b10.upper)]
+    falls += [fall_through(5000, x) for x in (r.lower, r.upper)]
+    shape = fans.interval("shape", method="profile")
+    for k in (shape.lower, shape.upper):
+        falls.append(fans.loglik - jaxrel.fit(FANS, jaxrel.Weibull(shape=k)).loglik)
+    assert falls == pytest.approx([DROP] * 6, abs=1e-6)
+
+
+def test_a_bound_that_does_not_exist_is_open():
+    """These inspections cannot rule out a distribution as narrow or as wide as one likes."""
+    result = jaxrel.fit(LifeData.current_status([1, 2, 3, 4], [0, 1, 0, 1]))
+    shape = result.interval("shape", method="profile")
+    assert (shape.lower, shape.lower_open, shape.upper_open) == (0, True, False)
+    assert "open to" in str(shape)
+    assert result.quantile(0.9, method="profile").upper == np.inf
+
+
+def test_the_bootstrap_equals_refitting_resamples():
+    data = LifeData.complete(np.random.default_rng(0).exponential(size=40))
+    result = jaxrel.fit(data, "exponential")
+    bounds = result.mean(method="bootstrap")
+    expected = stats.bootstrap((data.lower,), np.mean, method="percentile", rng=0)
+    assert (bounds.lower, bounds.upper) == pytest.approx(expected.confidence_interval, rel=0.03)
+    assert bounds == jaxrel.fit(data, "exponential").mean(method="bootstrap")
+
+
+def test_resamples_without_an_mle_are_counted():
+    result = jaxrel.fit(LifeData([1, 5], [1, np.inf], [1, 9]), "exponential")
+    bounds = result.mean(method="bootstrap", replicates=199)
+    assert bounds.upper_open
+    assert "of 199 resamples have no MLE" in bounds.note
+
+
+def test_a_threshold_has_bounds_without_a_standard_error():
+    data = schemes.Complete(200).simulate("exponential2", {"threshold": 5, "scale": 2})
+    result = jaxrel.fit(data, "exponential2")
+    bounds = result.interval("threshold")
+    exact_width = result.params["scale"] * (0.05 ** (-1 / 199) - 1)
+    assert bounds.upper == pytest.approx(data.lower.min())
+    assert bounds.upper - bounds.lower == pytest.approx(exact_width, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda fit: fit.quantile(10), r"fraction must lie in \(0, 1\)"),
+        (lambda fit: fit.mean(level=95), "between 0 and 1"),
+        (lambda fit: fit.mean(method="exact"), "wald, profile, bootstrap"),
+        (lambda fit: fit.interval("beta"), "shape, scale"),
+        (lambda fit: fit.mean({"volts": 1}), "no stress named"),
+    ],
+)
+def test_bad_questions(fans, ask, message):
+    with pytest.raises(DataError, match=message):
+        ask(fans)
+
+
+def test_the_numpyro_model_holds_the_one_likelihood_far_in_the_tail(x64):
+    model = jaxrel.numpyro_model(LifeData([700.0], [np.inf]), "exponential")
+    assert log_density(model, (), {}, {"scale": 1.0})[0] == pytest.approx(-700)
+
+
+def test_nuts_finds_the_conjugate_posterior():
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        prior = {"scale": dist.InverseGamma(3.0, 5e4)}
+        posterior = jaxrel.sample_posterior(FANS, "exponential", prior)
+    exact = stats.invgamma(3 + FANS.failures, scale=5e4 + FANS.count @ FANS.lower)
+    error = exact.std() / posterior.ess["scale"] ** 0.5
+    assert posterior.samples["scale"].mean() == pytest.approx(exact.mean(), abs=4 * error)
+    assert posterior.r_hat["scale"] < 1.01
+    assert "0 divergences" in repr(posterior)
+    assert posterior.to_arviz().posterior["scale"].shape == (4, 1000)
+
+
+def test_without_an_mle_every_prior_is_asked_for():
+    with pytest.raises(DataError, match="give a prior for shape, scale"):
+        jaxrel.sample_posterior(LifeData([1, 2], np.inf))
