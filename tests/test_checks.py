@@ -136,7 +136,9 @@ def test_random_updates(slip, verdict):
         return em({"scale": slip * draws.mean()}, data)
 
     def with_key(params, data, key):
-        return em({"scale": slip * params["scale"] * jax.random.exponential(key, (2000,)).mean()}, data)
+        return em(
+            {"scale": slip * params["scale"] * jax.random.exponential(key, (2000,)).mean()}, data
+        )
 
     for update in (with_seed, with_key):
         assert check_update(update, FANS, "exponential", explain=False).verdict == verdict
@@ -201,7 +203,11 @@ def test_scores_and_hessians(slip, verdict):
 
     for report in (check_score(score, FANS, "weibull"), check_hessian(hessian, FANS, "weibull")):
         assert report.verdict == verdict
-        assert failed_checks(report) <= {"score[shape]", "Hessian[shape, scale]", "Hessian[scale, shape]"}
+        assert failed_checks(report) <= {
+            "score[shape]",
+            "Hessian[shape, scale]",
+            "Hessian[scale, shape]",
+        }
 
 
 def test_estimators():
@@ -229,4 +235,7 @@ def test_crosscheck_refutes_a_built_in_formula_that_is_spoilt(monkeypatch):
 
     monkeypatch.setitem(censored_em.UPDATES, "exponential", spoilt)
     report = jaxrel.crosscheck(FANS, "exponential", ["em"])
-    assert {row.method: row.verdict for row in report.methods} == {"newton": "confirmed", "em": "refuted"}
+    assert {row.method: row.verdict for row in report.methods} == {
+        "newton": "confirmed",
+        "em": "refuted",
+    }

@@ -45,7 +45,14 @@ def test_check_as_json():
 def test_fit_on_a_users_file(tmp_path):
     (tmp_path / "a.csv").write_text("Test 7\nHours;State\n10,5;F\n20;F\n30;F\n40;S\n", "utf-16")
     output = run("fit a.csv --at 15 --compare --save fit.json")
-    for text in ("3 failures and 1 survivors", "B10", "R(15)", "proved", "lower 95%", "AICc - best"):
+    for text in (
+        "3 failures and 1 survivors",
+        "B10",
+        "R(15)",
+        "proved",
+        "lower 95%",
+        "AICc - best",
+    ):
         assert text in output
     fields = run("fit a.csv --json")
     assert {"format", "model", "method", "status", "params", "se", "loglik"} <= fields.keys()
@@ -135,7 +142,8 @@ def test_study_writes_its_files(tmp_path):
 def test_the_cache_is_used_and_may_be_spoilt_or_unwritable(tmp_path):
     def fitted(cache, *flags):
         done = command("fit", "example:diesel_fan", "--json", *flags, XDG_CACHE_HOME=str(cache))
-        assert (done.returncode, done.stderr) == (0, "")
+        assert done.returncode == 0
+        assert done.stderr.strip().endswith("Read 12 failures and 58 survivors in 37 rows.")
         return json.loads(done.stdout)
 
     def programs():

@@ -169,7 +169,9 @@ def test_the_amle_says_why_it_does_not_apply(family, r, message):
         jaxrel.fit(LifeData.grouped(plans.INSPECTIONS, r[:-1], r[-1]), family, "amle")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "jaxrel/formulas").glob("*.py")), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "jaxrel/formulas").glob("*.py")), ids=lambda p: p.name
+)
 def test_formulas_use_no_autodiff_and_no_optimiser(path):
     allowed = ("math", "typing", "collections", "numpy", "scipy.special", "jaxrel.formulas")
     allowed += ("jaxrel.data", "jaxrel.models", "jaxrel.errors", "jaxrel.numerics")

@@ -62,7 +62,9 @@ def assert_matches_mpmath(family, params, lower, upper):
     size = len(units)
 
     def moved(*steps):
-        return exact_loglik(family, lower, upper, [v + u * s for v, u, s in zip(values, units, steps)])
+        return exact_loglik(
+            family, lower, upper, [v + u * s for v, u, s in zip(values, units, steps)]
+        )
 
     def derivative(*which):
         return float(mp.diff(moved, [0] * size, [which.count(i) for i in range(size)]))

@@ -56,7 +56,10 @@ def test_three_components(method):
     model = Mixture("weibull", "weibull", "weibull")
     truth = dict(zip(model.parameters, (0.3, 0.3, 3, 1, 4, 5, 5, 20)))
     data = schemes.TypeI(150, 22).simulate(model, truth)
-    assert distance(jaxrel.fit(data, model, method).params, jaxrel.fit(data, model, start=truth)) < 1e-6
+    assert (
+        distance(jaxrel.fit(data, model, method).params, jaxrel.fit(data, model, start=truth))
+        < 1e-6
+    )
 
 
 def test_grouped_data():

@@ -25,7 +25,8 @@ def test_its_quantities_equal_the_built_in_ones():
     data = jaxrel.example("diesel_fan")
     ours, theirs = jaxrel.fit(data, "weibull"), jaxrel.fit(data, MINE)
     for ask in (lambda fit: fit.mean(), lambda fit: fit.quantile(0.1, method="profile")):
-        assert vars(ask(theirs)) == pytest.approx(vars(ask(ours)), rel=1e-6)
+        a, b = ask(theirs), ask(ours)
+        assert (a.value, a.lower, a.upper) == pytest.approx((b.value, b.lower, b.upper), rel=1e-6)
 
 
 def test_a_family_in_every_maximizer_and_in_a_mixture():

@@ -103,7 +103,9 @@ def test_workbooks(tmp_path):
 
 @pytest.mark.parametrize("status", [[1, 0, 1], [True, False, True], ["F", "S", "F"]])
 def test_frames(status):
-    assert jaxrel.read(pd.DataFrame({"Time": CLEAN.lower, "status": status, "n": [1, 4, 2]})) == CLEAN
+    assert (
+        jaxrel.read(pd.DataFrame({"Time": CLEAN.lower, "status": status, "n": [1, 4, 2]})) == CLEAN
+    )
 
 
 def test_scipy_censored_data():

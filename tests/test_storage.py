@@ -56,7 +56,12 @@ def test_a_users_model_is_given_again(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("{", "not JSON"), ("[]", "no format"), ('{"format": 9}', "Upgrade"), ('{"format": 1}', "whole")],
+    [
+        ("{", "not JSON"),
+        ("[]", "no format"),
+        ('{"format": 9}', "Upgrade"),
+        ('{"format": 1}', "whole"),
+    ],
 )
 def test_bad_files(content, message, tmp_path):
     (tmp_path / "fit.json").write_text(content)

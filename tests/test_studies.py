@@ -126,7 +126,7 @@ def test_the_stored_checkpoint_opens_and_no_other_study_may_use_it(tmp_path, mon
     """This file is never regenerated: every release must open it."""
     path = shutil.copy(STORED / "checkpoint-1.sqlite", tmp_path)
     stored = SMALL | {"replicates": 20, "checkpoint": path}
-    monkeypatch.setattr("jaxrel.studies.running.run_chunk", None)
+    monkeypatch.setattr("jaxrel.studies.running.run_chunk", lambda *_: pytest.fail("ran again"))
     row = jaxrel.study(**stored).to_frame().iloc[0]
     assert (row["ok"], row["bias"]) == pytest.approx((17, 4.3137421))
     with pytest.raises(DataError, match="differs in seed"):
