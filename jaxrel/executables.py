@@ -42,7 +42,7 @@ class Store:
         types = tuple(map(jax.typeof, leaves))
         key = (function, tree, types)
         if key not in self.loaded:
-            flat = jax.jit(lambda *values: function(*tree.unflatten(values)))
+            flat = jax.jit(lambda *values: function(*jax.tree.unflatten(tree, values)))
             self.loaded[key] = self._fetch(key, lambda: flat.lower(*leaves).compile(options))
         return self.loaded[key](*leaves)
 
@@ -71,7 +71,7 @@ STORE: ContextVar[Store | None] = ContextVar("store", default=None)
 
 @contextlib.contextmanager
 def kept_in(folder: Path | None) -> Iterator[None]:
-    token = STORE.set(folder and Store(folder))
+    token = STORE.set(Store(folder) if folder else None)
     try:
         yield
     finally:

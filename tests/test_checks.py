@@ -239,3 +239,9 @@ def test_crosscheck_refutes_a_built_in_formula_that_is_spoilt(monkeypatch):
         "newton": "confirmed",
         "em": "refuted",
     }
+
+
+def test_no_method_starts_from_the_answer():
+    report = jaxrel.crosscheck(FANS, "exponential")
+    assert report.verdict == "confirmed"
+    assert all(abs(math.log(row.path[0]["scale"] / MEAN)) > ERROR / 2 for row in report.methods)

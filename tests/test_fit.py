@@ -61,7 +61,7 @@ def test_a_long_table_loses_no_accuracy(rows):
 
 
 def test_a_long_table_with_every_kind_of_row_equals_its_counts():
-    lower, upper = np.array([1, 2, 0, 1, 3.0]), np.array([1, np.inf, 3, 4, 3.001])
+    lower, upper = np.array([1, 2, 0, 1, 3.0]), np.array([1, np.inf, 2.5, 4, 3.001])
     entry, stress = np.array([0, 1, 0, 0.5, 2]), np.array([1, 2, 2, 1, 2.0])
     model = jaxrel.Accelerated("lognormal", {"v": "power"})
     short = jaxrel.fit(LifeData(lower, upper, 15_000, entry, {"v": stress}), model)

@@ -89,3 +89,8 @@ def test_levels_share_one_weight():
     best = jaxrel.fit(data, model)
     assert distance(truth, best) < 5
     assert distance(jaxrel.fit(data, model, "em").params, best) < 1e-6
+
+
+def test_a_higher_likelihood_at_infinity_is_reported():
+    # Meeker (1987) fits these data with a population of which only a part can fail.
+    assert "rises to -293.03" in jaxrel.fit(jaxrel.example("ic_lfp"), "weibull-mixture").message

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from jaxrel.checking.cases import Case, Finding
 from jaxrel.checking.estimators import closes_on_mle
 from jaxrel.checking.guard import Guarded
@@ -20,9 +22,10 @@ from jaxrel.inference.result import Fit
 from jaxrel.inference.search import Attempt
 from jaxrel.inference.surface import Surface
 from jaxrel.likelihood import accepted
+from jaxrel.maximizers.problem import params_at
 from jaxrel.models.base import Model
 from jaxrel.models.custom import LogLikelihood, Reparameterized
-from jaxrel.models.families import Exponential2
+from jaxrel.models.families import Exponential2, LinearModel
 from jaxrel.numerics import Params, float64
 
 EXACT_WITHIN = 1e-6
@@ -61,9 +64,10 @@ def crosscheck_with_progress(
     names = [methods] if isinstance(methods, str) else methods or registry.applicable(model, data)
     chosen = {name: registry.chosen(name, model, data) for name in ["newton", *names]}
     title = f"Cross-check of {model}"
+    start = _distant_start(model, data)
     started("newton")
     try:
-        best, newton = fit_with_attempt(data, model, "newton", None, seed)
+        best, newton = fit_with_attempt(data, model, "newton", start, seed)
     except NoMLEError as error:
         return Report(title, [undecided("reference", f"there is no MLE: {error}")])
     found = regular(best)
@@ -75,7 +79,7 @@ def crosscheck_with_progress(
             result, attempt = (
                 (best, newton)
                 if name == "newton"
-                else fit_with_attempt(data, model, name, None, seed)
+                else fit_with_attempt(data, model, name, start, seed)
             )
         except NotApplicableError as error:
             warnings.append(f"{name} was left out: {error}")
@@ -102,6 +106,19 @@ def crosscheck_with_progress(
             row._replace(verdict=INCONCLUSIVE) if row.verdict == "refuted" else row for row in rows
         ]
     return Report(title, checks, warnings=warnings, methods=rows, fit=best)
+
+
+def _distant_start(model: Model, data: Any) -> Params | None:
+    """For some families and data the usual start is the MLE, and a method would prove nothing."""
+    if not isinstance(model, LinearModel) or not model.free:
+        return None
+    surface = Surface(model, occupied(data))
+    with np.errstate(all="ignore"):
+        start = model.starts(surface.sample)[0]
+        if model.outside_domain(start):
+            return None
+        start = params_at(model, surface.chart(start), np.full(len(model.free), -0.3))
+    return None if model.outside_domain(start) else start
 
 
 def _judge(

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -70,19 +71,23 @@ def show(blocks: Sequence[Block], console: Console) -> None:
 
 def _show_grid(grid: Grid, console: Console) -> None:
     """Prose wraps, but a number is never cut: a table that cannot fit runs over the edge."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    least = 0
-    for i, (name, numeric) in enumerate(zip(grid.columns, _numeric_columns(grid))):
-        cells = [name, *(row[i] for row in grid.rows)]
-        width = max((len(word) for cell in cells for word in cell.split()), default=0)
-        least += width + 2
-        table.add_column(
-            Text(printable(name)), justify="right" if numeric else "left", min_width=width
-        )
+    columns = list(zip(grid.columns, *grid.rows))
+    widths = [max(map(cell_len, cells)) for cells in columns]
+    least = [max(map(cell_len, " ".join(cells).split()), default=0) for cells in columns]
+    gaps = 2 * (len(columns) - 1)
+    while sum(widths) + gaps > console.width and widths != least:
+        widths[max(range(len(widths)), key=lambda i: widths[i] - least[i])] -= 1
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, 0, 0, 1),
+        width=sum(widths) + gaps,
+    )
+    for name, numeric, width in zip(grid.columns, _numeric_columns(grid), widths):
+        table.add_column(Text(printable(name)), justify="right" if numeric else "left", width=width)
     for row in grid.rows:
         table.add_row(*map(_styled, row))
-    if least > console.width:
-        table.width = least
     console.print(table, crop=False)
 
 
@@ -98,7 +103,9 @@ _COLOURS = {"green": "#1a7f37", "red": "#cf222e", "yellow": "#9a6700"}
 
 def _span(text: str) -> str:
     safe = html.escape(printable(text))
-    return f'<span style="color:{_COLOURS[_TONES[text]]}">{safe}</span>' if text in _TONES else safe
+    if text not in _TONES:
+        return safe
+    return f'<span style="color:{_COLOURS[_TONES[text]]};white-space:nowrap">{safe}</span>'
 
 
 def _grid_html(grid: Grid) -> str:

@@ -42,7 +42,7 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
         Paragraph(
             f"This is {fit.message}."
             if fit.status in ("global", "local", "approximate")
-            else f"{fit.message.capitalize()}."
+            else f"{fit.message[0].upper()}{fit.message[1:]}."
         ),
     ]
     first = next(iter(estimates.values()), None)
@@ -82,7 +82,7 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
 def ranking_view(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
     keys = ("loglik", "aicc", "bic", "delta")
     cells = [
-        [row["model"], *(number(round(row[key], 2), 10) for key in keys), row["status"]]
+        [row["model"], *(f"{row[key]:.2f}".replace("nan", "-") for key in keys), row["status"]]
         for row in rows
     ]
     return [

@@ -112,7 +112,7 @@ def _result(
         else:  # The Jacobian is diagonal; this way one NaN does not spread.
             slopes = np.array(model.link_slopes(point.params))
             covariance = covariance * slopes * slopes[:, None]
-    note = solution.message if solution else ""
+    note, remark = solution.message if solution else "", best.remark and f". {best.remark}"
     return Fit(
         model=model,
         data=data,
@@ -122,7 +122,7 @@ def _result(
         covariance=covariance,
         loglik=point.loglik,
         iterations=point.iterations,
-        message=_MEANINGS[status] + (f" ({note})" if note else ""),
+        message=_MEANINGS[status] + (f" ({note})" if note else "") + remark,
         other_maxima=tuple(others),
         monte_carlo_error=solution.monte_carlo_error if solution else None,
     )

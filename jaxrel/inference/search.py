@@ -24,6 +24,7 @@ class Attempt(NamedTuple):
     point: Point
     solution: Solution | None = None
     """None for Newton's method."""
+    remark: str = ""
 
 
 class Maximum(NamedTuple):
@@ -52,12 +53,18 @@ def attempt(surface: Surface, method: Method, start: Params, seed: int) -> Attem
     )
 
 
+def _explained(surface: Surface, params: Params) -> np.ndarray:
+    """The failures of each row that each component of a mixture accounts for."""
+    data = surface.data
+    shares = np.asarray(likelihood.membership(surface.model, params, surface.table))[: len(data)]
+    return shares * (data.count * ~data.survived)[:, None]
+
+
 def is_spike(surface: Surface, params: Params) -> bool:
     model, data = surface.model, surface.data
     if not isinstance(model, Mixture):
         return False
-    shares = np.asarray(likelihood.membership(model, params, surface.table))[: len(data)]
-    explained = shares * (data.count * ~data.survived)[:, None]
+    explained = _explained(surface, params)
     groups = np.zeros(len(data), dtype=int)
     if isinstance(model, ConstantStressMixture) and any(
         name.startswith(("shape", "sigma")) and "@" in name for name in model.free
@@ -161,6 +168,7 @@ def search(
     if isinstance(surface.model, Mixture):
         if best is None and (method.run is None or is_spike(surface, highest.point.params)):
             raise _no_mixture(surface, start, spikes=len(maxima))
+        best = best and best._replace(remark=_higher_without_failures(surface, found, best))
     elif method.run is None and (best is None or highest.point.loglik > best.point.loglik + 1e-6):
         _refuse_runaway(surface, highest)
         best = highest
@@ -168,9 +176,21 @@ def search(
     others = [
         Maximum(surface.model.canonical(old.point.params), old.point.loglik, spike)
         for old, spike in maxima
-        if old is not best
+        if old.point is not best.point
     ]
     return best, others
+
+
+def _higher_without_failures(surface: Surface, found: list[Attempt], best: Attempt) -> str:
+    """A component may move past the end of the test. That is no maximum, but users should know."""
+    higher = [old.point for old in found if old.point.loglik > best.point.loglik + 1e-3]
+    for point in sorted(higher, key=lambda point: -point.loglik):
+        if _explained(surface, point.params).sum(axis=0).min() < 1e-3:
+            return (
+                f"The log-likelihood rises to {point.loglik:.6g}, without a maximum, as a "
+                "component moves past the end of the test: some units may not fail at all"
+            )
+    return ""
 
 
 def _no_mixture(surface: Surface, start: Params | None, spikes: int) -> NoMLEError:

@@ -75,4 +75,5 @@ def maximize(model: Model, chart: Chart, table: Table | Opaque) -> Solution:
             best = value
         if idle == len(_RETRIES):
             break
-    return solution_along(model, chart, path, len(path) - 1, idle == len(_RETRIES))
+    solution = solution_along(model, chart, path, len(path) - 1, idle == len(_RETRIES))
+    return solution._replace(message="each step is a whole run of BFGS")

@@ -83,7 +83,7 @@ def probability(
 
     The points are Kaplan-Meier or Turnbull estimates. Other models are drawn on Weibull paper.
     """
-    ax, grid, seen = or_new(ax), _time_grid(fit, stress), [0.1]
+    ax, grid, seen = or_new(ax), _time_grid(fit, stress), []
     curve = CURVES[
         next((k for k in ("lognormal", "loglogistic") if fit.model.name.startswith(k)), "weibull")
     ]
@@ -105,7 +105,8 @@ def probability(
                 times[inside], paper(positions[inside]), "o", ms=4, color=group.colour, label=label
             )
             seen += list(positions[inside])
-    low, high = paper(min(seen) / 3), paper(1 - (1 - max(seen)) / 2)
+    least, most = min(seen, default=0.1), max(seen, default=0.1)
+    low, high = paper(min(least, 0.1) / 3), paper(min(4 * most, (1 + most) / 2))
     ticks: list[float] = []
     for fraction in [10.0**-k * m for k in range(9, 0, -1) for m in (1, 2, 5)] + [
         0.7,
