@@ -98,7 +98,9 @@ class Table:
         start = self.lower if self.entry is None else xp.maximum(self.lower, self.entry)
         bounded, closed = start > 0, self.upper < np.inf
         if xp is np and bounded.all():
-            lower, count = Times.at(start, xp), self.count
+            # One count for all rows is broadcast in compiled code, which spares copying it there.
+            repeated = self.count.strides == (0,)
+            lower, count = Times.at(start, xp), self.count[:1] if repeated else self.count
         else:
             lower = Times.at(xp.where(bounded, start, xp.where(closed, self.upper, 1.0)), xp)
             count = xp.where(bounded | closed, self.count, 0.0)

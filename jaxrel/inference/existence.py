@@ -121,7 +121,7 @@ def _separated(model: Model, data: LifeData, last_alive: float, first_failed: fl
 
 def _one_sided(data: LifeData) -> bool:
     """Every row is only a survivor, or only failed by some time."""
-    first = data.upper.argmin()
+    first = data.upper[:1000].argmin()
     if data.lower[first] > 0 and data.upper[first] < np.inf:
         return False  # the usual case, settled without a pass over the rows
     return not ((data.lower > 0) & ~data.survived).any()
