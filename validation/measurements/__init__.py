@@ -1,0 +1,1 @@
+"""Measurements that the manual quotes. Each module runs as a script and prints its table."""
