@@ -154,3 +154,10 @@ print([name for name in ("jaxopt", "numpyro", "pandas", "matplotlib") if name in
 
 def test_every_public_name_loads():
     assert all(getattr(jaxrel, name) for name in jaxrel.__all__)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_lbfgs_does_not_leap_onto_the_plateau_of_current_status_data(seed):
+    plan = schemes.CurrentStatus(40, jaxrel.Weibull(shape=10, scale=1))
+    data = plan.simulate("weibull", {"shape": 10, "scale": 1}, seed)
+    assert distance(jaxrel.fit(data, "weibull", "lbfgs").params, jaxrel.fit(data)) < 1e-4

@@ -191,3 +191,8 @@ def test_every_formula_has_a_claim_wherever_it_applies():
             expected.add(f"matrix/{method}:{name}/{scheme}")
     assert {claim.id for claim in claims if claim.id.startswith("matrix/")} == expected
     assert {name.split("/")[1].split(":")[0] for name in expected} == formulas
+
+
+def test_the_exponential_em_takes_entries_far_in_the_tail():
+    data = LifeData([101, 203, 305], [101, 203, inf], entry=[100, 200, 300])
+    assert jaxrel.fit(data, "exponential", "em").params["scale"] == pytest.approx(4.5)

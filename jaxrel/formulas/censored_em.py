@@ -38,9 +38,12 @@ def _with_unseen(
 
 
 def exponential_update(model: Model, params: Params, data: LifeData) -> Params:
-    """scale = the mean of E[T | row] = lower + scale - width / (exp(width / scale) - 1)."""
-    scale = params["scale"]
-    lower, upper, count = _with_unseen(data, lambda t: -t / scale)
+    """scale = the mean of E[T | row] = lower + scale - width / (exp(width / scale) - 1).
+
+    The exponential has no memory, so a truncated unit is simply timed from its entry.
+    """
+    scale, count = params["scale"], data.count
+    lower, upper = last_seen_alive(data) - data.entry, data.upper - data.entry
     width = (upper - lower) / scale
     inside = (width > 0) & (width < 700)
     safe = np.where(inside, width, 1.0)

@@ -17,6 +17,9 @@ with warnings.catch_warnings():
 
 _MAX_ITERATIONS = 500
 
+_REACH = 5.0
+"""A longer step, in chart coordinates, may land on a plateau with no way back. It is cut short."""
+
 
 def _loss(u: Array, unit: Array, model: Model, chart: Chart, table: Table | Opaque) -> Array:
     loss = -objective(u, model, chart, table.rows()) / unit
@@ -37,6 +40,13 @@ def maximize(model: Model, chart: Chart, table: Table | Opaque) -> Solution:
     best, least_error, idle = float(state.value), np.inf, 0
     while len(path) <= _MAX_ITERATIONS and idle < 3 and least_error > 1e-13:
         u, state = _update(path[-1], state, *problem)
+        move = np.asarray(u) - path[-1]
+        if _REACH < np.abs(move).max() < np.inf:
+            move /= np.abs(move).max()
+            while (state := _init(path[-1] + move, *problem)).value > best and move.any():
+                move /= 2
+            u = path[-1] + move
+            state = state._replace(error=np.linalg.norm(state.grad))
         value, error = float(state.value), float(state.error)
         if not (value <= best + 1e-14 and np.isfinite(error)):
             state, idle = _init(path[-1], *problem), idle + 1
