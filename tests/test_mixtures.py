@@ -4,6 +4,7 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import ConstantStressMixture, LifeData, Mixture, NoMLEError, Weibull, schemes
+from jaxrel.formulas.mixture_em import MixtureEM
 from jaxrel_validation import plans
 from jaxrel_validation.tools import distance
 
@@ -94,3 +95,22 @@ def test_levels_share_one_weight():
 def test_a_higher_likelihood_at_infinity_is_reported():
     # Meeker (1987) fits these data with a population of which only a part can fail.
     assert "rises to -293.03" in jaxrel.fit(jaxrel.example("ic_lfp"), "weibull-mixture").message
+
+
+def test_a_chance_cluster_is_flagged_and_does_not_refute_an_update():
+    truth = {"weight_1": 0.4, "shape_1": 2, "scale_1": 3, "shape_2": 4, "scale_2": 10}
+    data = schemes.TypeII(100, 90).simulate("weibull-mixture", truth, seed=1)
+    result = jaxrel.fit(data, "weibull-mixture")
+    broad = jaxrel.fit(data, "weibull-mixture", start=truth)
+    assert result.params["shape_2"] > 100
+    assert "tight cluster" in result.message
+    assert f"{broad.loglik:.4f}" in result.message
+    assert "cluster" not in broad.message
+
+    def bracketed(params, data):
+        new = MixtureEM(result.model, data).update(params)
+        if max(new["shape_1"], new["shape_2"]) > 100:
+            raise ValueError("the root is not in the bracket")
+        return new
+
+    assert jaxrel.check_update(bracketed, data, result.model, True).verdict == "confirmed"

@@ -8,6 +8,7 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import NoMLEError
+from jaxrel.inference.components import is_cluster
 from jaxrel.inference.fitting import fit
 from jaxrel.inference.intervals import link_covariance
 from jaxrel.inference.result import Fit
@@ -99,6 +100,19 @@ def reference(model: Model, data: Any) -> Reference | str:
         return regular(fit(data, model))
     except NoMLEError as error:
         return f"there is no MLE: {error}"
+
+
+def update_reference(model: Model, data: Any) -> Reference | str:
+    """For an update any true maximum will do, so a mixture's tight clusters are passed over.
+
+    Their shapes run to hundreds, which is beyond the bracket of many a correct inner solver.
+    """
+    found = reference(model, data)
+    if isinstance(found, Reference) and is_cluster(found.surface, found.params):
+        for other in found.fit.other_maxima:
+            if not other.spike and not is_cluster(found.surface, other.params):
+                return regular(fit(data, model, start=other.params))
+    return found
 
 
 def some_frame(model: Model, data: Any) -> Frame:

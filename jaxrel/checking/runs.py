@@ -11,7 +11,7 @@ from jaxrel.checking.local import Local, VectorMap
 from jaxrel.checking.reference import Reference
 from jaxrel.checking.report import Check, undecided
 from jaxrel.formulas.driver import iterate, to_fixed_point
-from jaxrel.inference.search import is_spike
+from jaxrel.inference.components import is_cluster, is_spike
 
 _PATIENCE = 150
 
@@ -64,9 +64,10 @@ def _climbed_away(reference: Reference, trial: Trial) -> bool:
     end = reference.at(trial.end)
     step, curvature = reference.stationarity(end)
     on_ridge = step < 1e-2 and curvature > -1e-6
-    return (
-        trial.heights[-1] > reference.loglik + 1e-3 or on_ridge or is_spike(reference.surface, end)
+    narrow = is_spike(reference.surface, end) or (
+        trial.fault is not None and is_cluster(reference.surface, end)
     )
+    return trial.heights[-1] > reference.loglik + 1e-3 or on_ridge or narrow
 
 
 def _miss(reference: Reference, trial: Trial) -> float:

@@ -10,11 +10,12 @@ from jaxrel.checking.cases import Finding, conclude, gather
 from jaxrel.checking.guard import Fault, Guarded, as_params
 from jaxrel.checking.local import Local, VectorMap, analyse, check_fixed_point, check_rate
 from jaxrel.checking.q_function import check_q
-from jaxrel.checking.reference import Reference, reference
+from jaxrel.checking.reference import Reference, reference, update_reference
 from jaxrel.checking.report import Report
 from jaxrel.checking.runs import check_runs
 from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
+from jaxrel.inference.components import is_cluster
 from jaxrel.models.base import Model
 from jaxrel.numerics import float64
 
@@ -57,7 +58,7 @@ def check_update(
     given = [model.complete(start) for start in starts or ()]
 
     def examine(data: Any, failure: str | None = None) -> Finding:
-        found = reference(model, data)
+        found = update_reference(model, data)
         if isinstance(found, str):
             return Finding.without_reference(found)
         step, finding = VectorMap(formula, found, seed), Finding()
@@ -65,6 +66,9 @@ def check_update(
             [] if failure in _SEEN_LOCALLY else [found.vector(x) for x in given] or found.spread()
         )
         local = judge_update(finding, step, points, tolerance, monotone)
+        if finding.failure == "raises" and is_cluster(found.surface, found.params):
+            reason = "the only maximum is a tight cluster of a few failures, and "
+            finding = Finding.without_reference(reason + finding.explanation)
         if local and q_function and points:
             check_q(finding, q_function, step, points[:2], local, tolerance)
         if local and failure is None:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.data.summaries import thinned
 from jaxrel.errors import DataError, NoMLEError
+from jaxrel.inference.components import explained, is_cluster, is_spike
 from jaxrel.inference.methods import Method
 from jaxrel.inference.surface import Point, Surface
 from jaxrel.maximizers.problem import Solution
@@ -50,28 +51,6 @@ def attempt(surface: Surface, method: Method, start: Params, seed: int) -> Attem
         converged = point.strict and point.distance < limit
     return Attempt(
         start, point._replace(iterations=solution.iterations, converged=converged), solution
-    )
-
-
-def _explained(surface: Surface, params: Params) -> np.ndarray:
-    """The failures of each row that each component of a mixture accounts for."""
-    data = surface.data
-    shares = np.asarray(likelihood.membership(surface.model, params, surface.table))[: len(data)]
-    return shares * (data.count * ~data.survived)[:, None]
-
-
-def is_spike(surface: Surface, params: Params) -> bool:
-    model, data = surface.model, surface.data
-    if not isinstance(model, Mixture):
-        return False
-    explained = _explained(surface, params)
-    groups = np.zeros(len(data), dtype=int)
-    if isinstance(model, ConstantStressMixture) and any(
-        name.startswith(("shape", "sigma")) and "@" in name for name in model.free
-    ):
-        groups = model.level_index(data)  # a shape of its own can collapse at any one level
-    return not all(
-        np.bincount(groups, column).min() >= MIN_FAILURES - 1e-6 for column in explained.T
     )
 
 
@@ -168,7 +147,9 @@ def search(
     if isinstance(surface.model, Mixture):
         if best is None and (method.run is None or is_spike(surface, highest.point.params)):
             raise _no_mixture(surface, start, spikes=len(maxima))
-        best = best and best._replace(remark=_higher_without_failures(surface, found, best))
+        if best is not None:
+            remarks = _on_clusters(surface, maxima, best), _on_infinity(surface, found, best)
+            best = best._replace(remark=". ".join(filter(None, remarks)))
     elif method.run is None and (best is None or highest.point.loglik > best.point.loglik + 1e-6):
         _refuse_runaway(surface, highest)
         best = highest
@@ -181,11 +162,21 @@ def search(
     return best, others
 
 
-def _higher_without_failures(surface: Surface, found: list[Attempt], best: Attempt) -> str:
+def _on_clusters(surface: Surface, maxima: list[tuple[Attempt, bool]], best: Attempt) -> str:
+    if not is_cluster(surface, best.point.params):
+        return ""
+    warning = "Beware: one component is a tight cluster of a few failures, which chance often makes"
+    for old, spike in maxima:
+        if not spike and not is_cluster(surface, old.point.params):
+            return f"{warning}. The best other maximum without one is at {old.point.loglik:.4f}"
+    return warning
+
+
+def _on_infinity(surface: Surface, found: list[Attempt], best: Attempt) -> str:
     """A component may move past the end of the test. That is no maximum, but users should know."""
     higher = [old.point for old in found if old.point.loglik > best.point.loglik + 1e-3]
     for point in sorted(higher, key=lambda point: -point.loglik):
-        if _explained(surface, point.params).sum(axis=0).min() < 1e-3:
+        if explained(surface, point.params).sum(axis=0).min() < 1e-3:
             return (
                 f"The log-likelihood rises to {point.loglik:.6g}, without a maximum, as a "
                 "component moves past the end of the test: some units may not fail at all"
