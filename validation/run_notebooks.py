@@ -18,9 +18,13 @@ def main(arguments: list[str]) -> None:
         if names and not any(name in path.name for name in names):
             continue
         notebook, start = nbformat.read(path, as_version=4), time.perf_counter()
-        NotebookClient(notebook, timeout=600, record_timing=False).execute(cwd=FOLDER)
+        client = NotebookClient(notebook, timeout=600, record_timing=False, coalesce_streams=True)
+        client.execute(cwd=FOLDER)
         print(f"{path.name}: {time.perf_counter() - start:.0f} s", flush=True)
         if "--save" in arguments:
+            for cell in notebook.cells:  # Other libraries' warnings hold local paths.
+                if cell.cell_type == "code":
+                    cell.outputs = [item for item in cell.outputs if item.get("name") != "stderr"]
             nbformat.write(notebook, path)
 
 
