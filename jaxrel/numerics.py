@@ -29,18 +29,27 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
 
 
 # XLA's older kernel emitters compile these programs twice as fast, and fuse several sums into one
-# pass. Later versions of JAX no longer have them.
+# pass, which gains from the widest vectors that there are. Later versions of JAX no longer have them.
 OLDER_EMITTERS = jax.__version_info__ < (0, 11)
-_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if OLDER_EMITTERS else None
+_OPTIONS: dict[str, Any] = (
+    {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}
+    if OLDER_EMITTERS
+    else {}
+)
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -> Any:
     """`jax.jit` for a function that is never called from other compiled code."""
-    jitted = jax.jit(function, compiler_options=_OPTIONS)
+    jitted = jax.jit(function, compiler_options=options)
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
         store = executables.STORE.get()
-        return jitted(*args) if store is None else store.call(function, _OPTIONS, args)
+        return jitted(*args) if store is None else store.call(function, options, args)
 
     return call
+
+
+def compiled_in_haste(function: Callable[..., Any]) -> Any:
+    """For simulators: optimising a random generator fully takes far longer than it saves."""
+    return compiled(function, _OPTIONS | {"xla_backend_optimization_level": 1})

@@ -63,6 +63,11 @@ class LinearModel(Model):
     def free_coefficients(self) -> list[str]:
         return [name for name in self.coefficients if name not in self.fixed]
 
+    @property
+    def _only_intercept(self) -> bool:
+        """The usual case, in which the linear algebra would cost a tenth of a small fit."""
+        return not self.stresses and self.coefficients[0] not in self.fixed
+
     def assemble(self, coefficients: Any, slope: float) -> Params:
         """Named parameters from the free coefficients and the slope."""
         params = {"shape": slope, "sigma": 1.0 / slope}
@@ -88,12 +93,15 @@ class LinearModel(Model):
 
     def starts(self, data: LifeData) -> list[Params]:
         """Least squares on log times, made wide enough that no row starts far out in a tail."""
-        offset, columns = self.design(data)
-        share = data.count / data.units
-        response = np.log(typical_times(data)) - offset
-        whiten = whitening(columns, share)
-        coefficients = whiten @ (whiten.T @ (columns.T @ (share * response)))
-        residuals = response - columns @ coefficients
+        share, response = data.count / data.units, np.log(typical_times(data))
+        if self._only_intercept:
+            coefficients = share[None] @ response
+            residuals = response - coefficients
+        else:
+            offset, columns = self.design(data)
+            whiten = whitening(columns, share)
+            coefficients = whiten @ (whiten.T @ (columns.T @ (share * (response - offset))))
+            residuals = response - offset - columns @ coefficients
         if self.free_slope:
             spread = max(math.sqrt(share @ residuals**2), np.abs(residuals).max() / 8)
             slope = 1.0 / spread if spread > 1e-12 else 1.0
@@ -109,9 +117,12 @@ class LinearModel(Model):
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
         """Orthonormal moves of the location, in units of the spread; last, the log slope."""
         free, names = self.free, self.free_coefficients
-        whiten = whitening(self.design(data).columns, data.count / data.units)
         basis = np.zeros((len(free), len(free)))
-        basis[[free.index(name) for name in names], : len(names)] = whiten / self.slope(params)
+        if self._only_intercept:
+            basis[free.index(names[0]), 0] = 1 / self.slope(params)
+        else:
+            whiten = whitening(self.design(data).columns, data.count / data.units)
+            basis[[free.index(name) for name in names], : len(names)] = whiten / self.slope(params)
         if self.free_slope:
             basis[free.index(str(self.dispersion)), -1] = 1 if self.dispersion == "shape" else -1
         return basis

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
@@ -17,7 +18,7 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.numerics import Array, Params, compiled, float64
+from jaxrel.numerics import Array, Params, compiled_in_haste, float64
 
 
 class Draw(NamedTuple):
@@ -92,14 +93,17 @@ class Scheme(Traceable):
         raise NotImplementedError
 
 
-@compiled
+@compiled_in_haste
 def _simulate(scheme: Scheme, model: Model, params: Params, seed: Array) -> Draw:
     return scheme._sample(jax.random.key(seed), model, params)
 
 
-def hazards(key: Array, n: int) -> Array:
-    """Standard exponential variates: the cumulative hazards at which units fail."""
-    return -jnp.log(jax.random.uniform(key, (n,), minval=2.0**-54))
+def hazards(key: Array, *shape: int) -> Array:
+    """Standard exponential variates: the cumulative hazards at which units fail.
+
+    A plan draws all that it needs in one call, because each use of a key is slow to compile.
+    """
+    return -jnp.log(jax.random.uniform(key, (math.prod(shape),), minval=2.0**-54)).reshape(shape)
 
 
 @dataclass(frozen=True)

@@ -79,9 +79,9 @@ class CurrentStatus(Scheme):
         return typical_time(self.inspection)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        life, look = jax.random.split(key)
-        times = random_times(look, self.inspection, self.n)
-        failed = hazards(life, self.n) <= lifetime.hazard(Times.at(times))
+        life, look = hazards(key, 2, self.n)
+        times = random_times(self.inspection, look)
+        failed = life <= lifetime.hazard(Times.at(times))
         return Draw(
             jnp.where(failed, 0.0, times), jnp.where(failed, times, jnp.inf), jnp.ones(self.n)
         )

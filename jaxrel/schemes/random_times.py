@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 
 from jaxrel.data.checks import positive_number, whole_number
@@ -43,10 +42,10 @@ def check_random_time(name: str, source: RandomTime) -> None:
         )
 
 
-def random_times(key: Array, source: RandomTime, n: int) -> Array:
+def random_times(source: RandomTime, hazard: Array) -> Array:
     if isinstance(source, Uniform):
-        return source.high - (source.high - source.low) * jax.random.uniform(key, (n,))
-    return source.lifetime(source.fixed, {}).at_hazard(hazards(key, n))
+        return source.low + (source.high - source.low) * jnp.exp(-hazard)
+    return source.lifetime(source.fixed, {}).at_hazard(hazard)
 
 
 def typical_time(source: RandomTime) -> float:
@@ -76,9 +75,8 @@ class RandomCensoring(Scheme):
         return typical_time(self.censoring)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        life, end = jax.random.split(key)
-        times = lifetime.at_hazard(hazards(life, self.n))
-        return _right_censored(times, random_times(end, self.censoring, self.n))
+        life, end = hazards(key, 2, self.n)
+        return _right_censored(lifetime.at_hazard(life), random_times(self.censoring, end))
 
 
 @dataclass(frozen=True)
@@ -104,12 +102,9 @@ class UndisplayedFailures(Scheme):
         return typical_time(self.censoring)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        life, end, display = jax.random.split(key, 3)
-        times = lifetime.at_hazard(hazards(life, self.n))
-        ends = random_times(end, self.censoring, self.n)
-        hidden = (times <= ends) & (
-            jax.random.uniform(display, (self.n,)) >= self.display_probability
-        )
+        life, end, display = hazards(key, 3, self.n)
+        times, ends = lifetime.at_hazard(life), random_times(self.censoring, end)
+        hidden = (times <= ends) & (display < -jnp.log(self.display_probability))
         seen = _right_censored(times, ends)
         return Draw(
             jnp.where(hidden, 0.0, seen.lower), jnp.where(hidden, ends, seen.upper), seen.count
@@ -135,8 +130,8 @@ class LeftTruncated(Scheme):
         return typical_time(self.entry) + (self.follow_up or 0.0)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        life, start = jax.random.split(key)
-        entry = random_times(start, self.entry, self.n)
-        times = lifetime.at_hazard(lifetime.hazard(Times.at(entry)) + hazards(life, self.n))
+        life, start = hazards(key, 2, self.n)
+        entry = random_times(self.entry, start)
+        times = lifetime.at_hazard(lifetime.hazard(Times.at(entry)) + life)
         ends = entry + (jnp.inf if self.follow_up is None else self.follow_up)
         return _right_censored(jnp.maximum(times, entry), ends)._replace(entry=entry)

@@ -16,7 +16,7 @@ from jaxrel.inference.batch import ERROR, NO_MLE, NOT_CONVERGED, Fits, fit_many
 from jaxrel.inference.fitting import fit
 from jaxrel.inference.result import Fit
 from jaxrel.models.base import Model
-from jaxrel.numerics import Array, Params, compiled, float64
+from jaxrel.numerics import Array, Params, compiled_in_haste, float64
 from jaxrel.schemes.base import Draw, Scheme
 from jaxrel.studies.design import Design
 
@@ -33,19 +33,20 @@ class Chunk(NamedTuple):
     """The first exception of each user's function."""
 
 
-@compiled
-def _simulate(
-    scheme: Scheme, model: Model, truth: Params, seed: Array, cell: Array, ids: Array
-) -> Draw:
-    """Each replicate has its own key, so it is the same in any chunk and on any worker."""
-    key = jax.random.fold_in(jax.random.key(seed), cell)
-    return jax.vmap(lambda i: scheme._sample(jax.random.fold_in(key, i), model, truth))(ids)
+@compiled_in_haste
+def _simulate(scheme: Scheme, model: Model, truth: Params, words: Array) -> Draw:
+    keys = jax.random.wrap_key_data(words, impl="threefry2x32")
+    return jax.vmap(lambda key: scheme._sample(key, model, truth))(keys)
 
 
 def _draws(design: Design, task: Task) -> Draw:
+    """Each replicate has its own key, so it is the same in any chunk and on any worker."""
     truth, scheme = design.cells[task.cell]
-    ids = np.arange(task.first, task.first + task.size)
-    return jax.device_get(_simulate(scheme, design.model, truth, design.seed, task.cell, ids))
+    words = np.tile(
+        np.random.SeedSequence([design.seed, task.cell]).generate_state(2), (task.size, 1)
+    )
+    words[:, 1] += np.arange(task.first, task.first + task.size, dtype=np.uint32)
+    return jax.tree.map(np.asarray, _simulate(scheme, design.model, truth, words))
 
 
 def _life_data(design: Design, task: Task, draws: Draw, row: int) -> LifeData:

@@ -20,8 +20,8 @@ from jaxrel.schemes import Scheme
 
 Estimator = str | Callable[..., Any]
 
-_UNITS_A_CHUNK = 25_000
-"""Few enough to stay in the cache, which is faster than any larger batch."""
+_UNITS_A_CHUNK = 50_000
+"""Larger chunks need more memory, and are hardly faster."""
 
 
 class Cell(NamedTuple):
@@ -47,7 +47,7 @@ class Design:
 
     def chunk_sizes(self) -> list[int]:
         """For each cell. They depend on the design alone, never on the workers."""
-        most = min(self.replicates, 500 if self.all_batched else 50)
+        most = min(self.replicates, 1000 if self.all_batched else 50)
         return [max(1, min(most, _UNITS_A_CHUNK // cell.scheme.n)) for cell in self.cells]
 
     def identity(self) -> dict[str, Any]:
