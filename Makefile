@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: validate test lint notebooks mutants coverage bench wheel-check
+.PHONY: validate test lint notebooks mutants coverage mixture-search bench wheel-check
 
 validate: $(VENV)/.has-core
 	$(BIN)/jaxrel validate
@@ -27,6 +27,9 @@ mutants: $(VENV)/.has-core
 
 coverage: $(VENV)/.has-core
 	cd validation && $(abspath $(BIN))/python -m measurements.coverage $(ARGS)
+
+mixture-search: $(VENV)/.has-core
+	cd validation && $(abspath $(BIN))/python -m measurements.mixture_search
 
 # The peers need an older pandas, so they have an environment of their own.
 bench: $(VENV)/.has-core $(VENV)-peers/.has-peers

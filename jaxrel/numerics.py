@@ -29,7 +29,7 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
 
 
 # XLA's older kernel emitters compile these programs twice as fast, and fuse several sums into one
-# pass, which gains from the widest vectors that there are. Later versions of JAX no longer have them.
+# pass, which gains from the widest vectors. Later versions of JAX no longer have them.
 OLDER_EMITTERS = jax.__version_info__ < (0, 11)
 _OPTIONS: dict[str, Any] = (
     {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}

@@ -17,7 +17,7 @@ TRUTHS = {
 PLANS = (
     schemes.Complete(40),
     schemes.TypeI(150, 1.3),
-    schemes.Grouped(300, np.arange(1, 13) / 7),
+    schemes.Grouped(300, [i / 7 for i in range(1, 13)]),
 )
 _SEEDS, _STARTS = 20, 200
 
