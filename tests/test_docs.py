@@ -1,0 +1,56 @@
+"""The manual's examples run, and print what it says."""
+
+import contextlib
+import io
+import re
+import shlex
+
+import jax
+import pytest
+
+import jaxrel
+from helpers import ROOT, command
+from jaxrel.studies.spec import read_spec
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@each_page
+def test_examples(page, tmp_path, monkeypatch):
+    """A `text` block is the output of the Python before it."""
+    monkeypatch.chdir(tmp_path)
+    names, printed = {}, io.StringIO()
+    for language, code in blocks(page):
+        if language == "python":
+            printed = io.StringIO()
+            with contextlib.redirect_stdout(printed), jax.numpy_dtype_promotion("standard"):
+                exec(code, names)
+        elif language == "text":
+            assert printed.getvalue().split() == code.split()
+        elif language == "toml":
+            (tmp_path / "spec.toml").write_text(code)
+            assert jaxrel.study(**read_spec("spec.toml") | {"replicates": 2}).estimates
+        elif language == "sh":
+            for line in re.findall(r"^jaxrel (.*)", code, re.MULTILINE):
+                done = command(*shlex.split(line, comments=True))
+                assert done.returncode == 0, done.stderr
+
+
+@each_page
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    for name in [*jaxrel.__all__, *jaxrel.schemes.__all__, *jaxrel.plot.__all__]:
+        assert re.search(rf"[`.]{name}[`(.]", manual), name
