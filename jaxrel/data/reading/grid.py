@@ -63,16 +63,28 @@ def grid_from(records: Iterator[Record], wanted: Wanted, delimiter: str = "") ->
 
 
 def _chunks(records: Iterator[Record], width: int) -> Iterator[Chunk]:
-    while batch := list(itertools.islice(records, _CHUNK)):
-        batch = [record for record in batch if "".join(record[1]).strip()]
-        for number, cells in batch:
-            if len(cells) != width:
-                if "".join(cells[width:]).strip():
-                    raise DataError(
-                        f"row {number} has {len(cells)} cells, but the header names {width} "
-                        "columns; is there a comma inside a number?"
-                    )
-                cells[:] = (cells + [""] * width)[:width]
-        if batch:
-            numbers, rows = zip(*batch)
-            yield Chunk(np.array(numbers, dtype=np.int32), list(zip(*rows)))
+    """No row is kept as a list: the garbage collector's visits would triple the time."""
+    rows = _even_rows(records, width)
+    while True:
+        numbers: list[int] = []
+        cells: list[str] = []
+        for number, row in itertools.islice(rows, _CHUNK):
+            numbers.append(number)
+            cells += row
+        if not numbers:
+            return
+        yield Chunk(np.array(numbers, dtype=np.int32), [cells[i::width] for i in range(width)])
+
+
+def _even_rows(records: Iterator[Record], width: int) -> Iterator[Record]:
+    """The rows that are not empty, each as wide as the header."""
+    for number, cells in records:
+        if len(cells) != width:
+            if "".join(cells[width:]).strip():
+                raise DataError(
+                    f"row {number} has {len(cells)} cells, but the header names {width} "
+                    "columns; is there a comma inside a number?"
+                )
+            cells = (cells + [""] * width)[:width]
+        if "".join(cells).strip():
+            yield number, cells
