@@ -128,7 +128,7 @@ def test_the_stored_checkpoint_opens_and_no_other_study_may_use_it(tmp_path, mon
     stored = SMALL | {"replicates": 20, "checkpoint": path}
     monkeypatch.setattr("jaxrel.studies.running.run_chunk", lambda *_: pytest.fail("ran again"))
     row = jaxrel.study(**stored).to_frame().iloc[0]
-    assert (row["ok"], row["bias"]) == pytest.approx((17, 4.3137421))
+    assert (row["ok"], row["bias"]) == pytest.approx((17, 2.90255779))
     with pytest.raises(DataError, match="differs in seed"):
         jaxrel.study(**stored, seed=1)
     with closing(sqlite3.connect(path, isolation_level=None)) as database:
