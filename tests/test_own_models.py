@@ -1,6 +1,8 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import gammaincc
+from scipy import special, stats
 
 import jaxrel
 from helpers import LOMAX
@@ -88,3 +90,23 @@ def test_a_family_that_underflows_names_the_remedy():
     cliff = Family("cliff", lambda t, a: jnp.where(t < 5, -a * t, -jnp.inf), {"a": "positive"})
     with pytest.raises(DataError, match="not finite at any starting value"):
         jaxrel.fit(LifeData.complete([1, 9]), cliff)
+
+
+def test_a_gamma_family():
+    gamma = Family("gamma", lambda t, shape, scale: jnp.log(gammaincc(shape, t / scale)), POSITIVE)
+    data = jaxrel.example("ball_bearings")
+    result = jaxrel.fit(data, gamma)
+    shape, _, scale = stats.gamma.fit(np.repeat(data.lower, data.count.astype(int)), floc=0)
+    assert result.params == pytest.approx({"shape": shape, "scale": scale}, rel=1e-9)
+    information = data.units * (special.polygamma(1, shape) - 1 / shape)
+    assert result.se["shape"] == pytest.approx(information**-0.5, rel=1e-8)
+
+    fans = jaxrel.example("diesel_fan")
+    result = jaxrel.fit(fans, gamma)
+
+    def loglik(step):
+        law = stats.gamma(result.params["shape"] + step, scale=result.params["scale"])
+        return fans.count @ np.where(fans.exact, law.logpdf(fans.lower), law.logsf(fans.lower))
+
+    curvature = (2 * loglik(0) - loglik(1e-4) - loglik(-1e-4)) / 1e-8
+    assert np.linalg.inv(result.covariance)[0, 0] == pytest.approx(curvature, rel=1e-6)

@@ -117,3 +117,9 @@ def test_nuts_finds_the_conjugate_posterior():
 def test_without_an_mle_every_prior_is_asked_for():
     with pytest.raises(DataError, match="give a prior for shape, scale"):
         jaxrel.sample_posterior(LifeData([1, 2], np.inf))
+
+
+@pytest.mark.parametrize("method", ["wald", "profile", "bootstrap"])
+def test_everything_survives_time_zero(fans, method):
+    r = fans.reliability([0, 1000], method=method)
+    assert r.lower[0] == r.value[0] == r.upper[0] == 1 > r.upper[1]

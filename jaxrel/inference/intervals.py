@@ -111,6 +111,9 @@ def estimate(
                 ]
                 bounds[:, i] = quantity.unlinked(np.array(ends))
 
+    if quantity.kind == "hazard" and not kinked:  # R(0) = 1, whatever the parameters.
+        at_birth = (points.argument == 0) & ~(value > 0)
+        value, bounds = np.where(at_birth, 0.0, value), np.where(at_birth, 0.0, bounds)
     low, high = RANGES[quantity.domain]
     lower, upper = np.maximum(bounds[0], np.minimum(low, value)), np.minimum(bounds[1], high)
     parts = (value, lower, upper, (lower == low) & (value > low), (upper == high) & (value < high))

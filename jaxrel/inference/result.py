@@ -87,7 +87,8 @@ class Fit:
 
     def reliability(self, time: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
         """R(t), the probability of surviving past `time`."""
-        hazard = Quantity("hazard", "positive", _within("time", time, math.inf), self._at(stress))
+        time = _within("time", time, math.inf, from_zero=True)
+        hazard = Quantity("hazard", "positive", time, self._at(stress))
         return as_reliability(estimate(self, hazard, **options))
 
     def acceleration_factor(self, stress: Stress, use: Stress, **options: Any) -> Estimate:
@@ -128,12 +129,13 @@ class Fit:
         return f"<Fit {self.model.name} ({self.status}): {values}; loglik={self.loglik:.6f}>"
 
 
-def _within(name: str, values: ArrayLike, high: float) -> np.ndarray:
+def _within(name: str, values: ArrayLike, high: float, from_zero: bool = False) -> np.ndarray:
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise DataError(f"{name} must be numbers, not {values!r}") from error
-    bad = ~((array > 0) & (array < high))
+    bad = ~((array >= 0 if from_zero else array > 0) & (array < high))
     if bad.any():
-        raise DataError(f"{name} must lie in (0, {high:g}), not {array[bad].flat[0]:g}")
+        span = f"{'[' if from_zero else '('}0, {high:g})"
+        raise DataError(f"{name} must lie in {span}, not {array[bad].flat[0]:g}")
     return array

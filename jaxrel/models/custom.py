@@ -12,6 +12,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
+from jaxrel.models import gamma_rule
 from jaxrel.models.base import Model, SingleFamily
 from jaxrel.models.distributions import log_one_minus_exp
 from jaxrel.models.families import Weibull
@@ -67,6 +68,7 @@ class Family(SingleFamily):
         *,
         start: Mapping[str, float] | None = None,
     ) -> None:
+        gamma_rule.supply()
         self.log_survival = log_survival
         self._declare(name, _checked_domains(parameters), {})
         self.start = None if start is None else self.complete(start)
@@ -91,10 +93,12 @@ class Family(SingleFamily):
             (log_sf, _), slopes = jax.device_get(
                 jax.jit(lambda point: (values(point), jax.jacfwd(values)(point)))(params)
             )
+            jax.eval_shape(jax.jacfwd(jax.jacfwd(values)), params)
         except Exception as error:
             raise DataError(
-                f"{self.name}: log_survival(t, {at}) failed. It must take an array of times and "
-                f"use jax.numpy, not NumPy or math. {type(error).__name__}: {error}"
+                f"{self.name}: log_survival(t, {at}) failed. It must take an array of times, use "
+                "jax.numpy and not NumPy or math, and have second derivatives in JAX. "
+                f"{type(error).__name__}: {error}"
             ) from error
         if fault := _survival_fault(times, log_sf, slopes):
             raise DataError(f"{self.name} is no survival function at {at}: {fault}")
@@ -253,6 +257,7 @@ class LogLikelihood(Model):
         *,
         start: Mapping[str, float] | None = None,
     ) -> None:
+        gamma_rule.supply()
         self.function = function
         self._declare(getattr(function, "__name__", "custom"), _checked_domains(parameters), {})
         self.start = None if start is None else self.complete(start)
