@@ -16,9 +16,9 @@ from jaxrel.numerics import Array
 
 
 class Sums(NamedTuple):
-    failures: float
+    failures: Array
     """a: the weight of the failures."""
-    log_times: float
+    log_times: Array
     """L: the weighted sum of their log times."""
     exposure: np.ndarray
     """S0 to S3: sums of weight * x^alpha * (ln x)^k over all units; the paper's A + B."""
