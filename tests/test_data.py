@@ -40,6 +40,11 @@ def test_constructors(data, expected):
     assert rows(data) == expected
 
 
+def test_left_truncation():
+    data = LifeData.left_truncated([3, 4], [1, 0], entry=[1, 2])
+    assert data == LifeData([3, 4], [3, inf], entry=[1, 2]) != LifeData([3, 4], [3, inf])
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
