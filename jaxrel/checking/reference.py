@@ -8,7 +8,7 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import NoMLEError
-from jaxrel.inference.components import is_cluster
+from jaxrel.inference.components import best_without_cluster, is_cluster
 from jaxrel.inference.fitting import fit
 from jaxrel.inference.intervals import link_covariance
 from jaxrel.inference.result import Fit
@@ -108,11 +108,10 @@ def update_reference(model: Model, data: Any) -> Reference | str:
     Their shapes run to hundreds, which is beyond the bracket of many a correct inner solver.
     """
     found = reference(model, data)
-    if isinstance(found, Reference) and is_cluster(found.surface, found.params):
-        for other in found.fit.other_maxima:
-            if not other.spike and not is_cluster(found.surface, other.params):
-                return regular(fit(data, model, start=other.params))
-    return found
+    if isinstance(found, str) or not is_cluster(found.surface, found.params):
+        return found
+    broad = best_without_cluster(found.surface, found.fit.other_maxima)
+    return regular(fit(data, model, start=broad.params)) if broad else found
 
 
 def some_frame(model: Model, data: Any) -> Frame:

@@ -39,6 +39,11 @@ def as_column(name: str, values: Any, length: int | None = None) -> np.ndarray:
     return column
 
 
+def is_constant(column: np.ndarray) -> bool:
+    """Whether `as_column` made it from one number, so that its first entry stands for all."""
+    return column.strides == (0,)
+
+
 def as_flags(name: str, values: Any, length: int) -> np.ndarray:
     """Booleans, given as such or as 0 and 1."""
     if isinstance(values, np.ndarray) and values.dtype == bool and values.shape == (length,):
@@ -85,8 +90,7 @@ def refuse(bad: np.ndarray, cause: Callable[[int], str]) -> None:
 
 def _finite_and_not_negative(name: str, column: np.ndarray) -> float:
     """Returns the smallest value. Two reductions clear valid data; only a fault is searched for."""
-    repeated = column.strides == (0,)
-    least, most = (column[0], column[0]) if repeated else (column.min(), column.max())
+    least, most = (column[0], column[0]) if is_constant(column) else (column.min(), column.max())
     if not (least >= 0 and most < np.inf):
         refuse(np.isnan(column), lambda i: f"{name} is NaN (missing)")
         refuse(column < 0, lambda i: f"{name} is negative ({column[i]:g})")
@@ -136,4 +140,4 @@ def check_rows(
 
 def any_nonzero(column: np.ndarray) -> bool:
     """`column.any()`, without a pass over a column that repeats one number."""
-    return bool(column[0] if column.strides == (0,) else column.any())
+    return bool(column[0] if is_constant(column) else column.any())

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from jaxrel.data.checks import any_nonzero
+from jaxrel.data.checks import any_nonzero, is_constant
 from jaxrel.data.life_data import LifeData
 
 
 def occupied(data: LifeData) -> LifeData:
     """Without the rows of count 0, which contribute nothing."""
-    counts = data.count[:1] if data.count.strides == (0,) else data.count
+    counts = data.count[:1] if is_constant(data.count) else data.count
     return data if counts.all() else data[data.count > 0]
 
 

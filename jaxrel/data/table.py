@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.data.checks import is_constant
 from jaxrel.data.life_data import LifeData
 from jaxrel.numerics import Array
 
@@ -99,8 +100,8 @@ class Table:
         bounded, closed = start > 0, self.upper < np.inf
         if xp is np and bounded.all():
             # One count for all rows is broadcast in compiled code, which spares copying it there.
-            repeated = self.count.strides == (0,)
-            lower, count = Times.at(start, xp), self.count[:1] if repeated else self.count
+            count = self.count[:1] if is_constant(self.count) else self.count
+            lower = Times.at(start, xp)
         else:
             lower = Times.at(xp.where(bounded, start, xp.where(closed, self.upper, 1.0)), xp)
             count = xp.where(bounded | closed, self.count, 0.0)

@@ -1,5 +1,8 @@
 """What the components of a mixture account for, and so whether a maximum is to be believed."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxrel import likelihood
@@ -10,6 +13,15 @@ from jaxrel.numerics import Params
 
 _CLUSTER_FAILURES = 10.0
 _CLUSTER_WIDTH = 0.1
+
+
+class Maximum(NamedTuple):
+    """A strict local maximum that was found besides the estimate."""
+
+    params: Params
+    loglik: float
+    spike: bool
+    """One of its components explains fewer than 3 failures."""
 
 
 def explained(surface: Surface, params: Params) -> np.ndarray:
@@ -58,3 +70,8 @@ def is_cluster(surface: Surface, params: Params) -> bool:
         for rows in _groups(surface)
         for part in failures[rows].T
     )
+
+
+def best_without_cluster(surface: Surface, maxima: Sequence[Maximum]) -> Maximum | None:
+    """`maxima` are in order, highest first."""
+    return next((m for m in maxima if not m.spike and not is_cluster(surface, m.params)), None)

@@ -11,10 +11,11 @@ from jaxrel.data.checks import whole_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied
 from jaxrel.inference import threshold
+from jaxrel.inference.components import Maximum
 from jaxrel.inference.existence import examine
 from jaxrel.inference.methods import chosen
 from jaxrel.inference.result import Fit
-from jaxrel.inference.search import Attempt, Maximum, attempt, search
+from jaxrel.inference.search import Attempt, attempt, search
 from jaxrel.inference.surface import Point, Surface
 from jaxrel.likelihood import accepted
 from jaxrel.models.base import Model

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
+from jaxrel.inference.components import Maximum
 from jaxrel.inference.intervals import Estimate, as_reliability, estimate
 from jaxrel.inference.quantities import Quantity
-from jaxrel.inference.search import Maximum
 from jaxrel.models.base import Model
 from jaxrel.numerics import float64
 

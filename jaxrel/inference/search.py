@@ -7,7 +7,13 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.data.summaries import thinned
 from jaxrel.errors import DataError, NoMLEError
-from jaxrel.inference.components import explained, is_cluster, is_spike
+from jaxrel.inference.components import (
+    Maximum,
+    best_without_cluster,
+    explained,
+    is_cluster,
+    is_spike,
+)
 from jaxrel.inference.methods import Method
 from jaxrel.inference.surface import Point, Surface
 from jaxrel.maximizers.problem import Solution
@@ -26,15 +32,6 @@ class Attempt(NamedTuple):
     solution: Solution | None = None
     """None for Newton's method."""
     remark: str = ""
-
-
-class Maximum(NamedTuple):
-    """A strict local maximum that was found besides the estimate."""
-
-    params: Params
-    loglik: float
-    spike: bool
-    """One of its components explains fewer than 3 failures."""
 
 
 def attempt(surface: Surface, method: Method, start: Params, seed: int) -> Attempt:
@@ -147,9 +144,6 @@ def search(
     if isinstance(surface.model, Mixture):
         if best is None and (method.run is None or is_spike(surface, highest.point.params)):
             raise _no_mixture(surface, start, spikes=len(maxima))
-        if best is not None:
-            remarks = _on_clusters(surface, maxima, best), _on_infinity(surface, found, best)
-            best = best._replace(remark=". ".join(filter(None, remarks)))
     elif method.run is None and (best is None or highest.point.loglik > best.point.loglik + 1e-6):
         _refuse_runaway(surface, highest)
         best = highest
@@ -157,18 +151,20 @@ def search(
     others = [
         Maximum(surface.model.canonical(old.point.params), old.point.loglik, spike)
         for old, spike in maxima
-        if old.point is not best.point
+        if old is not best
     ]
+    if isinstance(surface.model, Mixture) and best.point.converged:
+        remarks = _on_clusters(surface, others, best), _on_infinity(surface, found, best)
+        best = best._replace(remark=". ".join(filter(None, remarks)))
     return best, others
 
 
-def _on_clusters(surface: Surface, maxima: list[tuple[Attempt, bool]], best: Attempt) -> str:
+def _on_clusters(surface: Surface, others: list[Maximum], best: Attempt) -> str:
     if not is_cluster(surface, best.point.params):
         return ""
     warning = "Beware: one component is a tight cluster of a few failures, which chance often makes"
-    for old, spike in maxima:
-        if not spike and not is_cluster(surface, old.point.params):
-            return f"{warning}. The best other maximum without one is at {old.point.loglik:.4f}"
+    if broad := best_without_cluster(surface, others):
+        return f"{warning}. The best other maximum without one is at {broad.loglik:.4f}"
     return warning
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.files import strict_json, write_atomically
+from jaxrel.inference.components import Maximum
 from jaxrel.inference.result import Fit
-from jaxrel.inference.search import Maximum
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import describe, rebuild
 

@@ -59,6 +59,10 @@ def _q_p(v: Point) -> float:
     return v.N1 / v.p - v.N2 / v.q
 
 
+def _q_lam(v: Point) -> np.ndarray:
+    return v.a / v.lam - v.A[0]
+
+
 def _q_al(v: Point) -> np.ndarray:
     return v.a / v.al + v.L - v.lam * v.A[1]
 
@@ -166,7 +170,7 @@ SECTIONS: dict[str, tuple[int, bool, list[Equation]]] = {
             Equation("(1)", "the mixture density", _one_likelihood, _mixture_loglik),
             _Q,
             _of_q("(2)", "Q_p", _q_p),
-            _of_q("(3)", "Q_lam", lambda v: v.a / v.lam - v.A[0]),
+            _of_q("(3)", "Q_lam", _q_lam),
             *_second("(4)", "(5)"),
             *_EM,
             _nr_p(
@@ -231,7 +235,7 @@ SECTIONS: dict[str, tuple[int, bool, list[Equation]]] = {
             Equation("(12)", "the density at each level", _one_likelihood, _mixture_loglik),
             _Q,
             _of_q("(13)", "Q_p", _q_p),
-            _of_q("(14)", "Q_lam", lambda v: v.a / v.lam - v.A[0]),
+            _of_q("(14)", "Q_lam", _q_lam),
             _of_q("(15)", "Q_al", _q_al),
             *_EM,
             Equation("H", "the shape equation", lambda v: v.true.G[0], _g),
