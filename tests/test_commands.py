@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 import jaxrel
 from helpers import command, python, strict_loads
 from jaxrel.cli import app
+from jaxrel_validation import matrix
 
 
 @pytest.fixture(autouse=True)
@@ -160,3 +161,30 @@ def test_the_cache_is_used_and_may_be_spoilt_or_unwritable(tmp_path):
     for shape in (1, 2):  # The same program serves both.
         expected = jaxrel.fit(jaxrel.example("diesel_fan"), jaxrel.Weibull(shape=shape)).params
         assert fitted(tmp_path, "--fix", f"shape={shape}")["params"] == pytest.approx(expected)
+
+
+def test_fit_a_mixture_by_stress_level(tmp_path):
+    data = matrix.data_for("levels", "type-II")
+    rows = zip(data.lower, data.upper, data.count, data.stress["stress"])
+    lines = ["lower,upper,count,stress", *(",".join(map(str, row)) for row in rows)]
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    fields = run("fit a.csv --model weibull-mixture --by stress --shared-shapes --json")
+    assert fields["params"] == pytest.approx(
+        jaxrel.fit(data, matrix.MODELS["levels-shared"]).params
+    )
+
+
+def test_a_spec_names_a_users_estimator_and_runs_on_workers(tmp_path):
+    (tmp_path / "mine.py").write_text("def mean(data): return {'scale': data.lower.mean()}")
+    (tmp_path / "spec.toml").write_text("""
+model = "exponential"
+methods = ["newton", "mine.py:mean"]
+replicates = 120
+truth = { scale = 2 }
+scheme = { type = "Complete", n = 5 }
+""")
+    ours, theirs = strict_loads(command("study", "spec.toml", "--workers", 2, "--json").stdout)[
+        "rows"
+    ]
+    assert (theirs["method"], theirs["ok"]) == ("mean", 120)
+    assert theirs["bias"] == pytest.approx(ours["bias"])

@@ -161,3 +161,5 @@ def test_lbfgs_does_not_leap_onto_the_plateau_of_current_status_data(seed):
     plan = schemes.CurrentStatus(40, jaxrel.Weibull(shape=10, scale=1))
     data = plan.simulate("weibull", {"shape": 10, "scale": 1}, seed)
     assert distance(jaxrel.fit(data, "weibull", "lbfgs").params, jaxrel.fit(data)) < 1e-4
+    # It takes the cross-check's more distant start to provoke the leap.
+    assert jaxrel.crosscheck(data, "weibull", ["lbfgs"]).verdict == "confirmed"

@@ -114,3 +114,11 @@ def test_a_chance_cluster_is_flagged_and_does_not_refute_an_update():
         return new
 
     assert jaxrel.check_update(bracketed, data, result.model, True).verdict == "confirmed"
+
+
+def test_where_a_cluster_is_the_only_maximum_an_exception_decides_nothing():
+    data = schemes.Complete(40).simulate("weibull", {"shape": 2, "scale": 1}, seed=5)
+    raising = jaxrel.check_update(lambda p, d: 1 / 0, data, "weibull-mixture")
+    assert raising.verdict == "inconclusive"
+    assert "tight cluster" in raising.checks[0].message
+    assert jaxrel.check_update(lambda p, d: p, data, "weibull-mixture").verdict == "refuted"
