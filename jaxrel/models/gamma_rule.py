@@ -8,7 +8,7 @@ from jaxrel.numerics import Array
 
 
 def _by_shape(tangent: Array, a: Array, x: Array) -> Array:
-    """Fourth-order differences of the exact first derivative: good to about 10 digits."""
+    """Fourth-order differences of the exact first derivative: good to about 8 digits."""
     h = 1e-3 * jnp.minimum(a, jnp.sqrt(a))
     terms = (w * lax.igamma_grad_a(a + k * h, x) for k, w in ((-2, 1), (-1, -8), (1, 8), (2, -1)))
     return tangent * (sum(terms) / (12 * h))
