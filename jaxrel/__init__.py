@@ -12,8 +12,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "errors": "DataError NoMLEError",
     "data.life_data": "LifeData",
-    "data.reading": "read",
-    "data.examples": "example",
+    "reading": "read",
+    "reading.examples": "example",
     "models.families": "Exponential Exponential2 Loglogistic Lognormal Weibull",
     "models.accelerated": "Accelerated",
     "models.mixture": "ConstantStressMixture Mixture",

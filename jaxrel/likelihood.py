@@ -19,7 +19,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.reading import as_life_data
 from jaxrel.data.table import NARROW, Intervals, Rows, Table, Times
 from jaxrel.models.base import Model
 from jaxrel.models.custom import LogLikelihood
@@ -27,6 +26,7 @@ from jaxrel.models.distributions import Distribution, log_one_minus_exp, log_sum
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
 from jaxrel.numerics import Array, Params, compiled, float64
+from jaxrel.reading import as_life_data
 
 _GAUSS_LEGENDRE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 

@@ -3,7 +3,7 @@ import pytest
 
 import jaxrel
 from jaxrel import DataError, LifeData
-from jaxrel.data.examples import CREDITS
+from jaxrel.reading.examples import CREDITS
 
 inf, nan = np.inf, np.nan
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.data.examples import example
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.reading import read
 from jaxrel.display.blocks import Paragraph, printable
 from jaxrel.errors import DataError
 from jaxrel.inference.special_schemes import with_pseudo_failures
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import build
+from jaxrel.reading import read
+from jaxrel.reading.examples import example
 
 _ROLES = ("lower", "upper", "time", "failed", "censored", "count", "entry")
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from jaxrel.data.reading import as_life_data
 from jaxrel.errors import DataError, NoMLEError
 from jaxrel.inference.fitting import fit
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
+from jaxrel.reading import as_life_data
 
 if TYPE_CHECKING:
     import pandas as pd

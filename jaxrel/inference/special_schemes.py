@@ -9,7 +9,6 @@ import numpy as np
 
 from jaxrel.data.checks import positive_number, proportion
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.reading import as_life_data
 from jaxrel.data.summaries import occupied, without_pseudo_failures
 from jaxrel.errors import DataError
 from jaxrel.inference.fitting import fit
@@ -18,6 +17,7 @@ from jaxrel.inference.result import Fit
 from jaxrel.likelihood import accepted
 from jaxrel.models.base import Model
 from jaxrel.models.families import Exponential, Weibull
+from jaxrel.reading import as_life_data
 
 
 class ZeroFailureReliability(NamedTuple):

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jaxrel.data.reading.columns import folded
 from jaxrel.errors import RowError
+from jaxrel.reading.columns import folded
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "*", "null", "none"}
 _FAILED = "f fail failed failure event dead died 失效 故障"

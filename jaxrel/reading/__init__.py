@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.reading.assemble import assemble
-from jaxrel.data.reading.columns import Wanted
-from jaxrel.data.reading.objects import frame_grid, from_censored_data
-from jaxrel.data.reading.text import text_grid
-from jaxrel.data.reading.workbook import workbook_grid
 from jaxrel.errors import DataError
+from jaxrel.reading.assemble import assemble
+from jaxrel.reading.columns import Wanted
+from jaxrel.reading.objects import frame_grid, from_censored_data
+from jaxrel.reading.text import text_grid
+from jaxrel.reading.workbook import workbook_grid
 
 
 def read(

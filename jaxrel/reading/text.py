@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from jaxrel.data.reading.cells import STATUS_WORDS
-from jaxrel.data.reading.columns import ROLE_OF, Wanted, simplified
-from jaxrel.data.reading.grid import HEADER_WITHIN, MAX_ROWS, Grid, Record, find_header, grid_from
 from jaxrel.errors import DataError
+from jaxrel.reading.cells import STATUS_WORDS
+from jaxrel.reading.columns import ROLE_OF, Wanted, simplified
+from jaxrel.reading.grid import HEADER_WITHIN, MAX_ROWS, Grid, Record, find_header, grid_from
 
 MAX_BYTES = 2**31
 

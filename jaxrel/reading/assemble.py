@@ -9,10 +9,10 @@ import numpy as np
 
 from jaxrel.data.checks import refuse
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.reading.cells import decimal_mark, failure_flags, looks_like_status, numbers
-from jaxrel.data.reading.columns import STATUS_ROLES, Wanted, assign_roles, locate
-from jaxrel.data.reading.grid import Chunk, Grid
 from jaxrel.errors import DataError, RowError
+from jaxrel.reading.cells import decimal_mark, failure_flags, looks_like_status, numbers
+from jaxrel.reading.columns import STATUS_ROLES, Wanted, assign_roles, locate
+from jaxrel.reading.grid import Chunk, Grid
 
 
 @contextmanager

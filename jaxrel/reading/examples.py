@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.reading import read
 from jaxrel.errors import DataError
+from jaxrel.reading import read
 
 _R_SURVIVAL = "as distributed in the R package survival 3.5-3 (LGPL >= 2)"
 _SURPYVAL = "as distributed in surpyval 0.30 (MIT)"

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-from jaxrel.data.reading.columns import Wanted
-from jaxrel.data.reading.grid import HEADER_WITHIN, Grid, Record, find_header, grid_from
 from jaxrel.errors import DataError
+from jaxrel.reading.columns import Wanted
+from jaxrel.reading.grid import HEADER_WITHIN, Grid, Record, find_header, grid_from
 
 MAX_UNPACKED = 2**30
 

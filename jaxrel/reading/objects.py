@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.reading.grid import Chunk, Grid
+from jaxrel.reading.grid import Chunk, Grid
 
 
 def frame_grid(frame: Any) -> Grid:

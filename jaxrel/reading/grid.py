@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel.data.reading.columns import EXPECTED, Wanted, header_strength
 from jaxrel.errors import DataError
+from jaxrel.reading.columns import EXPECTED, Wanted, header_strength
 
 MAX_ROWS = 20_000_000
 HEADER_WITHIN = 100
