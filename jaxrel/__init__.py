@@ -10,7 +10,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "errors": "DataError NoMLEError",
+    "errors": "DataError DataWarning NoMLEError",
     "data.life_data": "LifeData",
     "reading": "read",
     "reading.examples": "example",

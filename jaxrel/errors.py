@@ -1,5 +1,20 @@
 """Errors. Users catch `DataError` and `NoMLEError`; the others are kinds of `DataError`."""
 
+import sys
+import warnings
+
+
+class DataWarning(UserWarning):
+    """A doubt about the input: it was used, but another reading would change the answer."""
+
+
+def warn(message: str) -> None:
+    """A `DataWarning` that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "jaxrel":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
 
 class DataError(ValueError):
     """Bad input: data, a file, a model, a method or an option. The message names the cause."""

@@ -20,9 +20,11 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import NARROW, Intervals, Rows, Table, Times
+from jaxrel.errors import warn
 from jaxrel.models.base import Model
 from jaxrel.models.custom import LogLikelihood
 from jaxrel.models.distributions import Distribution, log_one_minus_exp, log_sum_exp
+from jaxrel.models.laws import unit_doubts
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
 from jaxrel.numerics import Array, Params, compiled, float64
@@ -99,6 +101,8 @@ def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
     if not isinstance(model, LogLikelihood):
         data = as_life_data(data)
         model.check_stress(data.stress)
+        for doubt in unit_doubts(model.laws, data).values():
+            warn(f"{doubt.message}; to say which is meant, use the law {' or '.join(doubt.laws)}")
     return model, data
 
 

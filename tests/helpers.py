@@ -5,8 +5,10 @@ import sys
 from pathlib import Path
 
 import jax.numpy as jnp
+from typer.testing import CliRunner
 
 import jaxrel
+from jaxrel.cli import app
 
 ROOT = Path(__file__).parent.parent
 STORED = Path(__file__).with_name("stored")
@@ -38,6 +40,12 @@ def strict_loads(text):
         raise AssertionError(f"{constant} is not JSON")
 
     return json.loads(text, parse_constant=refuse)
+
+
+def fit_json(*arguments):
+    """What `jaxrel fit --json` prints, run in this process."""
+    line = ["fit", *map(str, arguments), "--json"]
+    return strict_loads(CliRunner().invoke(app, line, catch_exceptions=False).stdout)
 
 
 def failed_checks(report):

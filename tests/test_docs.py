@@ -7,9 +7,11 @@ import shlex
 
 import jax
 import pytest
+from typer.testing import CliRunner
 
 import jaxrel
 from helpers import ROOT, command
+from jaxrel.cli import app
 from jaxrel.studies.spec import read_spec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -54,3 +56,20 @@ def test_every_public_name_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
     for name in [*jaxrel.__all__, *jaxrel.schemes.__all__, *jaxrel.plot.__all__]:
         assert re.search(rf"[`.]{name}[`(.]", manual), name
+
+
+def test_each_layout_is_read_as_its_command_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = [x for x in blocks(ROOT / "docs" / "data.md") if x[0] in ("csv", "console")]
+    assert len(found) > 10
+    for (_, content), (_, session) in zip(found[::2], found[1::2], strict=True):
+        (tmp_path / "data.csv").write_text(content)
+        line, *printed = session.splitlines()
+        result = CliRunner().invoke(app, shlex.split(line, comments=True)[2:])
+        assert result.exit_code == 2 * bool(printed), result.output
+        assert "Warning" not in result.output
+        for expected in printed or [line.partition("  # ")[2].replace("failures and", "failures")]:
+            assert (
+                expected
+                in re.sub(r"failures (\(.*\) )?and", "failures", result.output) + result.output
+            )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxrel
-from helpers import ROOT
+from helpers import ROOT, fit_json
 from jaxrel_validation.tools import distance
 
 FOLDER = ROOT.parent / "shared" / "reference"
@@ -64,3 +64,19 @@ def test_hard(case):
 def test_reliability_stays_in_range(case, method):
     r = fit(case).reliability(720, method=method)
     assert 0 <= r.lower < r.value < r.upper <= 1
+
+
+@cases("files.json")
+def test_files_are_read_rightly_or_the_user_is_told(case):
+    def is_right(args):
+        fields = fit_json(FOLDER / case["file"], *args)
+        return fields, fields.get("loglik") == pytest.approx(expected.loglik, abs=1e-6)
+
+    if not case["suggestible"]:
+        assert fit_json(FOLDER / case["file"], *case["flags"])["status"] == "bad_input"
+        return
+    expected = fit(case | {"file": case["rows"]})
+    fields, right = is_right(case["flags"])
+    if not right:
+        assert fields["warnings"] or fields["status"] == "bad_input"
+        assert is_right(fields["suggestions"][0]["args"])[1]

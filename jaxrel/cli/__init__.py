@@ -9,7 +9,7 @@ import typer
 
 import jaxrel
 from jaxrel.cli import flags
-from jaxrel.cli.runtime import run
+from jaxrel.cli.runtime import Notices, run
 
 app = typer.Typer(
     help="Lifetime data analysis whose estimates come with evidence.\n\n"
@@ -21,12 +21,12 @@ app = typer.Typer(
 
 
 def _dispatch(command: str, arguments: dict[str, Any]) -> None:
-    options = SimpleNamespace(**arguments)
+    options = SimpleNamespace(**arguments, notices=Notices())
     module = importlib.import_module(f"jaxrel.cli.{command}")
     if not gc.isenabled():
         gc.freeze()
         gc.enable()
-    raise typer.Exit(run(lambda: module.main(options), options.json))
+    raise typer.Exit(run(lambda: module.main(options), options.json, options.notices))
 
 
 def _show_version(wanted: bool) -> None:
@@ -64,7 +64,9 @@ def validate(
 
 
 @app.command()
+@flags.reads_a_file
 def check(
+    context: typer.Context,
     file: flags.File,
     model: flags.Model = "weibull",
     method: Annotated[
@@ -81,23 +83,16 @@ def check(
     details: flags.Details = False,
     report: flags.Report = None,
     json: flags.Json = False,
-    lower: flags.Lower = None,
-    upper: flags.Upper = None,
-    time: flags.Time = None,
-    failed: flags.Failed = None,
-    censored: flags.Censored = None,
-    count: flags.Count = None,
-    entry: flags.Entry = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    sheet: flags.Sheet = None,
+    **reading: Any,
 ) -> None:
     """Fit by every method that applies, and hold the formulas against the maximizers."""
     _dispatch("checking", locals())
 
 
 @app.command()
+@flags.reads_a_file
 def fit(
+    context: typer.Context,
     file: flags.File,
     model: flags.Model = "weibull",
     method: Annotated[str, typer.Option(help=flags.METHODS)] = "newton",
@@ -119,16 +114,7 @@ def fit(
     ] = None,
     report: flags.Report = None,
     json: flags.Json = False,
-    lower: flags.Lower = None,
-    upper: flags.Upper = None,
-    time: flags.Time = None,
-    failed: flags.Failed = None,
-    censored: flags.Censored = None,
-    count: flags.Count = None,
-    entry: flags.Entry = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    sheet: flags.Sheet = None,
+    **reading: Any,
 ) -> None:
     """Estimate a model, with bounds and B10, and say whether the maximum is proved."""
     _dispatch("fitting", locals())

@@ -28,7 +28,7 @@ def main(options: SimpleNamespace) -> Result:
     keep_compiled_code()
     check_outputs(options.file, options.report)
     data, model = inputs.load(options)
-    heading = inputs.echo(data, model)
+    heading = inputs.echo(data, model, options.notices)
     with progress_bar("methods", None) as advance:
         report = crosscheck_with_progress(
             data, model, options.method, options.seed, lambda name: advance(1, name)

@@ -79,7 +79,7 @@ def _fit(options: SimpleNamespace) -> Result:
     use = inputs.numeric_pairs("--use", options.use)
     if use and not model.stresses:
         raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")
-    heading = inputs.echo(data, model)
+    heading = inputs.echo(data, model, options.notices)
     with progress_bar("fitting", None) as advance:
         result = fit(data, model, options.method, seed=options.seed)
         estimates = {}

@@ -1,5 +1,7 @@
 """The flags that several commands share."""
 
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -9,12 +11,7 @@ METHODS = (
     "amle-iterated."
 )
 
-
-def _reading(text: str, *names: str, metavar: str = "COLUMN") -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Reading the file")
-
-
-File = Annotated[str, typer.Argument(help="A CSV, TSV or xlsx file, or example:NAME.")]
+File = Annotated[str, typer.Argument(help="A CSV, TSV, xlsx, xls or ods file, or example:NAME.")]
 Model = Annotated[
     str,
     typer.Option(
@@ -27,7 +24,11 @@ Fix = Annotated[
 ]
 Stress = Annotated[
     list[str] | None,
-    typer.Option(metavar="COLUMN=LAW", help="A stress and its law: arrhenius, power or linear."),
+    typer.Option(
+        metavar="COLUMN=LAW",
+        help="A stress and its law: power, linear, arrhenius (Celsius), arrhenius-kelvin or "
+        "arrhenius-fahrenheit.",
+    ),
 ]
 By = Annotated[
     str | None, typer.Option(metavar="COLUMN", help="Fit a mixture across this stress's levels.")
@@ -49,17 +50,89 @@ Report = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
-Lower = Annotated[str | None, _reading("The last time at which a unit was seen working.")]
-Upper = Annotated[str | None, _reading("The time by which it had failed.")]
-Time = Annotated[str | None, _reading("The time of failure or censoring.")]
-Failed = Annotated[
-    str | None, _reading("A status in which 1 or true is a failure.", "--failed", "--status")
-]
-Censored = Annotated[str | None, _reading("A status in which 1 or true is a survivor.")]
-Count = Annotated[str | None, _reading("The number of units in each row.")]
-Entry = Annotated[str | None, _reading("The age at which observation began.")]
-Encoding = Annotated[
-    str | None, _reading("Such as gb18030, if it is not detected.", metavar="NAME")
-]
-Decimal = Annotated[str | None, _reading("The decimal mark: . or ,", metavar="MARK")]
-Sheet = Annotated[str | None, _reading("The sheet of a workbook.", metavar="NAME")]
+_COLUMNS = {
+    "time": "The time of failure or censoring.",
+    "lower": "The last time at which a unit was seen working.",
+    "upper": "The time by which it had failed.",
+    "count": "The number of units in each row.",
+    "entry": "The age at which observation began.",
+    "failure_times": "Times of failure, where survivors' times have their own column.",
+    "survivor_times": "Times of survivors, where failures' times have their own column.",
+}
+_TALLIES = {
+    "failures": "The number that failed.",
+    "cumulative_failures": "The number that have failed so far.",
+    "survivors": "The number that left without failing.",
+    "at_risk": "The number on test before the row's failures.",
+    "remaining": "The number still working after the row's failures.",
+}
+_DATES = {
+    "start_date": "When the unit entered service.",
+    "failure_date": "When it failed; blank if it has not.",
+    "removal_date": "When it was taken out without failing.",
+}
+_STATUS, _TABLE, _WHEN, _FILE = "Statuses", "Tables of counts", "Dates", "Reading the file"
+
+
+def _one(text: str, panel: str, metavar: str = "COLUMN", *names: str) -> Any:
+    return Annotated[
+        str | None, typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+    ]
+
+
+def _several(text: str, panel: str, metavar: str) -> Any:
+    option = typer.Option(metavar=metavar, help=f"{text} May be repeated.", rich_help_panel=panel)
+    return Annotated[list[str] | None, option]
+
+
+READING = {
+    **{name: _one(text, _FILE) for name, text in _COLUMNS.items()},
+    "ignore": _several("A column that does not matter.", _FILE, "COLUMN"),
+    "skip_row": _several("A row that is no data, by its number in the file.", _FILE, "ROW"),
+    "encoding": _one("Such as gb18030, if it is not detected.", _FILE, "NAME"),
+    "decimal": _one("The decimal mark: . or ,", _FILE, "MARK"),
+    "sheet": _one("The sheet of a workbook.", _FILE, "NAME"),
+    "failed": _one(
+        "A status: words, listed values, or 1 or true for a failure.",
+        _STATUS,
+        "COLUMN",
+        "--failed",
+        "--status",
+    ),
+    "censored": _one("A status in which 1 or true is a survivor.", _STATUS),
+    "failed_when": _several("A status that means failed, or `blank`.", _STATUS, "VALUE"),
+    "censored_when": _several("A status that means survived, or `blank`.", _STATUS, "VALUE"),
+    "left_when": _several("A status that means failed before the time.", _STATUS, "VALUE"),
+    "all_failed": Annotated[
+        bool, typer.Option("--all-failed", help="Every unit failed.", rich_help_panel=_STATUS)
+    ],
+    "table": _one(
+        "When the failures happened: exact (at the time), readout (since the last inspection), "
+        "actuarial (in the interval that starts at the time), once (by the only inspection).",
+        _TABLE,
+        "KIND",
+    ),
+    **{name: _one(text, _TABLE) for name, text in _TALLIES.items()},
+    **{name: _one(text, _WHEN) for name, text in _DATES.items()},
+    "as_of": _one("The date on which the records end, or a column of them.", _WHEN, "DATE"),
+    "unit": _one("hours, days (the default), weeks, months or years.", _WHEN, "UNIT"),
+    "date_order": _one("dmy or mdy, for dates such as 01/02/2024.", _WHEN, "ORDER"),
+}
+
+
+def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the flags of `READING`, in place of its `**reading`."""
+    signature = inspect.signature(command)
+    *own, _ = signature.parameters.values()
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False if name == "all_failed" else None,
+            annotation=annotation,
+        )
+        for name, annotation in READING.items()
+    ]
+    command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    command.__annotations__ |= READING
+    return command

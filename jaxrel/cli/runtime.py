@@ -5,10 +5,11 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxrel.errors import DataError, NoMLEError
+from jaxrel.errors import DataError, DataWarning, NoMLEError
 from jaxrel.files import strict_json
 
 
@@ -16,6 +17,37 @@ class Result(NamedTuple):
     fine: bool
     blocks: Sequence[Any]
     json: dict[str, Any]
+
+
+class Advice(NamedTuple):
+    """A whole command line that reads the file in one way."""
+
+    command: str
+    args: list[str]
+    failures: float
+    survivors: float
+    summary: str
+
+
+@dataclass
+class Notices:
+    """What a command has to say of its input, whether it then succeeds or not."""
+
+    warnings: list[str] = field(default_factory=list)
+    advice: list[Advice] = field(default_factory=list)
+
+    def lines(self) -> list[str]:
+        found = [f"Warning: {text}" for text in self.warnings]
+        if self.advice:
+            found.append("Ways to read the file, likeliest first:")
+        return found + [f"  {x.command}  # {x.summary}" for x in self.advice]
+
+    def added_to(self, fields: dict[str, Any]) -> dict[str, Any]:
+        suggestions = [
+            {"args": x.args, "failures": x.failures, "survivors": x.survivors} for x in self.advice
+        ]
+        fields = fields | {"warnings": self.warnings + fields.get("warnings", [])}
+        return fields | ({"suggestions": suggestions} if suggestions else {})
 
 
 def cache_folder() -> Path | None:
@@ -53,7 +85,7 @@ def check_outputs(source: str | None, *paths: str | None) -> None:
         seen.add(real)
 
 
-def run(command: Callable[[], Result], as_json: bool) -> int:
+def run(command: Callable[[], Result], as_json: bool, notices: Notices) -> int:
     from rich.console import Console
 
     from jaxrel.display.blocks import printable, show
@@ -62,16 +94,23 @@ def run(command: Callable[[], Result], as_json: bool) -> int:
         sys.stdout.reconfigure(errors="replace")
     try:
         # Users' own functions may print, which must not spoil the JSON.
-        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        with (
+            contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings("ignore", ".*to say which is meant", DataWarning)
             result = command()
     except (DataError, NoMLEError) as error:
         no_mle = isinstance(error, NoMLEError)
         print(f"{'No MLE' if no_mle else 'Error'}: {printable(str(error))}", file=sys.stderr)
+        if notices.advice and not notices.warnings:
+            print(printable("\n".join(notices.lines())), file=sys.stderr)
         if as_json:
-            print(strict_json({"status": "no_mle" if no_mle else "bad_input", "error": str(error)}))
+            fields = {"status": "no_mle" if no_mle else "bad_input", "error": str(error)}
+            print(strict_json(notices.added_to(fields)))
         return 1 if no_mle else 2
     if as_json:
-        print(strict_json(result.json))
+        print(strict_json(notices.added_to(result.json)))
     else:
         show(result.blocks, Console(width=None if sys.stdout.isatty() else 110))
     return 0 if result.fine else 1

@@ -45,6 +45,7 @@ class LifeData(Constructors):
         }
         self.pseudo_failures = 0.0
         self.source = ""
+        self._headers: dict[str, str] = {}  # Of stresses read from a file: they may state a unit.
         check_rows(self.lower, self.upper, self.count, self.entry, self.stress)
 
     def __len__(self) -> int:
@@ -53,9 +54,11 @@ class LifeData(Constructors):
     def __getitem__(self, rows: Any) -> LifeData:
         """The rows that a slice, a mask or indices select."""
         stress = {name: values[rows] for name, values in self.stress.items()}
-        return LifeData(
+        data = LifeData(
             self.lower[rows], self.upper[rows], self.count[rows], self.entry[rows], stress
         )
+        data._headers = self._headers
+        return data
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LifeData):

@@ -23,6 +23,12 @@ class Paragraph(NamedTuple):
     text: str
 
 
+class Notice(NamedTuple):
+    """Warnings, set apart. An indented line is a command, and is never wrapped."""
+
+    lines: Sequence[str]
+
+
 class Grid(NamedTuple):
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -33,7 +39,7 @@ class Picture(NamedTuple):
     description: str
 
 
-Block = Heading | Paragraph | Grid | Picture
+Block = Heading | Paragraph | Notice | Grid | Picture
 
 _TONES = {
     **dict.fromkeys(("confirmed", "global", "as expected"), "green"),
@@ -63,6 +69,8 @@ def show(blocks: Sequence[Block], console: Console) -> None:
             console.print(title + _styled(block.verdict))
         elif isinstance(block, Paragraph):
             console.print(Text(printable(block.text)))
+        elif isinstance(block, Notice):
+            console.print(Text(printable("\n".join(block.lines)), style="yellow"), soft_wrap=True)
         elif isinstance(block, Grid):
             console.line()
             _show_grid(block, console)
@@ -129,6 +137,12 @@ def as_html(blocks: Sequence[Block]) -> str:
             parts.append(f"<h3>{_span(block.text)}{verdict}</h3>")
         elif isinstance(block, Paragraph):
             parts.append(f"<p>{_span(block.text)}</p>")
+        elif isinstance(block, Notice):
+            lines = (
+                f"<pre>{_span(x.strip())}</pre>" if x.startswith(" ") else f"<p>{_span(x)}</p>"
+                for x in block.lines
+            )
+            parts.append(f'<div class="notice" role="alert">{"".join(lines)}</div>')
         elif isinstance(block, Grid):
             parts.append(_grid_html(block))
         else:
@@ -144,6 +158,8 @@ table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular
         display: block; overflow-x: auto }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #d8dee4; vertical-align: top }
 th { border-bottom: 2px solid #8c959f }
+.notice { background: #fff8c5; border-left: 4px solid #9a6700; padding: .1rem 1rem }
+.notice pre { white-space: pre-wrap; font-size: 13px }
 img { width: 34rem; max-width: 100% }
 """
 

@@ -9,26 +9,17 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import Standard
 from jaxrel.models.families import LinearModel, LogFamily
+from jaxrel.models.laws import LOWEST_STRESS, transformed
 from jaxrel.models.names import as_model
 from jaxrel.numerics import Array
-
-KELVIN_PER_EV = 11604.518
-ABSOLUTE_ZERO = -273.15
-
-LOWEST_STRESS = {"arrhenius": ABSOLUTE_ZERO, "power": 0.0, "linear": -np.inf}
-
-
-def transformed(law: str, stress: Array, xp: Any = np) -> Array:
-    if law == "arrhenius":
-        return KELVIN_PER_EV / (stress - ABSOLUTE_ZERO)
-    return xp.log(stress) if law == "power" else stress
 
 
 class Accelerated(LinearModel):
     """log scale = intercept + the sum of coefficient * g(stress), with one shape or sigma.
 
     g is 11604.518 / (degrees C + 273.15) for "arrhenius", so that the coefficient is the
-    activation energy in eV; ln x for "power"; and x for "linear".
+    activation energy in eV; ln x for "power"; and x for "linear". "arrhenius-kelvin",
+    "arrhenius-fahrenheit" and "arrhenius-celsius" take the temperature in those units.
     """
 
     def __init__(self, family: Model | str, laws: Mapping[str, str]) -> None:

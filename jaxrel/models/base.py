@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from types import ModuleType
+from types import MappingProxyType, ModuleType
 from typing import Any, Self
 
 import jax
@@ -28,6 +28,7 @@ class Model:
     domains: dict[str, str]
     fixed: dict[str, Any]
     stresses: tuple[str, ...] = ()
+    laws: Mapping[str, str] = MappingProxyType({})
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(

@@ -1,154 +1,147 @@
-"""From a grid of cells to `LifeData`. A fault is named by its row, its column and its cause."""
+"""One reading of a grid: from the options to `LifeData`, with the doubts that remain."""
 
-import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.data.checks import refuse
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError, RowError
-from jaxrel.reading.cells import decimal_mark, failure_flags, looks_like_status, numbers
-from jaxrel.reading.columns import STATUS_ROLES, Wanted, assign_roles, locate
-from jaxrel.reading.grid import Chunk, Grid
+from jaxrel.reading import rows as layouts
+from jaxrel.reading.column import Column
+from jaxrel.reading.doubts import Doubt, doubts_about
+from jaxrel.reading.grid import Grid
+from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES, STATUS_ROLES, Options
+from jaxrel.reading.roles import Plan, plan_for
+from jaxrel.reading.rows import Rows, Values
+from jaxrel.reading.tallies import MEANINGS, table_of_counts
+from jaxrel.reading.words import words_of
 
 
-@contextmanager
-def _located(rows: np.ndarray, column: str) -> Iterator[None]:
-    try:
-        yield
-    except RowError as error:
-        raise DataError(f"row {rows[error.index]}, column {column}: {error.cause}") from None
+class Reading(NamedTuple):
+    data: LifeData
+    plan: Plan
+    doubts: list[Doubt]
 
 
-class _Columns:
-    """Collects the columns, a chunk at a time, so that a long file is never held as text."""
-
-    def __init__(self, grid: Grid, wanted: Wanted, decimal: str | None) -> None:
-        self.grid, self.decimal = grid, decimal
-        self.roles = assign_roles(grid.header, wanted)
-        self.status = next((role for role in STATUS_ROLES if role in self.roles), None)
-        self.stresses = {locate(grid.header, name): name for name in wanted.stresses}
-        numeric = [i for role, i in self.roles.items() if role != self.status]
-        self.required = numeric + list(self.stresses)
-        self.spare = [
-            i
-            for i, name in enumerate(grid.header)
-            if i not in (*self.roles.values(), *self.stresses) and grid.header.count(name) == 1
-        ]
-        self.values: dict[int, list[np.ndarray]] = {i: [] for i in self.required + self.spare}
-        self.rows: list[np.ndarray] = []
-        self.tokens: dict[Any, int] = {}
-        self.codes: list[np.ndarray] = []
-
-    def add(self, chunk: Chunk) -> None:
-        if not self.rows and self.status is None and "time" in self.roles:
-            self._refuse_hidden_status(chunk)
-        self.rows.append(chunk.numbers)
-        self.decimal = self.decimal or self._decimal(chunk)
-        for i in list(self.values):
-            try:
-                with _located(chunk.numbers, repr(self.grid.header[i])):
-                    self.values[i].append(numbers(chunk.columns[i], self.decimal or "."))
-            except DataError:
-                if i in self.required:
-                    raise
-                del self.values[i]
-        if self.status:
-            cells, tokens = chunk.columns[self.roles[self.status]], self.tokens
-            codes = [tokens.setdefault(str(cell), len(tokens)) for cell in cells]
-            self.codes.append(np.array(codes, dtype=np.int32))
-
-    def _decimal(self, chunk: Chunk) -> str | None:
-        texts = {i: chunk.columns[i] for i in self.required}
-        texts = {i: cells for i, cells in texts.items() if not isinstance(cells, np.ndarray)}
-        mark, doubt = decimal_mark(itertools.chain(*texts.values()), self.grid.delimiter)
-        for i, cells in texts.items():
-            if doubt and doubt in cells:
-                raise DataError(
-                    f"row {chunk.numbers[cells.index(doubt)]}, column {self.grid.header[i]!r}: "
-                    f"{doubt!r} may hold a decimal mark or a thousands separator; give the "
-                    "decimal mark with --decimal"
-                )
-        return mark
-
-    def _refuse_hidden_status(self, chunk: Chunk) -> None:
-        """Without a status every unit failed, which must not be assumed if one may be there."""
-        for i in self.spare:
-            tokens = {str(cell) for cell in chunk.columns[i]}
-            numeric = not any(token.strip()[:1].isalpha() for token in tokens)
-            if (all if numeric else any)(looks_like_status(token) for token in tokens):
-                name = self.grid.header[i]
-                raise DataError(
-                    f"there is no status column, but {name!r} looks like one; name it with "
-                    f"--failed {name} (1 = failure) or --censored {name} (1 = survivor)"
-                )
+def assemble(grid: Grid, options: Options) -> Reading:
+    """A fault is named by its row, its column and its cause."""
+    grid, doubts = without_totals(grid, options)
+    plan = _one_sample(plan_for(grid, options), doubts)
+    values = Values(plan)
+    rows = _rows(values)
+    origin = slice(None) if rows.origin is None else rows.origin
+    entry = values.of(plan.roles["entry"])[origin] if "entry" in plan.roles else None
+    stresses = _stresses(values)
+    timing = [column for role, column in plan.roles.items() if role not in STATUS_ROLES]
+    with plan.grid.locating(*timing):
+        try:
+            stress = {name: found[origin] for name, (_, found) in stresses.items()}
+            data = LifeData(rows.lower, rows.upper, rows.units, entry, stress)
+        except RowError as error:
+            raise (
+                error if rows.origin is None else RowError(rows.origin[error.index], error.cause)
+            ) from None
+    data._headers = {name: f"{c.name} {c.unit}".strip() for name, (c, _) in stresses.items()}
+    data.source = "; ".join(_notes(values, data, [column for column, _ in stresses.values()]))
+    return Reading(data, plan, doubts + doubts_about(values, data))
 
 
-def assemble(grid: Grid, wanted: Wanted, decimal: str | None) -> LifeData:
-    columns = _Columns(grid, wanted, decimal)
-    for chunk in grid.chunks:
-        columns.add(chunk)
-    if not columns.rows:
-        raise DataError("there are no rows below the header")
-    rows, header, roles = np.concatenate(columns.rows), grid.header, columns.roles
-    values = {i: np.concatenate(columns.values.pop(i)) for i in list(columns.values)}
-    for i in columns.required:
-        if i not in (roles.get("lower"), roles.get("upper")):
-            with _located(rows, repr(header[i])):
-                refuse(np.isnan(values[i]), lambda _: "the value is missing")
-    found = {role: values.pop(i) for role, i in roles.items() if role != columns.status}
-    stress = {
-        columns.stresses.get(i, header[i]): column
-        for i, column in values.items()
-        if i in columns.stresses or (header[i] and np.isfinite(column).all())
-    }
-    used = ", ".join(repr(header[i]) for role, i in roles.items() if role != columns.status)
-    with _located(rows, used):
-        lower, upper = _bounds(found, _failed(columns, rows))
-        data = LifeData(lower, upper, found.get("count"), found.get("entry"), stress)
-    data.source = "; ".join(_notes(columns, stress))
-    return data
+def _rows(values: Values) -> Rows:
+    plan = values.plan
+    if plan.among(*DATE_ROLES):
+        return layouts.between_dates(values)
+    if plan.among(*SEPARATE_ROLES):
+        return layouts.separate_columns(values)
+    if plan.options.table:
+        return table_of_counts(values)
+    return layouts.one_time(values) if "time" in plan.roles else layouts.two_bounds(values)
 
 
-def _failed(columns: _Columns, rows: np.ndarray) -> np.ndarray | bool:
-    if columns.status is None:
-        return True
-    codes, name = np.concatenate(columns.codes), columns.grid.header[columns.roles[columns.status]]
-    with _located(rows[np.unique(codes, return_index=True)[1]], repr(name)):
-        return failure_flags(list(columns.tokens), columns.status, name)[codes]
+def without_totals(grid: Grid, options: Options) -> tuple[Grid, list[Doubt]]:
+    """Without the rows that the user skips, and those labelled as totals."""
+    for number in options.skip_row:
+        if not number.isdigit() or int(number) not in grid.rows:
+            raise DataError(f"there is no row {number} among the data to skip")
+    skipped = np.isin(grid.rows, [int(number) for number in options.skip_row])
+    totals = tuple(map(str, grid.rows[grid.totals & ~skipped].tolist()))
+    if not totals and not options.skip_row:
+        return grid, []
+    kept = grid.taken(~(skipped | grid.totals))
+    kept.notes = [*grid.notes, f"left out row {', '.join([*options.skip_row, *totals])}"]
+    message = f"row {', '.join(totals)} is a total or other summary, and was left out"
+    return kept, [Doubt(message, settled_by={"skip_row": totals})] if totals else []
 
 
-def _bounds(
-    found: dict[str, np.ndarray], failed: np.ndarray | bool
-) -> tuple[np.ndarray, np.ndarray]:
-    if "time" in found:
-        return found["time"], np.where(failed, found["time"], np.inf)
-    lower, upper = found["lower"], found["upper"]
-    no_lower, no_upper = np.isnan(lower) | (lower == -np.inf), np.isnan(upper) | (upper == np.inf)
-    refuse(no_lower & no_upper, lambda _: "both ends are missing")
-    return np.where(no_lower, 0.0, lower), np.where(no_upper, np.inf, upper)
+def _one_sample(plan: Plan, doubts: list[Doubt]) -> Plan:
+    """Without the last rows, if only a longer sample beside this one reaches down to them."""
+    empty = np.logical_and.reduce([column.blank for column in plan.roles.values()])
+    length = len(empty) - int(empty.sum())
+    if not 0 < length < len(empty) or empty[:length].any() or plan.among(*SEPARATE_ROLES):
+        return plan
+    longer = [column for column in plan.spare if not column.blank[length:].all()]
+    time = next(column for role, column in plan.roles.items() if role not in STATUS_ROLES)
+    if longer and not any(_is_twin(column, time) for column in longer):
+        if not any(c.measures and not c.serial_numbers for c in longer) or plan.guessed("time"):
+            return plan
+        names = tuple(column.label for column in longer)
+        message = (
+            f"{time.label!r} is blank from row {plan.grid.rows[length]} on, where "
+            f"{', '.join(map(repr, names))} goes on; those rows were left out as another sample's"
+        )
+        doubts.append(Doubt(message, settled_by={"ignore": names}))
+    grid = plan.grid.taken(~empty)
+    grid.notes = [*grid.notes, f"the sample ends at row {grid.rows[-1]}"]
+    return plan_for(grid, plan.options)
 
 
-def _notes(columns: _Columns, stress: dict[str, np.ndarray]) -> list[str]:
-    header = columns.grid.header
-    labels = {
-        "failed": "status (1 = failure)",
-        "censored": "status (1 = survivor)",
-        "unclear": "status",
-    }
+def _is_twin(column: Column, time: Column) -> bool:
+    """Whether the two are named as samples of one kind are: Temp80 and Temp100."""
+    shared = set(words_of(column.name)) & set(words_of(time.name))
+    return column.measures and (bool(shared) or column.key[:4] == time.key[:4])
+
+
+def _stresses(values: Values) -> dict[str, tuple[Column, np.ndarray]]:
+    """Those that the user named, and every other column that is full of numbers."""
+    plan, found = values.plan, {}
+    named = {column: name for name, column in plan.stresses.items()}
+    spare = [] if plan.among(*SEPARATE_ROLES) else plan.spare
+    for column in plan.grid.columns:
+        if column in named:
+            found[named[column]] = column, values.of(column)
+        elif column in spare and column.name == column.label and column.values is not None:
+            proved, doubtful = column.decimal_evidence
+            unsure = set(doubtful) - {values.decimal}
+            if len(column.filled) == len(column.blank) and not (column.marked or unsure):
+                found[column.name] = column, column.numbers(proved or values.decimal)
+    return found
+
+
+def _notes(values: Values, data: LifeData, stresses: list[Column]) -> list[str]:
+    plan, options = values.plan, values.plan.options
+    labels = {"failed": "status (1 = failure)", "censored": "status (1 = survivor)"}
+    labels = dict.fromkeys(labels, "status") if options.lists_values else labels
     notes = [
-        ", ".join(f"{labels.get(role, role)} = {header[i]!r}" for role, i in columns.roles.items())
+        ", ".join(
+            f"{labels.get(role, role.replace('_', ' '))} = {column.label!r}"
+            for role, column in plan.roles.items()
+        )
     ]
-    if "time" in columns.roles and columns.status is None:
+    for name in ("failed", "censored", "left"):
+        if listed := getattr(options, f"{name}_when"):
+            notes.append(f"{name} when {' or '.join(listed)}")
+    if options.table:
+        notes.append(MEANINGS[options.table])
+    elif "time" in plan.roles and not plan.status and not plan.roles["time"].marked:
         notes.append("no status column, so every unit failed")
-    if columns.decimal == ",":
+    if "start_date" in plan.roles and plan.roles["start_date"].dated:
+        notes.append(f"times are in {options.unit or 'days'}")
+        if early := int(((data.lower == 0) & (data.upper < np.inf)).sum()):
+            notes.append(f"{early} rows failed within a day of their start")
+    if options.as_of:
+        notes.append(f"running units are counted to {options.as_of}")
+    if values.decimal == ",":
         notes.append("decimal commas")
-    read = {*columns.roles.values(), *columns.stresses}
-    if unused := [
-        name for i, name in enumerate(header) if name and i not in read and name not in stress
-    ]:
-        notes.append(f"not read: {', '.join(unused)}")
-    return notes + columns.grid.notes
+    unread = [c for c in [*plan.spare, *plan.ignored] if c.name and c not in stresses]
+    if names := [column.name for column in unread if column is not layouts.as_of_column(plan)]:
+        notes.append(f"not read: {', '.join(names)}")
+    return notes + plan.grid.notes

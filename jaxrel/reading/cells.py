@@ -1,26 +1,12 @@
-"""What one cell means: a number, an open end or a status."""
+"""What one cell means: a number, an open end, or a time with a mark such as 158+."""
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-import numpy as np
+from jaxrel.reading.words import Outcome, folded, outcome_of
 
-from jaxrel.errors import RowError
-from jaxrel.reading.columns import folded
-
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "*", "null", "none"}
-_FAILED = "f fail failed failure event dead died 失效 故障"
-_SURVIVED = (
-    "s c r suspended suspension susp censored right_censored survived survivor running alive "
-    "删失 刪失 截尾 未失效 正常"
-)
-STATUS_WORDS = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_SURVIVED.split(), False)
-"""Words that say by themselves whether the unit failed."""
-
-_YES_NO = dict.fromkeys(["true", "t", "yes", "y", "是"], True) | dict.fromkeys(
-    ["false", "no", "n", "否"], False
-)
+_MISSING = {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "*", "null", "none"}
 
 _NUMBER = {
     mark: re.compile(
@@ -29,89 +15,70 @@ _NUMBER = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_STORED = re.compile(r"-?\d\.\d{17}e[+-]\d+")
+"""How a workbook's numeric cell arrives. It has no decimal mark to be in doubt about."""
+
+_DIGITS = r"(\d[\d.,' ]*?)"
+_AFTER = re.compile(rf"{_DIGITS} ?[+*]|(?:>=?|\u2265) ?{_DIGITS}")
+_NOTED = re.compile(rf"{_DIGITS} ?\((\D\D+)\)")
+_BEFORE = re.compile(rf"(?:<=?|\u2264) ?{_DIGITS}|{_DIGITS} ?-")
+_BETWEEN = re.compile(
+    rf"{_DIGITS} ?(?:-|\u2013|to) ?{_DIGITS}|[(\[]([\d.]+)[,;] ?([\d.]+|inf)[)\]]"
+)
 
 
-def _value(cell: str, decimal: str) -> float | None:
+def is_blank(cell: str) -> bool:
+    return folded(cell) in _MISSING
+
+
+def value(cell: str, decimal: str = ".") -> float | None:
     """NaN for a missing value, and None for what is no number."""
     text = folded(cell).replace("\u2212", "-").replace("\u221e", "inf")
     if text in _MISSING:
         return math.nan
     if text.lstrip("+-") in ("inf", "infinity"):
         return -math.inf if text[0] == "-" else math.inf
+    if _STORED.fullmatch(text):
+        return float(text)
     if not _NUMBER[decimal].fullmatch(text):
         return None
     return float(re.sub(rf"[^\de+{decimal}-]", "", text).replace(",", "."))
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> tuple[str | None, str | None]:
-    """The mark that the cells prove, or else a cell such as 1,234 that needs to be told."""
-    doubtful = {}
+def span(cell: str, decimal: str = ".") -> tuple[float, float] | None:
+    """The bounds that a time states: 158, 158+, 158*, >158, 158 (runout), <10, 10-20, (10, 20]."""
+    if (plain := value(cell, decimal)) is not None:
+        return plain, plain
+    if (noted := _NOTED.fullmatch(folded(cell))) and outcome_of(noted[2]) is Outcome.SURVIVED:
+        cell = noted[1] + "+"
+    for pattern in (_AFTER, _BEFORE, _BETWEEN):
+        if match := pattern.fullmatch(folded(cell)):
+            found = [value(part, decimal) for part in match.groups() if part]
+            first, last = found[0], found[-1]
+            if first is None or last is None or first > last:
+                return None
+            return 0.0 if pattern is _BEFORE else first, math.inf if pattern is _AFTER else last
+    return None
+
+
+def is_number(cell: str) -> bool:
+    """Whether it is a number or a marked time, under either decimal mark."""
+    return not is_blank(cell) and (span(cell, ".") or span(cell, ",")) is not None
+
+
+def decimal_evidence(cells: Iterable[str]) -> tuple[str | None, dict[str, str]]:
+    """The mark that the cells prove, and for each mark a cell such as 1,234 that leaves it open."""
+    doubtful: dict[str, str] = {}
     for cell in cells:
-        if "." in cell or "," in cell:
-            point, comma = _value(cell, "."), _value(cell, ",")
+        if ("." in cell or "," in cell) and not is_blank(cell):
+            point, comma = span(cell, "."), span(cell, ",")
             if (point is None) != (comma is None):
-                return ("." if comma is None else ","), None
-            if point is not None:
-                doubtful["," if "," in cell else "."] = cell
-    usual = "," if delimiter == ";" else "."
-    unusual = doubtful.get("." if usual == "," else ",")
-    return (usual if doubtful and not unusual else None), unusual
+                return ("." if comma is None else ","), {}
+            if point != comma:
+                doubtful.setdefault("," if "," in cell else ".", cell)
+    return None, doubtful
 
 
-def numbers(cells: Sequence[str] | np.ndarray, decimal: str) -> np.ndarray:
-    """Missing values become NaN."""
-    if isinstance(cells, np.ndarray):
-        return cells
-    joined = "".join(cells)
-    if "_" not in joined and (decimal == "." or "." not in joined):
-        plain = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
-        try:
-            return np.array([float(cell) if cell else math.nan for cell in plain])
-        except ValueError:
-            pass
-    values = {cell: _value(cell, decimal) for cell in dict.fromkeys(cells)}
-    for cell, value in values.items():
-        if value is None:
-            cause = f"{cell[:40]!r} is not a number"
-            if cell.startswith("="):
-                cause += "; save the workbook from a spreadsheet, so that formulas have values"
-            elif _value(cell, "," if decimal == "." else ".") is not None:
-                cause += f" with {decimal!r} as the decimal mark, which other cells use"
-            raise RowError(cells.index(cell), cause)
-    return np.array([values[cell] for cell in cells])
-
-
-def _truth(token: str) -> bool | None:
-    number = _value(token.replace(",", "."), ".")
-    return {0.0: False, 1.0: True}.get(number) if number is not None else _YES_NO.get(token)
-
-
-def looks_like_status(token: str) -> bool:
-    word = folded(token)
-    return word in STATUS_WORDS or _truth(word) is not None or _value(word, ".") in (2, -1)
-
-
-def failure_flags(tokens: Sequence[str], role: str, name: str) -> np.ndarray:
-    """Whether each distinct token of a status column means a failure."""
-    words = [re.sub(r"[\s-]+(?=[a-z])", "_", folded(token)) for token in tokens]
-    logical = any(word in _YES_NO for word in words)  # beside T or TRUE, an F means false
-    flags = []
-    for i, word in enumerate(words):
-        truth = False if logical and word == "f" else _truth(word)
-        if truth is None and word in STATUS_WORDS:
-            flags.append(STATUS_WORDS[word])
-        elif truth is None:
-            raise RowError(
-                i,
-                f"{tokens[i][:40]!r} is not a status; use F/S, failed/suspended or 1/0",
-            )
-        elif role == "unclear":
-            raise RowError(
-                i,
-                f"libraries disagree on whether 1 means failed or censored in a column of this "
-                f"name; say which with --failed {name} or --censored {name} (in Python, "
-                f"columns={{'failed': {name!r}}})",
-            )
-        else:
-            flags.append(truth == (role == "failed"))
-    return np.array(flags, dtype=bool)
+def shown(cell: str) -> str:
+    """A cell as its writer saw it."""
+    return f"{float(cell):.15g}" if _STORED.fullmatch(cell) else cell.strip()

@@ -5,18 +5,25 @@ from typing import Any
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.reading.grid import Chunk, Grid
+from jaxrel.errors import DataError
+from jaxrel.reading.grid import Grid, named_columns
 
 
 def frame_grid(frame: Any) -> Grid:
-    def cells(column: Any) -> Any:
-        if column.dtype.kind in "fiub":
-            return column.to_numpy(dtype=float, na_value=np.nan)
-        return ["" if missing else str(value) for value, missing in zip(column, column.isna())]
+    if not len(frame):
+        raise DataError("there are no rows below the header")
+    columns = named_columns([str(name) for name in frame.columns])
+    for i, column in enumerate(columns):
+        series = frame.iloc[:, i]
+        if series.dtype.kind in "fiub":
+            column.add(series.to_numpy(dtype=float, na_value=np.nan))
+        else:
+            column.add(["" if missing else _text(x) for x, missing in zip(series, series.isna())])
+    return Grid(columns, np.arange(1, len(frame) + 1))
 
-    columns = [cells(frame.iloc[:, i]) for i in range(frame.shape[1])]
-    chunks = [Chunk(np.arange(1, len(frame) + 1), columns)] if len(frame) else []
-    return Grid([str(name) for name in frame.columns], iter(chunks))
+
+def _text(cell: Any) -> str:
+    return f"{cell:.17e}" if isinstance(cell, float) else str(cell)
 
 
 def from_censored_data(data: Any) -> LifeData:

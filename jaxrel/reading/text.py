@@ -9,9 +9,10 @@ from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from jaxrel.errors import DataError
-from jaxrel.reading.cells import STATUS_WORDS
-from jaxrel.reading.columns import ROLE_OF, Wanted, simplified
-from jaxrel.reading.grid import HEADER_WITHIN, MAX_ROWS, Grid, Record, find_header, grid_from
+from jaxrel.reading.grid import MAX_ROWS, Grid, grid_from
+from jaxrel.reading.header import HEADER_WITHIN, Record, find_header, is_value
+from jaxrel.reading.options import Options
+from jaxrel.reading.words import ROLE_OF, STATUS_WORDS, simplified
 
 MAX_BYTES = 2**31
 
@@ -27,15 +28,11 @@ _DELIMITERS = ",;\t| "
 _SAMPLE = 1 << 20
 
 
-def text_grid(file: BinaryIO, wanted: Wanted, encoding: str | None) -> Grid:
-    if not file.seekable():
-        file = io.BytesIO(file.read(MAX_BYTES + 1))
+def text_grid(file: BinaryIO, options: Options) -> Grid:
     _refuse_if_huge(file)
     sample = file.read(_SAMPLE)
     file.seek(0)
-    if sample.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError("this is an old .xls or an encrypted workbook; save it as .xlsx or CSV")
-    encoding = encoding or _detect_encoding(sample, wanted)
+    encoding = options.encoding or _detect_encoding(sample, options)
     try:
         # A byte that does not decode spoils only its own cell, which is refused if it is needed.
         head = sample.decode(encoding, errors="replace")
@@ -44,21 +41,29 @@ def text_grid(file: BinaryIO, wanted: Wanted, encoding: str | None) -> Grid:
     if "\0" in head.rstrip("\0"):
         raise DataError("this is not a text file; save it as CSV, TSV or xlsx")
     lines = list(itertools.islice(io.StringIO(head, newline=""), HEADER_WITHIN))
-
-    def strength(delimiter: str) -> int:
-        try:
-            return find_header(list(_records(lines, delimiter, strict=False)), wanted)[0]
-        except DataError:
-            return 0
-
-    # Spaces separate the words of a title too, so they are the last resort.
-    delimiter = max(_DELIMITERS[:-1], key=strength)
-    if not strength(delimiter) and strength(" ") > 1:
-        delimiter = " "
-    grid = grid_from(_decoded(file, encoding, delimiter), wanted, delimiter)
+    delimiter = max(_DELIMITERS, key=lambda mark: _merit(lines, mark, options))
+    grid = grid_from(_decoded(file, encoding, delimiter), options, delimiter)
     if not encoding.startswith("utf-8"):
         grid.notes.append(f"decoded as {encoding}")
     return grid
+
+
+def _merit(lines: list[str], delimiter: str, options: Options) -> tuple[float, ...]:
+    """The right delimiter splits the header, and most rows, and leaves no other one behind."""
+    try:
+        records = list(_records(lines, delimiter, strict=False))
+    except DataError:
+        return (0,)
+    header = find_header(records, options)
+    rows = [row for _, row in records[header.position :] if "".join(row).strip()]
+    if not rows or sum(bool(cell.strip()) for cell in rows[0]) < 2:
+        return (0.5,)
+    body = rows[1:] or rows
+    split = 2 * sum(len(row) > 1 for row in body) > len(body)
+    valued = not rows[1:] or any(is_value(cell) for row in body for cell in row)
+    unsplit = 2 * sum(bool(re.search("[;\t]", "".join(row))) for row in body) > len(body)
+    # Spaces separate the words of a title too, so they are the last resort.
+    return (float(split and valued), delimiter != " ", not unsplit, header.strength)
 
 
 def _refuse_if_huge(file: BinaryIO) -> None:
@@ -78,7 +83,7 @@ def _refuse_if_huge(file: BinaryIO) -> None:
         file.seek(0)
 
 
-def _detect_encoding(sample: bytes, wanted: Wanted) -> str:
+def _detect_encoding(sample: bytes, options: Options) -> str:
     for mark, encoding in _MARKS:
         if sample.startswith(mark):
             return encoding
@@ -88,11 +93,11 @@ def _detect_encoding(sample: bytes, wanted: Wanted) -> str:
         codecs.getincrementaldecoder("utf-8")().decode(sample)
     except UnicodeDecodeError:
         # Numbers read the same in every code page; choose the one that yields known words.
-        known = {*ROLE_OF, *STATUS_WORDS, *wanted.names}
+        known = {*ROLE_OF, *STATUS_WORDS, *map(simplified, options.names)}
 
         def recognised(encoding: str) -> int:
-            cells = re.split(r"[,;\t|\r\n]", sample[:20_000].decode(encoding, errors="replace"))
-            return sum(simplified(cell) in known for cell in set(cells))
+            parts = re.split(r"[,;\t|\r\n]", sample[:20_000].decode(encoding, errors="replace"))
+            return sum(simplified(cell) in known for cell in set(parts))
 
         return max(_CODE_PAGES, key=recognised)
     return "utf-8"
@@ -111,9 +116,9 @@ def _records(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[Rec
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     number = 1
     try:
-        for cells in reader:
-            if cells != ["\x1a"]:  # the end-of-file mark of old Windows programs
-                yield number, cells
+        for row in reader:
+            if row != ["\x1a"]:  # the end-of-file mark of old Windows programs
+                yield number, row
             number = reader.line_num + 1
     except csv.Error as error:
         raise DataError(f"row {number} cannot be split ({error}); check its quotes") from error

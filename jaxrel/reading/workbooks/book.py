@@ -72,5 +72,6 @@ def _refusing_damage() -> Iterator[None]:
     except Exception as error:
         cause = str(error)[:200] or "it is damaged"
         raise DataError(
-            f"this is not a readable workbook ({cause}); save it again as xlsx or CSV"
+            f"this is not a readable xlsx, xls or ods workbook ({cause}); "
+            "save it again as xlsx or CSV"
         ) from error

@@ -1,0 +1,41 @@
+"""From a path to a grid: text, or the right sheet of a workbook."""
+
+import io
+from pathlib import Path
+
+from jaxrel.reading.grid import Grid, grid_from
+from jaxrel.reading.header import HEADER_WITHIN, find_header
+from jaxrel.reading.options import OpenQuestionError, Options
+from jaxrel.reading.text import MAX_BYTES, text_grid
+from jaxrel.reading.workbooks import is_workbook, open_workbook
+
+
+def file_grid(path: Path, options: Options) -> Grid:
+    with path.open("rb") as opened:
+        file = opened if opened.seekable() else io.BytesIO(opened.read(MAX_BYTES + 1))
+        head = file.read(8)
+        file.seek(0)
+        if is_workbook(head):
+            return _sheet_grid(file.read(), options)
+        return text_grid(file, options)
+
+
+def _sheet_grid(content: bytes, options: Options) -> Grid:
+    book = open_workbook(content)
+    if options.sheet is not None and options.sheet not in book.names:
+        message = f"no sheet named {options.sheet!r}; the sheets are {', '.join(book.names)}"
+        raise OpenQuestionError(message, "sheet", book.names)
+    names = book.names if options.sheet is None else [options.sheet]
+    sheets = {name: book.records(name) for name in names}
+    headers = {name: find_header(rows[:HEADER_WITHIN], options) for name, rows in sheets.items()}
+    found = [name for name in names if headers[name].timed]
+    others = [name for name in names if headers[name].strength > 2 and name not in found]
+    if len(found := found or others) > 1:
+        message = f"the sheets {', '.join(found)} all hold lifetimes; choose with --sheet"
+        raise OpenQuestionError(message, "sheet", found)
+    name = (found or [name for name in names if sheets[name]] or names)[0]
+    grid = grid_from(iter(sheets[name]), options)
+    grid.notes.append(f"sheet {name!r}")
+    if unread := [other for other in names if other != name and sheets[other]]:
+        grid.notes.append(f"sheets not read: {', '.join(unread)}")
+    return grid
