@@ -17,6 +17,7 @@ lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # With ARGS=--save, the notebooks keep their new outputs.
 notebooks: $(VENV)/.has-notebooks

@@ -27,8 +27,8 @@ from jaxrel.models.distributions import Distribution, log_one_minus_exp, log_sum
 from jaxrel.models.laws import unit_doubts
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.numerics import Array, Params, compiled, float64
 from jaxrel.reading import as_life_data
+from jaxrel.runtime.numerics import Array, Params, compiled, float64
 
 _GAUSS_LEGENDRE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from jaxrel.checking.diagnosis import features, onset, shrink
-from jaxrel.checking.guard import Fault
 from jaxrel.checking.reference import reference
 from jaxrel.checking.report import CONFIRMED, REFUTED, Check, Report, overall, undecided
 from jaxrel.data.life_data import LifeData
@@ -15,7 +14,8 @@ from jaxrel.models.base import Model
 from jaxrel.models.custom import LogLikelihood
 from jaxrel.models.mixture import Mixture
 from jaxrel.models.names import as_model
-from jaxrel.numerics import Params
+from jaxrel.models.returned import Fault
+from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Scheme
 
 

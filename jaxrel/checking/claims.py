@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from jaxrel.checking.report import CONFIRMED, VERDICTS, Report
 from jaxrel.errors import DataError
-from jaxrel.numerics import float64
+from jaxrel.runtime.numerics import float64
 
 BUILT_IN = "jaxrel_validation"
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from jaxrel.checking.cases import Finding, conclude, gather
-from jaxrel.checking.guard import Fault, Guarded, as_numbers
+from jaxrel.checking.guard import Guarded
 from jaxrel.checking.reference import some_frame
 from jaxrel.checking.report import Check, Report, undecided
 from jaxrel.data.checks import positive_number
 from jaxrel.models.base import Model
-from jaxrel.numerics import float64
+from jaxrel.models.returned import Fault, as_numbers
+from jaxrel.runtime.numerics import float64
 
 
 def check_score(

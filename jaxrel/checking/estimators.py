@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrel import schemes
 from jaxrel.checking.cases import Case, Finding, conclude, gather
-from jaxrel.checking.guard import Fault, Guarded, as_params
+from jaxrel.checking.guard import Guarded
 from jaxrel.checking.reference import reference
 from jaxrel.checking.report import Check, Report, undecided
 from jaxrel.checking.updates import TOLERANCE
@@ -16,7 +16,8 @@ from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.models.base import Model
 from jaxrel.models.custom import LogLikelihood
-from jaxrel.numerics import Params, float64
+from jaxrel.models.returned import Fault, as_params
+from jaxrel.runtime.numerics import Params, float64
 
 _GROWTH = (1, 10, 100)
 _SAMPLES = 25

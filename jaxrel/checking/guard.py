@@ -5,17 +5,16 @@ import inspect
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxrel.data.checks import positive_number
 from jaxrel.errors import DataError
-from jaxrel.models.base import Model
-from jaxrel.numerics import Params
+from jaxrel.models.returned import Fault
 
 _RANDOMNESS: dict[str, Callable[[int], Any]] = {
     "seed": int,
@@ -27,14 +26,6 @@ _RANDOMNESS: dict[str, Callable[[int], Any]] = {
 
 class _Overdue(BaseException):
     """Not an `Exception`, so that the formula's own handlers let it through."""
-
-
-class Fault(NamedTuple):
-    kind: str
-    """ "raises", "leaves the domain", "bad result" or "timeout"."""
-    message: str
-    exception: BaseException | None = None
-    parameter: str | None = None
 
 
 class Guarded:
@@ -91,34 +82,3 @@ class Guarded:
         except (Exception, SystemExit) as error:
             return Fault("raises", f"it raised {type(error).__name__}: {error}", error)
         return Fault("timeout", f"a call did not return within {self.timeout:g} s (see timeout=)")
-
-
-def as_numbers(result: Any, model: Model) -> Params | Fault:
-    """A formula's result as one float for each free parameter."""
-    if isinstance(result, Fault):
-        return result
-    if not isinstance(result, Mapping):
-        wanted = ", ".join(model.free)
-        return Fault("bad result", f"it returned {type(result).__name__}, not a dict of {wanted}")
-    values = {}
-    for name in model.free:
-        if name not in result:
-            return Fault("bad result", f"its result has no value for {name!r}", parameter=name)
-        value = np.asarray(result[name])
-        if value.size != 1 or value.dtype.kind not in "fiu":
-            return Fault("bad result", f"its {name!r} is not one real number", parameter=name)
-        values[name] = float(value.item())
-    return values
-
-
-def as_params(result: Any, model: Model) -> Params | Fault:
-    values = as_numbers(result, model)
-    if isinstance(values, Fault):
-        return values
-    params = {name: model.fixed.get(name, values.get(name)) for name in model.domains}
-    if message := model.outside_domain(params):
-        culprit = next(
-            (name for name in values if model.outside_domain({name: values[name]})), None
-        )
-        return Fault("leaves the domain", message, parameter=culprit)
-    return model.canonical(params)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.checking.cases import Finding
-from jaxrel.checking.guard import Fault, Guarded, as_params
+from jaxrel.checking.guard import Guarded
 from jaxrel.checking.reference import Reference
 from jaxrel.checking.report import Check
 from jaxrel.formulas.driver import jacobian
+from jaxrel.models.returned import Fault, as_params
 
 SLOWEST_RATE = 1 - 1e-7
 """A rate nearer to 1 than this cannot be told from an update that does not move."""

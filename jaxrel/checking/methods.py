@@ -16,17 +16,17 @@ from jaxrel.checking.report import INCONCLUSIVE, Check, MethodResult, Report, ov
 from jaxrel.checking.updates import TOLERANCE, judge_update
 from jaxrel.data.summaries import occupied
 from jaxrel.errors import NoMLEError, NotApplicableError
-from jaxrel.inference import methods as registry
-from jaxrel.inference.fitting import fit, fit_with_attempt
-from jaxrel.inference.result import Fit
-from jaxrel.inference.search import Attempt
-from jaxrel.inference.surface import Surface
+from jaxrel.fitting import methods as registry
+from jaxrel.fitting.estimation import estimate
+from jaxrel.fitting.search import Attempt
+from jaxrel.fitting.surface import Surface
 from jaxrel.likelihood import accepted
 from jaxrel.maximizers.problem import params_at
 from jaxrel.models.base import Model
 from jaxrel.models.custom import LogLikelihood, Reparameterized
 from jaxrel.models.families import Exponential2, LinearModel
-from jaxrel.numerics import Params, float64
+from jaxrel.results.fit import Fit, fit
+from jaxrel.runtime.numerics import Params, float64
 
 EXACT_WITHIN = 1e-6
 MAXIMIZERS_WITHIN = 1e-4
@@ -106,6 +106,11 @@ def crosscheck_with_progress(
             row._replace(verdict=INCONCLUSIVE) if row.verdict == "refuted" else row for row in rows
         ]
     return Report(title, checks, warnings=warnings, methods=rows, fit=best)
+
+
+def fit_with_attempt(*arguments: Any) -> tuple[Fit, Attempt]:
+    record, attempt = estimate(*arguments)
+    return Fit(**vars(record)), attempt
 
 
 def _distant_start(model: Model, data: Any) -> Params | None:

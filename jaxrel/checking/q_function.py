@@ -6,10 +6,11 @@ import itertools
 import numpy as np
 
 from jaxrel.checking.cases import Finding
-from jaxrel.checking.guard import Fault, Guarded
+from jaxrel.checking.guard import Guarded
 from jaxrel.checking.local import Local, VectorMap
 from jaxrel.checking.reference import Reference
 from jaxrel.checking.report import Check
+from jaxrel.models.returned import Fault
 
 _PROBE = 0.01
 

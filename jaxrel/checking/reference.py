@@ -8,13 +8,12 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import NoMLEError
-from jaxrel.inference.components import best_without_cluster, is_cluster
-from jaxrel.inference.fitting import fit
-from jaxrel.inference.intervals import link_covariance
-from jaxrel.inference.result import Fit
-from jaxrel.inference.surface import Surface
+from jaxrel.fitting.components import best_without_cluster, is_cluster
+from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
-from jaxrel.numerics import Params
+from jaxrel.results.fit import Fit, fit
+from jaxrel.runtime.numerics import Params
+from jaxrel.uncertainty.intervals import link_covariance
 
 
 class Frame:

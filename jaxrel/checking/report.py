@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.files import strict_json
-from jaxrel.inference.result import Fit
+from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, as_html, as_text, number
+from jaxrel.results.fit import Fit
+from jaxrel.results.storage import data_to_dict
+from jaxrel.runtime.files import strict_json
 
 CONFIRMED, REFUTED, INCONCLUSIVE = VERDICTS = ("confirmed", "refuted", "inconclusive")
 REPORT_FORMAT = 1
+_EXAMPLE_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -90,8 +93,6 @@ class Report:
             raise AssertionError(f"\n{self}") from self.exception
 
     def to_dict(self) -> dict[str, Any]:
-        from jaxrel.inference.storage import data_to_dict
-
         return {
             "format": REPORT_FORMAT,
             "title": self.title,
@@ -116,12 +117,60 @@ class Report:
         """Strict JSON: a value that is NaN or infinite is null."""
         return strict_json(self.to_dict())
 
-    def __repr__(self) -> str:
-        from jaxrel.display import blocks, views
+    def _view(self, every_check: bool = False) -> list[Block]:
+        """A long list of checks is cut to those that did not pass, unless `every_check`."""
+        blocks: list[Block] = [Heading(self.title, self.verdict)]
+        if self.diagnosis:
+            blocks.append(Paragraph(self.diagnosis))
+        if self.methods and self.fit:
+            names = self.fit.model.free
+            rows = [
+                [row.method, *(number(row.params[name], 8) for name in names), f"{row.loglik:.6f}"]
+                + [number(row.distance, 2), str(row.iterations), row.verdict]
+                for row in self.methods
+            ]
+            blocks.append(
+                Grid(["method", *names, "loglik", "distance (SE)", "steps", "verdict"], rows)
+            )
+            blocks += [Paragraph(f"{row.method}: {row.note}") for row in self.methods if row.note]
+        shown = [c for c in self.checks if every_check or len(self.checks) <= 16 or not c.passed]
+        if shown:
+            blocks.append(_checks_view(shown))
+        if len(shown) < len(self.checks):
+            blocks.append(
+                Paragraph(f"{len(self.checks) - len(shown)} {'other ' * bool(shown)}checks passed.")
+            )
+        if self.counterexample is not None:
+            more = (
+                f" (the first {_EXAMPLE_ROWS} rows)"
+                if len(self.counterexample) > _EXAMPLE_ROWS
+                else ""
+            )
+            blocks += [Paragraph(f"These data show it{more}:"), _rows_view(self.counterexample)]
+        return blocks + [Paragraph(f"Warning: {text}") for text in self.warnings]
 
-        return blocks.as_text(views.report_view(self))
+    def __repr__(self) -> str:
+        return as_text(self._view())
 
     def _repr_html_(self) -> str:
-        from jaxrel.display import blocks, views
+        return as_html(self._view())
 
-        return blocks.as_html(views.report_view(self))
+
+def _rows_view(data: LifeData) -> Grid:
+    columns = {"lower": data.lower, "upper": data.upper, "count": data.count}
+    columns |= ({"entry": data.entry} if data.truncated else {}) | data.stress
+    rows = [[number(x) for x in row] for row in zip(*(x[:_EXAMPLE_ROWS] for x in columns.values()))]
+    return Grid(list(columns), rows)
+
+
+def _checks_view(checks: Sequence[Check]) -> Grid:
+    columns = {
+        "data": [check.data for check in checks],
+        "check": [check.name for check in checks],
+        "value": [number(check.value, 3) for check in checks],
+        "tolerance": [number(check.tolerance, 3) for check in checks],
+        "verdict": [check.verdict for check in checks],
+        "note": [check.message for check in checks],
+    }
+    columns = {name: cells for name, cells in columns.items() if any(cells)}
+    return Grid(list(columns), list(zip(*columns.values())))

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.checking.cases import Finding
-from jaxrel.checking.guard import Fault
 from jaxrel.checking.local import Local, VectorMap
 from jaxrel.checking.reference import Reference
 from jaxrel.checking.report import Check, undecided
+from jaxrel.fitting.components import is_cluster, is_spike
 from jaxrel.formulas.driver import iterate, to_fixed_point
-from jaxrel.inference.components import is_cluster, is_spike
+from jaxrel.models.returned import Fault
 
 _PATIENCE = 150
 

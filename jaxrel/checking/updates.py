@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.checking.cases import Finding, conclude, gather
-from jaxrel.checking.guard import Fault, Guarded, as_params
+from jaxrel.checking.guard import Guarded
 from jaxrel.checking.local import Local, VectorMap, analyse, check_fixed_point, check_rate
 from jaxrel.checking.q_function import check_q
 from jaxrel.checking.reference import Reference, reference, update_reference
@@ -15,9 +15,10 @@ from jaxrel.checking.report import Report
 from jaxrel.checking.runs import check_runs
 from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
-from jaxrel.inference.components import is_cluster
+from jaxrel.fitting.components import is_cluster
 from jaxrel.models.base import Model
-from jaxrel.numerics import float64
+from jaxrel.models.returned import Fault, as_params
+from jaxrel.runtime.numerics import float64
 
 TOLERANCE = 3e-4
 """Standard errors: above what an ordinary inner solver leaves, and well below 1e-3."""

@@ -7,10 +7,10 @@ from jaxrel.checking.report import CONFIRMED
 from jaxrel.cli import inputs
 from jaxrel.cli.fitting import quantities
 from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
-from jaxrel.display import blocks, views
+from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
-from jaxrel.files import write_atomically
-from jaxrel.inference.result import Fit
+from jaxrel.results.fit import Fit
+from jaxrel.runtime.files import write_atomically
 
 
 def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
@@ -43,11 +43,9 @@ def main(options: SimpleNamespace) -> Result:
     )
     closing = [blocks.Paragraph(f"At the MLE: {listed}")] if values else []
     if options.report:
-        from jaxrel.display.pictures import report_pictures
+        from jaxrel.plot.pictures import report_pictures
 
-        page = [*heading, *views.report_view(report, True), *closing, *report_pictures(report)]
+        page = [*heading, *report._view(True), *closing, *report_pictures(report)]
         write_atomically(options.report, blocks.as_page("jaxrel check", page))
     fields = report.to_dict() | inputs.counts(data) | {"at_mle": values}
-    return Result(
-        report.verdict == CONFIRMED, views.report_view(report, options.details) + closing, fields
-    )
+    return Result(report.verdict == CONFIRMED, report._view(options.details) + closing, fields)

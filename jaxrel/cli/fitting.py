@@ -5,20 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel import executables
 from jaxrel.cli import inputs
 from jaxrel.cli.runtime import Result, cache_folder, check_outputs
-from jaxrel.display import blocks, views
+from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
-from jaxrel.files import write_atomically
-from jaxrel.inference import storage
-from jaxrel.inference.comparison import DEFAULT_MODELS, ranking
-from jaxrel.inference.fitting import fit
-from jaxrel.inference.intervals import Estimate
-from jaxrel.inference.result import Fit
-from jaxrel.inference.special_schemes import zero_failure
 from jaxrel.models.accelerated import Accelerated
+from jaxrel.results import storage, views
+from jaxrel.results.comparison import DEFAULT_MODELS, ranking
+from jaxrel.results.fit import Fit, fit
+from jaxrel.results.special_schemes import zero_failure
+from jaxrel.runtime import executables
+from jaxrel.runtime.files import write_atomically
+from jaxrel.uncertainty.intervals import Estimate
 
 _MOST_LEVELS = 8
 
@@ -65,7 +64,7 @@ def _zero_failure(
         "lower_bound": analysis.lower_bound and analysis.lower_bound.params,
         "confidence": analysis.confidence,
     }
-    return views.zero_failure_view(analysis, options.at or []), fields
+    return analysis._view(options.at or []), fields
 
 
 def main(options: SimpleNamespace) -> Result:
@@ -105,7 +104,7 @@ def _fit(options: SimpleNamespace) -> Result:
     if options.save:
         result.save(options.save)
     if options.report:
-        from jaxrel.display.pictures import fit_pictures
+        from jaxrel.plot.pictures import fit_pictures
 
         write_atomically(
             options.report,

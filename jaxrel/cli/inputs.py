@@ -11,7 +11,6 @@ from jaxrel.cli.runtime import Notices
 from jaxrel.data.life_data import LifeData
 from jaxrel.display.blocks import Block, Notice, Paragraph, printable
 from jaxrel.errors import DataError
-from jaxrel.inference.special_schemes import with_pseudo_failures
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import build
 from jaxrel.models.laws import unit_doubts
@@ -19,6 +18,7 @@ from jaxrel.reading import attempt
 from jaxrel.reading.examples import example
 from jaxrel.reading.options import ROLES, Options
 from jaxrel.reading.suggestions import Suggestion
+from jaxrel.results.special_schemes import with_pseudo_failures
 
 
 def pairs(flag: str, items: list[str] | None) -> dict[str, str]:

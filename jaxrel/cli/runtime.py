@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxrel.errors import DataError, DataWarning, NoMLEError
-from jaxrel.files import strict_json
+from jaxrel.runtime.files import strict_json
 
 
 class Result(NamedTuple):

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
 from jaxrel.errors import DataError
-from jaxrel.files import write_atomically
+from jaxrel.runtime.files import write_atomically
 from jaxrel.studies.running import study
 from jaxrel.studies.spec import read_spec
 
@@ -47,7 +47,7 @@ def main(options: SimpleNamespace) -> Result:
     result.to_csv(options.csv)
     result.to_latex(options.latex)
     if options.plot:
-        from jaxrel.display.pictures import study_figure
+        from jaxrel.plot.pictures import study_figure
 
         write_atomically(options.plot, study_figure(result, picture))
     return Result(

@@ -8,10 +8,11 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from types import SimpleNamespace
 
 from jaxrel.checking.claims import Claim, Outcome, load_suite, run_claim, select
+from jaxrel.checking.suite_view import suite_view
 from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
-from jaxrel.display import blocks, views
+from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
-from jaxrel.files import write_atomically
+from jaxrel.runtime.files import write_atomically
 
 _WORTH_PROCESSES = 40
 
@@ -53,7 +54,7 @@ def main(options: SimpleNamespace) -> Result:
             advance(1, outcome.id)
     outcomes = [by_id[claim.id] for claim in claims]
     if options.report:
-        *tables, total = views.suite_view(outcomes, details=True)
+        *tables, total = suite_view(outcomes, details=True)
         write_atomically(options.report, blocks.as_page("jaxrel validate", [total, *tables]))
     fine = all(outcome.as_expected for outcome in outcomes)
     fields = {
@@ -61,4 +62,4 @@ def main(options: SimpleNamespace) -> Result:
         "as_expected": fine,
         "claims": [outcome.to_dict() for outcome in outcomes],
     }
-    return Result(fine, views.suite_view(outcomes, options.details), fields)
+    return Result(fine, suite_view(outcomes, options.details), fields)

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrel.data.checks import is_constant
 from jaxrel.data.life_data import LifeData
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 
 SIZES = (64, 160, 384, 1024, 4096, 16384)
 """Padded lengths. Each is compiled once, so there are few."""

@@ -3,8 +3,9 @@
 import base64
 import html
 import io
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rich import box
@@ -48,6 +49,14 @@ _TONES = {
 }
 _NUMERIC = re.compile(r"-?[\d.]+(e[+-]?\d+)?|-?inf|open|fixed|-|")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def number(value: float, digits: int = 6) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:.{digits}g}"
+
+
+def listed(params: Mapping[str, float], digits: int = 6) -> str:
+    return ", ".join(f"{name}={number(value, digits)}" for name, value in params.items())
 
 
 def printable(text: str) -> str:

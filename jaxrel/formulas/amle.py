@@ -18,7 +18,7 @@ from jaxrel.data.summaries import merged, occupied
 from jaxrel.errors import NotApplicableError
 from jaxrel.formulas.cells import CURVES, Cells, Curve, cells, log_bounds
 from jaxrel.models.base import Model
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 
 FAMILIES = ("exponential", "exponential2", "weibull", "lognormal")
 

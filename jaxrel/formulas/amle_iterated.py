@@ -10,7 +10,7 @@ from jaxrel.formulas.cells import Cells
 from jaxrel.formulas.driver import to_fixed_point
 from jaxrel.models.base import Model
 from jaxrel.models.families import Exponential
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 
 
 def _newton_step(groups: Groups, at: Cells) -> tuple[np.ndarray, np.ndarray]:

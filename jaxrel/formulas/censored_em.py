@@ -13,7 +13,7 @@ from jaxrel.data.summaries import last_seen_alive
 from jaxrel.formulas.cells import CURVES, cells
 from jaxrel.formulas.weibull_step import Weighted, best_shape
 from jaxrel.models.base import Model
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 
 # Tanh-sinh nodes on (0, 1), with their complements. The rule is exact to rounding even though
 # log t is singular at the ends.

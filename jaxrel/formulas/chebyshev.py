@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 
 
 def chebyshev_step(z: Array, value: Array, slope: Array, curvature: Array) -> Array:

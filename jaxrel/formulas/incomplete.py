@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 
 
 class Sample(NamedTuple):

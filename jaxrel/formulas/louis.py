@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrel.formulas.mixture_em import MixtureEM
 from jaxrel.formulas.weibull_step import q_gradient, q_hessian
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 
 
 class Information(NamedTuple):

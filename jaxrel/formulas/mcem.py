@@ -13,7 +13,7 @@ import numpy as np
 from jaxrel.formulas import louis
 from jaxrel.formulas.driver import Run, iterate
 from jaxrel.formulas.mixture_em import MixtureEM
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 
 TARGET_ERROR = 0.002
 """In standard errors."""

@@ -11,7 +11,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.formulas.weibull_step import Weighted, best_shape
 from jaxrel.models.mixture import Mixture
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 
 
 class Posterior(NamedTuple):

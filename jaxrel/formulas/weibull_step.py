@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.formulas.chebyshev import positive_root
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 
 
 class Sums(NamedTuple):

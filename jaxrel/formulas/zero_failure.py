@@ -13,7 +13,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.formulas.cells import CURVES, cells
 from jaxrel.formulas.chebyshev import positive_root
 from jaxrel.models.families import LogFamily
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 
 
 class ZeroFailureTest(NamedTuple):

@@ -13,7 +13,7 @@ from jaxrel.data.table import Rows
 from jaxrel.likelihood import Opaque, row_terms
 from jaxrel.maximizers.problem import Chart, objective
 from jaxrel.models.base import Model
-from jaxrel.numerics import OLDER_EMITTERS, Array
+from jaxrel.runtime.numerics import OLDER_EMITTERS, Array
 
 Quadratic = tuple[Array, Array, Array]
 """A value, its gradient and its Hessian."""

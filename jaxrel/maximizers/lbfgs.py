@@ -9,7 +9,7 @@ from jaxrel.data.table import Table
 from jaxrel.likelihood import Opaque
 from jaxrel.maximizers.problem import Chart, Solution, height, objective, solution_along
 from jaxrel.models.base import Model
-from jaxrel.numerics import Array, compiled
+from jaxrel.runtime.numerics import Array, compiled
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)

@@ -16,7 +16,7 @@ from jaxrel.likelihood import Opaque
 from jaxrel.maximizers.derivatives import Quadratic, likelihood_quadratic, streamed_quadratic
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
-from jaxrel.numerics import Array, compiled
+from jaxrel.runtime.numerics import Array, compiled
 
 MAX_ITERATIONS = 200
 RUNNING, CONVERGED, STOPPED = 0, 1, 2

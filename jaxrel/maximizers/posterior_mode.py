@@ -16,7 +16,7 @@ from jaxrel.data.table import Table
 from jaxrel.likelihood import Opaque, total
 from jaxrel.maximizers.problem import Chart, Solution, height, solution_along
 from jaxrel.models.base import Model
-from jaxrel.numerics import Array, compiled
+from jaxrel.runtime.numerics import Array, compiled
 
 _SUPPORTS = {
     "real": constraints.real,

@@ -14,7 +14,7 @@ from jaxrel.data.table import Rows, Table
 from jaxrel.likelihood import Opaque, total
 from jaxrel.models.base import Model
 from jaxrel.models.families import LinearModel
-from jaxrel.numerics import Array, Params, compiled
+from jaxrel.runtime.numerics import Array, Params, compiled
 
 
 @jax.tree_util.register_dataclass

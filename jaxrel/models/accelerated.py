@@ -11,7 +11,7 @@ from jaxrel.models.distributions import Standard
 from jaxrel.models.families import LinearModel, LogFamily
 from jaxrel.models.laws import LOWEST_STRESS, transformed
 from jaxrel.models.names import as_model
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 
 
 class Accelerated(LinearModel):

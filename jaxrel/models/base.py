@@ -15,7 +15,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.numerics import Array, Params
+from jaxrel.runtime.numerics import Array, Params
 
 RANGES = {"real": (-math.inf, math.inf), "positive": (0.0, math.inf), "unit": (0.0, 1.0)}
 RANGES["weight"] = RANGES["unit"]  # and the weights of one model sum to less than 1

@@ -18,7 +18,7 @@ from jaxrel.models.distributions import log_one_minus_exp
 from jaxrel.models.families import Weibull
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.numerics import Array, Params, compiled, float64
+from jaxrel.runtime.numerics import Array, Params, compiled, float64
 
 _PROBE = {"positive": 1.3, "real": 0.7, "unit": 0.4}
 

@@ -14,7 +14,7 @@ from jax import lax
 from jax.scipy.special import ndtri
 
 from jaxrel.data.table import Times
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 
 _LOG_HALF = -math.log(2.0)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)

@@ -19,7 +19,7 @@ from jaxrel.models.distributions import (
     Standard,
 )
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.numerics import Array, Params
+from jaxrel.runtime.numerics import Array, Params
 
 
 class Design(NamedTuple):

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.interpreters import ad
 
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 
 
 def _by_shape(tangent: Array, a: Array, x: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 
 KELVIN_PER_EV = 11604.518
 

@@ -10,7 +10,7 @@ from jax import lax
 
 from jaxrel.data.table import Times
 from jaxrel.models.distributions import Distribution, log_sum_exp
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 
 
 class Lifetime(NamedTuple):

@@ -13,7 +13,7 @@ from jaxrel.models.families import LogFamily
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.mixture_starts import Guess, guesses
 from jaxrel.models.names import as_model, name_model
-from jaxrel.numerics import Array, Params, compiled
+from jaxrel.runtime.numerics import Array, Params, compiled
 
 MIN_FAILURES = 3.0
 """A component that explains fewer failures is a spike on the data, and no estimate."""

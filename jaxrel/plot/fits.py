@@ -12,12 +12,12 @@ from jaxrel.data.summaries import occupied, thinned, typical_times
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.formulas.cells import CURVES
-from jaxrel.inference.nonparametric import empirical
-from jaxrel.inference.result import Fit
 from jaxrel.models.accelerated import Accelerated
 from jaxrel.models.base import Model
-from jaxrel.numerics import Array, Params, compiled, float64
 from jaxrel.plot.axes import literal, or_new, plain_log_ticks
+from jaxrel.results.fit import Fit
+from jaxrel.runtime.numerics import Array, Params, compiled, float64
+from jaxrel.uncertainty.nonparametric import empirical
 
 _MOST_LEVELS = 10
 _MOST_POINTS = 2000

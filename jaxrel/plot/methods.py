@@ -13,8 +13,8 @@ from jaxrel.checking.report import Report
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
-from jaxrel.numerics import Array, Params, compiled, float64
 from jaxrel.plot.axes import literal, or_new, plain_log_ticks
+from jaxrel.runtime.numerics import Array, Params, compiled, float64
 
 Paths = Mapping[str, Sequence[Mapping[str, float]]]
 

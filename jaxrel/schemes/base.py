@@ -18,7 +18,7 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.numerics import Array, Params, compiled_in_haste, float64
+from jaxrel.runtime.numerics import Array, Params, compiled_in_haste, float64
 
 
 class Draw(NamedTuple):

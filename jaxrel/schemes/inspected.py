@@ -13,7 +13,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 from jaxrel.schemes.base import Draw, Scheme, hazards
 from jaxrel.schemes.random_times import RandomTime, check_random_time, random_times, typical_time
 

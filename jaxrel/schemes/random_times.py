@@ -9,7 +9,7 @@ from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 from jaxrel.schemes.base import Draw, Scheme, Traceable, hazards
 
 

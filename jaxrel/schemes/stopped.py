@@ -10,7 +10,7 @@ from jax import lax
 from jaxrel.data.checks import positive_number, whole_number
 from jaxrel.errors import DataError
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.numerics import Array
+from jaxrel.runtime.numerics import Array
 from jaxrel.schemes.base import Draw, Scheme, hazards
 
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from jaxrel.errors import DataError
-from jaxrel.inference.batch import Fits
+from jaxrel.fitting.batch import Fits
 from jaxrel.studies.chunks import Chunk, Task
 from jaxrel.studies.design import Design
 

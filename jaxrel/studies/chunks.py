@@ -8,15 +8,14 @@ import cloudpickle
 import jax
 import numpy as np
 
-from jaxrel.checking.guard import Fault, as_params
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError, NoMLEError
-from jaxrel.inference.batch import ERROR, NO_MLE, NOT_CONVERGED, Fits, fit_many
-from jaxrel.inference.fitting import fit
-from jaxrel.inference.result import Fit
+from jaxrel.fitting.batch import ERROR, NO_MLE, NOT_CONVERGED, Fits, fit_many
 from jaxrel.models.base import Model
-from jaxrel.numerics import Array, Params, compiled_in_haste, float64
+from jaxrel.models.returned import Fault, as_params
+from jaxrel.results.fit import Fit, fit
+from jaxrel.runtime.numerics import Array, Params, compiled_in_haste, float64
 from jaxrel.schemes.base import Draw, Scheme
 from jaxrel.studies.design import Design
 

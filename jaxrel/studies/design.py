@@ -11,11 +11,11 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, NamedTuple
 
 from jaxrel.errors import DataError
-from jaxrel.inference.batch import can_batch
-from jaxrel.inference.methods import named
+from jaxrel.fitting.batch import can_batch
+from jaxrel.fitting.methods import named
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import describe
-from jaxrel.numerics import Params
+from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Scheme
 
 Estimator = str | Callable[..., Any]

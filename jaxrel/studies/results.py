@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.display import blocks, views
+from jaxrel.display import blocks
 from jaxrel.errors import DataError
-from jaxrel.files import write_atomically
-from jaxrel.inference.batch import OK, OUTCOMES, Fits
+from jaxrel.fitting.batch import OK, OUTCOMES, Fits
+from jaxrel.runtime.files import write_atomically
 from jaxrel.studies.chunks import Chunk, Task, replicate
 from jaxrel.studies.design import Design
+from jaxrel.studies.view import study_view
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,7 +173,7 @@ class StudyResult:
         return _written("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]), path)
 
     def _view(self) -> list[blocks.Block]:
-        return views.study_view(self._rows(), self._errors)
+        return study_view(self._rows(), self._errors)
 
     def __repr__(self) -> str:
         return blocks.as_text(self._view())

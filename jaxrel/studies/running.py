@@ -21,10 +21,10 @@ import cloudpickle
 from jaxrel.data.checks import proportion, whole_number
 from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
-from jaxrel.inference.methods import MAXIMIZERS, chosen, named
+from jaxrel.fitting.methods import MAXIMIZERS, chosen, named
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
-from jaxrel.numerics import float64
+from jaxrel.runtime.numerics import float64
 from jaxrel.schemes import Scheme
 from jaxrel.studies.checkpoint import Checkpoint
 from jaxrel.studies.chunks import Chunk, Task, replicate, run_chunk, run_packed

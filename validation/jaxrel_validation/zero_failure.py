@@ -136,6 +136,7 @@ def _weibayes() -> Report:
             bound = jaxrel.zero_failure(
                 data, jaxrel.Weibull(shape=shape), confidence=0.9
             ).lower_bound
+            assert bound is not None
             pairs.append((np.exp(bound.loglik), 0.1))
     return compared("the chance of no failure at the 90% bound", pairs)
 

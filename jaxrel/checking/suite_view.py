@@ -1,0 +1,65 @@
+"""What is shown of a suite of claims."""
+
+from collections.abc import Sequence
+
+from jaxrel.checking.claims import Outcome
+from jaxrel.checking.report import Check
+from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, number
+
+
+def _evidence(outcome: Outcome) -> str:
+    """The check that decides, or else the one nearest to its tolerance."""
+    if outcome.report is None or not outcome.report.checks:
+        return outcome.error
+
+    def weight(check: Check) -> tuple[bool, bool, float]:
+        share = check.value / check.tolerance if 0 < check.tolerance < 0.99 else 0.0
+        return not check.passed, check.decisive, share if check.passed else 0.0
+
+    check = max(outcome.report.checks, key=weight)
+    if not check.decisive:
+        return check.message.split(",")[0]
+    sign = "<=" if check.passed else ">"
+    return f"{check.name}: {number(check.value, 2)} {sign} {number(check.tolerance, 2)}"
+
+
+def _matrix_view(outcomes: Sequence[Outcome]) -> list[Block]:
+    cells = {}
+    for outcome in outcomes:
+        _, row, column = outcome.id.split("/")
+        mark = "ok" if outcome.verdict == "confirmed" else outcome.verdict
+        cells[row, column] = mark if outcome.as_expected else "UNEXPECTED"
+    rows, columns = (list(dict.fromkeys(keys)) for keys in zip(*cells))
+    grid = [[row, *(cells.get((row, column), ".") for column in columns)] for row in rows]
+    key = ", ".join(f"{i} {name}" for i, name in enumerate(columns, 1))
+    return [
+        Heading("Every formula under every scheme that it applies to"),
+        Grid(["", *map(str, range(1, len(columns) + 1))], grid),
+        Paragraph(f"{key}. A dot: it does not apply."),
+    ]
+
+
+def suite_view(outcomes: Sequence[Outcome], details: bool = False) -> list[Block]:
+    def in_matrix(outcome: Outcome) -> bool:
+        return outcome.id.startswith("matrix/") and outcome.id.count("/") == 2
+
+    rows = [
+        [o.id, o.verdict, "as expected" if o.as_expected else "UNEXPECTED", _evidence(o)]
+        for o in outcomes
+        if not in_matrix(o)
+    ]
+    blocks: list[Block] = [Grid(["claim", "verdict", "", "evidence"], rows)] if rows else []
+    if cells := [outcome for outcome in outcomes if in_matrix(outcome)]:
+        blocks += _matrix_view(cells)
+    for outcome in outcomes:
+        if details or not outcome.as_expected:
+            blocks.append(Heading(f"{outcome.id} (expected: {outcome.expected})"))
+            blocks += [Paragraph(text) for text in (outcome.about, outcome.error) if text]
+            blocks += outcome.report._view() if outcome.report else []
+    good = sum(outcome.as_expected for outcome in outcomes)
+    refuted = sum(outcome.as_expected and outcome.verdict == "refuted" for outcome in outcomes)
+    aside = f" ({refuted} of them are expected refutations)" if refuted else ""
+    return [
+        *blocks,
+        Heading(f"{good} of {len(outcomes)} claims have their expected verdict{aside}"),
+    ]

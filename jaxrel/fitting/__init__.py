@@ -1,0 +1,1 @@
+"""From a model and data to a plain record of the estimate."""

@@ -1,0 +1,195 @@
+"""Whether the MLE exists, decided before any method runs.
+
+For a `LinearModel`, z = slope * log t - (coefficients * slope) . x is linear in coordinates where
+the log-likelihood is concave. A direction never lowers it just when z does not fall at any upper
+end, nor rise at any lower end. If there is such a direction there is no unique maximum. If there
+is none, the maximum exists unless it lies at slope 0, which takes data with only one-sided rows.
+"""
+
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import thinned
+from jaxrel.errors import NoMLEError
+from jaxrel.fitting.directions import Ends, pinned_by_failure_times, rises_from_slope_zero
+from jaxrel.models.base import Model
+from jaxrel.models.custom import LogLikelihood
+from jaxrel.models.distributions import EXTREME_VALUE
+from jaxrel.models.families import Exponential2, LinearModel
+from jaxrel.models.mixture import MIN_FAILURES, ConstantStressMixture, Mixture
+
+
+def examine(model: Model, data: LifeData) -> bool:
+    """Raise `NoMLEError` where there is provably no MLE. True if a unique one is proved to exist.
+
+    `data` has no rows of count 0.
+    """
+    if isinstance(model, LogLikelihood) or not model.free:
+        return False
+    truncated = data.truncated
+    # Being alive at entry is a condition, not an observation.
+    lower = np.where(data.lower > data.entry, data.lower, 0.0) if truncated else data.lower
+    last_alive, first_failed = float(lower.max()), float(data.upper.min())
+    if _can_move(model):
+        _needs_both_sides(last_alive, first_failed)
+    if isinstance(model, Mixture):
+        _enough_failures(model, data)
+    if isinstance(model, Exponential2):
+        _shifted_exponential(model, data, last_alive, first_failed)
+        return not truncated or "threshold" in model.fixed
+    if not isinstance(model, LinearModel):
+        return False
+    if truncated and (model.free_slope or model.standard is not EXTREME_VALUE):
+        # Only proportional hazards stay concave. Of the rest, just one case is certain.
+        if (
+            len(model.free) == 2
+            and not model.stresses
+            and (last_alive < first_failed or data.exact.any())
+        ):
+            _separated(model, data, last_alive, first_failed)
+        return False
+    if model.stresses or not model.free_coefficients:
+        _regression(model, data, lower)
+    elif model.free_slope:
+        _separated(model, data, last_alive, first_failed)
+        if _one_sided(data):
+            _ordered_means(model, data, np.log(_inspection_times(data)))
+    return not (truncated and (data.upper == data.entry).any())
+
+
+def _can_move(model: Model) -> bool:
+    """Whether the whole distribution can slide towards 0 or infinity."""
+    if isinstance(model, LinearModel):
+        return model.coefficients[0] not in model.fixed
+    return isinstance(model, Mixture) or not model.fixed
+
+
+def _fix_dispersion(model: Model) -> str:
+    name = getattr(model, "dispersion", None) or "scale"
+    return f"Fix the {name} at a known value (--fix {name}=VALUE, or model.fix({name}=...))"
+
+
+def _needs_both_sides(last_alive: float, first_failed: float) -> None:
+    if first_failed == np.inf:
+        raise NoMLEError(
+            "no unit failed, so a longer life always fits better. Use the zero-failure method "
+            "with a known shape (--pseudo-failures 0.5, or jaxrel.zero_failure), which also "
+            "gives a lower confidence bound"
+        )
+    if last_alive == 0:
+        raise NoMLEError(
+            "every unit had failed when it was first inspected, so a shorter life always fits "
+            "better. Inspect earlier"
+        )
+
+
+def _enough_failures(model: Mixture, data: LifeData) -> None:
+    needed = MIN_FAILURES * len(model.components)
+    if data.failures < needed:
+        raise NoMLEError(
+            f"{len(model.components)} components need at least {needed:g} failures, and there are "
+            f"{data.failures:g}. Fit a single family"
+        )
+    if isinstance(model, ConstantStressMixture):
+        failures = np.bincount(
+            model.level_index(data), data.count * ~data.survived, len(model.levels)
+        )
+        if not failures.all():
+            raise NoMLEError(
+                f"nothing failed at {model.stresses[0]} = {model.levels[failures.argmin()]:g}, so "
+                "its scales cannot be estimated. Leave that level out"
+            )
+
+
+def _separated(model: Model, data: LifeData, last_alive: float, first_failed: float) -> None:
+    if last_alive > first_failed:
+        return
+    if data.pseudo_failures:
+        cause = "the only failure is the pseudo-failure at the longest time"
+    elif data.exact.any():
+        cause = f"every failure is at {first_failed:g} and no unit is known to have outlived it"
+    else:
+        cause = (
+            f"no unit is known to have failed before {first_failed:g} or to have outlived "
+            f"{last_alive:g}"
+        )
+    raise NoMLEError(
+        f"{cause}, so the data cannot show how widely lifetimes vary: an ever narrower "
+        f"distribution fits at least as well. {_fix_dispersion(model)}, or test for longer"
+    )
+
+
+def _one_sided(data: LifeData) -> bool:
+    """Every row is only a survivor, or only failed by some time."""
+    first = data.upper[:1000].argmin()
+    if data.lower[first] > 0 and data.upper[first] < np.inf:
+        return False  # the usual case, settled without a pass over the rows
+    return not ((data.lower > 0) & ~data.survived).any()
+
+
+def _inspection_times(data: LifeData) -> np.ndarray:
+    times = np.where(data.survived, data.lower, data.upper)
+    return np.where(times > 0, times, np.nan)
+
+
+def _no_trend(model: Model) -> NoMLEError:
+    return NoMLEError(
+        "each unit was inspected once, and those found failed were no older than those found "
+        "working, so an ever wider distribution fits better. "
+        f"{_fix_dispersion(model)}, or inspect at ages further apart"
+    )
+
+
+def _ordered_means(model: Model, data: LifeData, ages: np.ndarray) -> None:
+    """At slope 0 the score for the slope has the sign of this difference of mean ages."""
+    failed, working = (
+        np.average(ages[rows], weights=data.count[rows])
+        for rows in (~data.survived, data.survived & ~np.isnan(ages))
+    )
+    if failed - working <= 1e-14 * np.nanmax(np.abs(ages)):
+        raise _no_trend(model)
+
+
+def _shifted_exponential(
+    model: Exponential2, data: LifeData, last_alive: float, first_failed: float
+) -> None:
+    if not model.fixed:
+        _separated(model, data, last_alive, first_failed)
+        if _one_sided(data) and not data.truncated:
+            _ordered_means(model, data, _inspection_times(data))
+        return
+    threshold = model.fixed.get("threshold", 0.0)
+    _needs_both_sides(last_alive, first_failed)
+    if (data.upper < threshold).any() or (data.upper[~data.exact] == threshold).any():
+        raise NoMLEError(f"a unit failed by {first_failed:g}, before the fixed threshold. Lower it")
+    if last_alive <= threshold:
+        raise NoMLEError("no unit is known to have outlived the fixed threshold. Lower it")
+
+
+def _regression(model: LinearModel, data: LifeData, lower: np.ndarray) -> None:
+    if pinned_by_failure_times(model, thinned(data, 4096)):
+        return
+    ends = Ends.of(model, data, lower)
+    names = model.free_coefficients
+    if not ends.identifies_coefficients():
+        raise NoMLEError(
+            f"the effects of {', '.join(names)} cannot be told apart: a stress has only one "
+            "level, or the stresses move together. Test at more levels, or fix a coefficient"
+        )
+    if (direction := ends.open_direction(with_slope=False)) is not None:
+        sizes = np.abs(ends.whiten @ direction) * model.design(data).columns.std(axis=0)
+        raise NoMLEError(
+            f"the coefficient of {names[sizes.argmax()]} can grow without limit: on one side of "
+            "some stress level nothing failed, or everything had failed when first inspected. "
+            "Failures are needed at more levels; or fix that coefficient"
+        )
+    if not model.free_slope:
+        return
+    if ends.open_direction(with_slope=True) is not None:
+        raise NoMLEError(
+            "every failure fits one exact life for its stress, with no unit known to have "
+            "outlived that, so an ever narrower distribution fits at least as well. "
+            f"{_fix_dispersion(model)}, or test for longer"
+        )
+    if _one_sided(data) and not rises_from_slope_zero(model, data, _inspection_times(data)):
+        raise _no_trend(model)

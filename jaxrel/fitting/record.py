@@ -1,0 +1,45 @@
+"""What fitting returns: an estimate as plain data."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.models.base import Model
+from jaxrel.runtime.numerics import Params
+
+
+class Maximum(NamedTuple):
+    """A strict local maximum that was found besides the estimate."""
+
+    params: Params
+    loglik: float
+    spike: bool
+    """One of its components explains fewer than 3 failures."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    model: Model
+    data: LifeData
+    method: str
+    status: str
+    """"global" (proved), "local", "boundary", "approximate" or "not_converged"."""
+    params: dict[str, float]
+    """Every parameter, fixed ones included."""
+    covariance: np.ndarray
+    """Of the free parameters, in the order of `model.free`, from the observed information."""
+    loglik: float
+    iterations: int
+    message: str
+    other_maxima: tuple[Maximum, ...] = ()
+    monte_carlo_error: float | None = None
+    """For MCEM, in standard errors."""
+    _resamples: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
+
+    @property
+    def se(self) -> dict[str, float]:
+        """Standard errors: 0 for a fixed parameter, NaN where there is none."""
+        errors = dict(zip(self.model.free, np.sqrt(self.covariance.diagonal()).tolist()))
+        return {name: errors.get(name, 0.0) for name in self.params}

@@ -1,0 +1,90 @@
+"""The two-parameter exponential, whose MLE may lie on a boundary or a kink.
+
+The likelihood has a kink wherever the threshold passes a time at which a unit was seen alive, and
+ends at the first failure. So the threshold is found by bisection on the sign of the profile's
+slope, with the chosen maximizer finding the scale at each step.
+"""
+
+import numpy as np
+
+from jaxrel import likelihood
+from jaxrel.data.life_data import LifeData
+from jaxrel.errors import NoMLEError
+from jaxrel.fitting.methods import Method
+from jaxrel.fitting.search import Attempt, attempt
+from jaxrel.fitting.surface import Point, Surface
+from jaxrel.maximizers.problem import Solution
+from jaxrel.runtime.numerics import Params
+
+
+def kinks(data: LifeData) -> np.ndarray:
+    """In order. The last is the first failure, past which the likelihood is 0."""
+    times = np.concatenate([data.lower, data.entry])
+    return np.append(np.unique(times[(times > 0) & (times < data.upper.min())]), data.upper.min())
+
+
+def _profile(surface: Surface, method: Method, threshold: float) -> tuple[Params, float]:
+    model = surface.model.fix(threshold=threshold)
+    params = model.starts(surface.sample)[0]
+    if model.free:
+        params = attempt(Surface(model, surface.data, concave=True), method, params, 0).point.params
+    loglik = surface.loglik(params)
+    return params, loglik if np.isfinite(loglik) else -np.inf
+
+
+def _rising(surface: Surface, method: Method, threshold: float) -> bool:
+    params, loglik = _profile(surface, method, threshold)
+    score, _ = likelihood.score_and_hessian(surface.model, params, surface.table)
+    return loglik > -np.inf and float(score[0]) * params["scale"] > -1e-12 * surface.data.units
+
+
+def maximize(surface: Surface, method: Method) -> Solution:
+    data = surface.data
+    knots = kinks(data)
+    span = max(float(data.lower.max()), knots[-1])
+    low, high = min(knots[0], 0.0) - span, knots[-1]
+    if data.truncated:  # The profile may have several peaks: bracket the highest.
+        grid = knots[np.unique(np.linspace(0, len(knots) - 1, 200).astype(int))]
+        grid = np.sort(np.concatenate([[low], grid, (grid[1:] + grid[:-1]) / 2]))
+        best = int(np.argmax([_profile(surface, method, x)[1] for x in grid]))
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    while low < 0 and low > -1e12 * span and not _rising(surface, method, low):
+        low *= 4
+    steps = 0
+    while high - low > 1e-15 * max(abs(low), abs(high), 1e-3 * knots[-1]):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _rising(surface, method, middle) else (low, middle)
+        steps += 1
+    nearest = knots[np.abs(knots - low).argmin()]
+    params, loglik = _profile(
+        surface, method, nearest if abs(nearest - low) < 1e-12 * nearest else low
+    )
+    for side in (-1e-3, 1e-3):
+        moved = params["threshold"] + side * params["scale"]
+        if moved <= knots[-1] and abs(_profile(surface, method, moved)[1] - loglik) < 1e-13 * (
+            1 + abs(loglik)
+        ):
+            raise NoMLEError(
+                "the likelihood is flat in the threshold: the data say nothing of when failures "
+                "can begin. Fix the threshold, or use the one-parameter exponential"
+            )
+    return Solution(params, steps, True, (params,))
+
+
+def judged(surface: Surface, solution: Solution, approximate: bool) -> tuple[Attempt, bool]:
+    """The attempt, and whether it lies on a kink. There the threshold has no standard error."""
+    params = solution.params
+    on_kink = params["threshold"] in kinks(surface.data)
+    if not on_kink:
+        point = surface.measure(params)
+        converged = approximate or point.distance < 1e-4
+    else:
+        covariance = np.full((len(surface.model.free),) * 2, np.nan)
+        held = surface.model.fix(threshold=params["threshold"])
+        converged = True
+        if held.free:
+            inner = Surface(held, surface.data, concave=True).measure(params)
+            covariance[-1, -1], converged = inner.covariance[0, 0], inner.distance < 1e-4
+        point = Point(params, surface.loglik(params), covariance, 0.0, False)
+    point = point._replace(iterations=solution.iterations, converged=converged)
+    return Attempt(params, point, solution), on_kink

@@ -1,0 +1,48 @@
+"""What a user's formula returned, as parameters of a model or as a fault."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrel.models.base import Model
+from jaxrel.runtime.numerics import Params
+
+
+class Fault(NamedTuple):
+    kind: str
+    """ "raises", "leaves the domain", "bad result" or "timeout"."""
+    message: str
+    exception: BaseException | None = None
+    parameter: str | None = None
+
+
+def as_numbers(result: Any, model: Model) -> Params | Fault:
+    """A formula's result as one float for each free parameter."""
+    if isinstance(result, Fault):
+        return result
+    if not isinstance(result, Mapping):
+        wanted = ", ".join(model.free)
+        return Fault("bad result", f"it returned {type(result).__name__}, not a dict of {wanted}")
+    values = {}
+    for name in model.free:
+        if name not in result:
+            return Fault("bad result", f"its result has no value for {name!r}", parameter=name)
+        value = np.asarray(result[name])
+        if value.size != 1 or value.dtype.kind not in "fiu":
+            return Fault("bad result", f"its {name!r} is not one real number", parameter=name)
+        values[name] = float(value.item())
+    return values
+
+
+def as_params(result: Any, model: Model) -> Params | Fault:
+    values = as_numbers(result, model)
+    if isinstance(values, Fault):
+        return values
+    params = {name: model.fixed.get(name, values.get(name)) for name in model.domains}
+    if message := model.outside_domain(params):
+        culprit = next(
+            (name for name in values if model.outside_domain({name: values[name]})), None
+        )
+        return Fault("leaves the domain", message, parameter=culprit)
+    return model.canonical(params)

@@ -1,0 +1,1 @@
+"""What users get back: fits, rankings and saved fits."""

@@ -1,0 +1,48 @@
+"""Ranking families by information criteria."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from jaxrel.errors import DataError, NoMLEError
+from jaxrel.models.base import Model
+from jaxrel.models.names import as_model
+from jaxrel.reading import as_life_data
+from jaxrel.results.fit import fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_MODELS = ("exponential", "weibull", "lognormal", "loglogistic")
+
+
+def ranking(data: Any, models: Sequence[Model | str], by: str = "aicc") -> list[dict[str, Any]]:
+    if by not in ("aicc", "bic"):
+        raise DataError(f"by must be 'aicc' or 'bic', not {by!r}")
+    data = as_life_data(data)
+    rows: list[dict[str, Any]] = []
+    for model in map(as_model, models):
+        row: dict[str, Any] = {"model": str(model), "parameters": len(model.free)}
+        row |= dict.fromkeys(("loglik", "aicc", "bic", "delta"), math.nan)
+        try:
+            result = fit(data, model)
+        except NoMLEError as error:
+            rows.append(row | {"status": f"no MLE: {error}"})
+            continue
+        if result.status != "not_converged":
+            row |= {"loglik": result.loglik, "aicc": result.aicc, "bic": result.bic}
+        rows.append(row | {"status": result.status})
+    rows.sort(key=lambda row: (math.isnan(row[by]), row[by]))
+    return [row | {"delta": row[by] - rows[0][by]} for row in rows]
+
+
+def compare(
+    data: Any, models: Sequence[Model | str] = DEFAULT_MODELS, *, by: str = "aicc"
+) -> "pd.DataFrame":
+    """One row a model, best first by "aicc" or "bic"; `delta` is the gap from the best.
+
+    A model without an MLE comes last, with the reason as its status.
+    """
+    import pandas as pd
+
+    return pd.DataFrame(ranking(data, models, by))

@@ -1,0 +1,139 @@
+"""`Fit`: an estimate, how far it can be trusted, and what follows from it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxrel import likelihood
+from jaxrel.data.life_data import LifeData
+from jaxrel.errors import DataError
+from jaxrel.fitting import estimation
+from jaxrel.fitting.record import Record
+from jaxrel.models.base import Model
+from jaxrel.results import storage
+from jaxrel.runtime.numerics import float64
+from jaxrel.uncertainty.intervals import Estimate, as_reliability, estimate
+from jaxrel.uncertainty.quantities import Quantity
+
+Stress = Mapping[str, ArrayLike] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Record):
+    """What `fit` returns.
+
+    The methods that return an `Estimate` share these options: `method` ("wald", "profile" or
+    "bootstrap"), `level` (0.95), and for the bootstrap `replicates` (1999) and `seed` (0).
+    """
+
+    @property
+    def aicc(self) -> float:
+        """With n the number of units; infinite unless n exceeds the free parameters by over 1."""
+        k = len(self.model.free)
+        spare = self._units() - k - 1
+        return -2 * self.loglik + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else math.inf)
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.loglik + len(self.model.free) * math.log(self._units())
+
+    def _units(self) -> float:
+        return self.data.units if isinstance(self.data, LifeData) else math.nan
+
+    def interval(self, name: str, **options: Any) -> Estimate:
+        """One parameter."""
+        self.model.check_names({name: None})
+        position = self.model.parameters.index(name)
+        return estimate(self, Quantity("parameter", self.model.domains[name], position), **options)
+
+    def quantile(self, fraction: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
+        """The time by which this fraction has failed. B10 is `quantile(0.1)`."""
+        fraction = _within("fraction", fraction, 1.0)
+        return estimate(
+            self, Quantity("quantile", "positive", fraction, self._at(stress)), **options
+        )
+
+    def mean(self, stress: Stress = None, **options: Any) -> Estimate:
+        """The mean life. It is infinite for a loglogistic of shape 1 or less."""
+        return estimate(self, Quantity("mean", "positive", 0.0, self._at(stress)), **options)
+
+    def reliability(self, time: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
+        """R(t), the probability of surviving past `time`."""
+        time = _within("time", time, math.inf, from_zero=True)
+        hazard = Quantity("hazard", "positive", time, self._at(stress))
+        return as_reliability(estimate(self, hazard, **options))
+
+    def acceleration_factor(self, stress: Stress, use: Stress, **options: Any) -> Estimate:
+        """How many times longer the median life is at the stress `use` than at `stress`."""
+        if not self.model.stresses:
+            raise DataError(f"{self.model.name} has no stresses; use an Accelerated model")
+        quantity = Quantity("acceleration", "positive", 0.5, self._at(use), self._at(stress))
+        return estimate(self, quantity, **options)
+
+    def _at(self, stress: Stress) -> dict[str, np.ndarray]:
+        try:
+            values = {name: np.asarray(x, dtype=float) for name, x in (stress or {}).items()}
+        except (AttributeError, TypeError, ValueError) as error:
+            raise DataError(f"stress must map names to numbers, not {stress!r}") from error
+        for name, x in values.items():
+            if name not in self.model.stresses:
+                raise DataError(f"{self.model.name} has no stress named {name!r}")
+            if not np.isfinite(x).all():
+                raise DataError(f"the stress {name!r} must be finite")
+        self.model.check_stress(values)
+        return values
+
+    @float64
+    def membership(self) -> np.ndarray:
+        """For each row of the data, the probability of each component of a mixture."""
+        self.model.lifetime(self.params, dict.fromkeys(self.model.stresses, 0.0))
+        table = likelihood.tabulate(self.model, self.data)
+        return np.array(likelihood.membership(self.model, self.params, table))[: len(self.data)]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit and its data as JSON, atomically. `jaxrel.load` reads it back."""
+        storage.save(self, path)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
+        return f"<Fit {self.model.name} ({self.status}): {values}; loglik={self.loglik:.6f}>"
+
+
+@float64
+def fit(
+    data: Any,
+    model: Model | str = "weibull",
+    method: str = "newton",
+    *,
+    start: Mapping[str, float] | None = None,
+    seed: int = 0,
+) -> Fit:
+    """The maximum likelihood estimate. Raises `NoMLEError`, with the reason, if there is none.
+
+    No starting values are needed; `start` replaces the search over many. `seed` is for MCEM.
+    """
+    return Fit(**vars(estimation.estimate(data, model, method, start, seed)[0]))
+
+
+def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
+    """A fit that `Fit.save` wrote. Code is never saved, so a model of your own is given again."""
+    return Fit(**vars(storage.load(path, model)))
+
+
+def _within(name: str, values: ArrayLike, high: float, from_zero: bool = False) -> np.ndarray:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be numbers, not {values!r}") from error
+    bad = ~((array >= 0 if from_zero else array > 0) & (array < high))
+    if bad.any():
+        span = f"{'[' if from_zero else '('}0, {high:g})"
+        raise DataError(f"{name} must lie in {span}, not {array[bad].flat[0]:g}")
+    return array

@@ -1,0 +1,1 @@
+"""How jaxrel runs JAX, and how it writes files."""

@@ -1,0 +1,1 @@
+"""Intervals and posteriors, from the record of an estimate."""

@@ -1,0 +1,74 @@
+"""The nonparametric bootstrap: units are drawn with replacement, within each stress level."""
+
+import functools
+import math
+
+import jax
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import occupied
+from jaxrel.data.table import Table
+from jaxrel.errors import DataError
+from jaxrel.fitting.batch import OK, Fits, can_batch, fit_many
+from jaxrel.fitting.estimation import estimate
+from jaxrel.fitting.record import Record
+from jaxrel.models.custom import LogLikelihood
+
+_CELLS_AT_ONCE = 200_000
+
+
+def _strata(fit: Record, data: LifeData) -> list[np.ndarray]:
+    """The stress levels, unless the stress is nearly continuous."""
+    if fit.model.stresses:
+        table = np.column_stack([data.stress[name] for name in fit.model.stresses])
+        levels, index = np.unique(table, axis=0, return_inverse=True)
+        if data.units >= 3 * len(levels):
+            return [np.flatnonzero(index == i) for i in range(len(levels))]
+    return [np.arange(len(data))]
+
+
+def resampled_links(fit: Record, replicates: int, seed: int) -> np.ndarray:
+    """`model.link` of the MLE of each resample that has one."""
+    model = fit.model
+    if isinstance(model, LogLikelihood):
+        raise DataError("the bootstrap needs a model of lifetimes, not a bare log-likelihood")
+    data = occupied(fit.data)
+    if (data.count % 1).any():
+        raise DataError("the bootstrap resamples units, so it needs whole counts; use 'profile'")
+    random, strata = np.random.default_rng(seed), _strata(fit, data)
+    size = min(replicates, max(1, _CELLS_AT_ONCE // len(data)))
+    parts = []
+    for _ in range(math.ceil(replicates / size)):
+        counts = np.empty((size, len(data)))
+        for rows in strata:
+            units = data.count[rows].sum()
+            counts[:, rows] = random.multinomial(int(units), data.count[rows] / units, size)
+        parts.append(_refit(fit, data, counts))
+    estimates = np.concatenate([part.estimates for part in parts])[:replicates]
+    usable = np.concatenate([part.outcome for part in parts])[:replicates] == OK
+    links = [model.link({**model.fixed, **dict(zip(model.free, row))}) for row in estimates[usable]]
+    return np.array(links).reshape(-1, len(model.free))
+
+
+def _refit(fit: Record, data: LifeData, counts: np.ndarray) -> Fits:
+    def fit_one(row: int) -> Record:
+        resample = LifeData(data.lower, data.upper, counts[row], data.entry, data.stress)
+        return estimate(resample, fit.model, "newton", fit.params, 0)[0]
+
+    if can_batch(fit.model):
+        table = Table.of(data, fit.model.stresses)
+        tables = jax.tree.map(lambda column: np.tile(column, (len(counts), 1)), table)
+        tables.count[:] = counts
+        return fit_many(fit.model, fit.params, data, tables, fit_one)
+    fits = Fits.empty(len(counts), len(fit.model.free))
+    for row in range(len(counts)):
+        fits.record(row, functools.partial(fit_one, row))
+    return fits
+
+
+def percentile_bounds(values: np.ndarray, replicates: int, level: float) -> list[float]:
+    """Resamples without an MLE might lie in either tail, so they are counted in both."""
+    ordered = np.sort(values[~np.isnan(values)])
+    rank = math.floor((replicates + 1) * (1 - level) / 2) - (replicates - len(ordered))
+    return [ordered[rank - 1], ordered[-rank]] if rank >= 1 else [-math.inf, math.inf]

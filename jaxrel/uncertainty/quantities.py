@@ -1,0 +1,68 @@
+"""Functions of the parameters that users ask for, each with a scale on which it is unbounded."""
+
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.table import Times
+from jaxrel.models.base import Model
+from jaxrel.runtime.numerics import Array, Params, compiled
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Quantity:
+    kind: str = field(metadata={"static": True})
+    """"parameter", "quantile", "mean", "hazard" (cumulative, -log R) or "acceleration"."""
+    domain: str = field(metadata={"static": True})
+    argument: Array = 0.0
+    """The parameter's position, the failed fraction, or the time."""
+    stress: dict[str, Array] = field(default_factory=dict)
+    test_stress: dict[str, Array] = field(default_factory=dict)
+
+    def value(self, model: Model, params: Params) -> Array:
+        if self.kind == "parameter":
+            values = jnp.stack([params[name] for name in model.domains])
+            return values[jnp.asarray(self.argument).astype(int)]
+        lifetime = model.lifetime(params, self.stress)
+        if self.kind == "hazard":
+            return lifetime.hazard(Times.at(self.argument))
+        if self.kind == "mean":
+            return lifetime.mean()
+        life = lifetime.at_hazard(-jnp.log1p(-self.argument))
+        if self.kind == "quantile":
+            return life
+        return life / model.lifetime(params, self.test_stress).at_hazard(-jnp.log1p(-self.argument))
+
+    def linked(self, model: Model, params: Params) -> Array:
+        value = self.value(model, params)
+        if self.domain == "real":
+            return value
+        return jnp.log(value if self.domain == "positive" else value / (1.0 - value))
+
+    def unlinked(self, linked: Array) -> Array:
+        with np.errstate(over="ignore"):
+            if self.domain == "real":
+                return linked
+            return np.exp(linked) if self.domain == "positive" else 1.0 / (1.0 + np.exp(-linked))
+
+
+@compiled
+def linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:
+    """For a quantity whose fields are arrays: values, linked values and the latter's gradients."""
+
+    def one(single: Quantity) -> tuple[Array, Array, Array]:
+        def linked(x: Array) -> Array:
+            return single.linked(model, model.unlink(x, jnp))
+
+        return single.value(model, model.unlink(link, jnp)), linked(link), jax.jacfwd(linked)(link)
+
+    return jax.vmap(one)(quantity)
+
+
+@compiled
+def values_at(quantity: Quantity, model: Model, links: Array) -> Array:
+    """One quantity at many parameter points."""
+    return jax.vmap(lambda link: quantity.value(model, model.unlink(link, jnp)))(links)
