@@ -12,6 +12,7 @@ from .data.life_data import LifeData as LifeData
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import NoMLEError as NoMLEError
+from .fitting.rules import update_rule as update_rule
 from .likelihood import log_likelihood as log_likelihood
 from .models.accelerated import Accelerated as Accelerated
 from .models.custom import Family as Family

@@ -12,7 +12,7 @@ less log S(entry) if it is truncated. There are no combinatorial constants.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -33,18 +33,17 @@ from jaxrel.runtime.numerics import Array, Params, compiled, float64
 _GAUSS_LEGENDRE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 
 
-def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> Array:
-    """log(S(lower) - S(upper)), as a difference in whichever tail is nearer."""
+def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> tuple[Array, Array]:
+    """log S(lower), and log(S(lower) - S(upper)) as a difference in whichever tail is nearer."""
     lower, upper, bounded = rows.lower, intervals.upper, intervals.bounded_below
     ends = jax.tree.map(lambda *pair: jnp.stack(pair), lower, upper)
-    sf_lower, sf_upper = jax.vmap(part.log_sf)(ends)
-    cdf_lower, cdf_upper = jax.vmap(part.log_cdf)(ends)
+    (sf_lower, sf_upper), (cdf_lower, cdf_upper) = jax.vmap(part.log_tails)(ends)
     cdf_lower = jnp.where(bounded, cdf_lower, -jnp.inf)
     late = bounded & (sf_lower < cdf_upper)
     larger, smaller = jnp.where(late, sf_lower, cdf_upper), jnp.where(late, sf_upper, cdf_lower)
     gap = jnp.where(intervals.where & (larger > -jnp.inf), smaller - larger, -1.0)
     if not rows.narrow:
-        return larger + log_one_minus_exp(gap)
+        return sf_lower, larger + log_one_minus_exp(gap)
     # The difference loses its digits on a narrow interval, where three Gauss-Legendre points
     # integrate the density to rounding error.
     width = upper.value - lower.value
@@ -53,15 +52,18 @@ def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> Array
     integral = jnp.log(jnp.where(narrow, width, 1.0)) + log_sum_exp(
         [math.log(w) + part.log_pdf(Times.at(lower.value + x * width)) for x, w in _GAUSS_LEGENDRE]
     )
-    return jnp.where(narrow, integral, larger + log_one_minus_exp(jnp.where(narrow, -1.0, gap)))
+    difference = larger + log_one_minus_exp(jnp.where(narrow, -1.0, gap))
+    return sf_lower, jnp.where(narrow, integral, difference)
 
 
 def log_observed(part: Distribution, rows: Rows) -> Array:
     """The log density or probability of what was seen of one unit of each row."""
-    terms = jnp.where(rows.exact, part.log_pdf(rows.lower), part.log_sf(rows.lower))
     if rows.intervals is None:
-        return terms
-    return jnp.where(rows.intervals.where, _log_interval(part, rows, rows.intervals), terms)
+        censored = part.log_sf(rows.lower)
+    else:
+        survival, interval = _log_interval(part, rows, rows.intervals)
+        censored = jnp.where(rows.intervals.where, interval, survival)
+    return jnp.where(rows.exact, part.log_pdf(rows.lower), censored)
 
 
 def row_terms(lifetime: Lifetime, rows: Rows) -> Array:
@@ -90,15 +92,14 @@ class Opaque:
 
 def total(model: Model, params: Params, rows: Rows | Opaque) -> Array:
     if isinstance(rows, Opaque):
-        assert isinstance(model, LogLikelihood)
-        return jnp.sum(model.function(params, rows.data))
+        return jnp.sum(cast(LogLikelihood, model).function(params, rows.data))
     return row_terms(model.lifetime(params, rows.stress), rows).sum()
 
 
 def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
     """What a user passed, as a model and data that suit each other."""
     model = as_model(model)
-    if not isinstance(model, LogLikelihood):
+    if not model.bare:
         data = as_life_data(data)
         model.check_stress(data.stress)
         for doubt in unit_doubts(model.laws, data).values():
@@ -107,11 +108,7 @@ def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
 
 
 def tabulate(model: Model, data: LifeData) -> Table | Opaque:
-    return (
-        Opaque(data)
-        if isinstance(model, LogLikelihood)
-        else Table.of(data, model.stresses).padded()
-    )
+    return Opaque(data) if model.bare else Table.of(data, model.stresses).padded()
 
 
 @jax.jit
@@ -147,9 +144,11 @@ def score_and_hessian(model: Model, params: Params, table: Table | Opaque) -> tu
     return score, hessian
 
 
-@compiled
-def membership(model: Model, params: Params, table: Table) -> Array:
+def membership_of(model: Model, params: Params, table: Table) -> Array:
     """For each row, the probability that its units belong to each component."""
     rows = table.rows()
     terms = model.lifetime(params, rows.stress).weighted(lambda part: log_observed(part, rows))
     return jax.nn.softmax(jnp.stack(terms, axis=-1))
+
+
+membership = compiled(membership_of)

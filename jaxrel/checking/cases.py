@@ -11,8 +11,6 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.likelihood import accepted
 from jaxrel.models.base import Model
-from jaxrel.models.custom import LogLikelihood
-from jaxrel.models.mixture import Mixture
 from jaxrel.models.names import as_model
 from jaxrel.models.returned import Fault
 from jaxrel.runtime.numerics import Params
@@ -59,7 +57,7 @@ class Finding:
 def _ordinary_truth(model: Model, scheme: Scheme) -> Params:
     """Parameters under which the plan sees both failures and survivors."""
     scale = scheme._time_scale()
-    if isinstance(model, Mixture):
+    if model.kind == "mixture":
         bumps = {
             "weight_1": 0.4,
             "shape_1": 4,
@@ -77,7 +75,7 @@ def gather(
     """One data set or scheme, or a list or dict of them."""
     model = as_model(model)
     items: Mapping[Any, Any]
-    if isinstance(model, LogLikelihood):  # Its data may themselves be a list or a dict.
+    if model.bare:  # Its data may themselves be a list or a dict.
         several = isinstance(data, list) and all(isinstance(item, LifeData) for item in data)
         items = dict(enumerate(data if several else [data], 1))
     elif isinstance(data, Mapping):

@@ -15,7 +15,6 @@ from jaxrel.checking.updates import TOLERANCE
 from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.models.base import Model
-from jaxrel.models.custom import LogLikelihood
 from jaxrel.models.returned import Fault, as_params
 from jaxrel.runtime.numerics import Params, float64
 
@@ -103,7 +102,7 @@ def closes_on_mle(
         found = reference(model, case.data)
         if isinstance(found, str):
             return Finding.without_reference(found)
-        simple = not isinstance(model, LogLikelihood) and not model.stresses
+        simple = not model.bare and not model.stresses
         scheme, truth = _plan_of(case.data) if simple else None, found.params
     if scheme is None:
         reason = "an approximation is judged as n grows: give a scheme to simulate from"

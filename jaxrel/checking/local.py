@@ -9,7 +9,7 @@ from jaxrel.checking.cases import Finding
 from jaxrel.checking.guard import Guarded
 from jaxrel.checking.reference import Reference
 from jaxrel.checking.report import Check
-from jaxrel.formulas.driver import jacobian
+from jaxrel.fitting.extrapolation import jacobian
 from jaxrel.models.returned import Fault, as_params
 
 SLOWEST_RATE = 1 - 1e-7

@@ -17,14 +17,13 @@ from jaxrel.checking.updates import TOLERANCE, judge_update
 from jaxrel.data.summaries import occupied
 from jaxrel.errors import NoMLEError, NotApplicableError
 from jaxrel.fitting import methods as registry
-from jaxrel.fitting.estimation import estimate
-from jaxrel.fitting.search import Attempt
+from jaxrel.fitting.attempts import NEWTON, Method
+from jaxrel.fitting.estimation import Estimation, estimate
+from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Surface
 from jaxrel.likelihood import accepted
 from jaxrel.maximizers.problem import params_at
 from jaxrel.models.base import Model
-from jaxrel.models.custom import LogLikelihood, Reparameterized
-from jaxrel.models.families import Exponential2, LinearModel
 from jaxrel.results.fit import Fit, fit
 from jaxrel.runtime.numerics import Params, float64
 
@@ -59,47 +58,31 @@ def crosscheck_with_progress(
     started: Callable[[str], Any],
 ) -> Report:
     model, data = accepted(model, data)
-    if isinstance(model, Reparameterized):
-        model = model.base
+    model = model.plain
     names = [methods] if isinstance(methods, str) else methods or registry.applicable(model, data)
     chosen = {name: registry.chosen(name, model, data) for name in ["newton", *names]}
-    title = f"Cross-check of {model}"
-    start = _distant_start(model, data)
+    title, start = f"Cross-check of {model}", _distant_start(model, data)
     started("newton")
     try:
-        best, newton = fit_with_attempt(data, model, "newton", start, seed)
+        newton = estimate(data, model, "newton", start, seed)
     except NoMLEError as error:
         return Report(title, [undecided("reference", f"there is no MLE: {error}")])
+    best = Fit(**vars(newton.record))
     found = regular(best)
     rows, checks = [], [undecided("reference", found)] if isinstance(found, str) else []
     warnings = []
     for name, method in chosen.items():
         started(name)
         try:
-            result, attempt = (
-                (best, newton)
-                if name == "newton"
-                else fit_with_attempt(data, model, name, start, seed)
-            )
+            result = newton if name == "newton" else estimate(data, model, name, start, seed)
         except NotApplicableError as error:
             warnings.append(f"{name} was left out: {error}")
-            continue
         except NoMLEError as error:
             checks.append(undecided(f"{name}: estimate", str(error)))
-            continue
-        own: list[Check] = []
-        if isinstance(found, Reference):
-            own = _judge(name, method, result, found, seed)
-        checks += [replace(check, name=f"{name}: {check.name}") for check in own]
-        distance = found.distance(result.params) if isinstance(found, Reference) else math.nan
-        note = attempt.solution.message if attempt.solution else ""
-        verdict = overall(own) if own else INCONCLUSIVE
-        path = _path(result, attempt)
-        rows.append(
-            MethodResult(
-                name, result.params, result.loglik, distance, result.iterations, verdict, note, path
-            )
-        )
+        else:
+            own = [] if isinstance(found, str) else _judge(method, result, found, seed)
+            checks += [replace(check, name=f"{name}: {check.name}") for check in own]
+            rows.append(_row(method, result, found, own, seed))
     if any(not check.decisive and check.name.split(":")[0] in _REFERENCES for check in checks):
         checks = [replace(check, decisive=check.passed) for check in checks]
         rows = [
@@ -108,14 +91,9 @@ def crosscheck_with_progress(
     return Report(title, checks, warnings=warnings, methods=rows, fit=best)
 
 
-def fit_with_attempt(*arguments: Any) -> tuple[Fit, Attempt]:
-    record, attempt = estimate(*arguments)
-    return Fit(**vars(record)), attempt
-
-
 def _distant_start(model: Model, data: Any) -> Params | None:
     """For some families and data the usual start is the MLE, and a method would prove nothing."""
-    if not isinstance(model, LinearModel) or not model.free:
+    if model.kind != "linear" or not model.free:
         return None
     surface = Surface(model, occupied(data))
     with np.errstate(all="ignore"):
@@ -126,22 +104,54 @@ def _distant_start(model: Model, data: Any) -> Params | None:
     return None if model.outside_domain(start) else start
 
 
-def _judge(
-    name: str, method: registry.Method, result: Fit, found: Reference, seed: int
-) -> list[Check]:
-    if name == "newton":
-        length, curvature = found.stationarity(found.params)
-        return [
-            Check("zero score", length, EXACT_WITHIN, decisive=length <= EXACT_WITHIN),
-            Check(
-                "negative-definite Hessian", curvature, 0.0, "largest eigenvalue", curvature <= 0
-            ),
-        ]
-    model = found.model
-    if method.kind == "approximate":
-        formula = Guarded(lambda data: fit(data, model, name).params, _TIMEOUT)
-        return closes_on_mle(formula, model, Case("", found.data), TOLERANCE, seed).checks
+def _row(
+    method: Method, result: Estimation, found: Reference | str, checks: list[Check], seed: int
+) -> MethodResult:
+    record, attempt, surface = result
+    model = record.model
+    direct = model.kinked or not model.free
+    steps = [record.params] * model.kinked if direct else method.path(surface, attempt, seed)
+    return MethodResult(
+        record.method,
+        record.params,
+        record.loglik,
+        math.nan if isinstance(found, str) else found.distance(record.params),
+        record.iterations,
+        overall(checks) if checks else INCONCLUSIVE,
+        attempt.note,
+        tuple(map(model.canonical, steps)),
+    )
 
+
+def _judge(method: Method, result: Estimation, found: Reference, seed: int) -> list[Check]:
+    if method is NEWTON:
+        return _is_a_maximum(found)
+    if method.kind == "approximate":
+        return _closes(result.record, found, seed)
+    finding = Finding([_reaches(method, result.record, found)])
+    if method.kind == "exact" and not found.model.kinked:
+        update = method.stepper(result.surface)
+        formula = Guarded(lambda params, data: update(params), _TIMEOUT)
+        with formula.watched():
+            step = VectorMap(formula, found, seed)
+            judge_update(finding, step, found.spread(), EXACT_WITHIN, method.monotone)
+    return finding.checks
+
+
+def _is_a_maximum(found: Reference) -> list[Check]:
+    length, curvature = found.stationarity(found.params)
+    return [
+        Check("zero score", length, EXACT_WITHIN, decisive=length <= EXACT_WITHIN),
+        Check("negative-definite Hessian", curvature, 0.0, "largest eigenvalue", curvature <= 0),
+    ]
+
+
+def _closes(result: Record, found: Reference, seed: int) -> list[Check]:
+    formula = Guarded(lambda data: fit(data, found.model, result.method).params, _TIMEOUT)
+    return closes_on_mle(formula, found.model, Case("", found.data), TOLERANCE, seed).checks
+
+
+def _reaches(method: Method, result: Record, found: Reference) -> Check:
     tolerance = {"maximizer": MAXIMIZERS_WITHIN, "exact": EXACT_WITHIN}.get(
         method.kind, 6 * (result.monte_carlo_error or 0.0) + EXACT_WITHIN
     )
@@ -152,26 +162,4 @@ def _judge(
         if curvature < 0 and length <= tolerance:
             distance, decisive = length, result.loglik < found.loglik
             note = f"at another local maximum, {'lower' if decisive else 'higher'} than Newton's"
-    finding = Finding([Check("reaches the MLE", distance, tolerance, note, decisive)])
-    if method.updater and not isinstance(model, Exponential2):
-        update = method.updater(model, found.data)
-        formula = Guarded(lambda params, data: update(params), _TIMEOUT)
-        with formula.watched():
-            step = VectorMap(formula, found, seed)
-            judge_update(finding, step, found.spread(), EXACT_WITHIN, method.monotone)
-    return finding.checks
-
-
-def _path(result: Fit, attempt: Attempt) -> tuple[Params, ...]:
-    """Newton's method keeps no path, so it is run again with a growing limit on its steps."""
-    model = result.model
-    if attempt.solution is not None:
-        return tuple(map(model.canonical, attempt.solution.path))
-    if not model.free:
-        return ()
-    data = result.data if isinstance(model, LogLikelihood) else occupied(result.data)
-    surface = Surface(model, data, concave=result.status == "global")
-    steps = [
-        surface.step(attempt.start, limit).params for limit in range(min(result.iterations, 30) + 1)
-    ]
-    return (*map(model.canonical, steps), result.params)
+    return Check("reaches the MLE", distance, tolerance, note, decisive)

@@ -10,7 +10,7 @@ from jaxrel.checking.local import Local, VectorMap
 from jaxrel.checking.reference import Reference
 from jaxrel.checking.report import Check, undecided
 from jaxrel.fitting.components import is_cluster, is_spike
-from jaxrel.formulas.driver import iterate, to_fixed_point
+from jaxrel.fitting.extrapolation import iterate, to_fixed_point
 from jaxrel.models.returned import Fault
 
 _PATIENCE = 150

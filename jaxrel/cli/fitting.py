@@ -94,10 +94,7 @@ def _fit(options: SimpleNamespace) -> Result:
         more, fields["zero_failure"] = _zero_failure(result, options)
         shown += more
     if options.compare:
-        rivals = [
-            Accelerated(name, model.laws) if isinstance(model, Accelerated) else name
-            for name in DEFAULT_MODELS
-        ]
+        rivals = [Accelerated(name, model.laws) if model.laws else name for name in DEFAULT_MODELS]
         known = {str(rival) for rival in rivals}
         fields["ranking"] = ranking(data, rivals + [model] * (str(model) not in known))
         shown += views.ranking_view(fields["ranking"])

@@ -1,6 +1,5 @@
 """`jaxrel validate`."""
 
-import itertools
 import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
@@ -13,13 +12,15 @@ from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.runtime.files import write_atomically
+from jaxrel.runtime.numerics import in_haste
 
 _WORTH_PROCESSES = 40
 
 
 def _run_built_in(ids: Sequence[str]) -> list[Outcome]:
     claims = {claim.id: claim for claim in load_suite()}
-    return [run_claim(claims[name]) for name in ids]
+    with in_haste():
+        return [run_claim(claims[name]) for name in ids]
 
 
 def _outcomes(claims: list[Claim], built_in: bool) -> Iterator[Outcome]:
@@ -28,10 +29,14 @@ def _outcomes(claims: list[Claim], built_in: bool) -> Iterator[Outcome]:
     if not built_in or workers == 1 or len(claims) < _WORTH_PROCESSES:
         yield from map(run_claim, claims)
         return
-    groups = itertools.groupby((claim.id for claim in claims), lambda name: name.rpartition("/")[0])
+    groups: dict[str, list[str]] = {}
+    for claim in claims:
+        # In the matrix, it is the model that decides which programs a claim needs.
+        row = claim.id.rpartition("/")[0]
+        groups.setdefault(row.rpartition(":")[2], []).append(claim.id)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), keep_compiled_code)
     try:
-        for future in as_completed([pool.submit(_run_built_in, list(ids)) for _, ids in groups]):
+        for future in as_completed([pool.submit(_run_built_in, ids) for ids in groups.values()]):
             yield from future.result()
     finally:
         pool.shutdown(cancel_futures=True)

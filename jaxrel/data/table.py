@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import NamedTuple
@@ -22,6 +23,10 @@ BLOCK = 65536
 
 NARROW = 0.01
 """An interval is narrow when its width is less than this share of its lower end."""
+
+
+def padded_length(rows: int, sizes: Sequence[int] = SIZES) -> int:
+    return next((size for size in sizes if size >= rows), -(-rows // BLOCK) * BLOCK)
 
 
 class Times(NamedTuple):
@@ -69,7 +74,7 @@ class Table:
     def padded(self, size: int | None = None) -> Table:
         """Filled to a standard size with copies of the first row that have count 0."""
         rows = len(self.lower)
-        size = size or next((size for size in SIZES if size >= rows), -(-rows // BLOCK) * BLOCK)
+        size = size or padded_length(rows)
         if size == rows:
             return self
 

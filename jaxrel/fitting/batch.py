@@ -1,29 +1,23 @@
-"""Newton's method on many data sets in one compiled call, for studies and the bootstrap."""
+"""Any built-in method on many data sets in a few compiled calls, for studies and the bootstrap."""
 
 import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxrel.data.life_data import LifeData
-from jaxrel.data.table import Table
 from jaxrel.errors import NoMLEError, NotApplicableError
+from jaxrel.fitting.attempts import NEWTON, Method
+from jaxrel.fitting.compiled_methods import named
+from jaxrel.fitting.components import shares_at
+from jaxrel.fitting.existence import surely_exists
 from jaxrel.fitting.record import Record
-from jaxrel.fitting.surface import MAX_VARIANCE
-from jaxrel.maximizers.derivatives import streamed_quadratic
-from jaxrel.maximizers.newton import Summit, climb_traced
-from jaxrel.maximizers.problem import Chart
-from jaxrel.models.base import Model, SingleFamily
-from jaxrel.models.families import LinearModel
-from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.fitting.stack import Ends, Stack
+from jaxrel.models.base import Model
+from jaxrel.runtime.loops import Stacked
 
 OUTCOMES = ("ok", "no_mle", "not_converged", "not_applicable", "error")
 OK, NO_MLE, NOT_CONVERGED, NOT_APPLICABLE, ERROR = range(len(OUTCOMES))
-
-_LIMIT = 12.0
-"""The slowest replicate holds up the batch, so the few that need more steps are fitted singly."""
 
 
 class Fits(NamedTuple):
@@ -55,33 +49,63 @@ class Fits(NamedTuple):
                 self.iterations[row] = fit.iterations
 
 
-def can_batch(model: Model) -> bool:
-    """Mixtures need a search and the two-parameter exponential a bisection, so they go singly."""
-    return isinstance(model, LinearModel | SingleFamily)
+def can_stack(model: Model, started: bool) -> bool:
+    """Whether one start for each data set is enough.
+
+    A mixture's search fills a compiled call with the starts of one data set instead. A threshold
+    is found by bisection, and a renamed model through its base, each for one data set.
+    """
+    return model.plain is model and not model.kinked and (started or model.kind != "mixture")
 
 
-@compiled
-def _climb_each(model: Model, chart: Chart, tables: Table) -> Array:
-    return jax.vmap(lambda table: climb_traced(model, chart, table, _LIMIT, streamed_quadratic))(
-        tables
-    )
-
-
-def fit_many(
-    model: Model, start: Params, example: LifeData, tables: Table, fit_one: Callable[[int], Record]
-) -> Fits:
-    """Climb from `start` on each table. `fit_one` decides any that ends at no clear maximum."""
-    chart = Chart.at(model, start, example, concave=tables.entry is None)
-    summit = Summit.unpack(_climb_each(model, chart, tables), len(model.free))
-    with np.errstate(all="ignore"):
-        values = model.unlink(summit.link.T)
-        estimates = np.stack([values[name] for name in model.free], axis=1)
-        errors = np.stack(model.link_slopes(values), axis=1)
-        errors *= np.sqrt(np.diagonal(summit.covariance, axis1=1, axis2=2))
-    fits = Fits(
-        estimates, errors, summit.iterations.copy(), np.zeros(len(estimates), dtype=np.int8)
-    )
-    clear = summit.converged & (summit.spread < MAX_VARIANCE) & (summit.travelled < 30)
+def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> Fits:
+    """`fit_one` decides any data set on which the method ends at no clear maximum."""
+    model, fits = stack.model, Fits.empty(len(stack), len(stack.model.free))
+    clear = np.zeros(len(stack), bool)
+    if can_stack(model, stack.given) and (
+        method.kind == "maximizer" or not method.obstacle(model, stack.pooled)
+    ):
+        ends = method.run_on_all(stack)
+        if model.kind == "mixture":
+            ends = _as_mixtures(stack, ends)
+        elif method is not NEWTON:
+            ends = _if_mle(stack, ends)
+        summit, clear = ends.summit, ends.converged
+        with np.errstate(all="ignore"):
+            values = model.unlink(summit.link.T)
+            fits.estimates[:] = np.stack([values[name] for name in model.free], axis=1)
+            fits.errors[:] = np.sqrt(_variances(model, fits.estimates, summit.covariance))
+        fits.iterations[:] = ends.iterations
     for row in np.flatnonzero(~clear).tolist():
         fits.record(row, functools.partial(fit_one, row))
     return fits
+
+
+def _if_mle(stack: Stack, ends: Ends) -> Ends:
+    """An approximation has a value even where there is no MLE, so there must be one."""
+    exists = surely_exists(stack.model, stack.tables)
+    if not exists.all():
+        best = NEWTON.run_on_all(stack)
+        exists |= best.converged
+    return ends._replace(converged=ends.converged & exists & ends.summit.definite)
+
+
+def _as_mixtures(stack: Stack, ends: Ends) -> Ends:
+    """With the components in order, and no spike counted as converged."""
+    model = stack.model
+    converged = ends.converged
+    links = np.where(converged[:, None], ends.summit.link, stack.links(stack.near))
+    links = np.array([model.link(model.canonical(model.unlink(link))) for link in links])
+    spikes = [x.spike for x in shares_at(model, links, Stacked(stack.tables), len(stack))]
+    summit = stack.summits(links, 0)._replace(link=links)
+    return Ends(summit, ends.iterations, converged & ~np.array(spikes))
+
+
+def _variances(model: Model, estimates: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    if len(model.components) > 2:  # The weights' links are then tied to one another.
+        pairs = zip(estimates, covariances)
+        return np.array(
+            [model.covariance_from_links(named(model, x), c).diagonal() for x, c in pairs]
+        )
+    slopes = np.stack(model.link_slopes(named(model, estimates.T)), axis=1)
+    return slopes**2 * np.diagonal(covariances, axis1=1, axis2=2)

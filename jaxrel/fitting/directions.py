@@ -11,7 +11,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.maximizers.derivatives import quadratic
 from jaxrel.maximizers.newton import ascend
 from jaxrel.models.distributions import Standard
-from jaxrel.models.families import LinearModel, whitening
+from jaxrel.models.families.linear import LinearModel, whitening
 from jaxrel.runtime.numerics import Array
 
 _TOLERANCE = 1e-10
@@ -103,7 +103,7 @@ def _slope_scores(
     """At slope 0 the model is a binary regression on the stresses. Fit it, then differentiate."""
 
     def terms(z: Array) -> Array:
-        return count * jnp.where(survived, standard.log_sf(z), standard.log_cdf(z))
+        return count * jnp.where(survived, *standard.log_tails(z))
 
     z = jnp.zeros_like(ages)
     if x.shape[1]:

@@ -6,17 +6,20 @@ end, nor rise at any lower end. If there is such a direction there is no unique 
 is none, the maximum exists unless it lies at slope 0, which takes data with only one-sided rows.
 """
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import thinned
+from jaxrel.data.table import Table
 from jaxrel.errors import NoMLEError
 from jaxrel.fitting.directions import Ends, pinned_by_failure_times, rises_from_slope_zero
 from jaxrel.models.base import Model
-from jaxrel.models.custom import LogLikelihood
 from jaxrel.models.distributions import EXTREME_VALUE
-from jaxrel.models.families import Exponential2, LinearModel
-from jaxrel.models.mixture import MIN_FAILURES, ConstantStressMixture, Mixture
+from jaxrel.models.families.linear import LinearModel
+from jaxrel.models.mixture import MIN_FAILURES, Mixture
 
 
 def examine(model: Model, data: LifeData) -> bool:
@@ -24,44 +27,51 @@ def examine(model: Model, data: LifeData) -> bool:
 
     `data` has no rows of count 0.
     """
-    if isinstance(model, LogLikelihood) or not model.free:
+    if model.bare or not model.free:
         return False
-    truncated = data.truncated
     # Being alive at entry is a condition, not an observation.
-    lower = np.where(data.lower > data.entry, data.lower, 0.0) if truncated else data.lower
-    last_alive, first_failed = float(lower.max()), float(data.upper.min())
-    if _can_move(model):
-        _needs_both_sides(last_alive, first_failed)
-    if isinstance(model, Mixture):
-        _enough_failures(model, data)
-    if isinstance(model, Exponential2):
-        _shifted_exponential(model, data, last_alive, first_failed)
-        return not truncated or "threshold" in model.fixed
-    if not isinstance(model, LinearModel):
-        return False
-    if truncated and (model.free_slope or model.standard is not EXTREME_VALUE):
+    lower = np.where(data.lower > data.entry, data.lower, 0.0) if data.truncated else data.lower
+    seen = _Seen(lower, float(lower.max()), float(data.upper.min()))
+    return _BY_KIND[model.kind](model, data, seen)
+
+
+def surely_exists(model: Model, tables: Table) -> np.ndarray:
+    """For a stack of tables: where `examine` would find the plainest proof that there is an MLE."""
+    if model.kind != "linear" or model.stresses or model.fixed or tables.entry is not None:
+        return np.zeros(len(tables.lower), bool)
+    lower = np.where(tables.count > 0, tables.lower, 0.0)
+    upper = np.where(tables.count > 0, tables.upper, np.inf)
+    return (lower.max(axis=1) > upper.min(axis=1)) & ((lower > 0) & (upper < np.inf)).any(axis=1)
+
+
+class _Seen(NamedTuple):
+    lower: np.ndarray
+    last_alive: float
+    first_failed: float
+
+
+def _general(model: Model, data: LifeData, seen: _Seen) -> bool:
+    if not model.fixed:
+        _needs_both_sides(seen)
+    return False
+
+
+def _linear(model: LinearModel, data: LifeData, seen: _Seen) -> bool:
+    if model.coefficients[0] not in model.fixed:
+        _needs_both_sides(seen)
+    if data.truncated and (model.free_slope or model.standard is not EXTREME_VALUE):
         # Only proportional hazards stay concave. Of the rest, just one case is certain.
-        if (
-            len(model.free) == 2
-            and not model.stresses
-            and (last_alive < first_failed or data.exact.any())
-        ):
-            _separated(model, data, last_alive, first_failed)
+        certain = seen.last_alive < seen.first_failed or data.exact.any()
+        if len(model.free) == 2 and not model.stresses and certain:
+            _separated(model, data, seen)
         return False
     if model.stresses or not model.free_coefficients:
-        _regression(model, data, lower)
+        _regression(model, data, seen.lower)
     elif model.free_slope:
-        _separated(model, data, last_alive, first_failed)
+        _separated(model, data, seen)
         if _one_sided(data):
             _ordered_means(model, data, np.log(_inspection_times(data)))
-    return not (truncated and (data.upper == data.entry).any())
-
-
-def _can_move(model: Model) -> bool:
-    """Whether the whole distribution can slide towards 0 or infinity."""
-    if isinstance(model, LinearModel):
-        return model.coefficients[0] not in model.fixed
-    return isinstance(model, Mixture) or not model.fixed
+    return not (data.truncated and (data.upper == data.entry).any())
 
 
 def _fix_dispersion(model: Model) -> str:
@@ -69,39 +79,39 @@ def _fix_dispersion(model: Model) -> str:
     return f"Fix the {name} at a known value (--fix {name}=VALUE, or model.fix({name}=...))"
 
 
-def _needs_both_sides(last_alive: float, first_failed: float) -> None:
-    if first_failed == np.inf:
+def _needs_both_sides(seen: _Seen) -> None:
+    if seen.first_failed == np.inf:
         raise NoMLEError(
             "no unit failed, so a longer life always fits better. Use the zero-failure method "
             "with a known shape (--pseudo-failures 0.5, or jaxrel.zero_failure), which also "
             "gives a lower confidence bound"
         )
-    if last_alive == 0:
+    if seen.last_alive == 0:
         raise NoMLEError(
             "every unit had failed when it was first inspected, so a shorter life always fits "
             "better. Inspect earlier"
         )
 
 
-def _enough_failures(model: Mixture, data: LifeData) -> None:
+def _mixture(model: Mixture, data: LifeData, seen: _Seen) -> bool:
+    _needs_both_sides(seen)
     needed = MIN_FAILURES * len(model.components)
     if data.failures < needed:
         raise NoMLEError(
             f"{len(model.components)} components need at least {needed:g} failures, and there are "
             f"{data.failures:g}. Fit a single family"
         )
-    if isinstance(model, ConstantStressMixture):
-        failures = np.bincount(
-            model.level_index(data), data.count * ~data.survived, len(model.levels)
-        )
-        if not failures.all():
+    for level, rows in zip(model.levels, model.level_masks(data.stress)):
+        if data.survived[rows].all():
             raise NoMLEError(
-                f"nothing failed at {model.stresses[0]} = {model.levels[failures.argmin()]:g}, so "
-                "its scales cannot be estimated. Leave that level out"
+                f"nothing failed at {model.stresses[0]} = {level:g}, so its scales cannot be "
+                "estimated. Leave that level out"
             )
+    return False
 
 
-def _separated(model: Model, data: LifeData, last_alive: float, first_failed: float) -> None:
+def _separated(model: Model, data: LifeData, seen: _Seen) -> None:
+    _, last_alive, first_failed = seen
     if last_alive > first_failed:
         return
     if data.pseudo_failures:
@@ -150,16 +160,19 @@ def _ordered_means(model: Model, data: LifeData, ages: np.ndarray) -> None:
         raise _no_trend(model)
 
 
-def _shifted_exponential(
-    model: Exponential2, data: LifeData, last_alive: float, first_failed: float
-) -> None:
-    if not model.fixed:
-        _separated(model, data, last_alive, first_failed)
+def _shifted_exponential(model: Model, data: LifeData, seen: _Seen) -> bool:
+    _needs_both_sides(seen)
+    if model.fixed:
+        _past_the_threshold(model.fixed.get("threshold", 0.0), data, seen)
+    else:
+        _separated(model, data, seen)
         if _one_sided(data) and not data.truncated:
             _ordered_means(model, data, _inspection_times(data))
-        return
-    threshold = model.fixed.get("threshold", 0.0)
-    _needs_both_sides(last_alive, first_failed)
+    return not data.truncated or "threshold" in model.fixed
+
+
+def _past_the_threshold(threshold: float, data: LifeData, seen: _Seen) -> None:
+    _, last_alive, first_failed = seen
     if (data.upper < threshold).any() or (data.upper[~data.exact] == threshold).any():
         raise NoMLEError(f"a unit failed by {first_failed:g}, before the fixed threshold. Lower it")
     if last_alive <= threshold:
@@ -193,3 +206,11 @@ def _regression(model: LinearModel, data: LifeData, lower: np.ndarray) -> None:
         )
     if _one_sided(data) and not rises_from_slope_zero(model, data, _inspection_times(data)):
         raise _no_trend(model)
+
+
+_BY_KIND: dict[str, Callable[[Any, LifeData, _Seen], bool]] = {
+    "general": _general,
+    "linear": _linear,
+    "mixture": _mixture,
+    "shifted": _shifted_exponential,
+}

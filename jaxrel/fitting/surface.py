@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrel import likelihood
@@ -15,8 +18,10 @@ from jaxrel.maximizers import newton
 from jaxrel.maximizers.newton import Summit
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
-from jaxrel.models.custom import LogLikelihood
-from jaxrel.runtime.numerics import Params
+from jaxrel.runtime.loops import Stacked, for_each
+from jaxrel.runtime.numerics import Array, Params, compiled
+
+_STARTS_AT_ONCE = 32
 
 MAX_VARIANCE = 1e8
 """A maximum with a larger variance in its chart is a ridge: 10,000 spreads to a standard error."""
@@ -37,10 +42,31 @@ class Point(NamedTuple):
     converged: bool = False
 
 
+def is_strict(summit: Summit, concave: bool) -> Array:
+    return summit.definite & (concave or summit.spread < MAX_VARIANCE)
+
+
+def columns_of(points: Sequence[Params], length: int) -> Params:
+    """One array a parameter, which copies of the last point fill to this length."""
+    filled = [*points, *[points[-1]] * (length - len(points))]
+    return {name: np.array([point[name] for point in filled]) for name in points[0]}
+
+
+@compiled
+def _logliks(model: Model, links: Array, table: Table | likelihood.Opaque, count: Array) -> Array:
+    rows = table.rows()
+
+    def one(_: None, link: Array) -> tuple[Array, None]:
+        return likelihood.total(model, model.unlink(link, jnp), rows), None
+
+    return for_each(one, (Stacked(links),), count, jnp.zeros(len(links)))[0]
+
+
 class Surface:
     def __init__(self, model: Model, data: LifeData, concave: bool = False) -> None:
         self.model, self.data, self.concave = model, data, concave
-        self.long = not isinstance(model, LogLikelihood) and len(data) > SIZES[-1]
+        self.long = not model.bare and len(data) > SIZES[-1]
+        self.room = 1 if concave else _STARTS_AT_ONCE
         self.sample = thinned(data, SIZES[-1]) if self.long else data
 
     @cached_property
@@ -54,50 +80,92 @@ class Surface:
     def loglik(self, params: Params) -> float:
         return float(likelihood.evaluate(self.model, params, self.table))
 
+    def logliks(self, points: Sequence[Params]) -> list[float]:
+        found = []
+        for some, room in self.in_turns(points):
+            links = self.model.link(columns_of(some, room)).T
+            found += np.asarray(_logliks(self.model, links, self.table, len(some)))[
+                : len(some)
+            ].tolist()
+        return found
+
     def chart(self, params: Params, concave: bool = False) -> Chart:
         return Chart.at(self.model, params, self.sample, concave)
 
-    def step(self, start: Params, limit: int) -> Point:
-        """At most `limit` Newton steps."""
-        table = self._blocks if self.long else self.table
-        return self.point(newton.climb(self.model, self.chart(start, self.concave), table, limit))
+    def charts(self, points: Sequence[Params], length: int) -> Chart:
+        """As one chart with a leading axis of this length."""
+        model, columns = self.model, columns_of(points, length)
+        if model.kind == "linear":
+            bases = [model.basis(point, self.sample) for point in points]
+            basis = np.array(bases + bases[-1:] * (length - len(points)))
+        else:
+            steps = np.array([np.broadcast_to(x, length) for x in model.steps(columns)])
+            basis = steps.T[:, :, None] * np.eye(len(steps))
+        return Chart(model.link(columns).T, basis)
 
-    def point(self, summit: Summit) -> Point:
-        with np.errstate(all="ignore"):
-            params = {name: float(value) for name, value in self.model.unlink(summit.link).items()}
-        strict = bool(summit.definite and (self.concave or summit.spread < MAX_VARIANCE))
-        distance = float(summit.decrement) ** 0.5 if summit.definite else np.inf
+    def in_turns(self, starts: Sequence[Params]) -> Iterator[tuple[Sequence[Params], int]]:
+        """As many starts as one compiled call takes, and that number."""
+        room = self.room
+        return ((starts[i : i + room], room) for i in range(0, len(starts), room))
+
+    def summits(self, starts: Sequence[Params], limit: int) -> list[Summit]:
+        """After at most `limit` Newton steps from each start."""
+        if self.long or self.concave:
+            table = self._blocks if self.long else self.table
+            charts = (self.chart(start, self.concave) for start in starts)
+            return [newton.climb(self.model, chart, table, limit) for chart in charts]
+        found = []
+        for some, room in self.in_turns(starts):
+            many = self.charts(some, room)
+            found += newton.climb_each(self.model, many, self.table, limit, len(some)).each()
+        return found
+
+    def point(self, summit: Summit, params: Params | None = None) -> Point:
+        if params is None:
+            with np.errstate(all="ignore"):
+                params = {name: float(x) for name, x in self.model.unlink(summit.link).items()}
+        strict = bool(is_strict(summit, self.concave))
+        distance = abs(float(summit.decrement)) ** 0.5 if summit.definite else np.inf
         iterations = max(int(summit.iterations), 0)
         converged = bool(summit.converged) and strict
         return Point(
             params, float(summit.loglik), summit.covariance, distance, strict, iterations, converged
         )
 
-    def measure(self, params: Params) -> Point:
+    def measure_each(self, points: Sequence[Params]) -> list[Point]:
         """The likelihood at exactly these values, which are not moved."""
-        if self.model.outside_domain(params):
-            size = len(self.model.free)
-            return Point(params, -np.inf, np.full((size, size), np.nan), np.inf, False)
-        return self.step(params, 0)._replace(params=params)
+        size = len(self.model.free)
+        blank = np.full((size, size), np.nan)
+        valid = [not self.model.outside_domain(params) for params in points]
+        summits = iter(self.summits(list(itertools.compress(points, valid)), 0))
+        return [
+            self.point(next(summits), x) if inside else Point(x, -np.inf, blank, np.inf, False)
+            for x, inside in zip(points, valid)
+        ]
 
-    def climb(self, start: Params) -> Point:
-        """Newton's method, to the end."""
+    def measure(self, params: Params) -> Point:
+        return self.measure_each([params])[0]
+
+    def climb(self, starts: Sequence[Params]) -> list[Point]:
+        """Newton's method from each start, to the end."""
         if self.long and self.concave:
-            rough = Surface(self.model, self.sample).step(start, 30)
-            if rough.converged and (point := self._climb_from(rough.params)).converged:
-                return point
-        return self._climb_from(start)
+            sample = Surface(self.model, self.sample, concave=True)
+            rough = [sample.point(summit) for summit in sample.summits(starts, 30)]
+            if all(point.converged for point in rough):
+                found = self._climb_from([point.params for point in rough])
+                if all(point.converged for point in found):
+                    return found
+        return self._climb_from(starts)
 
-    def _climb_from(self, start: Params) -> Point:
-        table = self._blocks if self.long else self.table
-        iterations = 0
-        for _ in range(3):
-            summit = newton.climb(self.model, self.chart(start, self.concave), table)
+    def _climb_from(self, starts: Sequence[Params], charts_left: int = 2) -> list[Point]:
+        found = []
+        for summit in self.summits(starts, newton.MAX_ITERATIONS):
             point = self.point(summit)
-            iterations += point.iterations
             # Far from its origin a chart is badly scaled, and the covariance would lose digits.
             settled = summit.travelled < 30 and (point.converged or not self.concave)
-            if settled or not point.strict or self.model.outside_domain(point.params):
-                break
-            start = point.params
-        return point._replace(iterations=iterations)
+            usable = point.strict and not settled and not self.model.outside_domain(point.params)
+            if usable and charts_left:
+                (again,) = self._climb_from([point.params], charts_left - 1)
+                point = again._replace(iterations=point.iterations + again.iterations)
+            found.append(point)
+        return found

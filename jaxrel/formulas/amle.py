@@ -8,65 +8,60 @@ with r units and probability P, the likelihood equations are
 Each ratio is replaced by its tangent at points xi, which leaves a quadratic in sigma.
 """
 
-import math
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import merged, occupied
-from jaxrel.errors import NotApplicableError
-from jaxrel.formulas.cells import CURVES, Cells, Curve, cells, log_bounds
+from jaxrel.data.table import SIZES, Table
+from jaxrel.formulas.cells import CURVES, Cells, Curve, cells
+from jaxrel.formulas.driver import Formula, once
+from jaxrel.formulas.rows import logarithm, picked, total
 from jaxrel.models.base import Model
-from jaxrel.runtime.numerics import Params
+from jaxrel.runtime.numerics import Array, Params
 
 FAMILIES = ("exponential", "exponential2", "weibull", "lognormal")
 
 
 class Groups(NamedTuple):
-    """The occupied cells on the scale of X, in order. An empty cell has no term."""
+    """The occupied cells on the scale of X, in order, and then padding without units."""
 
-    model: Model
-    low: np.ndarray
-    high: np.ndarray
-    count: np.ndarray  # type: ignore[assignment]
+    low: Array
+    high: Array
+    units: Array
 
-    @classmethod
-    def of(cls, model: Model, data: LifeData) -> "Groups":
-        data = occupied(data)
-        data, _ = merged(data[(data.lower > 0) | ~data.survived])
-        if model.name in ("weibull", "lognormal"):
-            return cls(model, *log_bounds(data), data.count)
-        return cls(model, np.where(data.lower > 0, data.lower, -np.inf), data.upper, data.count)
+    def at(self, model: Model, mu: Array, sigma: Array) -> Cells:
+        return cells(curve_of(model), (self.low - mu) / sigma, (self.high - mu) / sigma)
 
-    @property
-    def curve(self) -> Curve:
-        return CURVES[self.model.name.removesuffix("2")]
 
-    @property
-    def one_schedule(self) -> bool:
-        """No cell overlaps the next: one set of inspections, and no withdrawals."""
-        return bool((self.high[:-1] <= self.low[1:]).all())
+def prepare(model: Model, table: Table) -> Groups:
+    informative = (table.lower > 0) | (table.upper < np.inf)
+    table = picked(table, informative, order=table.lower, sizes=(8, *SIZES))
+    if model.family in ("weibull", "lognormal"):
+        return Groups(logarithm(table.lower), logarithm(table.upper), table.count)
+    return Groups(np.where(table.lower > 0, table.lower, -np.inf), table.upper, table.count)
 
-    def location_scale(self, params: Params) -> tuple[float | None, float | None]:
-        """(mu, sigma), with None for what `params` does not give."""
-        scale, shape = params.get("scale"), params.get("shape")
-        if self.model.name == "weibull":
-            return scale and math.log(scale), shape and 1 / shape
-        if self.model.name == "lognormal":
-            return params.get("mu"), params.get("sigma")
-        return (0.0 if self.model.name == "exponential" else params.get("threshold")), scale
 
-    def named(self, mu: float, sigma: float) -> Params:
-        values = {"mu": mu, "threshold": mu, "sigma": sigma, "scale": sigma}
-        if self.model.name == "weibull":
-            values = {"shape": 1 / sigma, "scale": np.exp(mu)}
-        return {
-            name: float(self.model.fixed.get(name, values[name])) for name in self.model.domains
-        }
+def curve_of(model: Model) -> Curve:
+    return CURVES[model.family.removesuffix("2")]
 
-    def at(self, mu: float, sigma: float) -> Cells:
-        return cells(self.curve, (self.low - mu) / sigma, (self.high - mu) / sigma)
+
+def location_scale(model: Model, params: Params) -> tuple[Array | None, Array | None]:
+    """(mu, sigma), with None for what `params` does not give."""
+    scale, shape = params.get("scale"), params.get("shape")
+    if model.family == "weibull":
+        return None if scale is None else jnp.log(scale), None if shape is None else 1 / shape
+    if model.family == "lognormal":
+        return params.get("mu"), params.get("sigma")
+    return (0.0 if model.family == "exponential" else params.get("threshold")), scale
+
+
+def named(model: Model, mu: Array, sigma: Array) -> Params:
+    values = {"mu": mu, "threshold": mu, "sigma": sigma, "scale": sigma}
+    if model.family == "weibull":
+        values = {"shape": 1 / sigma, "scale": jnp.exp(mu)}
+    return {name: model.fixed.get(name, values[name]) for name in model.domains}
 
 
 class Tangents(NamedTuple):
@@ -76,12 +71,12 @@ class Tangents(NamedTuple):
     rho and omega are alpha_k - 1 and -beta_k.
     """
 
-    rho: np.ndarray
-    omega: np.ndarray
-    delta: np.ndarray
-    a: np.ndarray
-    b: np.ndarray
-    c: np.ndarray
+    rho: Array
+    omega: Array
+    delta: Array
+    a: Array
+    b: Array
+    c: Array
 
 
 def tangents(at: Cells) -> Tangents:
@@ -95,75 +90,67 @@ def tangents(at: Cells) -> Tangents:
     )
 
 
-def empirical_cells(groups: Groups) -> Cells:
-    """The paper's points: F(xi_i) = (r_1 + ... + r_i + 1/2) / (n + 1)."""
-    xi = groups.curve.quantile(
-        (np.append(0.0, groups.count.cumsum()) + 0.5) / (groups.count.sum() + 1)
-    )
-    low = np.where(np.isfinite(groups.low), xi[:-1], -np.inf)
-    return cells(groups.curve, low, np.where(np.isfinite(groups.high), xi[1:], np.inf))
+def empirical_cells(model: Model, groups: Groups) -> Cells:
+    """The paper's points: F(xi_i) = (r_1 + ... + r_i + 1/2) / (n + 1). A cell may be repeated."""
+    through, changes = jnp.cumsum(groups.units), groups.low[1:] != groups.low[:-1]
+    before = lax.cummax(jnp.where(jnp.append(True, changes), through - groups.units, 0.0))
+    through = lax.cummin(jnp.where(jnp.append(changes, True), through, jnp.inf), reverse=True)
+    xi = curve_of(model).quantile((jnp.stack([before, through]) + 0.5) / (groups.units.sum() + 1))
+    low = jnp.where(jnp.isfinite(groups.low), xi[0], -jnp.inf)
+    return cells(curve_of(model), low, jnp.where(jnp.isfinite(groups.high), xi[1], jnp.inf))
 
 
 class Quadratic(NamedTuple):
     """mu = B - C sigma, and A sigma^2 + D sigma - E = 0."""
 
-    M: float
-    B: float
-    C: float
-    A: float
-    D: float
-    E: float
+    M: Array
+    B: Array
+    C: Array
+    A: Array
+    D: Array
+    E: Array
 
-    def root(self) -> float:
+    def root(self) -> Array:
         """The plus root, in the form that does not cancel; NaN if it is not positive."""
-        discriminant = self.D**2 + 4 * self.A * self.E
-        if not discriminant >= 0 or not (self.D > 0 or self.A > 0):
-            return math.nan
-        radical = math.sqrt(discriminant)
-        sigma = 2 * self.E / (self.D + radical) if self.D > 0 else (radical - self.D) / (2 * self.A)
-        return sigma if sigma > 0 else math.nan
+        radical = jnp.sqrt(self.D**2 + 4 * self.A * self.E)
+        sigma = jnp.where(
+            self.D > 0, 2 * self.E / (self.D + radical), (radical - self.D) / (2 * self.A)
+        )
+        return jnp.where(((self.D > 0) | (self.A > 0)) & (sigma > 0), sigma, jnp.nan)
 
 
-def quadratic(groups: Groups, t: Tangents) -> Quadratic:
+def quadratic(model: Model, groups: Groups, t: Tangents) -> Quadratic:
     """In the two outer cells the second ratio is Z times the first ratio's tangent."""
-    r, inner = groups.count, np.isfinite(groups.low) & np.isfinite(groups.high)
-    low, high = (np.where(np.isfinite(x), x, 0.0) for x in (groups.low, groups.high))
+    r, inner = groups.units, jnp.isfinite(groups.low) & jnp.isfinite(groups.high)
+    low, high = (jnp.where(jnp.isfinite(x), x, 0.0) for x in (groups.low, groups.high))
     bend = t.delta - t.omega
-    m = r @ bend
-    known_mu, _ = groups.location_scale(groups.model.fixed)
-    if known_mu is None:
-        centre, c = r @ (t.delta * high - t.omega * low) / m, r @ t.rho / m
-    else:
-        centre, c = known_mu, 0.0
+    m = total(r, bend)
+    centre, c = location_scale(model, model.fixed)[0], 0.0
+    if centre is None:
+        centre, c = total(r, t.delta * high - t.omega * low) / m, total(r, t.rho) / m
     edge = low + high - centre
-    a = r @ np.where(inner, t.a + (t.b - t.c) * c, c * (t.rho - bend * c))
-    d = r @ np.where(
+    a = jnp.where(inner, t.a + (t.b - t.c) * c, c * (t.rho - bend * c))
+    d = jnp.where(
         inner, t.b * (low - centre) - t.c * (high - centre), edge * (t.rho - 2 * bend * c)
     )
-    return Quadratic(m, centre, c, a, d, r @ np.where(inner, 0.0, bend * edge**2))
+    e = jnp.where(inner, 0.0, bend * edge**2)
+    return Quadratic(m, centre, c, total(r, a), total(r, d), total(r, e))
 
 
-def solve(groups: Groups, at: Cells) -> tuple[float, float]:
+def solve(model: Model, groups: Groups, at: Cells) -> tuple[Array, Array]:
     """(mu, sigma) from the equations expanded at `at`; NaN if they have no usable root."""
-    with np.errstate(all="ignore"):
-        terms = quadratic(groups, tangents(at))
-        sigma = groups.location_scale(groups.model.fixed)[1] or terms.root()
-        return terms.B - terms.C * sigma, sigma
+    terms = quadratic(model, groups, tangents(at))
+    known = location_scale(model, model.fixed)[1]
+    sigma = terms.root() if known is None else known
+    return terms.B - terms.C * sigma, sigma
 
 
-def estimate(model: Model, data: LifeData) -> Params:
-    groups = Groups.of(model, data)
-    remedy = "method='amle-iterated' gives the exact MLE"
-    if model.name == "exponential2" and np.isfinite(groups.low[0]):
-        raise NotApplicableError(
-            f"the closed form divides by the failures before the first inspection, and there are "
-            f"none; {remedy}"
-        )
-    mu, sigma = solve(groups, empirical_cells(groups))
-    if not np.isfinite(mu + sigma):
-        inner = (np.isfinite(groups.low) & np.isfinite(groups.high)).any()
-        cause = "" if inner else ", as no unit failed between two inspections"
-        raise NotApplicableError(
-            f"the closed form's quadratic has no positive root{cause}; {remedy}"
-        )
-    return groups.named(mu, sigma)
+def estimate(model: Model, params: Params, groups: Groups) -> Params:
+    """The closed form. It needs no start, so `params` is not used."""
+    mu, sigma = solve(model, groups, empirical_cells(model, groups))
+    if model.family == "exponential2":  # It divides by the failures before the first inspection.
+        sigma = jnp.where(jnp.isfinite(groups.low[0]), jnp.nan, sigma)
+    return named(model, mu, sigma)
+
+
+FORMULA = Formula(prepare, estimate, once)

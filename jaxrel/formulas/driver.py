@@ -1,117 +1,94 @@
-"""The one loop behind EM, MCEM, Louis's acceleration, the iterated AMLE and the checks."""
+"""How a formula's step is iterated to its fixed point, or taken once."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
+import jax
+import jax.numpy as jnp
 
-Vector = np.ndarray
-
-
-class Run(NamedTuple):
-    states: list[Any]
-    converged: bool
-    failed: bool = False
-    """The step after the last state had no valid result."""
-    leaps: int = 0
+from jaxrel.data.table import Table
+from jaxrel.runtime.loops import End, Job, choose, iterate, status_of
+from jaxrel.runtime.numerics import Array, Params
 
 
-def iterate(
-    step: Callable[[Any], Any], start: Any, finished: Callable[[list[Any]], bool], limit: int
-) -> Run:
-    """Apply `step` until the history is `finished`. A step that cannot go on returns None."""
-    states = [start]
-    while len(states) <= limit:
-        with np.errstate(all="ignore"):
-            state = step(states[-1])
-        if state is None:
-            return Run(states, converged=False, failed=True)
-        states.append(state)
-        if finished(states):
-            return Run(states, converged=True)
-    return Run(states, converged=False)
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Formula:
+    prepare: Callable[[Any, Table], Any]
+    """From the model and a table to the sample that `step` takes."""
+    step: Callable[..., Params]
+    """`step(model, params, sample)`. A random one also takes a key and a number of draws."""
+    drive: Callable[..., End]
+    begin: Callable[[Any, Params, Any], Params] | None = None
+    """May improve on the start of a run of more than one step."""
+
+    def __call__(self, model: Any, sample: Any, job: Job, path: Array | None) -> End:
+        start = model.unlink(job.origin, jnp)
+        if self.begin:
+            start = choose(job.limit > 1, self.begin(model, start, sample), start)
+        return self.drive(self.step, model, start, sample, job, path)
 
 
-def _settled(points: list[Vector], tolerance: float) -> bool:
-    """A small step proves little when the rate is near 1, so sum the steps still to come."""
-    last = np.abs(points[-1] - points[-2]).max()
-    if last > tolerance:
-        return False
-    if last < 1e-5 * tolerance:
-        return True
-    if len(points) < 4:
-        return False
-    older, old = np.abs(np.diff(points[-4:-1], axis=0)).max(axis=1)
-    rate = max(last / old, old / older) if old and older else 1.0
-    return rate < 1 and last * rate / (1 - rate) < tolerance
+def free_values(model: Any, params: Params) -> Array:
+    return jnp.stack([jnp.asarray(params[name], float) for name in model.free])
 
 
-def jacobian(
-    update: Callable[[Vector], Vector | None], point: Vector, probe: float
-) -> Vector | None:
-    """By central differences of the fourth order."""
-    columns = []
-    for move in probe * np.eye(len(point)):
-        values = [update(point + k * move) for k in (-2, -1, 1, 2)]
-        if any(value is None for value in values):
-            return None
-        columns.append(np.array([1, -8, 8, -1]) @ (np.array(values) - point) / (12 * probe))
-    return np.array(columns).T
+def with_values(model: Any, values: Array) -> Params:
+    known = dict(zip(model.free, values)) | model.fixed
+    return {name: known[name] for name in model.domains}
 
 
-class _Leap(NamedTuple):
-    point: Vector
-    horizon: float
-    remaining: float
+class _Progress(NamedTuple):
+    values: Array
+    link: Array
+    moves: Array
+    """The lengths of the last two steps, relative to the distribution's own spread."""
 
 
-def _leap(update: Callable[[Vector], Vector | None], state: _Leap, probe: float) -> _Leap | None:
-    """Stand in for `horizon` plain steps by one implicit step of the linearised update.
+def settled(moves: Array, tolerance: Array) -> Array:
+    """A small step proves little when the rate is near 1, so sum the steps still to come.
 
-    The horizon grows only while the linearisation predicts the update at the landing point, so
-    the leaps follow the path of the iteration itself. They use nothing but the update.
+    `moves` are the lengths of the last three steps, with 0 for any not yet taken.
     """
-    point, horizon, _ = state
-    image, slope = update(point), jacobian(update, point, probe)
-    if image is None or slope is None:
-        return None if image is None else _Leap(image, 1.0, np.inf)
-    identity, move, rates = np.eye(len(point)), image - point, np.linalg.eigvals(slope)
-    attracts = np.abs(rates).max() < 1
-    if not attracts:
-        growth = rates.real.max() - 1
-        horizon = min(horizon, 0.5 / growth) if growth > 0 else 1.0
-    while horizon > 1:
-        inverse = np.linalg.inv(identity * (1 + 1 / horizon) - slope)
-        jump = inverse @ move
-        landed = update(point + jump)
-        if landed is not None:
-            surprise = inverse @ (landed - image - slope @ jump)
-            if np.linalg.norm(surprise) <= 0.3 * np.linalg.norm(jump):
-                break
-        horizon /= 4
-    else:
-        jump = move
-    remaining = np.abs(np.linalg.solve(identity - slope, move)).max() if attracts else np.inf
-    return _Leap(point + jump, min(4 * max(horizon, 1.0), 1e12), float(remaining))
+    older, old, last = moves
+    rate = jnp.maximum(last / old, old / older)
+    summed = (rate < 1) & (last * rate < tolerance * (1 - rate))
+    return (last < 1e-5 * tolerance) | ((last <= tolerance) & summed)
 
 
 def to_fixed_point(
-    update: Callable[[Vector], Vector | None],
-    start: Vector,
-    tolerance: float,
-    patience: int,
-    probe: float = 1e-3,
-    leaps: int = 120,
-) -> Run:
-    """Iterate plainly for up to `patience` steps; if that is too slow, go on by leaps."""
-    run = iterate(update, start, lambda points: _settled(points, tolerance), patience)
-    if run.converged or run.failed:
-        return run
-    rest = iterate(
-        lambda state: _leap(update, state, probe),
-        _Leap(run.states[-1], 16.0, np.inf),
-        lambda states: states[-1].remaining < tolerance,
-        limit=leaps,
-    )
-    points = run.states + [state.point for state in rest.states[1:]]
-    return Run(points, rest.converged, rest.failed, len(rest.states) - 1)
+    step: Callable[..., Params],
+    model: Any,
+    start: Params,
+    sample: Any,
+    job: Job,
+    path: Array | None,
+) -> End:
+    unit = jnp.stack([jnp.asarray(size, float) for size in model.steps(start)])
+
+    def advance(state: _Progress) -> tuple[_Progress, Array]:
+        params = step(model, with_values(model, state.values), sample)
+        link = model.link(params, jnp)
+        moves = jnp.append(state.moves, jnp.abs((link - state.link) / unit).max())
+        status = status_of(settled(moves, job.tolerance), ~jnp.isfinite(link).all())
+        return _Progress(free_values(model, params), link, moves[1:]), status
+
+    first = _Progress(free_values(model, start), model.link(start, jnp), jnp.zeros(2))
+    run = iterate(advance, first, job.limit, lambda state: state.values, path)
+    return End(run.state.values, run.iterations, run.status, run.path)
+
+
+def once(
+    step: Callable[..., Params],
+    model: Any,
+    start: Params,
+    sample: Any,
+    job: Job,
+    path: Array | None,
+) -> End:
+    """For a closed form, which needs no start."""
+    params = step(model, start, sample)
+    values = free_values(model, params)
+    status = status_of(True, ~jnp.isfinite(model.link(params, jnp)).all())
+    return End(values, 0, status, None if path is None else path.at[0].set(values))

@@ -1,90 +1,117 @@
 """EM for a Weibull mixture under right censoring (Li, Zhang and Ye 2015, sections 1 to 5).
 
 The missing data are the component labels. It covers any number of components and of stress
-levels, with shapes known, shared between levels or free at each.
+levels, with shapes known, shared between levels or free at each. Arrays have the axes
+(component, level, row), or the first two of these.
 """
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.data.life_data import LifeData
+from jaxrel.data.table import SIZES, Table
+from jaxrel.formulas.driver import Formula, to_fixed_point
+from jaxrel.formulas.rows import logarithm, picked
 from jaxrel.formulas.weibull_step import Weighted, best_shape
 from jaxrel.models.mixture import Mixture
-from jaxrel.runtime.numerics import Params
+from jaxrel.runtime.numerics import Array, Params
+
+_SIZES = sorted([*SIZES, 96, 256, 640])
+"""More than the usual, since a search repeats each pass over the rows a thousand times."""
+
+
+class Sample(NamedTuple):
+    """The axes are (level, row). A row has units only at its own level."""
+
+    log_time: Array
+    failed: Array
+    units: Array
+    log_units: Array
+
+
+def prepare(model: Mixture, table: Table) -> Sample:
+    masks = model.level_masks(table.stress)
+    levels = [picked(table, (table.lower > 0) & here, sizes=_SIZES) for here in masks]
+    longest = max(level.count.shape[-1] for level in levels)
+
+    def stacked(name: str) -> np.ndarray:
+        columns = [getattr(level, name) for level in levels]
+        places = (np.minimum(np.arange(longest), column.shape[-1] - 1) for column in columns)
+        return np.stack([column[..., rows] for column, rows in zip(columns, places)], axis=-2)
+
+    lower, units = stacked("lower"), stacked("count")
+    units *= np.arange(longest) < np.array([[level.count.shape[-1]] for level in levels])
+    return Sample(logarithm(lower), 1.0 * (lower == stacked("upper")), units, logarithm(units))
+
+
+def names(model: Mixture, name: str) -> np.ndarray:
+    """The model's name for this parameter of each component at each level."""
+    levels, components = range(len(model.levels)), range(len(model.components))
+    return np.array([[model.key(name, j, i) for i in levels] for j in components])
+
+
+def by_part(model: Mixture, params: Params, name: str) -> Array:
+    """An exponential component has no shape, which is to say 1."""
+    return jnp.array([[params.get(key, 1.0) for key in row] for row in names(model, name)], float)
 
 
 class Posterior(NamedTuple):
-    log_membership: np.ndarray
-    """By component and row: the logarithm of the paper's c for a failure, d for a survivor."""
-    loglik: float
+    membership: Array
+    """The paper's c for a failure, and d for a survivor."""
+    log_membership: Array
+    loglik: Array
 
 
-class Block(NamedTuple):
-    """One component at one level, with the names of its parameters."""
+def e_step(model: Mixture, params: Params, sample: Sample) -> Posterior:
+    """c_j = p_j f_j / f for a failure, and d_j = p_j s_j / s for a survivor."""
+    alpha, scale = (by_part(model, params, name)[..., None] for name in ("shape", "scale"))
+    y, log_weights = sample.log_time[None], jnp.log(jnp.array(model.weights(params), float))
+    z = alpha * (y - jnp.log(scale))
+    log_hazard = sample.failed[None] * (jnp.log(alpha) + z - y)
+    joint = log_weights[:, None, None] + log_hazard - jnp.exp(jnp.minimum(z, 700.0))
+    relative = joint - joint.max(axis=0, keepdims=True)
+    odds = jnp.exp(relative)
+    sums = odds.sum(axis=0, keepdims=True)
+    log_membership = relative - jnp.log(sums)
+    marginal = joint.max(axis=0) + jnp.log(sums[0])
+    return Posterior(odds / sums, log_membership, (sample.units * marginal).sum())
 
-    component: int
-    rows: np.ndarray
-    shape: str | None
-    scale: str
+
+def weighted(model: Mixture, params: Params, sample: Sample, labels: Posterior) -> Weighted:
+    """Each component's share of the data, with time in units of its current scale."""
+    return Weighted.of(
+        sample.log_time[None] - jnp.log(by_part(model, params, "scale"))[..., None],
+        sample.log_units[None] + labels.log_membership,
+        (sample.units * sample.failed)[None] * labels.membership,
+    )
 
 
-class MixtureEM:
-    def __init__(self, model: Mixture, data: LifeData) -> None:
-        data = data[data.lower > 0]
-        self.model, self.count, self.failed = model, data.count, data.exact
-        self.log_time, self.log_count = np.log(data.lower), np.log(data.count)
-        level = model.level_index(data)
-        self.blocks = [
-            Block(
-                j,
-                np.flatnonzero(level == i),
-                model.key("shape", j, i) if "shape" in component.domains else None,
-                model.key("scale", j, i),
-            )
-            for j, component in enumerate(model.components)
-            for i in np.unique(level)
-        ]
+def m_step(model: Mixture, params: Params, sample: Sample, labels: Posterior) -> Params:
+    """p_j = N_j / n; each shape by Chebyshev's iteration, scales profiled out; lam = a / S0."""
+    shares = (sample.units[None] * labels.membership).sum(axis=(1, 2))
+    units = {f"weight_{j + 1}": n for j, n in enumerate(shares)}
+    free_units = sum(n for name, n in units.items() if name not in model.fixed)
+    spare = 1 - sum(model.fixed.get(name, 0.0) for name in units)
+    new = {name: spare * n / free_units for name, n in units.items()}
 
-    @staticmethod
-    def shape(params: Params, block: Block) -> float:
-        return params[block.shape] if block.shape else 1.0
+    parts, alpha = weighted(model, params, sample, labels), by_part(model, params, "shape")
+    shapes, scales = names(model, "shape"), names(model, "scale")
+    if (unknown := np.isin(shapes, model.free)).any():
+        shared = len(model.levels) > 1 and shapes[0, 0] == shapes[0, -1]
 
-    def e_step(self, params: Params) -> Posterior:
-        """c_j = p_j f_j / f for a failure, and d_j = p_j s_j / s for a survivor."""
-        weights = self.model.weights(params)
-        joint = np.empty((len(weights), len(self.count)))
-        for block in self.blocks:
-            alpha, y = self.shape(params, block), self.log_time[block.rows]
-            z = alpha * (y - np.log(params[block.scale]))
-            log_hazard = self.failed[block.rows] * (np.log(alpha) + z - y)
-            joint[block.component, block.rows] = (
-                np.log(weights[block.component]) + log_hazard - np.exp(z)
-            )
-        marginal = np.logaddexp.reduce(joint, axis=0)
-        return Posterior(joint - marginal, self.count @ marginal)
+        def pooled(terms: Array) -> Array:
+            return jnp.broadcast_to(terms.sum(1, keepdims=True), terms.shape) if shared else terms
 
-    def weighted(self, block: Block, log_membership: np.ndarray) -> Weighted:
-        log_weight = self.log_count[block.rows] + log_membership[block.component, block.rows]
-        return Weighted(self.log_time[block.rows], log_weight, self.failed[block.rows])
+        held = ~np.isin(scales, model.free)
+        alpha = jnp.where(unknown, best_shape(parts, alpha, held, pooled, unknown), alpha)
+    scale = by_part(model, params, "scale") * jnp.exp(parts.log_scale(alpha))
+    new |= dict(zip(shapes.ravel(), alpha.ravel())) | dict(zip(scales.ravel(), scale.ravel()))
+    return {name: model.fixed.get(name, new[name]) for name in model.domains}
 
-    def m_step(self, params: Params, log_membership: np.ndarray) -> Params:
-        """p_j = N_j / n; each shape by Chebyshev's iteration, scales profiled out; lam = a / S0."""
-        fixed, new = self.model.fixed, dict(params)
-        units = {f"weight_{j + 1}": n for j, n in enumerate(np.exp(log_membership) @ self.count)}
-        free_units = sum(n for name, n in units.items() if name not in fixed)
-        spare = 1 - sum(fixed.get(name, 0.0) for name in units)
-        new.update({k: spare * units[k] / free_units for k in self.model.free if k in units})
 
-        samples = [self.weighted(block, log_membership) for block in self.blocks]
-        for name in {block.shape for block in self.blocks if block.shape} - fixed.keys():
-            sharing = [i for i, block in enumerate(self.blocks) if block.shape == name]
-            scales = [fixed.get(self.blocks[i].scale) for i in sharing]
-            new[name] = best_shape([samples[i] for i in sharing], scales, params[name])
-        for block, sample in zip(self.blocks, samples):
-            if block.scale not in fixed:
-                new[block.scale] = np.exp(sample.log_scale(self.shape(new, block)))
-        return new
+def update(model: Mixture, params: Params, sample: Sample) -> Params:
+    return m_step(model, params, sample, e_step(model, params, sample))
 
-    def update(self, params: Params) -> Params:
-        return self.m_step(params, self.e_step(params).log_membership)
+
+FORMULA = Formula(prepare, update, to_fixed_point)

@@ -3,16 +3,19 @@
 With S(x) = exp(-lam x^alpha), one component's part of Q is
 
     a ln lam + a ln alpha + (alpha - 1) L - lam S0.
+
+Rows run along the last axis. Any axes before it, such as component and level, are carried along.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
+import jax.numpy as jnp
 
 from jaxrel.formulas.chebyshev import positive_root
 from jaxrel.runtime.numerics import Array
+
+Triple = tuple[Array, Array, Array]
 
 
 class Sums(NamedTuple):
@@ -20,75 +23,79 @@ class Sums(NamedTuple):
     """a: the weight of the failures."""
     log_times: Array
     """L: the weighted sum of their log times."""
-    exposure: np.ndarray
+    exposure: Array
     """S0 to S3: sums of weight * x^alpha * (ln x)^k over all units; the paper's A + B."""
 
 
 class Weighted(NamedTuple):
     """Log times with weights. These are logarithms, since a tiny one may meet a huge x^alpha."""
 
-    log_time: np.ndarray
-    log_weight: np.ndarray
-    failed: np.ndarray | bool
+    log_time: Array
+    log_weight: Array
+    failures: Array
+    log_times: Array
 
-    def sums(self, alpha: float, log_unit: float = 0.0) -> Sums:
-        """With time measured in units of exp(log_unit)."""
-        y = self.log_time - log_unit
-        failing = np.exp(self.log_weight) * self.failed
-        term = np.exp(self.log_weight + alpha * y)
-        first = term * y
-        second = first * y
-        exposure = np.array([term.sum(), first.sum(), second.sum(), second @ y])
-        return Sums(failing.sum(), failing @ y, exposure)
+    @classmethod
+    def of(cls, log_time: Array, log_weight: Array, failing: Array) -> "Weighted":
+        """`failing` is the weight of each row that failed, and 0 for a survivor."""
+        return cls(log_time, log_weight, failing.sum(-1), (failing * log_time).sum(-1))
 
-    def log_scale(self, alpha: float) -> float:
+    def sums(self, alpha: Array) -> Sums:
+        y = self.log_time
+        term = jnp.exp(self.log_weight + jnp.asarray(alpha)[..., None] * y)
+        exposure = jnp.stack([term, term * y, term * y**2, term * y**3]).sum(-1)
+        return Sums(self.failures, self.log_times, exposure)
+
+    def log_scale(self, alpha: Array) -> Array:
         """lam = a / S0, as the logarithm of the scale lam^(-1/alpha)."""
-        terms = self.log_weight + alpha * self.log_time
-        top = terms.max()
-        failures = (np.exp(self.log_weight) * self.failed).sum()
-        return (top + np.log(np.exp(terms - top).sum() / failures)) / alpha
+        terms = self.log_weight + jnp.asarray(alpha)[..., None] * self.log_time
+        top = terms.max(-1)
+        return (top + jnp.log(jnp.exp(terms - top[..., None]).sum(-1) / self.failures)) / alpha
 
 
-def q_gradient(sums: Sums, lam: Array, alpha: Array) -> np.ndarray:
+def q_gradient(sums: Sums, lam: Array, alpha: Array) -> tuple[Array, Array]:
     """In (lam, alpha): equations (18) and, with its weight restored, (19)."""
     a, log_times, (s0, s1, _, _) = sums
-    return np.array([a / lam - s0, a / alpha + log_times - lam * s1])
+    return a / lam - s0, a / alpha + log_times - lam * s1
 
 
-def q_hessian(sums: Sums, lam: Array, alpha: Array) -> np.ndarray:
-    """In (lam, alpha), with the cross term -S1 that the paper's diagonal Hessian lacks."""
+def q_hessian(sums: Sums, lam: Array, alpha: Array) -> Triple:
+    """In lam twice, in lam and alpha, and in alpha twice."""
     a, _, (_, s1, s2, _) = sums
-    return np.array([[-a / lam**2, -s1], [-s1, -a / alpha**2 - lam * s2]])
+    return -a / lam**2, -s1, -a / alpha**2 - lam * s2
 
 
-def shape_equation(sums: Sums, lam: Array, alpha: Array) -> np.ndarray:
+def shape_equation(sums: Sums, lam: Array, alpha: Array) -> Triple:
     """G = a + alpha L - alpha lam S1 (equation 11), G' and G'', with lam held."""
     a, log_times, (_, s1, s2, s3) = sums
     excess = log_times - lam * s1
-    return np.array(
-        [a + alpha * excess, excess - alpha * lam * s2, -2 * lam * s2 - alpha * lam * s3]
-    )
+    return a + alpha * excess, excess - alpha * lam * s2, -2 * lam * s2 - alpha * lam * s3
 
 
-def profiled_shape_equation(sums: Sums, alpha: float) -> np.ndarray:
+def profiled_shape_equation(sums: Sums, alpha: Array) -> Triple:
     """G, G' and G'' with lam = a / S0 following alpha: cumulants of ln x replace its moments."""
     a, log_times, (s0, s1, s2, s3) = sums
     mean = s1 / s0
     variance = s2 / s0 - mean**2
     third = s3 / s0 - 3 * mean * variance - mean**3
-    return shape_equation(Sums(a, log_times, np.array([1.0, mean, variance, third])), a, alpha)
+    return shape_equation(Sums(a, log_times, (1.0, mean, variance, third)), a, alpha)
 
 
-def best_shape(samples: Sequence[Weighted], scales: Sequence[float | None], start: float) -> float:
-    """The shape that samples share. Each has its own scale: given, or None to profile it out."""
+def best_shape(
+    sample: Weighted,
+    start: Array,
+    scale_is_known: Array,
+    pooled: Callable[[Array], Array] = lambda terms: terms,
+    wanted: Array = True,
+) -> Array:
+    """The root of G. Times are in units of the current scale, which is held or profiled out.
 
-    def equation(alpha: float) -> tuple[float, float, float]:
-        total = np.zeros(3)
-        for sample, scale in zip(samples, scales):
-            if scale is None:
-                total += profiled_shape_equation(sample.sums(alpha, sample.log_scale(alpha)), alpha)
-            else:
-                total += shape_equation(sample.sums(alpha, math.log(scale)), 1.0, alpha)
-        return total[0], total[1], total[2]
+    `pooled` adds up the equations of samples that share a shape. Only the `wanted` are solved.
+    """
 
-    return positive_root(equation, start)
+    def equation(alpha: Array) -> list[Array]:
+        sums = sample.sums(alpha)
+        pairs = zip(shape_equation(sums, 1.0, alpha), profiled_shape_equation(sums, alpha))
+        return [pooled(jnp.where(scale_is_known, held, profiled)) for held, profiled in pairs]
+
+    return positive_root(equation, start, 1e-5, wanted)

@@ -7,47 +7,66 @@ each cell (t_{i-1}, t_i], with t_0 = 0 and t_{m+1} = inf.
 import math
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.table import Table
 from jaxrel.formulas.cells import CURVES, cells
 from jaxrel.formulas.chebyshev import positive_root
-from jaxrel.models.families import LogFamily
-from jaxrel.runtime.numerics import Params
+from jaxrel.formulas.driver import Formula, to_fixed_point
+from jaxrel.formulas.rows import picked, total
+from jaxrel.models.families.linear import LogFamily
+from jaxrel.runtime.numerics import Array, Params
+
+FAMILIES = ("exponential", "weibull", "lognormal", "loglogistic")
 
 
 class ZeroFailureTest(NamedTuple):
-    times: np.ndarray
-    units: np.ndarray
+    times: Array
+    """In order. A repeated time makes a cell of no width, which has no term."""
+    units: Array
     """n_i, with the pseudo-failures counted in n_m."""
-    pseudo_failures: float
+    pseudo_failures: Array
 
     @classmethod
-    def of(cls, data: LifeData) -> "ZeroFailureTest | None":
-        """The test that these rows stand for, if they have its form."""
-        failed = ~data.survived
-        ends = np.where(failed, data.upper, data.lower)
-        if data.truncated or not failed.any() or data.lower[failed].any():
-            return None
-        if ends[failed].min() < ends.max():
-            return None
-        times, index = np.unique(ends[ends > 0], return_inverse=True)
-        return cls(times, np.bincount(index, data.count[ends > 0]), data.failures)
+    def of(cls, data: LifeData) -> "ZeroFailureTest":
+        """With each time once, and no padding."""
+        ends = np.where(data.survived, data.lower, data.upper)
+        used = (ends > 0) & (data.count > 0)
+        times, index = np.unique(ends[used], return_inverse=True)
+        return cls(times, np.bincount(index, data.count[used]), data.failures)
 
 
-def expected_counts(test: ZeroFailureTest, log_cells: np.ndarray) -> np.ndarray:
+def has_the_form(data: LifeData) -> bool:
+    """Whether the only failures are those known to precede the longest time."""
+    used = data.count > 0
+    failed, ends = used & ~data.survived, np.where(data.survived, data.lower, data.upper)
+    if data.truncated or not failed.any() or data.lower[failed].any():
+        return False
+    return bool(ends[failed].min() == ends[used].max())
+
+
+def prepare(model: LogFamily, table: Table) -> ZeroFailureTest:
+    ends: Array = np.where(table.upper < np.inf, table.upper, table.lower)
+    table = picked(table, ends > 0, order=ends)
+    failed = table.upper < np.inf
+    units, pseudo_failures = table.count * ~failed, (table.count * failed).sum(axis=-1)
+    units[..., -1] += pseudo_failures
+    return ZeroFailureTest(np.where(failed, table.upper, table.lower), units, pseudo_failures)
+
+
+def expected_counts(test: ZeroFailureTest, log_cells: Array) -> Array:
     """The theorem, for any family, given the logarithms of its m + 1 cell probabilities tau_i:
 
     E x_i     = tau_i (sum over j < i of n_j / S(t_j) + r / F(t_m))
     E x_{m+1} = tau_{m+1} (sum over j < m of n_j / S(t_j)) + n_m - r
     """
-    log_sf = np.logaddexp.accumulate(log_cells[:0:-1])[::-1]
-    log_cdf_last = np.logaddexp.reduce(log_cells[:-1])
-    survivors = np.append(test.units[:-1], test.units[-1] - test.pseudo_failures)
-    with np.errstate(divide="ignore"):
-        log_earlier = np.logaddexp.accumulate(np.append(-np.inf, np.log(survivors) - log_sf))
-    pseudo = test.pseudo_failures * np.exp(log_cells[:-1] - log_cdf_last)
-    return np.exp(log_cells + log_earlier) + np.append(pseudo, 0.0)
+    tau, r = jnp.exp(log_cells), test.pseudo_failures
+    survival = lax.cumsum(tau[1:], reverse=True)
+    earlier = jnp.append(0.0, jnp.cumsum(jnp.asarray(test.units).at[-1].add(-r) / survival))
+    return tau * earlier + jnp.append(r * tau[:-1] / tau[:-1].sum(), 0.0)
 
 
 def update(model: LogFamily, params: Params, test: ZeroFailureTest) -> Params:
@@ -55,23 +74,29 @@ def update(model: LogFamily, params: Params, test: ZeroFailureTest) -> Params:
 
     For the exponential that is equation (3). The shape or sigma is known.
     """
-    curve = CURVES["weibull" if model.name == "exponential" else model.name]
-    slope, location = model.slope(params), model.coefficient(params, model.coefficients[0])
-    edges = np.concatenate([[-np.inf], slope * (np.log(test.times) - location), [np.inf]])
-    counts = expected_counts(test, cells(curve, edges[:-1], edges[1:]).log_probability)
+    curve, name = CURVES[model.family.replace("exponential", "weibull")], model.coefficients[0]
+    slope, location = model.slope(params), model.coefficient(params, name, jnp)
+    z = slope * (jnp.log(test.times) - location)
+    low, high = jnp.append(-jnp.inf, z), jnp.append(z, jnp.inf)
+    log_cells = jnp.where(low < high, cells(curve, low, high).log_probability, -jnp.inf)
+    counts = expected_counts(test, log_cells)
 
-    def equation(factor: float) -> tuple[float, float, float]:
-        _, low, high = cells(curve, edges[:-1] + math.log(factor), edges[1:] + math.log(factor))
-        ratio = high.ratio - low.ratio
-        return counts @ ratio, counts @ (high.slope - low.slope - ratio**2) / factor, 0.0
+    def equation(factor: Array) -> tuple[Array, Array, Array]:
+        _, below, above = cells(curve, low + jnp.log(factor), high + jnp.log(factor))
+        ratio = above.ratio - below.ratio
+        bend = total(counts, above.slope - below.slope - ratio**2)
+        return total(counts, ratio), bend / factor, 0.0
 
-    return model.assemble([location - math.log(positive_root(equation, 1.0)) / slope], slope)
+    return model.assemble([location - jnp.log(positive_root(equation, 1.0)) / slope], slope, jnp)
+
+
+FORMULA = Formula(prepare, update, to_fixed_point)
 
 
 def closed_form_scale(test: ZeroFailureTest, shape: float = 1.0) -> float:
     """Equation (4), F(t_m) = r t_m / (sum of n_i t_i), with t^shape for t. It is the exact MLE."""
     exposure = test.units @ (test.times / test.times[-1]) ** shape
-    return test.times[-1] * (-math.log1p(-test.pseudo_failures / exposure)) ** (-1 / shape)
+    return test.times[-1] * (-jnp.log1p(-test.pseudo_failures / exposure)) ** (-1 / shape)
 
 
 def weibayes_scale(test: ZeroFailureTest, shape: float, confidence: float) -> float:

@@ -1,57 +1,79 @@
 """jaxopt's LBFGS. jaxopt is unmaintained, so only this module imports it."""
 
 import warnings
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-import numpy as np
+from jax import lax
 
 from jaxrel.data.table import Table
 from jaxrel.likelihood import Opaque
-from jaxrel.maximizers.problem import Chart, Solution, height, objective, solution_along
+from jaxrel.maximizers.problem import Chart, end_of, objective, values_at
 from jaxrel.models.base import Model
-from jaxrel.runtime.numerics import Array, compiled
+from jaxrel.runtime.loops import End, Job, choose, iterate, status_of
+from jaxrel.runtime.numerics import Array
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
     import jaxopt
 
-_MAX_ITERATIONS = 500
+_MAX_STEPS = 600
 
 _REACH = 5.0
 """A longer step, in chart coordinates, may land on a plateau with no way back. It is cut short."""
 
 
-def _loss(u: Array, unit: Array, model: Model, chart: Chart, table: Table | Opaque) -> Array:
-    loss = -objective(u, model, chart, table.rows()) / unit
-    return jnp.where(jnp.isnan(loss), jnp.inf, loss)
+class _State(NamedTuple):
+    u: Array
+    solver: Any
+    best: Array
+    least_error: Array
+    idle: Array
+    move: Array
+    """NaN while the solver runs. Otherwise it starts afresh this far away, if that is no worse."""
 
 
-_SOLVER = jaxopt.LBFGS(_loss, maxls=40, max_stepsize=1e6, implicit_diff=False)
-_init = compiled(_SOLVER.init_state)
-_update = compiled(_SOLVER.update)
-
-
-def maximize(model: Model, chart: Chart, table: Table | Opaque) -> Solution:
+def maximize(model: Model, table: Table | Opaque, job: Job, path: Array | None) -> End:
     """Stop when neither value nor gradient improves. A step uphill clears the solver's memory."""
-    path = [np.zeros(len(model.free))]
+    chart, rows, origin = Chart(job.origin, job.basis), table.rows(), jnp.zeros(len(model.free))
     # In this unit the gradient is about 1, and so is the first step.
-    problem = (1.0 + abs(float(height(path[0], model, chart, table))), model, chart, table)
-    state = _init(path[0], *problem)
-    best, least_error, idle = float(state.value), np.inf, 0
-    while len(path) <= _MAX_ITERATIONS and idle < 3 and least_error > 1e-13:
-        u, state = _update(path[-1], state, *problem)
-        move = np.asarray(u) - path[-1]
-        if _REACH < np.abs(move).max() < np.inf:
-            move /= np.abs(move).max()
-            while (state := _init(path[-1] + move, *problem)).value > best and move.any():
-                move /= 2
-            u = path[-1] + move
-            state = state._replace(error=np.linalg.norm(state.grad))
-        value, error = float(state.value), float(state.error)
-        if not (value <= best + 1e-14 and np.isfinite(error)):
-            state, idle = _init(path[-1], *problem), idle + 1
-            continue
-        idle = 0 if value < best or error < least_error else idle + 1
-        best, least_error = min(best, value), min(least_error, error)
-        path.append(np.asarray(u))
-    return solution_along(model, chart, path, len(path) - 1, len(path) <= _MAX_ITERATIONS)
+    unit = 1.0 + jnp.abs(objective(origin, model, chart, rows))
+
+    def loss(u: Array) -> Array:
+        value = -objective(u, model, chart, rows) / unit
+        return jnp.where(jnp.isnan(value), jnp.inf, value)
+
+    solver = jaxopt.LBFGS(loss, maxls=40, max_stepsize=1e6, implicit_diff=False)
+
+    def afresh(state: _State) -> _State:
+        inner = solver.init_state(state.u + state.move)
+        started = state._replace(
+            u=state.u + state.move, solver=inner, best=inner.value, move=origin + jnp.nan
+        )
+        worse = (inner.value > state.best) & (jnp.abs(state.move).max() > 1e-18)
+        return choose(worse, state._replace(move=state.move / 2), started)
+
+    def onward(state: _State) -> _State:
+        u, inner = solver.update(state.u, state.solver)
+        gains = (inner.value < state.best) | (inner.error < state.least_error)
+        best, least = (
+            jnp.minimum(state.best, inner.value),
+            jnp.minimum(state.least_error, inner.error),
+        )
+        moved = _State(u, inner, best, least, jnp.where(gains, 0.0, state.idle + 1), state.move)
+        sound = (inner.value <= state.best + 1e-14) & jnp.isfinite(inner.error)
+        new = choose(sound, moved, state._replace(idle=state.idle + 1, move=origin))
+        length = jnp.abs(u - state.u).max()
+        far = (length > _REACH) & (length < jnp.inf)
+        return choose(far, state._replace(move=(u - state.u) / length), new)
+
+    def step(state: _State) -> tuple[_State, Array]:
+        new = lax.cond(jnp.isnan(state.move[0]), onward, afresh, state)
+        return new, status_of((new.idle >= 3) | (new.least_error <= 1e-13))
+
+    empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(solver.init_state, origin))
+    worst = jnp.full((), jnp.inf)
+    first = _State(origin, empty, worst, worst, jnp.zeros(()), origin)
+    run = iterate(step, first, _MAX_STEPS, lambda x: values_at(model, chart, x.u), path)
+    return end_of(run, run.state.u, model, chart)

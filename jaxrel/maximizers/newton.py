@@ -16,11 +16,14 @@ from jaxrel.likelihood import Opaque
 from jaxrel.maximizers.derivatives import Quadratic, likelihood_quadratic, streamed_quadratic
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
+from jaxrel.runtime.algebra import positive_inverse, times
+from jaxrel.runtime.loops import Stacked, for_each
 from jaxrel.runtime.numerics import Array, compiled
 
 MAX_ITERATIONS = 200
 RUNNING, CONVERGED, STOPPED = 0, 1, 2
 
+_SCALARS = 7
 _TOLERANCE = 1e-9
 """On the last step, in chart coordinates. That step is taken too, which squares the error."""
 
@@ -37,25 +40,6 @@ class State(NamedTuple):
     fraction: Array
     iterations: Array
     status: Array
-
-
-def _invert(matrix: Array) -> tuple[Array, Array]:
-    """The inverse by the sweep operator, and whether the matrix is positive definite.
-
-    A pivot that is not positive is replaced by its size, so that the step still climbs.
-    Unlike a LAPACK call this vectorises over thousands of tiny matrices.
-    """
-    size = matrix.shape[0]
-    floor = 1e-12 * jnp.abs(jnp.diagonal(matrix)) + 1e-200
-    definite = True
-    for j in range(size):
-        unit = np.arange(size) == j
-        definite &= matrix[j, j] > floor[j]
-        pivot = jnp.maximum(jnp.abs(matrix[j, j]), floor[j])
-        column = jnp.where(unit, -1.0, matrix[j])
-        kept = jnp.where(unit[:, None] | unit[None, :], 0.0, matrix)
-        matrix = kept - column[:, None] * column[None, :] / pivot
-    return -matrix, definite
 
 
 def _size(step: Array, u: Array) -> Array:
@@ -76,8 +60,8 @@ def advance(state: State, at_trial: Quadratic, limit: Array, reach: float) -> St
     """Accept the trial point and aim anew, or shorten the step. No step exceeds `reach`."""
     value, gradient, hessian = at_trial
     u, last_size = trial(state), _size(state.step, state.u)
-    inverse, definite = _invert(-hessian)
-    step = (inverse * gradient[None, :]).sum(axis=1)
+    inverse, definite = positive_inverse(-hessian, 1e-12 * jnp.abs(jnp.diagonal(hessian)) + 1e-200)
+    step = times(inverse, gradient)
     size, decrement = _size(step, u), (gradient * step).sum()
 
     gain = 1e-4 * state.fraction * state.decrement - 1e-14 * jnp.abs(state.value)
@@ -127,12 +111,15 @@ class Summit(NamedTuple):
     link: Array
     covariance: Array
 
+    def each(self) -> list[Summit]:
+        return [Summit(*fields) for fields in zip(*self)]
+
     @classmethod
     def unpack(cls, packed: Array, size: int) -> Summit:
         packed = np.asarray(packed)
-        covariance = packed[..., 7 + size :].reshape(*packed.shape[:-1], size, size)
-        loglik, decrement, iterations, converged, definite, travelled, spread = packed.T[:7]
-        link = packed[..., 7 : 7 + size]
+        covariance = packed[..., _SCALARS + size :].reshape(*packed.shape[:-1], size, size)
+        loglik, decrement, iterations, converged, definite, travelled, spread = packed.T[:_SCALARS]
+        link = packed[..., _SCALARS : _SCALARS + size]
         return cls(
             loglik,
             decrement,
@@ -189,6 +176,26 @@ def climb(
     if isinstance(table, list):
         return _climb_in_blocks(model, chart, table, limit)
     return Summit.unpack(_climb(model, chart, table, float(limit)), len(model.free))
+
+
+@compiled
+def _climb_each(
+    model: Model, charts: Chart, tables: Table | Opaque | Stacked, limit: Array, count: Array
+) -> Array:
+    def one(_: None, chart: Chart, table: Table | Opaque) -> tuple[Array, None]:
+        return climb_traced(model, chart, table, limit), None
+
+    jobs, size = charts.origin.shape
+    results = jnp.zeros((jobs, _SCALARS + size + size**2))
+    return for_each(one, (Stacked(charts), tables), count, results)[0]
+
+
+def climb_each(
+    model: Model, charts: Chart, tables: Table | Opaque | Stacked, limit: int, count: int
+) -> Summit:
+    """From the first `count` of a stack of charts, on one table or on a stack of them."""
+    packed = np.asarray(_climb_each(model, charts, tables, float(limit), count))
+    return Summit.unpack(packed[:count], len(model.free))
 
 
 @compiled

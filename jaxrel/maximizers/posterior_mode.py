@@ -1,12 +1,10 @@
 """The model in NumPyro, and its posterior mode under flat priors by NumPyro's own inference."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from numpyro.distributions import constraints
@@ -14,9 +12,10 @@ from numpyro.infer import SVI, Trace_ELBO
 
 from jaxrel.data.table import Table
 from jaxrel.likelihood import Opaque, total
-from jaxrel.maximizers.problem import Chart, Solution, height, solution_along
+from jaxrel.maximizers.problem import Chart, end_of, objective, values_at
 from jaxrel.models.base import Model
-from jaxrel.runtime.numerics import Array, compiled
+from jaxrel.runtime.loops import End, Job, iterate, status_of
+from jaxrel.runtime.numerics import Array
 
 _SUPPORTS = {
     "real": constraints.real,
@@ -42,7 +41,6 @@ def joint(model: Model, table: Table | Opaque, priors: Mapping[str, Any]) -> Non
     numpyro.factor("log_likelihood", jnp.where(jnp.isnan(loglik), -jnp.inf, loglik))
 
 
-@compiled
 def _bfgs_round(
     u: Array, shrink: Array, limit: Array, model: Model, chart: Chart, table: Table | Opaque
 ) -> Array:
@@ -59,21 +57,22 @@ def _bfgs_round(
     return u + shrink * svi.get_params(state)["move"]
 
 
-def maximize(model: Model, chart: Chart, table: Table | Opaque) -> Solution:
+def maximize(model: Model, table: Table | Opaque, job: Job, path: Array | None) -> End:
     """BFGS ends at its first failed line search, often at a worse point, so it is restarted."""
-    path = [np.zeros(len(model.free))]
-    best = float(height(path[0], model, chart, table))
+    chart, rows, origin = Chart(job.origin, job.basis), table.rows(), jnp.zeros(len(model.free))
+    height = objective(origin, model, chart, rows)
     # The curvature in a chart is about the number of units, as is the size of the log-likelihood.
-    shrink, idle = 1.0 / math.sqrt(1.0 + abs(best)), 0
-    for _ in range(_MAX_ROUNDS):
-        factor, limit = _RETRIES[idle]
-        u = np.asarray(_bfgs_round(path[-1], shrink * factor, limit, model, chart, table))
-        value = float(height(u, model, chart, table))
-        idle = 0 if value > best + 1e-14 * abs(best) else idle + 1
-        if value > best:
-            path.append(u)
-            best = value
-        if idle == len(_RETRIES):
-            break
-    solution = solution_along(model, chart, path, len(path) - 1, idle == len(_RETRIES))
-    return solution._replace(message="each step is a whole run of BFGS")
+    shrink = 1.0 / jnp.sqrt(1.0 + jnp.abs(height))
+
+    def step(state: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array, Array], Array]:
+        u, best, idle = state
+        factor, limit = (jnp.array(column)[idle] for column in zip(*_RETRIES))
+        new = _bfgs_round(u, shrink * factor, limit, model, chart, table)
+        value = objective(new, model, chart, rows)
+        idle = jnp.where(value > best + 1e-14 * jnp.abs(best), 0, idle + 1)
+        u, best = jnp.where(value > best, new, u), jnp.where(value > best, value, best)
+        return (u, best, idle), status_of(idle == len(_RETRIES))
+
+    first = (origin, height, jnp.zeros((), int))
+    run = iterate(step, first, _MAX_ROUNDS, lambda x: values_at(model, chart, x[0]), path)
+    return end_of(run, run.state[0], model, chart)

@@ -1,20 +1,21 @@
-"""The log-likelihood as a function of well-scaled coordinates, and what a maximizer returns."""
+"""The log-likelihood as a function of well-scaled coordinates."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.table import Rows, Table
+from jaxrel.data.table import Rows
 from jaxrel.likelihood import Opaque, total
 from jaxrel.models.base import Model
-from jaxrel.models.families import LinearModel
-from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.models.families.linear import LinearModel
+from jaxrel.runtime.loops import End, Run
+from jaxrel.runtime.numerics import Array, Params
 
 
 @jax.tree_util.register_dataclass
@@ -32,7 +33,7 @@ class Chart:
 
     @classmethod
     def at(cls, model: Model, params: Params, data: LifeData, concave: bool = False) -> Chart:
-        projective = concave and isinstance(model, LinearModel) and model.free_slope
+        projective = concave and model.kind == "linear" and cast(LinearModel, model).free_slope
         return cls(model.link(params), model.basis(params, data), projective)
 
     def link(self, u: Array) -> Array:
@@ -48,20 +49,13 @@ def objective(u: Array, model: Model, chart: Chart, rows: Rows | Opaque) -> Arra
     return total(model, chart.params(model, u), rows)
 
 
-@compiled
-def height(u: Array, model: Model, chart: Chart, table: Table | Opaque) -> Array:
-    return objective(u, model, chart, table.rows())
+def end_of(run: Run, u: Array, model: Model, chart: Chart) -> End:
+    return End(values_at(model, chart, u), run.iterations, run.status, run.path)
 
 
-class Solution(NamedTuple):
-    """Where a method ended. `converged` is the method's own opinion; `fit` judges it afresh."""
-
-    params: Params
-    iterations: int
-    converged: bool
-    path: tuple[Params, ...] = ()
-    message: str = ""
-    monte_carlo_error: float | None = None
+def values_at(model: Model, chart: Chart, u: Array) -> Array:
+    params = chart.params(model, u)
+    return jnp.stack([params[name] for name in model.free])
 
 
 def params_at(model: Model, chart: Chart, u: Array) -> Params:
@@ -69,10 +63,3 @@ def params_at(model: Model, chart: Chart, u: Array) -> Params:
     with np.errstate(all="ignore"):
         values = model.unlink(chart.origin + chart.basis @ np.asarray(u))
     return {name: float(value) for name, value in values.items()}
-
-
-def solution_along(
-    model: Model, chart: Chart, path: list[Array], iterations: int, converged: bool
-) -> Solution:
-    points = tuple(params_at(model, chart, u) for u in path)
-    return Solution(points[-1], iterations, converged, points)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import Standard
-from jaxrel.models.families import LinearModel, LogFamily
+from jaxrel.models.families.linear import LinearModel
 from jaxrel.models.laws import LOWEST_STRESS, transformed
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Array
@@ -23,8 +23,8 @@ class Accelerated(LinearModel):
     """
 
     def __init__(self, family: Model | str, laws: Mapping[str, str]) -> None:
-        base = as_model(family)
-        if not isinstance(base, LogFamily):
+        base: Any = as_model(family)
+        if not (base.kind == "linear" and base.can_mix):
             raise DataError(
                 f"{base.name} cannot be accelerated; use exponential, weibull, lognormal or "
                 "loglogistic"
@@ -38,7 +38,8 @@ class Accelerated(LinearModel):
                 raise DataError(f"unknown law {law!r} for {name!r}; use {', '.join(LOWEST_STRESS)}")
             if name in ("intercept", "shape", "sigma"):
                 raise DataError(f"a stress cannot be named {name!r}, which names a parameter")
-        self.family, self.laws, self.stresses = type(base)(), dict(laws), tuple(laws)
+        self.base, self.laws, self.stresses = type(base)(), dict(laws), tuple(laws)
+        self.family = base.family
         self.coefficients, self.dispersion = ("intercept", *laws), base.dispersion
         domains = dict.fromkeys(self.coefficients, "real")
         if base.dispersion:
@@ -47,10 +48,13 @@ class Accelerated(LinearModel):
 
     @property
     def standard(self) -> Standard:
-        return self.family.standard
+        return self.base.standard
 
     def _structure(self) -> Hashable:
-        return self.family, tuple(self.laws.items())
+        return self.base, tuple(self.laws.items())
+
+    def definition(self) -> dict[str, Any]:
+        return {"name": self.family, "fixed": self.fixed, "laws": self.laws}
 
     def regressors(self, stress: Mapping[str, Array], xp: Any = np) -> list[Array]:
         return [1.0, *(transformed(law, stress[name], xp) for name, law in self.laws.items())]

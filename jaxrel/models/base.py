@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType, ModuleType
 from typing import Any, Self
@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.table import Table
 from jaxrel.errors import DataError
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array, Params
@@ -29,6 +30,36 @@ class Model:
     fixed: dict[str, Any]
     stresses: tuple[str, ...] = ()
     laws: Mapping[str, str] = MappingProxyType({})
+
+    # What a model is. Callers ask this, and never its class.
+
+    kind = "general"
+    """"linear" (a `LinearModel`), "shifted" (`Exponential2`), "mixture", or "general"."""
+    family = ""
+    """The name of the built-in family of its lifetimes, if there is just one."""
+    components: Sequence[Any] = ()
+    bare = False
+    """It is only a log-likelihood, of data of any type."""
+    kinked = False
+    """Its likelihood has kinks, at which the maximum may lie."""
+    can_mix = False
+    """It can be a component of a mixture, and so has `matching`."""
+
+    @property
+    def plain(self) -> Model:
+        """The model that is fitted in its place: itself, unless it only renames another."""
+        return self
+
+    def to_base(self, params: Params) -> Params:
+        """The parameters of `plain`."""
+        return params
+
+    def from_base(self, params: Params) -> Params:
+        return params
+
+    def definition(self) -> dict[str, Any] | None:
+        """The arguments of `descriptions.build`, or None if it holds users' code."""
+        return {"name": self.name, "fixed": self.fixed} if self.family else None
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(
@@ -50,11 +81,27 @@ class Model:
         """Rough values from which to climb: several, where there may be several maxima."""
         raise NotImplementedError
 
+    def starts_of(self, tables: Table) -> Params | None:
+        """The one start for each of a stack of tables, if it can be found for all at once."""
+        return None
+
+    def matching(self, centre: float, spread: float) -> Params:
+        """Values at which log T has about this mean and standard deviation."""
+        raise NotImplementedError
+
+    def matching_each(self, centres: np.ndarray, spreads: np.ndarray) -> Params:
+        found = list(map(self.matching, centres, spreads))
+        return {name: np.array([values[name] for values in found]) for name in found[0]}
+
+    def steps(self, params: Params) -> list[Array]:
+        """For each free parameter, a move of its link that changes the distribution noticeably."""
+        return [
+            np.maximum(abs(params[k]), 1.0) if self.domains[k] == "real" else 1.0 for k in self.free
+        ]
+
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
         """Columns are moves of `link(params)` that each change the distribution about as much."""
-        return np.diag(
-            [max(abs(params[k]), 1.0) if self.domains[k] == "real" else 1.0 for k in self.free]
-        )
+        return np.diag(self.steps(params))
 
     def rescaled(self, params: Params, factor: float) -> Params | None:
         """The parameters once all times are multiplied by `factor`, if the model knows them."""
@@ -151,16 +198,19 @@ class Model:
     def _spare_weight(self) -> Any:
         return 1.0 - sum(v for k, v in self.fixed.items() if self.domains[k] == "weight")
 
-    def link(self, params: Params) -> np.ndarray:
-        """The free parameters, each mapped to the whole real line."""
+    def link(self, params: Params, xp: ModuleType = np) -> Array:
+        """The free parameters, each mapped to the whole real line; not finite outside the domain.
+
+        Arrays of values give one row a parameter.
+        """
         last_weight = 1.0 - sum(params[k] for k in self.domains if self.domains[k] == "weight")
 
-        def one(domain: str, value: float) -> float:
-            if domain == "real":
-                return value
-            return math.log(value / {"unit": 1.0 - value, "weight": last_weight}.get(domain, 1.0))
+        def one(domain: str, value: Array) -> Array:
+            if domain in ("real", "positive"):
+                return value if domain == "real" else xp.log(value)
+            return xp.log(value) - xp.log(1.0 - value if domain == "unit" else last_weight)
 
-        return np.array([one(self.domains[name], params[name]) for name in self.free])
+        return xp.array([one(self.domains[name], params[name]) for name in self.free])
 
     def unlink(self, vector: Array, xp: ModuleType = np) -> Params:
         """The inverse of `link`, with the fixed values added. `xp` is NumPy or jax.numpy."""
@@ -180,14 +230,25 @@ class Model:
     def link_jacobian(self, params: Params) -> np.ndarray:
         """Derivatives of the free parameters with respect to their links."""
         weights = [params[name] * (self.domains[name] == "weight") for name in self.free]
-        return np.diag(self.link_slopes(params)) - np.outer(weights, weights) / self._spare_weight()
+        jacobian = -np.outer(weights, weights) / self._spare_weight()
+        np.fill_diagonal(jacobian, self.link_slopes(params))
+        return jacobian
+
+    def covariance_from_links(self, params: Params, covariance: np.ndarray) -> np.ndarray:
+        if sum(self.domains[name] == "weight" for name in self.free) > 1:
+            jacobian = self.link_jacobian(params)
+            return jacobian @ covariance @ jacobian.T
+        slopes = np.array(self.link_slopes(params))  # This way one NaN does not spread.
+        return covariance * slopes * slopes[:, None]
 
     def link_slopes(self, params: Params) -> list[Array]:
-        """The diagonal of `link_jacobian`, which is all of it unless there are weights."""
+        """The diagonal of `link_jacobian`, which is all of it unless there are several weights."""
 
         def one(domain: str, value: Array) -> Array:
             if domain == "real":
                 return 0.0 * value + 1.0
+            if domain == "weight":
+                return value * (1.0 - value / self._spare_weight())
             return value * (1.0 - value) if domain == "unit" else value
 
         return [one(self.domains[name], params[name]) for name in self.free]
@@ -197,11 +258,3 @@ def _number(name: str, value: Any) -> float:
     if isinstance(value, numbers.Real) or getattr(value, "shape", None) == ():
         return float(value)
     raise DataError(f"{name} must be one number, not {value!r}")
-
-
-class SingleFamily(Model):
-    """A model without stresses or components, which can serve as a component of a mixture."""
-
-    def matching(self, centre: float, spread: float) -> Params:
-        """Values at which log T has about this mean and standard deviation."""
-        raise NotImplementedError

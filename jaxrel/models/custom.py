@@ -13,8 +13,8 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.models import gamma_rule
-from jaxrel.models.base import Model, SingleFamily
-from jaxrel.models.distributions import log_one_minus_exp
+from jaxrel.models.base import Model
+from jaxrel.models.distributions import with_log_cdf
 from jaxrel.models.families import Weibull
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
@@ -39,8 +39,8 @@ class _FromSurvival(NamedTuple):
     def log_sf(self, t: Times) -> Array:
         return self.log_survival(t.value, **self.params)
 
-    def log_cdf(self, t: Times) -> Array:
-        return log_one_minus_exp(self.log_sf(t))
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        return with_log_cdf(self.log_sf(t))
 
     def log_pdf(self, t: Times) -> Array:
         """f = S * (-d log S / dt)."""
@@ -53,12 +53,14 @@ class _FromSurvival(NamedTuple):
         return jnp.where(flat, -jnp.inf, value + jnp.log(jnp.where(flat, 1.0, -slope)))
 
 
-class Family(SingleFamily):
+class Family(Model):
     """A family given by `log_survival(t, **parameters)`, written elementwise in jax.numpy.
 
     `parameters` maps each name to "positive", "real" or "unit". The function is tested on
     construction, at `start` if that is given; `start` is then also the first starting value.
     """
+
+    can_mix = True
 
     def __init__(
         self,
@@ -191,7 +193,7 @@ class Reparameterized(Model):
         from_base: Callable[..., Params],
     ) -> None:
         self.base, self._to_base, self._from_base = as_model(base), to_base, from_base
-        self.stresses = self.base.stresses
+        self.stresses, self.laws = self.base.stresses, dict(self.base.laws)
         domains = _checked_domains(parameters)
         self._declare(f"{self.base} in ({', '.join(domains)})", domains, {})
         self._test()
@@ -216,6 +218,10 @@ class Reparameterized(Model):
 
     def _structure(self) -> Hashable:
         return self.base, self._to_base, self._from_base, tuple(self.domains.items())
+
+    @property
+    def plain(self) -> Model:
+        return self.base
 
     def fix(self, **values: float) -> Self:
         raise DataError("fix a parameter of the base model, then reparameterise the rest")
@@ -249,6 +255,8 @@ class LogLikelihood(Model):
     It can be fitted and have formulas checked against it. It has no survival function, so it
     cannot be simulated or plotted.
     """
+
+    bare = True
 
     def __init__(
         self,

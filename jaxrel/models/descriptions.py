@@ -6,22 +6,14 @@ from typing import Any
 from jaxrel.errors import DataError
 from jaxrel.models.accelerated import Accelerated
 from jaxrel.models.base import Model
-from jaxrel.models.families import FAMILIES
 from jaxrel.models.mixture import ConstantStressMixture, Mixture
 from jaxrel.models.names import as_model
 
 
 def describe(model: Model) -> dict[str, Any]:
     """The arguments of `build`. A model that holds users' code is only named, under "custom"."""
-    parts = model.components if isinstance(model, Mixture) else [getattr(model, "family", model)]
-    if any(type(part) not in FAMILIES.values() for part in parts):
-        return {"custom": model.name, "parameters": list(model.domains), "fixed": model.fixed}
-    fields: dict[str, Any] = {"name": "+".join(part.name for part in parts), "fixed": model.fixed}
-    if isinstance(model, Accelerated):
-        fields["laws"] = model.laws
-    if isinstance(model, ConstantStressMixture):
-        fields.update(by=model.stresses[0], levels=model.levels, shared_shapes=model.shared_shapes)
-    return fields
+    custom = {"custom": model.name, "parameters": list(model.domains), "fixed": model.fixed}
+    return model.definition() or custom
 
 
 def build(

@@ -6,7 +6,7 @@ reverse-mode gradient.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,8 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 class Distribution(Protocol):
     def log_pdf(self, t: Times) -> Array: ...
     def log_sf(self, t: Times) -> Array: ...
-    def log_cdf(self, t: Times) -> Array: ...
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        """log S and log F, which share most of their work."""
 
 
 @jax.custom_jvp
@@ -41,6 +42,10 @@ def _odds(x: Array) -> Array:
 
 log_one_minus_exp.defjvps(lambda dx, _, x: -_odds(x) * dx)
 _odds.defjvps(lambda dx, odds, x: (odds * dx) * (1.0 + odds))
+
+
+def with_log_cdf(log_sf: Array) -> tuple[Array, Array]:
+    return log_sf, log_one_minus_exp(log_sf)
 
 
 def log_sum_exp(terms: list[Array]) -> Array:
@@ -61,7 +66,7 @@ class Standard(NamedTuple):
 
     log_pdf: Callable[[Array], Array]
     log_sf: Callable[[Array], Array]
-    log_cdf: Callable[[Array], Array]
+    log_tails: Callable[[Array], tuple[Array, Array]]
     at_hazard: Callable[[Array], Array]
     """The z at which the cumulative hazard, -log S, takes this value."""
     log_mean: Callable[[Array], Array]
@@ -74,43 +79,49 @@ def _extreme_log_sf(z: Array) -> Array:
     return jnp.where(overflows, -jnp.inf, -jnp.exp(jnp.where(overflows, 0.0, z)))
 
 
-def _extreme_log_cdf(z: Array) -> Array:
-    """log(1 - exp(-u)) with u = e^z; for small u by the series of log((1 - exp(-u)) / u)."""
+def _extreme_log_tails(z: Array) -> tuple[Array, Array]:
+    """log F = log(1 - exp(-u)) with u = e^z; for small u by a series."""
     log_sf = _extreme_log_sf(z)
     small = z < -3.0
     u = jnp.where(small, -log_sf, 0.0)
     series = z - u / 2 + u**2 * (1 / 24 - u**2 * (1 / 2880 - u**2 / 181440))
-    return jnp.where(small, series, log_one_minus_exp(jnp.where(small, -1.0, log_sf)))
+    return log_sf, jnp.where(small, series, log_one_minus_exp(jnp.where(small, -1.0, log_sf)))
 
 
 EXTREME_VALUE = Standard(
     log_pdf=lambda z: z + _extreme_log_sf(z),
     log_sf=_extreme_log_sf,
-    log_cdf=_extreme_log_cdf,
+    log_tails=_extreme_log_tails,
     at_hazard=jnp.log,
     log_mean=lambda spread: lax.lgamma(1.0 + spread),
 )
 
 
-def _normal_tail(z: Array) -> tuple[Array, Array]:
-    """log S and the hazard f / S: by erfc, and above 20 by the series of Mills' ratio."""
-    log_pdf, far = -0.5 * z * z - _LOG_ROOT_TWO_PI, z > 20.0
-    tail = 0.5 * lax.erfc(jnp.abs(z) / math.sqrt(2.0))
+def _normal_tails(z: Array) -> tuple[Array, Array, Array, Array]:
+    """log S, log F, f / S and f / F: by erfc, and beyond 20 by the series of Mills' ratio."""
+    size, log_pdf = jnp.abs(z), -0.5 * z * z - _LOG_ROOT_TWO_PI
+    tail, far = 0.5 * lax.erfc(size / math.sqrt(2.0)), size > 20.0
     inverse_square, series = 1.0 / (z * z), 1.0
     for odd in range(19, 0, -2):
         series = 1.0 - odd * inverse_square * series
-    log_sf = jnp.log(jnp.where(far, series / z, tail)) + jnp.where(far, log_pdf, 0.0)
-    hazard = jnp.where(far, z, jnp.exp(log_pdf)) / jnp.where(
-        far, series, jnp.where(z < 0, 1 - tail, tail)
-    )
-    return jnp.where(z < 0, jnp.log1p(-tail), log_sf), hazard
+    log_small = jnp.log(jnp.where(far, series / size, tail)) + jnp.where(far, log_pdf, 0.0)
+    log_large, pdf = jnp.log1p(-tail), jnp.exp(log_pdf)
+    by_small, by_large = jnp.where(far, size, pdf) / jnp.where(far, series, tail), pdf / (1 - tail)
+    left = z < 0
+    logs = jnp.where(left, log_large, log_small), jnp.where(left, log_small, log_large)
+    return *logs, jnp.where(left, by_large, by_small), jnp.where(left, by_small, by_large)
 
 
-# Autodiff through the branches above would compile several times as slowly.
-_normal_log_sf = jax.custom_jvp(lambda z: _normal_tail(z)[0])
-_normal_hazard = jax.custom_jvp(lambda z: _normal_tail(z)[1])
-_normal_log_sf.defjvps(lambda dz, _, z: -_normal_hazard(z) * dz)
-_normal_hazard.defjvps(lambda dz, hazard, z: hazard * (hazard - z) * dz)
+_normal = jax.custom_jvp(_normal_tails)
+
+
+@_normal.defjvp
+def _normal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    """Autodiff through the branches would compile several times as slowly."""
+    (z,), (dz,) = primals, tangents
+    _, _, hazard, reverse = values = _normal(z)
+    slopes = -hazard, reverse, hazard * (hazard - z), -reverse * (reverse + z)
+    return values, tuple(slope * dz for slope in slopes)
 
 
 def _normal_at_hazard(hazard: Array) -> Array:
@@ -121,8 +132,8 @@ def _normal_at_hazard(hazard: Array) -> Array:
 
 NORMAL = Standard(
     log_pdf=lambda z: -0.5 * z * z - _LOG_ROOT_TWO_PI,
-    log_sf=_normal_log_sf,
-    log_cdf=lambda z: _normal_log_sf(-z),
+    log_sf=lambda z: _normal(z)[0],
+    log_tails=lambda z: _normal(z)[:2],
     at_hazard=_normal_at_hazard,
     log_mean=lambda spread: 0.5 * spread**2,
 )
@@ -132,6 +143,11 @@ def _logistic_tail(z: Array) -> Array:
     return jnp.log1p(jnp.exp(jnp.where(z > 0, -z, z)))
 
 
+def _logistic_log_tails(z: Array) -> tuple[Array, Array]:
+    tail = _logistic_tail(z)
+    return jnp.where(z > 0, -z, 0.0) - tail, jnp.where(z > 0, 0.0, z) - tail
+
+
 def _logistic_log_mean(spread: Array) -> Array:
     angle = jnp.pi * jnp.where(spread < 1, spread, 0.5)
     return jnp.where(spread < 1, jnp.log(angle / jnp.sin(angle)), jnp.inf)
@@ -139,8 +155,8 @@ def _logistic_log_mean(spread: Array) -> Array:
 
 LOGISTIC = Standard(
     log_pdf=lambda z: jnp.where(z > 0, -z, z) - 2.0 * _logistic_tail(z),
-    log_sf=lambda z: jnp.where(z > 0, -z, 0.0) - _logistic_tail(z),
-    log_cdf=lambda z: jnp.where(z > 0, 0.0, z) - _logistic_tail(z),
+    log_sf=lambda z: _logistic_log_tails(z)[0],
+    log_tails=_logistic_log_tails,
     at_hazard=lambda hazard: hazard + log_one_minus_exp(-hazard),
     log_mean=_logistic_log_mean,
 )
@@ -162,8 +178,8 @@ class LogLocationScale(NamedTuple):
     def log_sf(self, t: Times) -> Array:
         return self.standard.log_sf(self.residual(t))
 
-    def log_cdf(self, t: Times) -> Array:
-        return self.standard.log_cdf(self.residual(t))
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        return self.standard.log_tails(self.residual(t))
 
     def at_hazard(self, hazard: Array) -> Array:
         return jnp.exp(self.location + self.standard.at_hazard(hazard) / self.slope)
@@ -186,8 +202,8 @@ class ShiftedExponential(NamedTuple):
         z = (t.value - self.threshold) / self.scale
         return jnp.where(z < 0, 0.0, -z)
 
-    def log_cdf(self, t: Times) -> Array:
-        return log_one_minus_exp(self.log_sf(t))
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        return with_log_cdf(self.log_sf(t))
 
     def at_hazard(self, hazard: Array) -> Array:
         return self.threshold + self.scale * hazard

@@ -34,7 +34,7 @@ class Lifetime(NamedTuple):
         return log_sum_exp(self.weighted(lambda part: part.log_sf(t)))
 
     def log_cdf(self, t: Times) -> Array:
-        return log_sum_exp(self.weighted(lambda part: part.log_cdf(t)))
+        return log_sum_exp(self.weighted(lambda part: part.log_tails(t)[1]))
 
     def hazard(self, t: Times) -> Array:
         """The cumulative hazard, -log S. Early in life a mixture's F is the more precise."""

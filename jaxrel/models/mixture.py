@@ -1,6 +1,7 @@
 """Finite mixtures, alone and across the levels of a constant-stress test."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,10 +9,9 @@ import numpy as np
 from jaxrel.data.checks import as_column
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
-from jaxrel.models.base import Model, SingleFamily
-from jaxrel.models.families import LogFamily
+from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.models.mixture_starts import Guess, guesses
+from jaxrel.models.mixture_starts import guesses
 from jaxrel.models.names import as_model, name_model
 from jaxrel.runtime.numerics import Array, Params, compiled
 
@@ -26,16 +26,18 @@ class Mixture(Model):
     scale, unless their families or fixed values tell them apart.
     """
 
+    kind = "mixture"
     levels: tuple[float, ...] = (0.0,)
+    shared_shapes = False
 
     def __init__(self, *components: Model | str) -> None:
         models = [as_model(component) for component in components]
         if len(models) < 2:
             raise DataError("a mixture needs at least two components")
-        self.components: list[SingleFamily] = []
+        self.components: list[Model] = []
         fixed = {}
         for j, model in enumerate(models):
-            if not isinstance(model, SingleFamily):
+            if not model.can_mix:
                 raise DataError(
                     f"{model.name} cannot be a component; use exponential, weibull, lognormal, "
                     "loglogistic or a Family"
@@ -60,6 +62,10 @@ class Mixture(Model):
     def _structure(self) -> Hashable:
         return tuple(self.components)
 
+    def definition(self) -> dict[str, Any] | None:
+        families = [component.family for component in self.components]
+        return {"name": "+".join(families), "fixed": self.fixed} if all(families) else None
+
     def weights(self, params: Params) -> list[Array]:
         named = [params[f"weight_{j}"] for j in range(1, len(self.components))]
         return [*named, 1.0 - sum(named)]
@@ -71,8 +77,9 @@ class Mixture(Model):
         }
         return {name: params[key] for name, key in keys.items() if key in params}
 
-    def level_index(self, data: LifeData) -> np.ndarray:
-        return np.zeros(len(data), dtype=int)
+    def level_masks(self, stress: Mapping[str, Array]) -> list[Array]:
+        """For each level, the rows that were tested at it."""
+        return [stress[self.stresses[0]] == x for x in self.levels] if self.stresses else [True]
 
     def _part_by_row(self, params: Params, component: int, stress: Mapping[str, Array]) -> Params:
         return self.part(params, component)
@@ -92,26 +99,30 @@ class Mixture(Model):
         return self.components[component], tuple(values), self.fixed.get(f"weight_{component + 1}")
 
     def starts(self, data: LifeData) -> list[Params]:
-        index = self.level_index(data)
         count = len(self.components)
         distinct = len({self._held(j) for j in range(count)}) > 1
-        levels = [data[index == i] if (index == i).any() else data for i in range(len(self.levels))]
+        masks = self.level_masks(data.stress)
+        levels = [data[rows] if np.any(rows) and self.stresses else data for rows in masks]
         by_level = [guesses(level, count, every_order=distinct) for level in levels]
         families = [
             [component._with_fixed(self.part(self.fixed, j, i)) for i in range(len(self.levels))]
             for j, component in enumerate(self.components)
         ]
-        starts = [self._start(guess, families) for guess in zip(*by_level)]
-        return list({tuple(start.values()): start for start in starts}.values())
+        columns = self._start([np.array(found).T for found in by_level], families)
+        rows = dict.fromkeys(
+            zip(*(np.broadcast_to(x, len(by_level[0])).tolist() for x in columns.values()))
+        )
+        return [dict(zip(columns, row)) for row in rows]
 
-    def _start(self, by_level: Sequence[Guess], families: list[list[SingleFamily]]) -> Params:
+    def _start(self, by_level: Sequence[np.ndarray], families: list[list[Model]]) -> Params:
+        """All starts at once. A level's array has the axes (field of `Part`, component, start)."""
         params = {}
-        for i, guess in enumerate(by_level):
-            for j, (_, centre, spread) in enumerate(guess):
-                values = families[j][i].matching(centre, spread)
+        for i, (_, centres, spreads) in enumerate(by_level):
+            for j, family in enumerate(families):
+                values = family[i].matching_each(centres[j], spreads[j])
                 params.update({self.key(name, j, i): value for name, value in values.items()})
         shares = {
-            f"weight_{j + 1}": sum(guess[j].share for guess in by_level)
+            f"weight_{j + 1}": sum(level[0, j] for level in by_level)
             for j in range(len(self.components))
         }
         total = sum(share for name, share in shares.items() if name not in self.fixed)
@@ -120,14 +131,13 @@ class Mixture(Model):
         )
         return {name: self.fixed.get(name, params[name]) for name in self.domains}
 
-    def basis(self, params: Params, data: LifeData) -> np.ndarray:
+    def steps(self, params: Params) -> list[Array]:
         steps = {}
         for j, component in enumerate(self.components):
-            if isinstance(component, LogFamily):
-                for i in range(len(self.levels)):
-                    spread = 1.0 / component.slope(self.part(params, j, i))
-                    steps[self.key(component.coefficients[0], j, i)] = spread
-        return np.diag([steps.get(name, 1.0) for name in self.free])
+            for i in range(len(self.levels) * (component.kind == "linear")):
+                sizes = component.steps(self.part(params, j, i))
+                steps.update({self.key(k, j, i): x for k, x in zip(component.free, sizes)})
+        return [steps.get(name, 1.0) for name in self.free]
 
     def rescaled(self, params: Params, factor: float) -> Params | None:
         result = dict(params)
@@ -180,8 +190,8 @@ class ConstantStressMixture(Mixture):
         *,
         shared_shapes: bool = False,
     ) -> None:
-        base = as_model(mixture)
-        if type(base) is not Mixture:
+        base: Any = as_model(mixture)
+        if base.kind != "mixture" or base.stresses:
             raise DataError(f"a constant-stress mixture is built on a Mixture, not on {base.name}")
         self.components, self.stresses = base.components, (stress,)
         self.levels = tuple(np.unique(as_column("levels", levels)).tolist())
@@ -214,8 +224,9 @@ class ConstantStressMixture(Mixture):
                 f"{', '.join(f'{level:g}' for level in self.levels)}"
             )
 
-    def level_index(self, data: LifeData) -> np.ndarray:
-        return np.searchsorted(self.levels, data.stress[self.stresses[0]])
+    def definition(self) -> dict[str, Any] | None:
+        own = {"by": self.stresses[0], "levels": self.levels, "shared_shapes": self.shared_shapes}
+        return (fields := super().definition()) and fields | own
 
     def _part_by_row(self, params: Params, component: int, stress: Mapping[str, Array]) -> Params:
         values = self.part(params, component)

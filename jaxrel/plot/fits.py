@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from matplotlib.ticker import NullLocator
+from scipy.special import logit, ndtri
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied, thinned, typical_times
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
-from jaxrel.formulas.cells import CURVES
-from jaxrel.models.accelerated import Accelerated
 from jaxrel.models.base import Model
 from jaxrel.plot.axes import literal, or_new, plain_log_ticks
 from jaxrel.results.fit import Fit
@@ -84,12 +83,11 @@ def probability(
     The points are Kaplan-Meier or Turnbull estimates. Other models are drawn on Weibull paper.
     """
     ax, grid, seen = or_new(ax), _time_grid(fit, stress), []
-    curve = CURVES[
-        next((k for k in ("lognormal", "loglogistic") if fit.model.name.startswith(k)), "weibull")
-    ]
+    papers = {"lognormal": ndtri, "loglogistic": logit}
+    quantile = papers.get(fit.model.name.split("-")[0], lambda p: np.log(-np.log1p(-p)))
 
     def paper(fraction: Array) -> np.ndarray:
-        return curve.quantile(np.clip(fraction, 1e-15, 1 - 1e-15))
+        return quantile(np.clip(fraction, 1e-15, 1 - 1e-15))
 
     for group in _groups(fit, stress):
         alive = fit.reliability(grid, group.stress, level=level)
@@ -107,20 +105,18 @@ def probability(
             seen += list(positions[inside])
     least, most = min(seen, default=0.1), max(seen, default=0.1)
     low, high = paper(min(least, 0.1) / 3), paper(min(4 * most, (1 + most) / 2))
-    ticks: list[float] = []
+    ticks: dict[float, str] = {}
     for fraction in [10.0**-k * m for k in range(9, 0, -1) for m in (1, 2, 5)] + [
         0.7,
         0.9,
         0.99,
         0.999,
     ]:
-        if not ticks or paper(fraction) - ticks[-1] > (high - low) / 18:
-            ticks.append(float(paper(fraction)))
+        if not ticks or paper(fraction) - max(ticks) > (high - low) / 18:
+            ticks[float(paper(fraction))] = f"{100 * fraction:.4g}"
     ax.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), xlabel="time", ylabel="failed (%)")
-    ax.yaxis.set_major_locator(FixedLocator(ticks))
-    ax.yaxis.set_major_formatter(
-        FuncFormatter(lambda z, _: f"{100 * np.exp(curve.log_cdf(z)):.4g}")
-    )
+    ax.set_yticks(list(ticks), list(ticks.values()))
+    ax.set(ylim=(low, high))
     plain_log_ticks(ax.xaxis)
     ax.legend(fontsize="small", loc="lower right")
     return ax
@@ -195,7 +191,7 @@ def life_stress(
     Other stresses are held at `stress`, or at their medians, and the data are moved there too.
     """
     model = fit.model
-    if not isinstance(model, Accelerated):
+    if not model.laws:
         raise DataError(f"life against stress needs an Accelerated model, not {model.name}")
     along = along or model.stresses[0]
     if along not in model.stresses:

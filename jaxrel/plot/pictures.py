@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from jaxrel.checking.report import Report
 from jaxrel.display.blocks import Block, Picture
-from jaxrel.models.accelerated import Accelerated
 from jaxrel.plot import fits, methods, studies
 from jaxrel.results.fit import Fit
 from jaxrel.studies.results import StudyResult
@@ -36,7 +35,7 @@ def fit_pictures(fit: Fit, use: Mapping[str, float]) -> list[Block]:
     pictures: list[Block] = [
         _picture(title, draw, fit, stress=use) for title, draw in kinds.items()
     ]
-    for name in fit.model.stresses if isinstance(fit.model, Accelerated) else ():
+    for name in fit.model.laws:
         pictures.append(
             _picture("Life against stress", fits.life_stress, fit, along=name, stress=use)
         )

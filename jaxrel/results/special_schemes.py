@@ -12,9 +12,9 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied, without_pseudo_failures
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, as_text, number
 from jaxrel.errors import DataError
+from jaxrel.formulas.zero_failure import ZeroFailureTest, weibayes_scale
 from jaxrel.likelihood import accepted
 from jaxrel.models.base import Model
-from jaxrel.models.families import Exponential, Weibull
 from jaxrel.reading import as_life_data
 from jaxrel.results.fit import Fit, fit
 from jaxrel.uncertainty.intervals import Estimate
@@ -92,19 +92,16 @@ def zero_failure(
 
     `pseudo_failures` defaults to the data's own count, or else 1/2. The shape must be fixed.
     """
-    from jaxrel.formulas.zero_failure import ZeroFailureTest, weibayes_scale
-
     model, data = accepted(model, data)
     confidence = proportion("confidence", confidence)
     count = (data.pseudo_failures or 0.5) if pseudo_failures is None else pseudo_failures
     chosen = fit(with_pseudo_failures(data, positive_number("pseudo_failures", count)), model)
-    test = ZeroFailureTest.of(occupied(chosen.data))
-    assert test is not None
+    test = ZeroFailureTest.of(chosen.data)
     counts = sorted(r for r in {count, *sensitivity} if r <= test.units[-1] and r < data.units)
     others = {r: fit(with_pseudo_failures(data, r), model) for r in counts}
     bound = None
-    if isinstance(model, Weibull | Exponential) and model.free == ("scale",):
-        scale = weibayes_scale(test, model.slope(model.fixed), confidence)
+    if model.family in ("weibull", "exponential") and model.free == ("scale",):
+        scale = weibayes_scale(test, model.fixed.get("shape", 1.0), confidence)
         bound = fit(without_pseudo_failures(chosen.data), model.fix(scale=scale))
     return ZeroFailureAnalysis(chosen, others, confidence, bound)
 
@@ -112,14 +109,13 @@ def zero_failure(
 def display_probability(data: Any, level: float = 0.95) -> Estimate:
     """The chance that a failure is displayed when it happens, with Wilson's interval.
 
-    Exact rows are the displayed failures, and left-censored rows the undisplayed ones.
+    Exact rows are the displayed failures, and left-censored rows the undisplayed ones. The
+    likelihood of that chance is a binomial, free of the lifetimes.
     """
-    from jaxrel.formulas import incomplete
-
     data = occupied(as_life_data(data))
     if not data.failures or not (data.exact | data.survived | (data.lower == 0)).all():
         raise DataError("the display probability needs failures that are exact or left-censored")
-    chance = incomplete.display_probability(incomplete.Sample.of(data))
+    chance = float(data.count[data.exact].sum()) / data.failures
     z, n = NormalDist().inv_cdf((1 + proportion("level", level)) / 2), data.failures
     centre = (n * chance + z * z / 2) / (n + z * z)
     half = z * (n * chance * (1 - chance) + z * z / 4) ** 0.5 / (n + z * z)

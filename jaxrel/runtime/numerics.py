@@ -1,10 +1,13 @@
 """How jaxrel runs JAX: in 64 bits and with its own compiler options, but no global setting."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
+from jax.extend.core import take_current_trace
 
 from jaxrel.runtime import executables
 
@@ -38,18 +41,39 @@ _OPTIONS: dict[str, Any] = (
 )
 
 
+_UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+_HASTE = ContextVar("haste", default=False)
+
+
+@contextmanager
+def in_haste() -> Iterator[None]:
+    """For many programs on small data: they compile in two thirds of the time, and run slower."""
+    token = _HASTE.set(True)
+    try:
+        yield
+    finally:
+        _HASTE.reset(token)
+
+
 def compiled(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -> Any:
     """`jax.jit` for a function that is never called from other compiled code."""
-    jitted = jax.jit(function, compiler_options=options)
+    choices = options, options | _UNOPTIMISED
+    jitted = [jax.jit(function, compiler_options=choice) for choice in choices]
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        store = executables.STORE.get()
-        return jitted(*args) if store is None else store.call(function, options, args)
+        store, haste = executables.STORE.get(), _HASTE.get()
+        return jitted[haste](*args) if store is None else store.call(function, choices[haste], args)
 
     return call
 
 
-def compiled_in_haste(function: Callable[..., Any]) -> Any:
+def compiled_lightly(function: Callable[..., Any]) -> Any:
     """For simulators: optimising a random generator fully takes far longer than it saves."""
     return compiled(function, _OPTIONS | {"xla_backend_optimization_level": 1})
+
+
+def is_tracing() -> bool:
+    """Whether the caller is under `jit`, `vmap` or autodiff, where `compiled` cannot be used."""
+    with take_current_trace() as trace:
+        return type(trace).__name__ != "EvalTrace"

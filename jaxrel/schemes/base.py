@@ -18,7 +18,7 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.runtime.numerics import Array, Params, compiled_in_haste, float64
+from jaxrel.runtime.numerics import Array, Params, compiled_lightly, float64
 
 
 class Draw(NamedTuple):
@@ -93,7 +93,7 @@ class Scheme(Traceable):
         raise NotImplementedError
 
 
-@compiled_in_haste
+@compiled_lightly
 def _simulate(scheme: Scheme, model: Model, params: Params, seed: Array) -> Draw:
     return scheme._sample(jax.random.key(seed), model, params)
 

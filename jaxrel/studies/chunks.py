@@ -10,12 +10,16 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
-from jaxrel.errors import DataError, NoMLEError
+from jaxrel.errors import DataError, NoMLEError, NotApplicableError
 from jaxrel.fitting.batch import ERROR, NO_MLE, NOT_CONVERGED, Fits, fit_many
+from jaxrel.fitting.estimation import estimate
+from jaxrel.fitting.methods import named
+from jaxrel.fitting.record import Record
+from jaxrel.fitting.stack import Stack
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_params
-from jaxrel.results.fit import Fit, fit
-from jaxrel.runtime.numerics import Array, Params, compiled_in_haste, float64
+from jaxrel.results.fit import Fit
+from jaxrel.runtime.numerics import Array, Params, compiled_lightly, float64
 from jaxrel.schemes.base import Draw, Scheme
 from jaxrel.studies.design import Design
 
@@ -32,7 +36,7 @@ class Chunk(NamedTuple):
     """The first exception of each user's function."""
 
 
-@compiled_in_haste
+@compiled_lightly
 def _simulate(scheme: Scheme, model: Model, truth: Params, words: Array) -> Draw:
     keys = jax.random.wrap_key_data(words, impl="threefry2x32")
     return jax.vmap(lambda key: scheme._sample(key, model, truth))(keys)
@@ -66,24 +70,26 @@ def run_chunk(design: Design, task: Task) -> Chunk:
     count = min(task.size, design.replicates - task.first)
     data = functools.cache(functools.partial(_life_data, design, task, draws))
 
-    def fit_one(method: str, row: int) -> Fit:
-        seed = (design.seed * len(design.cells) + task.cell) * design.replicates + task.first + row
-        return fit(data(row), model, method, start=design.start, seed=seed)
+    first_seed = (design.seed * len(design.cells) + task.cell) * design.replicates + task.first
+    seeds = first_seed % 2**62 + np.arange(task.size)
 
-    chunk = Chunk({}, {})
+    def fit_one(method: str, row: int) -> Record:
+        if row >= count:
+            raise NotApplicableError("past the last replicate")
+        return estimate(data(row), model, method, design.start, int(seeds[row])).record
+
+    stress = {key: (draws.stress or {})[key] for key in model.stresses}
+    tables = Table.of_columns(draws.lower, draws.upper, draws.count, draws.entry, stress)
+    near = design.start or design.cells[task.cell].truth
+    stack, chunk = Stack(model, tables, data(0), near, bool(design.start), seeds), Chunk({}, {})
     for name, method in design.methods.items():
-        if design.batched(method):
-            stress = {key: (draws.stress or {})[key] for key in model.stresses}
-            tables = Table.of_columns(draws.lower, draws.upper, draws.count, draws.entry, stress)
-            start = design.start or design.cells[task.cell].truth
-            whole = fit_many(model, start, data(0), tables, functools.partial(fit_one, "newton"))
+        if isinstance(method, str):
+            whole = fit_many(stack, named(method), functools.partial(fit_one, method))
             chunk.fits[name] = Fits(*(field[:count] for field in whole))
             continue
         fits = chunk.fits[name] = Fits.empty(count, len(model.free))
         for row in range(count):
-            if isinstance(method, str):
-                fits.record(row, functools.partial(fit_one, method, row))
-            elif error := _users(fits, row, method, data(row), model):
+            if error := _users(fits, row, method, data(row), model):
                 chunk.errors.setdefault(name, error)
     return chunk
 

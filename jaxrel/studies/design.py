@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, NamedTuple
 
 from jaxrel.errors import DataError
-from jaxrel.fitting.batch import can_batch
+from jaxrel.fitting.batch import can_stack
 from jaxrel.fitting.methods import named
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import describe
@@ -38,16 +38,19 @@ class Design:
     seed: int
     start: Params | None
 
-    def batched(self, method: Estimator) -> bool:
-        return method == "newton" and can_batch(self.model)
-
     @property
-    def all_batched(self) -> bool:
-        return all(map(self.batched, self.methods.values()))
+    def built_in(self) -> bool:
+        """Whether every method runs in compiled code, and so gains from threads."""
+        return all(isinstance(method, str) for method in self.methods.values())
 
     def chunk_sizes(self) -> list[int]:
         """For each cell. They depend on the design alone, never on the workers."""
-        most = min(self.replicates, 1000 if self.all_batched else 50)
+        most = 50
+        if self.built_in:
+            most = 50 if self.model.components else 1000
+            most = most if can_stack(self.model, self.start is not None) else 10
+        # Two halves keep two cores busy, and compile no more than one whole.
+        most = min(most, self.replicates if self.replicates < 20 else -(-self.replicates // 2))
         return [max(1, min(most, _UNITS_A_CHUNK // cell.scheme.n)) for cell in self.cells]
 
     def identity(self) -> dict[str, Any]:

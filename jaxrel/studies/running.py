@@ -21,7 +21,7 @@ import cloudpickle
 from jaxrel.data.checks import proportion, whole_number
 from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
-from jaxrel.fitting.methods import MAXIMIZERS, chosen, named
+from jaxrel.fitting.methods import chosen, named
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import float64
@@ -98,7 +98,9 @@ def study(
 
 def _check_methods_apply(design: Design) -> None:
     """Refuse at once a method that suits none of a cell's first samples."""
-    names = [m for m in design.methods.values() if isinstance(m, str) and m not in MAXIMIZERS]
+    names = [
+        m for m in design.methods.values() if isinstance(m, str) and named(m).kind != "maximizer"
+    ]
     for name, cell in itertools.product(names, range(len(design.cells))):
         samples = (replicate(design, cell, index) for index in range(5))
         if all(named(name).obstacle(design.model, sample) for sample in samples):
@@ -111,13 +113,10 @@ def _completed(
     stack = ExitStack()
     work: Callable[[Task], Chunk] = functools.partial(run_chunk, design)
     if executor is None:
-        # Only compiled code gains from threads. The first chunk runs alone, to compile it once.
-        alone = 1 if design.all_batched else len(tasks)
-        yield from ((task, work(task)) for task in tasks[:alone])
-        tasks, executor = (
-            tasks[alone:],
-            stack.enter_context(ThreadPoolExecutor(min(os.cpu_count() or 1, 8))),
-        )
+        if not design.built_in or len(tasks) < 2:
+            yield from ((task, work(task)) for task in tasks)
+            return
+        executor = stack.enter_context(ThreadPoolExecutor(min(os.cpu_count() or 1, 8)))
     elif not isinstance(executor, Executor):
         raise DataError(
             "executor must be a concurrent.futures executor; for Dask, client.get_executor()"

@@ -1,6 +1,5 @@
 """The nonparametric bootstrap: units are drawn with replacement, within each stress level."""
 
-import functools
 import math
 
 import jax
@@ -10,10 +9,11 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError
-from jaxrel.fitting.batch import OK, Fits, can_batch, fit_many
+from jaxrel.fitting.attempts import NEWTON
+from jaxrel.fitting.batch import OK, Fits, fit_many
 from jaxrel.fitting.estimation import estimate
 from jaxrel.fitting.record import Record
-from jaxrel.models.custom import LogLikelihood
+from jaxrel.fitting.stack import Stack
 
 _CELLS_AT_ONCE = 200_000
 
@@ -31,7 +31,7 @@ def _strata(fit: Record, data: LifeData) -> list[np.ndarray]:
 def resampled_links(fit: Record, replicates: int, seed: int) -> np.ndarray:
     """`model.link` of the MLE of each resample that has one."""
     model = fit.model
-    if isinstance(model, LogLikelihood):
+    if model.bare:
         raise DataError("the bootstrap needs a model of lifetimes, not a bare log-likelihood")
     data = occupied(fit.data)
     if (data.count % 1).any():
@@ -47,8 +47,7 @@ def resampled_links(fit: Record, replicates: int, seed: int) -> np.ndarray:
         parts.append(_refit(fit, data, counts))
     estimates = np.concatenate([part.estimates for part in parts])[:replicates]
     usable = np.concatenate([part.outcome for part in parts])[:replicates] == OK
-    links = [model.link({**model.fixed, **dict(zip(model.free, row))}) for row in estimates[usable]]
-    return np.array(links).reshape(-1, len(model.free))
+    return model.link({**model.fixed, **dict(zip(model.free, estimates[usable].T))}).T
 
 
 def _refit(fit: Record, data: LifeData, counts: np.ndarray) -> Fits:
@@ -56,15 +55,11 @@ def _refit(fit: Record, data: LifeData, counts: np.ndarray) -> Fits:
         resample = LifeData(data.lower, data.upper, counts[row], data.entry, data.stress)
         return estimate(resample, fit.model, "newton", fit.params, 0)[0]
 
-    if can_batch(fit.model):
-        table = Table.of(data, fit.model.stresses)
-        tables = jax.tree.map(lambda column: np.tile(column, (len(counts), 1)), table)
-        tables.count[:] = counts
-        return fit_many(fit.model, fit.params, data, tables, fit_one)
-    fits = Fits.empty(len(counts), len(fit.model.free))
-    for row in range(len(counts)):
-        fits.record(row, functools.partial(fit_one, row))
-    return fits
+    table = Table.of(data, fit.model.stresses)
+    tables = jax.tree.map(lambda column: np.tile(column, (len(counts), 1)), table)
+    tables.count[:] = counts
+    stack = Stack(fit.model, tables, data, fit.params, True, np.zeros(len(counts), int))
+    return fit_many(stack, NEWTON, fit_one)
 
 
 def percentile_bounds(values: np.ndarray, replicates: int, level: float) -> list[float]:

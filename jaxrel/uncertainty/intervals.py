@@ -15,7 +15,6 @@ from jaxrel.errors import DataError
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import RANGES
-from jaxrel.models.families import Exponential2
 from jaxrel.runtime.numerics import float64
 from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
 from jaxrel.uncertainty.profile import bounds_by_rays, profile_bound
@@ -88,7 +87,7 @@ def estimate(
     with np.errstate(invalid="ignore", over="ignore"):
         error = np.sqrt(np.einsum("ip,pq,iq->i", gradient, link_covariance(fit), gradient))
     each = (jax.tree.map(lambda x, i=i: x[i], points) for i in range(len(value)))
-    kinked = isinstance(model, Exponential2) and "threshold" in model.free
+    kinked = model.kinked
     if kinked and method == "wald" and not np.isfinite(centre + error).all():
         method = "profile"  # On a kink or a boundary there is no standard error.
 

@@ -20,7 +20,6 @@ from jaxrel.fitting.estimation import estimate
 from jaxrel.likelihood import accepted, tabulate
 from jaxrel.maximizers.posterior_mode import joint
 from jaxrel.models.base import Model
-from jaxrel.models.families import Exponential2
 from jaxrel.runtime.numerics import Params, float64
 
 _VAGUE = 10.0
@@ -118,7 +117,7 @@ def _vague_priors(model: Model, data: Any, centre: Params) -> dict[str, Any]:
     for name, middle, width in zip(model.free, model.link(centre), widths):
         family = {"real": dist.Normal, "positive": dist.LogNormal}.get(model.domains[name])
         priors[name] = family(middle, width) if family else dist.Uniform(0.0, 1.0)
-        if isinstance(model, Exponential2) and name == "threshold":
+        if model.kinked and name == "threshold":
             priors[name] = dist.TruncatedNormal(middle, width, high=data.upper.min())
     return priors
 

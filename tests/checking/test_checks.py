@@ -1,5 +1,6 @@
 """Planted faults make each check fail, and correct formulas raise no alarm."""
 
+import dataclasses
 import math
 
 import jax
@@ -11,7 +12,6 @@ from scipy.optimize import brentq, minimize_scalar
 import jaxrel
 from helpers import failed_checks, strict_loads
 from jaxrel import LifeData, check_estimator, check_hessian, check_score, check_update, schemes
-from jaxrel.fitting.methods import all_methods
 from jaxrel.formulas import censored_em
 
 FANS = jaxrel.example("diesel_fan")
@@ -99,7 +99,7 @@ def test_another_local_maximum_is_no_fault():
     other = next(m for m in jaxrel.fit(data, model).other_maxima if not m.spike)
 
     def update(params, data):
-        return all_methods()["em"].updater(model, data)(params)
+        return jaxrel.update_rule("em", model, data)(params)
 
     assert check_update(update, data, model, True, starts=[other.params]).verdict == "confirmed"
 
@@ -233,7 +233,8 @@ def test_crosscheck_refutes_a_built_in_formula_that_is_spoilt(monkeypatch):
     def spoilt(model, params, data):
         return {"scale": 1.000001 * censored_em.exponential_update(model, params, data)["scale"]}
 
-    monkeypatch.setitem(censored_em.UPDATES, "exponential", spoilt)
+    formula = dataclasses.replace(censored_em.FORMULAS["exponential"], step=spoilt)
+    monkeypatch.setitem(censored_em.FORMULAS, "exponential", formula)
     report = jaxrel.crosscheck(FANS, "exponential", ["em"])
     assert {row.method: row.verdict for row in report.methods} == {
         "newton": "confirmed",

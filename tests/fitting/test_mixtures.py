@@ -4,7 +4,6 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import ConstantStressMixture, LifeData, Mixture, NoMLEError, Weibull, schemes
-from jaxrel.formulas.mixture_em import MixtureEM
 from jaxrel_validation import plans
 from jaxrel_validation.tools import distance
 
@@ -108,7 +107,7 @@ def test_a_chance_cluster_is_flagged_and_does_not_refute_an_update():
     assert "cluster" not in broad.message
 
     def bracketed(params, data):
-        new = MixtureEM(result.model, data).update(params)
+        new = jaxrel.update_rule("em", result.model, data)(params)
         if max(new["shape_1"], new["shape_2"]) > 100:
             raise ValueError("the root is not in the bracket")
         return new

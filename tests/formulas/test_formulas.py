@@ -4,6 +4,8 @@ import ast
 import itertools
 import math
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -12,18 +14,20 @@ from scipy.optimize import brentq
 import jaxrel
 from helpers import ROOT
 from jaxrel import DataError, LifeData, NoMLEError
-from jaxrel.fitting.methods import all_methods, applicable
+from jaxrel.fitting.extrapolation import to_fixed_point
+from jaxrel.fitting.methods import METHODS, applicable
 from jaxrel.formulas.chebyshev import chebyshev_step
-from jaxrel.formulas.driver import to_fixed_point
 from jaxrel_validation import claims, matrix, plans
 from jaxrel_validation.tools import distance
 
 inf = np.inf
+FORBIDDEN = {"grad", "value_and_grad", "jacfwd", "jacrev", "jacobian", "hessian", "jvp", "vjp"}
+FORBIDDEN |= {"linearize", "custom_root", "optimize", "lifetime"}
 TINY = LifeData([1, 2, 0, 1], [1, inf, 1.5, 3])
 
 
 def assert_two_steps(method, model, data, start, worked):
-    step = all_methods()[method].updater(model, data)
+    step = jaxrel.update_rule(method, model, data)
     for _ in range(2):
         expected, start = worked(start), step(start)
         assert start == pytest.approx(expected, rel=1e-8)
@@ -43,7 +47,7 @@ def completed_mean(law, function):
 
 def test_exponential_em():
     data = LifeData.right_censored([1, 2, 3], [1, 1, 0])
-    step = all_methods()["em"].updater(jaxrel.Exponential(), data)
+    step = jaxrel.update_rule("em", "exponential", data)
     assert step({"scale": 6.0}) == pytest.approx({"scale": 4.0})  # (1 + 2 + 3 + 6) / 3
     assert step({"scale": 4.0}) == pytest.approx({"scale": 10 / 3})
 
@@ -173,15 +177,19 @@ def test_the_amle_says_why_it_does_not_apply(family, r, message):
     "path", sorted((ROOT / "jaxrel/formulas").glob("*.py")), ids=lambda p: p.name
 )
 def test_formulas_use_no_autodiff_and_no_optimiser(path):
-    allowed = ("math", "typing", "collections", "numpy", "scipy.special", "jaxrel.formulas")
-    allowed += ("jaxrel.data", "jaxrel.models", "jaxrel.errors", "jaxrel.runtime.numerics")
+    """`make lint` keeps the likelihood out of reach too, even by way of another module."""
+    allowed = ("math", "typing", "collections", "dataclasses", "numpy", "jaxrel.formulas")
+    allowed += ("jaxrel.data", "jaxrel.runtime", "jaxrel.models.base", "jaxrel.models.families")
+    allowed += ("jaxrel.models.mixture", "jax.numpy", "jax.nn", "jax.scipy.special")
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            assert getattr(node, "module", node.names[0].name).startswith(allowed)
+            module = getattr(node, "module", node.names[0].name)
+            assert module == "jax" or module.startswith(allowed)
+        assert not {getattr(node, "attr", None), getattr(node, "name", None)} & FORBIDDEN
 
 
 def test_every_formula_has_a_claim_wherever_it_applies():
-    formulas = {name for name, method in all_methods().items() if method.kind != "maximizer"}
+    formulas = {name for name, method in METHODS.items() if method.kind != "maximizer"}
     expected = set()
     for name, scheme in itertools.product(matrix.MODELS, plans.ALL):
         model = jaxrel.models.names.as_model(matrix.model_for(name, scheme))
@@ -196,3 +204,44 @@ def test_every_formula_has_a_claim_wherever_it_applies():
 def test_the_exponential_em_takes_entries_far_in_the_tail():
     data = LifeData([101, 203, 305], [101, 203, inf], entry=[100, 200, 300])
     assert jaxrel.fit(data, "exponential", "em").params["scale"] == pytest.approx(4.5)
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "scheme"),
+    [
+        ("em", "weibull", "truncated"),
+        ("em", "lognormal", "withdrawals"),
+        ("em", "exponential", "zero-failure"),
+        ("score-descent", "weibull", "undisplayed"),
+        ("amle-iterated", "weibull", "grouped"),
+        ("em-louis", "mixture", "type-II"),
+    ],
+)
+def test_a_step_works_under_jit_vmap_and_jacfwd(method, name, scheme, x64):
+    data, model = matrix.data_for(name, scheme), matrix.model_for(name, scheme)
+    step, best = jaxrel.update_rule(method, model, data), jaxrel.fit(data, model)
+    names = best.model.free
+    point = 1.03 * np.array([best.params[key] for key in names])
+
+    def moved(values):
+        new = step(dict(zip(names, values)))
+        return jnp.stack([new[key] for key in names])
+
+    images, slopes = jax.jit(jax.vmap(lambda x: (moved(x), jax.jacfwd(moved)(x))))(point[None])
+    assert np.asarray(images[0]) == pytest.approx(np.asarray(moved(point)), rel=1e-12)
+    moves = 1e-5 * np.diag(point)
+    differences = [(moved(point + h) - moved(point - h)) / (2 * h.sum()) for h in moves]
+    assert pytest.approx(np.array(differences), abs=1e-6) == np.asarray(slopes[0]).T
+
+
+def test_a_random_step_is_a_function_of_its_key():
+    data, start = matrix.data_for("mixture", "type-II"), plans.MIXTURE
+    step = jaxrel.update_rule("mcem", "weibull-mixture", data)
+    first, again, other = (step(start, jax.random.key(seed)) for seed in (0, 0, 1))
+    assert first == again != other
+    assert first == pytest.approx(jaxrel.update_rule("em", "weibull-mixture", data)(start), 0.02)
+
+
+def test_a_maximizer_has_no_rule():
+    with pytest.raises(DataError, match="no formula"):
+        jaxrel.update_rule("newton", "weibull", TINY)

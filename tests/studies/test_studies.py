@@ -170,3 +170,33 @@ def test_bad_specs(spec, message, tmp_path):
 def test_a_method_that_cannot_apply_is_refused_at_once():
     with pytest.raises(DataError, match="amle does not apply"):
         jaxrel.study("weibull", TRUTH, plans.ALL["complete"], ["amle"])
+
+
+SINGLE = {"shape": 1.6, "scale": 1.1}
+BUMPS = {"weight_1": 0.4, "shape_1": 2.5, "scale_1": 0.25, "shape_2": 4.0, "scale_2": 1.2}
+
+
+@pytest.mark.parametrize(
+    ("model", "truth", "plan", "methods", "start"),
+    [
+        ("weibull", SINGLE, schemes.TypeI(6, 0.6), ["em", "score-descent", "simplex"], None),
+        ("weibull", SINGLE, schemes.Grouped(5, [0.5, 1, 1.5]), ["amle", "amle-iterated"], None),
+        ("weibull-mixture", BUMPS, schemes.TypeII(14, 12), ["newton", "em-louis"], BUMPS),
+    ],
+)
+def test_stacked_fits_are_those_of_single_fits(model, truth, plan, methods, start):
+    """The samples are so small that many have no MLE."""
+    result = jaxrel.study(model, truth, plan, methods, replicates=18, start=start)
+    for method in methods:
+        outcomes = list(result.outcomes[method])
+        assert "ok" in outcomes and "no_mle" in outcomes
+        for i, outcome in enumerate(outcomes):
+            try:
+                single = jaxrel.fit(result.data(i), model, method, start=start)
+            except (jaxrel.NoMLEError, DataError) as error:
+                assert outcome == ("not_applicable" if isinstance(error, DataError) else "no_mle")
+                continue
+            assert (outcome == "ok") == (single.status != "not_converged")
+            if outcome == "ok":
+                ours = {name: values[i] for name, values in result.estimates[method].items()}
+                assert ours == pytest.approx(single.params, rel=1e-6)

@@ -9,10 +9,15 @@ from pathlib import Path
 
 import jax
 
-from benchmarks import accuracy, scaling, speed
+from benchmarks import accuracy, release, scaling, speed
 from benchmarks.harness import Harness
 
-PARTS = {"scaling": scaling.run, "accuracy": accuracy.run, "speed": speed.run}
+PARTS = {
+    "scaling": scaling.run,
+    "accuracy": accuracy.run,
+    "speed": speed.run,
+    "release": release.run,
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("--peers", default=sys.executable, help="a Python that has the peers")

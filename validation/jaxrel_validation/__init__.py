@@ -10,6 +10,7 @@ from jaxrel_validation import (
     likelihood,
     matrix,
     maximizers,
+    missing_information,
     mixed_weibull,
     zero_failure,
 )
@@ -17,6 +18,7 @@ from jaxrel_validation import (
 claims = [
     *likelihood.claims,
     *maximizers.claims,
+    *missing_information.claims,
     *mixed_weibull.claims,
     *zero_failure.claims,
     *incomplete.claims,

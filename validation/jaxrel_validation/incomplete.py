@@ -6,18 +6,29 @@ The scan is poor, so its formulas are reconstructions.
 from functools import cache, partial
 from typing import Any
 
+import jax
 import numpy as np
 from scipy import stats
 from scipy.optimize import minimize, minimize_scalar
 
 import jaxrel
 from jaxrel import Check, Claim, LifeData, Report, schemes
+from jaxrel.data.table import Table
 from jaxrel.formulas import incomplete as ours
 from jaxrel_validation.tools import compared, distance, weibull_in
 
 _TRUTH = {"shape": 2.0, "scale": 1.0}
 _CENSORING = schemes.Uniform(0.5, 1.5)
 _POINTS = ((0.8, 1.7), (1.3, 0.9), (0.3, 2.6))
+
+
+_score_equations, _objective_b = jax.jit(ours.score_equations), jax.jit(ours.lognormal_objective)
+
+
+def _sample(data: LifeData) -> ours.Sample:
+    """Without the padding."""
+    padded = ours.prepare(jaxrel.Weibull(), Table.of(data, ()))
+    return ours.Sample(*(column[padded.units > 0] for column in padded))
 
 
 @cache
@@ -30,7 +41,7 @@ def _loglik(family: str, bar: bool = True, product: bool = False) -> Report:
     """Equations (1), (2) and (4). The scan loses the bar that turns the last F into 1 - F."""
     pairs = []
     for data in _data_sets():
-        z, shown, hidden, _ = ours.Sample.of(data)
+        z, shown, hidden, _ = _sample(data)
         for a, b in _POINTS:
             law = (
                 stats.weibull_min(b, scale=a)
@@ -48,7 +59,7 @@ def _loglik(family: str, bar: bool = True, product: bool = False) -> Report:
 
 
 def _score(params: dict[str, float], data: LifeData) -> dict[str, float]:
-    h1, h2 = ours.score_equations(ours.Sample.of(data), np.log(params["lam"]), params["b"])
+    h1, h2 = _score_equations(_sample(data), np.log(params["lam"]), params["b"])
     return {"lam": h1 / params["lam"], "b": h2}
 
 
@@ -63,7 +74,7 @@ def steepest_descent(
     data: LifeData, lam: float, b: float, steps: int = 500
 ) -> list[dict[str, float]]:
     """The paper's method: along minus the gradient of H in (lam, b), as far as H falls."""
-    sample, path = ours.Sample.of(data), [np.array([lam, b])]
+    sample, path = _sample(data), [np.array([lam, b])]
 
     def along(log_length: float, down: np.ndarray) -> float:
         value = _h_squared(sample, *(path[-1] + np.exp(log_length) * down))
@@ -105,7 +116,7 @@ def _descent(factor: float, printed: bool) -> Report:
 def _objective() -> Report:
     pairs = [
         (
-            ours.lognormal_objective(ours.Sample.of(data), mu, s),
+            _objective_b(_sample(data), mu, s),
             -jaxrel.log_likelihood("lognormal", {"mu": mu, "sigma": s}, data),
         )
         for data in _data_sets()
@@ -115,9 +126,9 @@ def _objective() -> Report:
 
 
 def _simplex_on_b(data: LifeData) -> dict[str, float]:
-    sample = ours.Sample.of(data)
+    sample = _sample(data)
     best = minimize(
-        lambda x: ours.lognormal_objective(sample, *x) if x[1] > 0 else np.inf,
+        lambda x: float(_objective_b(sample, *x)) if x[1] > 0 else np.inf,
         [0.3, 0.8],
         method="Nelder-Mead",
         options={"xatol": 1e-8, "fatol": 1e-13},
@@ -138,9 +149,7 @@ def _display_probability() -> Report:
 
 
 def _as_survivors(data: LifeData) -> dict[str, float]:
-    return jaxrel.fit(
-        LifeData.right_censored(np.exp(ours.Sample.of(data).log_time), data.exact)
-    ).params
+    return jaxrel.fit(LifeData.right_censored(np.exp(_sample(data).log_time), data.exact)).params
 
 
 claims = [

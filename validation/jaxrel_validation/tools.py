@@ -46,3 +46,14 @@ def weibull_in(rate: str, power: str) -> jaxrel.Reparameterized:
         to_base=lambda **p: {"shape": p[power], "scale": p[rate] ** (-1 / p[power])},
         from_base=lambda shape, scale: {rate: scale**-shape, power: shape},
     )
+
+
+_RULES: dict[tuple[str, Any, int], tuple[jaxrel.LifeData, Any]] = {}
+
+
+def rule(method: str, model: Any, data: jaxrel.LifeData) -> Any:
+    """`update_rule`, made once for each data set. The data are kept, so no id is used again."""
+    key = (method, model, id(data))
+    if key not in _RULES:
+        _RULES[key] = data, jaxrel.update_rule(method, model, data)
+    return _RULES[key][1]

@@ -10,7 +10,7 @@ import numpy as np
 import jaxrel
 from jaxrel import Check, Claim, LifeData, Report
 from jaxrel.formulas import zero_failure as ours
-from jaxrel_validation.tools import agreement, compared
+from jaxrel_validation.tools import agreement, compared, rule
 
 _RATES = (2e-5, 5e-4, 1e-3)
 
@@ -24,10 +24,7 @@ def _data_sets() -> list[LifeData]:
     ]
 
 
-def _test(data: LifeData) -> ours.ZeroFailureTest:
-    test = ours.ZeroFailureTest.of(data[data.count > 0])
-    assert test is not None
-    return test
+_test = ours.ZeroFailureTest.of
 
 
 def _cells(test: ours.ZeroFailureTest, rate: Any, xp: Any = np) -> Any:
@@ -68,14 +65,16 @@ def _theorem_by_simulation() -> Report:
 
 def _theorem_as_implemented() -> Report:
     tests = [(_test(data), rate) for data in _data_sets() for rate in _RATES]
-    counts = [ours.expected_counts(test, np.log(_cells(test, rate))) for test, rate in tests]
+    counts = [
+        jax.jit(ours.expected_counts)(test, np.log(_cells(test, rate))) for test, rate in tests
+    ]
     return Report(
         "expected counts",
         [
             agreement("as printed", zip(counts, (_theorem(*pair) for pair in tests))),
             agreement(
                 "they sum to n",
-                [(x.sum(), test.units.sum()) for x, (test, _) in zip(counts, tests)],
+                [(np.sum(np.asarray(x)), test.units.sum()) for x, (test, _) in zip(counts, tests)],
             ),
         ],
     )
@@ -88,7 +87,7 @@ def _q(params: dict[str, float], current: dict[str, float], data: LifeData) -> f
 
 
 def _em(params: dict[str, float], data: LifeData) -> dict[str, float]:
-    return ours.update(jaxrel.Exponential(), params, _test(data))
+    return rule("em", "exponential", data)(params)
 
 
 def _cell_slopes(test: ours.ZeroFailureTest, rate: float) -> np.ndarray:

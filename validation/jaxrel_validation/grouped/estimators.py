@@ -1,9 +1,8 @@
-"""The likelihood equations, the closed forms as estimators, and the exact MLE."""
+"""The closed forms as estimators, with and without their misprints, and the exact MLE."""
 
 from functools import partial
 
 import numpy as np
-from scipy import stats
 from scipy.optimize import minimize
 
 import jaxrel
@@ -24,72 +23,39 @@ TRUTHS = {
 _DATA = [LifeData.grouped(t, r[:-1], r[-1]) for t, r in TABLES]
 
 
-def _score(family: str, params: Params, data: LifeData) -> Params:
-    """The left sides of equations (1) to (7) are -sigma dl/dmu and -sigma dl/dsigma."""
-    t, r = data.upper[:-1], data.count
-    if family == "weibull":
-        law, x, mu, sigma = stats.gumbel_l, np.log(t), np.log(params["scale"]), 1 / params["shape"]
-    elif family == "lognormal":
-        law, x, mu, sigma = stats.norm, np.log(t), params["mu"], params["sigma"]
-    else:
-        law, x, mu, sigma = stats.expon, t, params.get("threshold", 0.0), params["scale"]
-    z = (x - mu) / sigma
-    f, cdf = law.pdf(z), law.cdf(z)
-
-    def equation(g: np.ndarray) -> float:
-        return (
-            r[0] * g[0] / cdf[0]
-            + r[1:-1] @ (np.diff(g) / np.diff(cdf))
-            - r[-1] * g[-1] / (1 - cdf[-1])
-        )
-
-    by_mu, by_sigma = -equation(f) / sigma, -equation(z * f) / sigma
-    if family == "exponential2":
-        by_mu = -(r[0] * f[0] / cdf[0] - r[1:].sum()) / sigma
-    if family == "weibull":
-        return {"scale": by_mu / params["scale"], "shape": -by_sigma * sigma**2}
-    return {"mu": by_mu, "threshold": by_mu, "sigma": by_sigma, "scale": by_sigma}
-
-
-def _equations(family: str) -> Report:
-    return jaxrel.check_score(partial(_score, family), _DATA, family)
-
-
-def with_misprint(family: str, misprint: str, data: LifeData) -> Params:
+def _with_misprint(family: str, misprint: str, data: LifeData) -> Params:
     """The closed form with one misprint left in: the Weibull's "C" or the lognormal's "beta_k"."""
     x, r = np.log(data.upper[:-1]), data.count
     p = printed.fractions(r)
     with np.errstate(all="ignore"):
-        v = {
-            k: np.nan_to_num(value, posinf=0, neginf=0)
-            for k, value in true_coefficients(family, p).items()
-        }
+        true = true_coefficients(family, p)
+        v = {name: np.nan_to_num(value, posinf=0, neginf=0) for name, value in true.items()}
         if misprint == "beta_k":
             v["beta_k"] = printed.lognormal_coefficients(p)["beta_k"]
-        # The Weibull's constants are the lognormal's too, and only its C is misprinted.
-        k = printed.constants("weibull", x, r, v, {})
-        if misprint != "C":
-            right = k["C"] + r[1:-1] @ (v["rho"] - p[1:]) / k["M"]
-            k = printed.constants("weibull", x, r, v, {"C": right}) | {"C": right}
-        mu, sigma = printed.root(family, x, r, k, v["beta_0"])
-    return (
-        {"shape": 1 / sigma, "scale": np.exp(mu)}
-        if family == "weibull"
-        else {"mu": mu, "sigma": sigma}
-    )
+        constants = _constants(x, r, v, misprinted_c=misprint == "C")
+        mu, sigma = printed.root(family, x, r, constants, v["beta_0"])
+    if family == "weibull":
+        return {"shape": 1 / sigma, "scale": np.exp(mu)}
+    return {"mu": mu, "sigma": sigma}
 
 
-def _closes(family: str, misprint: str | None = None) -> Report:
-    def amle(data: LifeData) -> Params:
-        return (
-            with_misprint(family, misprint, data)
-            if misprint
-            else jaxrel.fit(data, family, "amle").params
-        )
+def _constants(x: np.ndarray, r: np.ndarray, v: printed.Named, misprinted_c: bool) -> printed.Named:
+    """The Weibull's constants are the lognormal's too, and only its C is misprinted."""
+    as_printed = printed.constants("weibull", x, r, v, {})
+    if misprinted_c:
+        return as_printed
+    right = as_printed["C"] + r[1:-1] @ (v["rho"] - printed.fractions(r)[1:]) / as_printed["M"]
+    return printed.constants("weibull", x, r, v, {"C": right}) | {"C": right}
 
-    return jaxrel.check_estimator(
-        amle, schemes.Grouped(100, plans.INSPECTIONS), family, True, truth=TRUTHS[family]
-    )
+
+def _implemented(family: str, data: LifeData) -> Params:
+    return jaxrel.fit(data, family, "amle").params
+
+
+def _closes(family: str, misprint: str = "") -> Report:
+    amle = partial(_with_misprint, family, misprint) if misprint else partial(_implemented, family)
+    plan = schemes.Grouped(100, plans.INSPECTIONS)
+    return jaxrel.check_estimator(amle, plan, family, True, truth=TRUTHS[family])
 
 
 _FIXTURES = {  # (location, scale) of the AMLE and of the MLE, on the first table
@@ -100,19 +66,18 @@ _FIXTURES = {  # (location, scale) of the AMLE and of the MLE, on the first tabl
 }
 
 
+def _location_scale(params: Params) -> list[float]:
+    if "shape" in params:
+        return [np.log(params["scale"]), 1 / params["shape"]]
+    return list(params.values())
+
+
 def _fixtures() -> Report:
-    pairs = []
-    for family, values in _FIXTURES.items():
-        for method, expected in zip(("amle", "amle-iterated"), values):
-            p = jaxrel.fit(_DATA[0], family, method).params
-            pairs.append(
-                (
-                    [np.log(p["scale"]), 1 / p["shape"]]
-                    if family == "weibull"
-                    else list(p.values()),
-                    expected,
-                )
-            )
+    pairs = [
+        (_location_scale(jaxrel.fit(_DATA[0], family, method).params), expected)
+        for family, values in _FIXTURES.items()
+        for method, expected in zip(("amle", "amle-iterated"), values)
+    ]
     return compared("values derived separately, to eight decimals", pairs, 5e-8)
 
 
@@ -136,23 +101,9 @@ def _exact_exponential2() -> Report:
     return Report("the exact two-parameter exponential MLE", checks)
 
 
-_NUMBERS = {
-    "exponential": "(1)",
-    "exponential2": "(2)-(3)",
-    "weibull": "(4)-(5)",
-    "lognormal": "(6)-(7)",
-}
 _CLOSES = "the gap from the MLE, in standard errors, shrinks with n"
 
 claims = [
-    Claim(
-        f"grouped/estimator/{number}:printed",
-        partial(_equations, family),
-        about=f"the {family} likelihood equations",
-    )
-    for family, number in _NUMBERS.items()
-]
-claims += [
     Claim(f"grouped/estimator/{family}:corrected", partial(_closes, family), about=_CLOSES)
     for family in TRUTHS
 ]

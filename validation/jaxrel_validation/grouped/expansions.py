@@ -12,6 +12,7 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import Claim, LifeData, Report
+from jaxrel.data.table import Table
 from jaxrel.formulas import amle
 from jaxrel_validation.grouped import printed
 from jaxrel_validation.grouped.printed import Named
@@ -111,14 +112,20 @@ def _forms(family: str, table: int) -> Forms:
         theirs = printed.COEFFICIENTS[family](p) | printed.constants(family, x, r, true, constants)
     theirs["root"] = printed.root(family, x, r, constants, true["beta_0"])
 
-    groups = amle.Groups.of(MODELS[family], LifeData.grouped(t, r[:-1], r[-1]))
-    at = amle.empirical_cells(groups)
-    tangents = amle.tangents(at)
-    ours = {name: values[1:-1] for name, values in tangents._asdict().items()}
+    groups = amle.prepare(MODELS[family], Table.of(LifeData.grouped(t, r[:-1], r[-1]), ()))
+    tangents, terms, root = jax.device_get(_implemented(MODELS[family], groups))
+    last = len(r) - 1
+    ours = {name: values[1:last] for name, values in tangents._asdict().items()}
     ours |= {"alpha_0": tangents.rho[0], "beta_0": tangents.delta[0]}
-    ours |= {"alpha_k": 1 + tangents.rho[-1], "beta_k": -tangents.omega[-1]}
-    ours |= _in_papers_names(family, amle.quadratic(groups, tangents))
-    return Forms(true | constants | {"root": amle.solve(groups, at)}, theirs, ours)
+    ours |= {"alpha_k": 1 + tangents.rho[last], "beta_k": -tangents.omega[last]}
+    return Forms(true | constants | {"root": root}, theirs, ours | _in_papers_names(family, terms))
+
+
+@jax.jit
+def _implemented(model: Any, groups: amle.Groups) -> tuple[amle.Tangents, amle.Quadratic, Any]:
+    at = amle.empirical_cells(model, groups)
+    tangents = amle.tangents(at)
+    return tangents, amle.quadratic(model, groups, tangents), amle.solve(model, groups, at)
 
 
 def _check(family: str, names: list[str], form: str) -> Report:

@@ -1,20 +1,22 @@
 """The paper's iterations as a whole: step (6), Chebyshev's step, and the corrected acceleration."""
 
 import math
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
+import jax
 import numpy as np
 from scipy.optimize import brentq
 
 import jaxrel
 from jaxrel import Check, Claim, LifeData, Report
-from jaxrel.formulas import louis
+from jaxrel.data.table import Table
+from jaxrel.formulas import louis, mixture_em
 from jaxrel.formulas.chebyshev import chebyshev_step, positive_root
-from jaxrel.formulas.mixture_em import MixtureEM
 from jaxrel.formulas.weibull_step import Weighted, q_gradient, q_hessian, shape_equation
 from jaxrel_validation.mixed_weibull.notation import Point, points
-from jaxrel_validation.tools import compared, distance
+from jaxrel_validation.tools import compared, distance, rule
 
 Params = dict[str, float]
 
@@ -66,16 +68,16 @@ def step_6(params: Params, data: LifeData, free_shapes: bool = False) -> Params:
     slope_p, bend_p = louis.weight_derivatives(v.N, v.weights[:, 0])
     slopes, bends = q_gradient(v.sums, v.lam, v.al), q_hessian(v.sums, v.lam, v.al)
     p = v.p - (v.N1 / v.n - v.p) * slope_p[0] / bend_p[0, 0]
-    lam = v.lam - (v.a / v.S[0] - v.lam) * slopes[0] / bends[0, 0]
+    lam = v.lam - (v.a / v.S[0] - v.lam) * slopes[0] / bends[0]
     al = v.al
     if free_shapes:
-        em = MixtureEM(FREE_SHAPES, data).update(params)
-        al = v.al - (np.array([[em["shape_1"]], [em["shape_2"]]]) - v.al) * slopes[1] / bends[1, 1]
+        em = rule("em", FREE_SHAPES, data)(params)
+        al = v.al - (np.array([[em["shape_1"]], [em["shape_2"]]]) - v.al) * slopes[1] / bends[2]
     return named(p, lam[:, 0], al[:, 0])
 
 
 def _louis(model: jaxrel.Mixture, params: Params, data: LifeData) -> Params:
-    return louis.update(MixtureEM(model, data), params)
+    return rule("em-louis", model, data)(params)
 
 
 def _as_update(update: Any, model: jaxrel.Mixture, **options: Any) -> Report:
@@ -141,10 +143,16 @@ def _paper_model() -> jaxrel.Reparameterized:
     return jaxrel.Reparameterized(FREE_SHAPES, domains, to_base=_in_lam, from_base=_from_scales)
 
 
+@jax.jit
+def _information(params: Params, sample: mixture_em.Sample) -> louis.Information:
+    labels = mixture_em.e_step(FREE_SHAPES, params, sample)
+    return louis.information(FREE_SHAPES, params, sample, labels)
+
+
 def _our_derivatives(params: Params, data: LifeData) -> tuple[np.ndarray, np.ndarray]:
     """Louis's gradient and -I_obs, carried from each component's own unit to the paper's lam."""
-    scaled, em = _in_lam(**params), MixtureEM(FREE_SHAPES, data)
-    info = louis.information(em, scaled, em.e_step(scaled).log_membership)
+    scaled = _in_lam(**params)
+    info = jax.device_get(_information(scaled, mixture_em.prepare(FREE_SHAPES, Table.of(data, ()))))
     jacobian, bend = np.eye(5), np.zeros(5)
     for j, row in (("1", 2), ("2", 4)):  # our coordinate is ln lam + alpha ln(scale)
         jacobian[row, row - 1 : row + 1] = math.log(scaled[f"scale_{j}"]), 1 / params[f"lam_{j}"]
@@ -158,22 +166,28 @@ def _our_score(params: Params, data: LifeData) -> Params:
     return dict(zip(_paper_model().free, _our_derivatives(params, data)[0]))
 
 
+@jax.jit
+def _shape_equation(sample: Weighted, lam: float, z: Any, power: int = 1) -> Any:
+    """With lam held. `power` is that of lam in H''."""
+    sums = sample.sums(z)
+    value, slope, bend = shape_equation(sums, lam, z)
+    return value, slope, bend + (lam - lam**power) * z * sums.exposure[3]
+
+
+@jax.jit
+def _bracketed_root(sample: Weighted, lam: float, start: float) -> Any:
+    return positive_root(partial(_shape_equation, sample, lam), start)
+
+
 def _shape_problems() -> list[tuple[Any, float]]:
-    """The shape equation of the first component, with lam held, and its positive root."""
-    problems = []
-    for v in points(1, False):
-        sample = Weighted(np.log(v.x[0]), np.log(v.c[0, 0]), True)
+    """The shape equation of the first component, and its positive root."""
 
-        def equation(
-            z: float, power: int = 1, v: Point = v, sample: Weighted = sample
-        ) -> np.ndarray:
-            sums, lam = sample.sums(z), v.lam[0, 0]
-            return shape_equation(sums, lam, z) + np.array(
-                [0, 0, (lam - lam**power) * z * sums.exposure[3]]
-            )
+    def problem(v: Point) -> tuple[Any, float]:
+        sample = Weighted.of(np.log(v.x[0]), np.log(v.c[0, 0]), v.c[0, 0])
+        equation = partial(_shape_equation, sample, v.lam[0, 0])
+        return equation, brentq(lambda z: equation(z)[0], 0.01, 30, xtol=1e-15)
 
-        problems.append((equation, brentq(lambda z: equation(z)[0], 0.01, 30, xtol=1e-15)))
-    return problems
+    return list(map(problem, points(1, False)))
 
 
 def _chebyshev_order(power: int) -> Report:
@@ -197,102 +211,100 @@ def _chebyshev_from_afar(bracketed: bool) -> Report:
         for z in (0.5, 0.1, 1.0, 2.0, 10.0):
             with np.errstate(all="ignore"):
                 for _ in range(0 if bracketed else 100):
-                    z = chebyshev_step(z, *equation(z))
-            pairs.append((positive_root(equation, z) if bracketed else z, root))
+                    z = chebyshev_step(z, *np.array(equation(z)))
+            pairs.append((_bracketed_root(*equation.args, z) if bracketed else z, root))
     return compared("the shape from starts 0.1 to 10", pairs)
 
 
 _CENSORED = [paper_sample(0), paper_sample(2, 27), paper_sample(3, 22)]
 _EXACT: dict[str, Any] = {"monotone": True, "tolerance": 1e-6}
 
-claims = [
-    Claim(f"mixed-weibull/algorithm/{name}", check, expected, about)
-    for name, check, expected, about in [
-        (
-            "(6):printed",
-            partial(_as_update, step_6, KNOWN_SHAPES),
-            "refuted",
-            "the MLE is a fixed point of step (6), but does not attract",
+_CLAIMS: list[tuple[str, Callable[[], Report], str, str]] = [
+    (
+        "(6):printed",
+        partial(_as_update, step_6, KNOWN_SHAPES),
+        "refuted",
+        "the MLE is a fixed point of step (6), but does not attract",
+    ),
+    (
+        "(6):corrected",
+        partial(_as_update, partial(_louis, KNOWN_SHAPES), KNOWN_SHAPES, **_EXACT),
+        "confirmed",
+        "Louis's step, shapes known",
+    ),
+    (
+        "(16):printed",
+        partial(_as_update, partial(step_6, free_shapes=True), FREE_SHAPES),
+        "refuted",
+        "the same step with free shapes",
+    ),
+    (
+        "(16):corrected",
+        partial(_as_update, partial(_louis, FREE_SHAPES), FREE_SHAPES, **_EXACT),
+        "confirmed",
+        "Louis's step, shapes free",
+    ),
+    (
+        "(6)-diverges:printed",
+        partial(_from_the_papers_start, "(6)"),
+        "refuted",
+        "step (6) on the paper's design, from its start",
+    ),
+    (
+        "em-converges",
+        partial(_from_the_papers_start, "em"),
+        "confirmed",
+        "plain EM on the same samples",
+    ),
+    (
+        "louis-converges",
+        partial(_from_the_papers_start, "em-louis"),
+        "confirmed",
+        "Louis's method on the same samples",
+    ),
+    (
+        "louis-overlap",
+        _overlap,
+        "confirmed",
+        "at most 15 iterations where EM takes about 1000, never ending below it",
+    ),
+    (
+        "louis-gradient",
+        lambda: jaxrel.check_score(_our_score, _CENSORED, _paper_model()),
+        "confirmed",
+        "the gradient of Q is the score",
+    ),
+    (
+        "louis-information",
+        lambda: jaxrel.check_hessian(
+            lambda p, d: _our_derivatives(p, d)[1], _CENSORED, _paper_model()
         ),
-        (
-            "(6):corrected",
-            partial(_as_update, partial(_louis, KNOWN_SHAPES), KNOWN_SHAPES, **_EXACT),
-            "confirmed",
-            "Louis's step, shapes known",
-        ),
-        (
-            "(16):printed",
-            partial(_as_update, partial(step_6, free_shapes=True), FREE_SHAPES),
-            "refuted",
-            "the same step with free shapes",
-        ),
-        (
-            "(16):corrected",
-            partial(_as_update, partial(_louis, FREE_SHAPES), FREE_SHAPES, **_EXACT),
-            "confirmed",
-            "Louis's step, shapes free",
-        ),
-        (
-            "(6)-diverges:printed",
-            partial(_from_the_papers_start, "(6)"),
-            "refuted",
-            "step (6) on the paper's design, from its start",
-        ),
-        (
-            "em-converges",
-            partial(_from_the_papers_start, "em"),
-            "confirmed",
-            "plain EM on the same samples",
-        ),
-        (
-            "louis-converges",
-            partial(_from_the_papers_start, "em-louis"),
-            "confirmed",
-            "Louis's method on the same samples",
-        ),
-        (
-            "louis-overlap",
-            _overlap,
-            "confirmed",
-            "at most 15 iterations where EM takes about 1000, never ending below it",
-        ),
-        (
-            "louis-gradient",
-            lambda: jaxrel.check_score(_our_score, _CENSORED, _paper_model()),
-            "confirmed",
-            "the gradient of Q is the score",
-        ),
-        (
-            "louis-information",
-            lambda: jaxrel.check_hessian(
-                lambda p, d: _our_derivatives(p, d)[1], _CENSORED, _paper_model()
-            ),
-            "confirmed",
-            "I_com less the missing information is minus the Hessian",
-        ),
-        (
-            "chebyshev-order:s3",
-            partial(_chebyshev_order, 1),
-            "confirmed",
-            "the step of section 3 is of third order",
-        ),
-        (
-            "chebyshev-order:s4",
-            partial(_chebyshev_order, 2),
-            "refuted",
-            "with lam^2 in H'' it is only of second",
-        ),
-        (
-            "chebyshev-start:printed",
-            partial(_chebyshev_from_afar, False),
-            "refuted",
-            "without a bracket it can find a negative root",
-        ),
-        (
-            "chebyshev-start:corrected",
-            partial(_chebyshev_from_afar, True),
-            "confirmed",
-            "with one it cannot",
-        ),
-    ]
+        "confirmed",
+        "I_com less the missing information is minus the Hessian",
+    ),
+    (
+        "chebyshev-order:s3",
+        partial(_chebyshev_order, 1),
+        "confirmed",
+        "the step of section 3 is of third order",
+    ),
+    (
+        "chebyshev-order:s4",
+        partial(_chebyshev_order, 2),
+        "refuted",
+        "with lam^2 in H'' it is only of second",
+    ),
+    (
+        "chebyshev-start:printed",
+        partial(_chebyshev_from_afar, False),
+        "refuted",
+        "without a bracket it can find a negative root",
+    ),
+    (
+        "chebyshev-start:corrected",
+        partial(_chebyshev_from_afar, True),
+        "confirmed",
+        "with one it cannot",
+    ),
 ]
+claims = [Claim(f"mixed-weibull/algorithm/{row[0]}", *row[1:]) for row in _CLAIMS]

@@ -153,7 +153,7 @@ _Q = Equation("Q", "the expected log-likelihood", lambda v: v.true.Q, lambda v: 
 _Q_WITH_C2 = _Q._replace(printed=lambda v: _q(v, v.c_at_end[1]), corrected=_Q.printed)
 _Q_ALAL = _of_q("Q_alal", "Q_alal", lambda v: -v.a / v.al**2 - v.lam * v.S[2])
 _DIAGONAL = _of_q(
-    "diagonal-Hessian", "Q_lamal", lambda v: 0 * v.a, lambda v: q_hessian(v.sums, v.lam, v.al)[0, 1]
+    "diagonal-Hessian", "Q_lamal", lambda v: 0 * v.a, lambda v: q_hessian(v.sums, v.lam, v.al)[1]
 )
 
 

@@ -10,10 +10,8 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import NoMLEError
-from jaxrel.fitting.methods import Method
-from jaxrel.fitting.search import Attempt, attempt
+from jaxrel.fitting.attempts import Attempt, Method, Solved
 from jaxrel.fitting.surface import Point, Surface
-from jaxrel.maximizers.problem import Solution
 from jaxrel.runtime.numerics import Params
 
 
@@ -27,7 +25,7 @@ def _profile(surface: Surface, method: Method, threshold: float) -> tuple[Params
     model = surface.model.fix(threshold=threshold)
     params = model.starts(surface.sample)[0]
     if model.free:
-        params = attempt(Surface(model, surface.data, concave=True), method, params, 0).point.params
+        params = method.run(Surface(model, surface.data, concave=True), [params], 0)[0].point.params
     loglik = surface.loglik(params)
     return params, loglik if np.isfinite(loglik) else -np.inf
 
@@ -38,7 +36,7 @@ def _rising(surface: Surface, method: Method, threshold: float) -> bool:
     return loglik > -np.inf and float(score[0]) * params["scale"] > -1e-12 * surface.data.units
 
 
-def maximize(surface: Surface, method: Method) -> Solution:
+def _bisect(surface: Surface, method: Method) -> tuple[Params, int]:
     data = surface.data
     knots = kinks(data)
     span = max(float(data.lower.max()), knots[-1])
@@ -68,16 +66,20 @@ def maximize(surface: Surface, method: Method) -> Solution:
                 "the likelihood is flat in the threshold: the data say nothing of when failures "
                 "can begin. Fix the threshold, or use the one-parameter exponential"
             )
-    return Solution(params, steps, True, (params,))
+    return params, steps
 
 
-def judged(surface: Surface, solution: Solution, approximate: bool) -> tuple[Attempt, bool]:
-    """The attempt, and whether it lies on a kink. There the threshold has no standard error."""
-    params = solution.params
+def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> Solved:
+    """No start is needed. On a kink the threshold has no standard error."""
+    if method.kind == "maximizer":
+        params, steps = _bisect(surface, method)
+    else:
+        end = method.run(surface, surface.model.starts(surface.sample), seed)[0].point
+        params, steps = end.params, end.iterations
     on_kink = params["threshold"] in kinks(surface.data)
     if not on_kink:
         point = surface.measure(params)
-        converged = approximate or point.distance < 1e-4
+        converged = method.kind == "approximate" or point.distance < 1e-4
     else:
         covariance = np.full((len(surface.model.free),) * 2, np.nan)
         held = surface.model.fix(threshold=params["threshold"])
@@ -86,5 +88,6 @@ def judged(surface: Surface, solution: Solution, approximate: bool) -> tuple[Att
             inner = Surface(held, surface.data, concave=True).measure(params)
             covariance[-1, -1], converged = inner.covariance[0, 0], inner.distance < 1e-4
         point = Point(params, surface.loglik(params), covariance, 0.0, False)
-    point = point._replace(iterations=solution.iterations, converged=converged)
-    return Attempt(params, point, solution), on_kink
+    point = point._replace(iterations=steps, converged=converged)
+    status = "boundary" if on_kink else "global" if surface.concave else "local"
+    return Solved(Attempt(params, point), status)

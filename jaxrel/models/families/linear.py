@@ -1,4 +1,4 @@
-"""The built-in families. All but one are a standard distribution on the logarithm of time."""
+"""Models in which log time is a location plus a multiple of a standard variable."""
 
 import math
 from collections.abc import Mapping
@@ -9,13 +9,11 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import typical_times
-from jaxrel.models.base import Model, SingleFamily
+from jaxrel.data.table import Table
+from jaxrel.models.base import Model
 from jaxrel.models.distributions import (
     EXTREME_VALUE,
-    LOGISTIC,
-    NORMAL,
     LogLocationScale,
-    ShiftedExponential,
     Standard,
 )
 from jaxrel.models.lifetime import Lifetime
@@ -36,6 +34,7 @@ class LinearModel(Model):
     A coefficient with a positive domain, `scale`, enters by its logarithm.
     """
 
+    kind = "linear"
     coefficients: tuple[str, ...]
     dispersion: str | None
     """"shape" is the slope, "sigma" its reciprocal; None holds the slope at 1."""
@@ -68,13 +67,13 @@ class LinearModel(Model):
         """The usual case, in which the linear algebra would cost a tenth of a small fit."""
         return not self.stresses and self.coefficients[0] not in self.fixed
 
-    def assemble(self, coefficients: Any, slope: float) -> Params:
+    def assemble(self, coefficients: Any, slope: Any, xp: Any = np) -> Params:
         """Named parameters from the free coefficients and the slope."""
         params = {"shape": slope, "sigma": 1.0 / slope}
         for name, value in zip(self.free_coefficients, coefficients):
-            params[name] = np.exp(value) if self.domains[name] == "positive" else value
+            params[name] = xp.exp(value) if self.domains[name] == "positive" else value
         params.update(self.fixed)
-        return {name: float(params[name]) for name in self.domains}
+        return {name: params[name] for name in self.domains}
 
     def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
         terms = zip(self.coefficients, self.regressors(stress, jnp))
@@ -102,17 +101,41 @@ class LinearModel(Model):
             whiten = whitening(columns, share)
             coefficients = whiten @ (whiten.T @ (columns.T @ (share * (response - offset))))
             residuals = response - offset - columns @ coefficients
+        slope, shift = self._fitted_to(residuals, data.count, data.failures)
+        coefficients[:1] += shift
+        return [{name: float(x) for name, x in self.assemble(coefficients, slope).items()}]
+
+    def starts_of(self, tables: Table, xp: Any = np) -> Params | None:
+        if not self._only_intercept:
+            return None
+        lower = tables.lower if tables.entry is None else xp.maximum(tables.lower, tables.entry)
+        times = xp.where(tables.upper < np.inf, (lower + tables.upper) / 2, lower)
+        response = xp.log(xp.where(times > 0, times, times.max(axis=-1, keepdims=True)))
+        centre = (tables.count * response).sum(axis=-1) / tables.count.sum(axis=-1)
+        residuals = xp.where(tables.count > 0, response - centre[..., None], 0.0)
+        failures = xp.where(tables.upper < np.inf, tables.count, 0.0).sum(axis=-1)
+        slope, shift = self._fitted_to(residuals, tables.count, failures, xp)
+        return self.assemble([centre + shift], slope, xp)
+
+    def _fitted_to(
+        self, residuals: Array, count: Array, failures: Array, xp: Any = np
+    ) -> tuple[Array, Array]:
+        """The slope for these residuals, and how far the intercept must move to suit it."""
         if self.free_slope:
-            spread = max(math.sqrt(share @ residuals**2), np.abs(residuals).max() / 8)
-            slope = 1.0 / spread if spread > 1e-12 else 1.0
+            spread = xp.sqrt((count * residuals**2).sum(axis=-1) / count.sum(axis=-1))
+            spread = xp.maximum(spread, xp.abs(residuals).max(axis=-1) / 8)
+            slope = 1.0 / xp.where(spread > 1e-12, spread, 1.0)
         else:
-            slope = self.slope(self.fixed)
-        if self.standard is EXTREME_VALUE and self.coefficients[0] not in self.fixed:
-            # The best intercept for this slope, were every failure at its typical time.
-            top = residuals.max()
-            exposure = data.count @ np.exp(slope * (residuals - top))
-            coefficients[0] += top + math.log(exposure / (data.failures or 0.5)) / slope
-        return [self.assemble(coefficients, slope)]
+            slope = self.slope(self.fixed) + xp.zeros(residuals.shape[:-1])
+        if self.standard is not EXTREME_VALUE or self.coefficients[0] in self.fixed:
+            return slope, 0.0
+        # The best intercept for this slope, were every failure at its typical time.
+        top = residuals.max(axis=-1)
+        exposure = (count * xp.exp(slope[..., None] * (residuals - top[..., None]))).sum(axis=-1)
+        return slope, top + xp.log(exposure / xp.where(failures > 0, failures, 0.5)) / slope
+
+    def steps(self, params: Params) -> list[Array]:
+        return [1.0 if name == self.dispersion else 1 / self.slope(params) for name in self.free]
 
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
         """Orthonormal moves of the location, in units of the spread; last, the log slope."""
@@ -143,7 +166,8 @@ def whitening(columns: np.ndarray, share: np.ndarray) -> np.ndarray:
     return directions.T / np.maximum(values, 1e-14 * values[0]) / size[:, None]
 
 
-class LogFamily(LinearModel, SingleFamily):
+class LogFamily(LinearModel):
+    can_mix = True
     moments: ClassVar[tuple[float, float]]
     """The mean and standard deviation of Z."""
 
@@ -151,80 +175,5 @@ class LogFamily(LinearModel, SingleFamily):
         slope = self.moments[1] / spread if self.free_slope else self.slope(self.fixed)
         return self.assemble([centre - self.moments[0] / slope], slope)
 
-
-class Weibull(LogFamily):
-    """S(t) = exp(-(t / scale)^shape). A named value is held fixed."""
-
-    standard = EXTREME_VALUE
-    moments = (-np.euler_gamma, math.pi / math.sqrt(6))
-    coefficients, dispersion = ("scale",), "shape"
-
-    def __init__(self, *, shape: float | None = None, scale: float | None = None) -> None:
-        domains = {"shape": "positive", "scale": "positive"}
-        self._declare("weibull", domains, {"shape": shape, "scale": scale})
-
-
-class Exponential(LogFamily):
-    """S(t) = exp(-t / scale): a Weibull of shape 1, whose scale is its mean."""
-
-    standard = EXTREME_VALUE
-    moments = Weibull.moments
-    coefficients, dispersion = ("scale",), None
-
-    def __init__(self, *, scale: float | None = None) -> None:
-        self._declare("exponential", {"scale": "positive"}, {"scale": scale})
-
-
-class Lognormal(LogFamily):
-    """log T is normal with mean `mu` and standard deviation `sigma`."""
-
-    standard = NORMAL
-    moments = (0.0, 1.0)
-    coefficients, dispersion = ("mu",), "sigma"
-
-    def __init__(self, *, mu: float | None = None, sigma: float | None = None) -> None:
-        self._declare("lognormal", {"mu": "real", "sigma": "positive"}, {"mu": mu, "sigma": sigma})
-
-
-class Loglogistic(LogFamily):
-    """S(t) = 1 / (1 + (t / scale)^shape)."""
-
-    standard = LOGISTIC
-    moments = (0.0, math.pi / math.sqrt(3))
-    coefficients, dispersion = ("scale",), "shape"
-
-    def __init__(self, *, shape: float | None = None, scale: float | None = None) -> None:
-        domains = {"shape": "positive", "scale": "positive"}
-        self._declare("loglogistic", domains, {"shape": shape, "scale": scale})
-
-
-class Exponential2(Model):
-    """S(t) = exp(-(t - threshold) / scale) past the threshold, which may be negative."""
-
-    def __init__(self, *, threshold: float | None = None, scale: float | None = None) -> None:
-        domains = {"threshold": "real", "scale": "positive"}
-        self._declare("exponential2", domains, {"threshold": threshold, "scale": scale})
-
-    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
-        return Lifetime.single(ShiftedExponential(params["threshold"], params["scale"]))
-
-    def starts(self, data: LifeData) -> list[Params]:
-        threshold = self.fixed.get("threshold", 0.0)
-        ages = np.where(data.survived, data.lower, data.upper) - threshold
-        scale = data.count @ np.maximum(ages, 0.0) / (data.failures or 0.5)
-        return [{"threshold": threshold, "scale": float(scale) or 1.0, **self.fixed}]
-
-    def basis(self, params: Params, data: LifeData) -> np.ndarray:
-        return np.diag([params["scale"] if name == "threshold" else 1.0 for name in self.free])
-
-    def rescaled(self, params: Params, factor: float) -> Params:
-        return {name: value * factor for name, value in params.items()}
-
-
-FAMILIES = {
-    "exponential": Exponential,
-    "exponential2": Exponential2,
-    "weibull": Weibull,
-    "lognormal": Lognormal,
-    "loglogistic": Loglogistic,
-}
+    def matching_each(self, centres: Array, spreads: Array) -> Params:
+        return self.matching(centres, spreads)
