@@ -11,7 +11,6 @@ less log S(entry) if it is truncated. There are no combinatorial constants.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, cast
 
 import jax
@@ -19,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.opaque import Opaque, snapshot
 from jaxrel.data.table import NARROW, Intervals, Rows, Table, Times
 from jaxrel.errors import warn
 from jaxrel.models.base import Model
@@ -28,9 +28,13 @@ from jaxrel.models.laws import unit_doubts
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
 from jaxrel.reading import as_life_data
-from jaxrel.runtime.numerics import Array, Params, compiled, float64
+from jaxrel.runtime.fingerprints import names_in
+from jaxrel.runtime.numerics import Array, Params, compiled, compiled_anywhere, float64
+from jaxrel.runtime.programs import shelf_for
 
 _GAUSS_LEGENDRE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
+_UNLIKE_NUMPY = {"sort", "isinstance", "type", "hasattr", "Exception", "TypeError"}
+"""Code with these names may treat a tracer otherwise than an array, and raise no error."""
 
 
 def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> tuple[Array, Array]:
@@ -73,23 +77,6 @@ def row_terms(lifetime: Lifetime, rows: Rows) -> Array:
     return rows.count * jnp.where(rows.count > 0, terms, 0.0)
 
 
-@jax.tree_util.register_static
-@dataclass(frozen=True, eq=False)
-class Opaque:
-    """Stands for the table where the model is a bare log-likelihood: its data, untouched."""
-
-    data: Any
-
-    def rows(self) -> "Opaque":
-        return self
-
-    def __hash__(self) -> int:
-        return id(self.data)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Opaque) and self.data is other.data
-
-
 def total(model: Model, params: Params, rows: Rows | Opaque) -> Array:
     if isinstance(rows, Opaque):
         return jnp.sum(cast(LogLikelihood, model).function(params, rows.data))
@@ -99,19 +86,49 @@ def total(model: Model, params: Params, rows: Rows | Opaque) -> Array:
 def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
     """What a user passed, as a model and data that suit each other."""
     model = as_model(model)
-    if not model.bare:
-        data = as_life_data(data)
-        model.check_stress(data.stress)
-        for doubt in unit_doubts(model.laws, data).values():
-            warn(f"{doubt.message}; to say which is meant, use the law {' or '.join(doubt.laws)}")
+    if model.bare:
+        return model, snapshot(data)
+    data = as_life_data(data)
+    model.check_stress(data.stress)
+    for doubt in unit_doubts(model.laws, data).values():
+        warn(f"{doubt.message}; to say which is meant, use the law {' or '.join(doubt.laws)}")
     return model, data
 
 
 def tabulate(model: Model, data: LifeData) -> Table | Opaque:
-    return Opaque(data) if model.bare else Table.of(data, model.stresses).padded()
+    if not model.bare:
+        return Table.of(data, model.stresses).padded()
+    traced, shelf = Opaque.traced(data), shelf_for([model])
+    form = model._form, traced.frame, tuple((x.shape, x.dtype) for x in traced.arrays)
+    if any(isinstance(x, jax.core.Tracer) for x in traced.arrays) or (
+        traced.arrays and shelf and shelf.answer(form, lambda: _takes_tracers(model, traced))
+    ):
+        return traced
+    return Opaque.concrete(data)
 
 
-@jax.jit
+def _takes_tracers(model: Model, table: Opaque) -> bool:
+    """Whether a bare log-likelihood needs only the shapes of its arrays in order to compile."""
+
+    def operations(longest: float) -> int | None:
+        arrays = [
+            jax.ShapeDtypeStruct([min(n, longest) for n in x.shape], x.dtype) for x in table.arrays
+        ]
+        program = jax.make_jaxpr(lambda p, xs: total(model, p, Opaque(xs, table.frame)))
+        try:
+            return len(program(dict.fromkeys(model.domains, np.float64(0.5)), arrays).eqns)
+        except Exception:
+            return None
+
+    if names_in(model.users_code) & _UNLIKE_NUMPY:
+        return False
+    # A Python loop over a long array would be unrolled, which two short ones reveal.
+    if max(x.size for x in table.arrays) > 100 and operations(16) != operations(17):
+        return False
+    return operations(math.inf) is not None
+
+
+@compiled_anywhere
 def evaluate(model: Model, params: Params, table: Table | Opaque) -> Array:
     return total(model, params, table.rows())
 

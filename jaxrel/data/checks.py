@@ -55,7 +55,9 @@ def as_flags(name: str, values: Any, length: int) -> np.ndarray:
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
-    whole = isinstance(value, numbers.Real) and float(value).is_integer()
+    whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, numbers.Real) and float(value).is_integer()
+    )
     if not whole or isinstance(value, bool) or value < least:
         raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)

@@ -120,6 +120,11 @@ class Model:
     def _structure(self) -> Hashable:
         return ()
 
+    @cached_property
+    def users_code(self) -> tuple[Any, ...]:
+        """The users' functions within it. Its compiled programs depend on all that they read."""
+        return _functions_in(self._structure())
+
     # Fixed values.
 
     @property
@@ -252,6 +257,15 @@ class Model:
             return value * (1.0 - value) if domain == "unit" else value
 
         return [one(self.domains[name], params[name]) for name in self.free]
+
+
+def _functions_in(structure: Any) -> tuple[Any, ...]:
+    if isinstance(structure, Model):
+        return structure.users_code
+    if callable(structure):
+        return (structure,)
+    parts = structure if isinstance(structure, tuple) else ()
+    return tuple(function for part in parts for function in _functions_in(part))
 
 
 def _number(name: str, value: Any) -> float:

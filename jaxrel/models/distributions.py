@@ -14,10 +14,11 @@ from jax import lax
 from jax.scipy.special import ndtri
 
 from jaxrel.data.table import Times
-from jaxrel.runtime.numerics import Array
+from jaxrel.runtime.numerics import Array, lowered_in_float64
 
 _LOG_HALF = -math.log(2.0)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
+_erfc = lowered_in_float64(lax.erfc)
 
 
 class Distribution(Protocol):
@@ -100,7 +101,7 @@ EXTREME_VALUE = Standard(
 def _normal_tails(z: Array) -> tuple[Array, Array, Array, Array]:
     """log S, log F, f / S and f / F: by erfc, and beyond 20 by the series of Mills' ratio."""
     size, log_pdf = jnp.abs(z), -0.5 * z * z - _LOG_ROOT_TWO_PI
-    tail, far = 0.5 * lax.erfc(size / math.sqrt(2.0)), size > 20.0
+    tail, far = 0.5 * _erfc(size / math.sqrt(2.0)), size > 20.0
     inverse_square, series = 1.0 / (z * z), 1.0
     for odd in range(19, 0, -2):
         series = 1.0 - odd * inverse_square * series

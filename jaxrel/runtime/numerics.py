@@ -7,9 +7,11 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
-from jax.extend.core import take_current_trace
+from jax.extend.core import Primitive, take_current_trace
+from jax.interpreters import batching, mlir
 
 from jaxrel.runtime import executables
+from jaxrel.runtime.programs import shelf_for
 
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a tracer: much of the package serves all three."""
@@ -29,6 +31,19 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **kwargs)
 
     return scoped
+
+
+def lowered_in_float64(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """An elementwise operation that JAX expands only as it compiles. The result has no derivative.
+
+    Under a user's own `jit` that is after `float64` has returned, and would mix in 32-bit values.
+    """
+    primitive = Primitive(f"{function.__name__}_in_float64")
+    primitive.def_impl(float64(function))
+    primitive.def_abstract_eval(lambda x: x)
+    batching.defvectorized(primitive)
+    mlir.register_lowering(primitive, float64(mlir.lower_fun(function, multiple_results=False)))
+    return primitive.bind
 
 
 # XLA's older kernel emitters compile these programs twice as fast, and fuse several sums into one
@@ -63,7 +78,21 @@ def compiled(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -
     @functools.wraps(function)
     def call(*args: Any) -> Any:
         store, haste = executables.STORE.get(), _HASTE.get()
+        if shelf := shelf_for(args):
+            return shelf.call(function, choices[haste], args)
         return jitted[haste](*args) if store is None else store.call(function, choices[haste], args)
+
+    return call
+
+
+def compiled_anywhere(function: Callable[..., Any]) -> Any:
+    """`jax.jit` for a function that users may call from their own compiled code."""
+    jitted = jax.jit(function)
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        shelf = shelf_for(args)
+        return shelf.call(function, {}, args) if shelf else jitted(*args)
 
     return call
 
