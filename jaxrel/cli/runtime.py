@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxrel.errors import DataError, DataWarning, NoMLEError
-from jaxrel.runtime.files import strict_json
+from jaxrel.runtime.files import check_writable, strict_json
 
 
 class Result(NamedTuple):
     fine: bool
     blocks: Sequence[Any]
     json: dict[str, Any]
+    unwritten: str = ""
+    """Why an output could not be written. The results are printed all the same."""
 
 
 class Advice(NamedTuple):
@@ -80,8 +82,9 @@ def check_outputs(source: str | None, *paths: str | None) -> None:
         real = os.path.realpath(path)
         if real in seen:
             raise DataError(f"{path} is already this command's input or output; name another file")
-        if not Path(real).parent.is_dir() or Path(real).is_dir():
+        if not os.path.isdir(os.path.dirname(real)) or os.path.isdir(real):
             raise DataError(f"cannot write {path}: it is a folder, or its folder does not exist")
+        check_writable(path)
         seen.add(real)
 
 
@@ -110,7 +113,11 @@ def run(command: Callable[[], Result], as_json: bool, notices: Notices) -> int:
             print(strict_json(notices.added_to(fields)))
         return 1 if no_mle else 2
     if as_json:
-        print(strict_json(notices.added_to(result.json)))
+        failure = {"status": "bad_input", "error": result.unwritten} if result.unwritten else {}
+        print(strict_json(notices.added_to(result.json | failure)))
     else:
         show(result.blocks, Console(width=None if sys.stdout.isatty() else 110))
+    if result.unwritten:
+        print(f"Error: {printable(result.unwritten)}", file=sys.stderr)
+        return 2
     return 0 if result.fine else 1

@@ -1,7 +1,6 @@
 """`jaxrel study`."""
 
-import multiprocessing
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,6 +8,8 @@ from types import SimpleNamespace
 from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
 from jaxrel.errors import DataError
 from jaxrel.runtime.files import write_atomically
+from jaxrel.runtime.workers import worker_pool
+from jaxrel.studies.results import StudyResult
 from jaxrel.studies.running import study
 from jaxrel.studies.spec import read_spec
 
@@ -17,8 +18,7 @@ def _executor(options: SimpleNamespace, stack: ExitStack) -> Executor | None:
     if options.scheduler and options.workers:
         raise DataError("give --workers or --scheduler, not both")
     if options.workers:
-        spawn = multiprocessing.get_context("spawn")
-        return stack.enter_context(ProcessPoolExecutor(options.workers, spawn, keep_compiled_code))
+        return stack.enter_context(worker_pool(options.workers, keep_compiled_code))
     if not options.scheduler:
         return None
     try:
@@ -27,8 +27,14 @@ def _executor(options: SimpleNamespace, stack: ExitStack) -> Executor | None:
         raise DataError("--scheduler needs Dask: install jaxrel with its [dask] extra") from error
     try:
         return stack.enter_context(Client(options.scheduler, timeout=10)).get_executor()
-    except (OSError, ValueError) as error:
+    except (OSError, RuntimeError, ValueError) as error:
         raise DataError(f"cannot reach a Dask scheduler at {options.scheduler}: {error}") from error
+
+
+def _draw(result: StudyResult, picture: str, path: str) -> None:
+    from jaxrel.plot.pictures import study_figure
+
+    write_atomically(path, study_figure(result, picture))
 
 
 def main(options: SimpleNamespace) -> Result:
@@ -44,12 +50,16 @@ def main(options: SimpleNamespace) -> Result:
         result = study(
             **arguments, executor=_executor(options, stack), checkpoint=options.checkpoint
         )
-    result.to_csv(options.csv)
-    result.to_latex(options.latex)
-    if options.plot:
-        from jaxrel.plot.pictures import study_figure
-
-        write_atomically(options.plot, study_figure(result, picture))
-    return Result(
-        True, result._view(), {"format": 1, "rows": result._rows(), "errors": result._errors}
-    )
+    faults = []
+    for path, write in (
+        (options.csv, result.to_csv),
+        (options.latex, result.to_latex),
+        (options.plot, lambda path: _draw(result, picture, path)),
+    ):
+        try:
+            if path:
+                write(path)
+        except DataError as error:
+            faults.append(str(error))
+    fields = {"format": 1, "rows": result._rows(), "errors": result._errors}
+    return Result(True, result._view(), fields, "; ".join(faults))

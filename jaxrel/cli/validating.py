@@ -1,9 +1,8 @@
 """`jaxrel validate`."""
 
-import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from types import SimpleNamespace
 
 from jaxrel.checking.claims import Claim, Outcome, load_suite, run_claim, select
@@ -13,6 +12,7 @@ from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.runtime.files import write_atomically
 from jaxrel.runtime.numerics import in_haste
+from jaxrel.runtime.workers import worker_pool
 
 _WORTH_PROCESSES = 40
 
@@ -34,12 +34,9 @@ def _outcomes(claims: list[Claim], built_in: bool) -> Iterator[Outcome]:
         # In the matrix, it is the model that decides which programs a claim needs.
         row = claim.id.rpartition("/")[0]
         groups.setdefault(row.rpartition(":")[2], []).append(claim.id)
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), keep_compiled_code)
-    try:
+    with worker_pool(workers, keep_compiled_code) as pool:
         for future in as_completed([pool.submit(_run_built_in, ids) for ids in groups.values()]):
             yield from future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def main(options: SimpleNamespace) -> Result:

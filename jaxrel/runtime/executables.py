@@ -35,7 +35,7 @@ class Store:
             sources.update(path.read_bytes())
         processor = np.show_config(mode="dicts").get("SIMD Extensions")
         versions = (sys.version, jax.__version__, jaxlib.__version__, jax.default_backend())
-        self.setting = repr((sources.hexdigest(), processor, versions))
+        self.setting = repr((sources.hexdigest(), processor, versions, jax.device_count()))
 
     def call(self, function: Callable[..., Any], options: Any, args: tuple[Any, ...]) -> Any:
         leaves, tree = jax.tree.flatten(args)
@@ -58,7 +58,9 @@ class Store:
         with contextlib.suppress(Exception):  # Whatever is missing or spoilt is built again.
             content = path.read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
-                return deserialize_and_load(*pickle.loads(content[32:]))
+                # It was built for one device, but would be loaded for all.
+                serialized, inputs, outputs = pickle.loads(content[32:])
+                return deserialize_and_load(serialized, inputs, outputs, None, jax.devices()[:1])
         program = build()
         with contextlib.suppress(DataError, NotImplementedError, ValueError, pickle.PicklingError):
             content = pickle.dumps(serialize(program))

@@ -20,6 +20,16 @@ from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Array, Params, compiled_lightly, float64
 
+MOST_UNITS = 10**8
+"""Of those whose lifetimes are drawn, which all lie in memory at once."""
+
+
+def check_drawn(units: int) -> None:
+    if units > MOST_UNITS:
+        raise DataError(
+            f"too many units: the plan draws {units:,} lifetimes, and the limit is {MOST_UNITS:,}"
+        )
+
 
 class Draw(NamedTuple):
     """Simulated columns. Their length depends only on the plan, so unused rows have count 0."""
@@ -57,6 +67,15 @@ class Scheme(Traceable):
 
     n: int
     _keeps_empty_rows: ClassVar[bool] = False
+
+    def _set(self, **checked: Any) -> None:
+        super()._set(**checked)
+        if "n" in checked:
+            check_drawn(self._drawn())
+
+    def _drawn(self) -> int:
+        """How many lifetimes one data set needs."""
+        return self.n
 
     @float64
     def simulate(self, model: Model | str, params: Mapping[str, float], seed: int = 0) -> LifeData:
@@ -122,6 +141,9 @@ class AtStresses(Scheme):
         count = len(as_column("stress", next(iter(self.stress.values()))))
         levels = {k: tuple(as_column(k, v, count).tolist()) for k, v in self.stress.items()}
         self._set(stress=levels, n=count * self.scheme.n)
+
+    def _drawn(self) -> int:
+        return self.n // self.scheme.n * self.scheme._drawn()
 
     def _check(self, model: Model) -> None:
         model.check_stress({name: np.array(values) for name, values in self.stress.items()})

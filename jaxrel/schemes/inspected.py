@@ -106,6 +106,9 @@ class ZeroFailure(Scheme):
             raise DataError("the plan needs at least one unit")
         self._set(times=tuple(data.lower[:rows].tolist()), count=count, n=round(data.units))
 
+    def _drawn(self) -> int:
+        return 0
+
     def _data(self) -> LifeData:
         return LifeData.zero_failure(self.times, self.count, self.pseudo_failures)
 

@@ -11,7 +11,7 @@ from jaxrel.data.checks import positive_number, whole_number
 from jaxrel.errors import DataError
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array
-from jaxrel.schemes.base import Draw, Scheme, hazards
+from jaxrel.schemes.base import Draw, Scheme, check_drawn, hazards
 
 
 def _ordered_failures(key: Array, lifetime: Lifetime, at_risk: np.ndarray) -> Array:
@@ -76,6 +76,9 @@ class TypeII(Scheme):
     def __post_init__(self) -> None:
         self._set(**_sizes(self.n, self.r))
 
+    def _drawn(self) -> int:
+        return self.r
+
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         times = _ordered_failures(key, lifetime, self.n - np.arange(self.r))
         count = np.append(np.ones(self.r), self.n - self.r)
@@ -94,7 +97,11 @@ class ProgressiveTypeII(Scheme):
         removals = tuple(whole_number("each removal", value, 0) for value in self.removals)
         self._set(removals=removals, n=len(removals) + sum(removals))
 
+    def _drawn(self) -> int:
+        return len(self.removals)
+
     def _resized(self, factor: float) -> Scheme:
+        check_drawn(round(factor) * self._drawn())
         return ProgressiveTypeII(np.repeat(self.removals, max(1, round(factor))).tolist())
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
@@ -121,6 +128,9 @@ class _Hybrid(Scheme):
 
 class HybridTypeI(_Hybrid):
     """Stop at the `r`-th failure or at `time`, whichever comes first."""
+
+    def _drawn(self) -> int:
+        return self.r
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         times = _ordered_failures(key, lifetime, self.n - np.arange(self.r))

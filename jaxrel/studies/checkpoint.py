@@ -5,25 +5,26 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from jaxrel.errors import DataError
-from jaxrel.fitting.batch import Fits
+from jaxrel.errors import DataError, warn
+from jaxrel.fitting.batch import OUTCOMES, Fits
 from jaxrel.studies.chunks import Chunk, Task
 from jaxrel.studies.design import Design
+from jaxrel.studies.identity import identity, identity_in_format_1
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 
 
 class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], design: Design) -> None:
-        self.path, self.methods = path, list(design.methods)
+        self.path, self.design, self.methods = path, design, list(design.methods)
         with self._explained():
             self.db = sqlite3.connect(path, isolation_level=None)
             try:
-                self.chunk_sizes = self._open(design)
+                self.chunk_sizes = self._open()
             except BaseException:
                 self.db.close()
                 raise
@@ -32,44 +33,91 @@ class Checkpoint:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.Error as error:
+        except (sqlite3.Error, OSError) as error:
             raise DataError(f"cannot use {self.path} as a checkpoint: {error}") from error
 
-    def _open(self, design: Design) -> list[int]:
-        identity = json.dumps(design.identity())
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # Spoilt bytes raise errors of every kind.
+            raise DataError(
+                f"the checkpoint {self.path} is damaged ({type(error).__name__}: {error}). "
+                "Delete it, or name a new file"
+            ) from error
+
+    def _create(self) -> None:
+        self.db.execute("BEGIN IMMEDIATE")
+        self.db.execute(
+            "CREATE TABLE study (format INTEGER, design TEXT, chunk_sizes TEXT, design_after TEXT)"
+        )
+        self.db.execute(
+            "CREATE TABLE chunks (cell INTEGER, first INTEGER, arrays BLOB, errors TEXT, "
+            "PRIMARY KEY (cell, first))"
+        )
+        design = json.dumps(identity(self.design))
+        header = (CHECKPOINT_FORMAT, design, json.dumps(self.design.chunk_sizes()), design)
+        self.db.execute("INSERT INTO study VALUES (?, ?, ?, ?)", header)
+        self.db.execute("COMMIT")
+
+    def _open(self) -> list[int]:
         self.db.execute("SELECT * FROM sqlite_master")  # undoes a write that was cut short
         if os.path.getsize(self.path) == 0:
-            self.db.execute("BEGIN IMMEDIATE")
-            self.db.execute("CREATE TABLE study (format INTEGER, design TEXT, chunk_sizes TEXT)")
-            self.db.execute(
-                "CREATE TABLE chunks (cell INTEGER, first INTEGER, arrays BLOB, errors TEXT, "
-                "PRIMARY KEY (cell, first))"
-            )
-            header = (CHECKPOINT_FORMAT, identity, json.dumps(design.chunk_sizes()))
-            self.db.execute("INSERT INTO study VALUES (?, ?, ?)", header)
-            self.db.execute("COMMIT")
-        version, saved, sizes = self.db.execute("SELECT * FROM study").fetchone()
-        if version != CHECKPOINT_FORMAT:
+            self._create()
+        header = self.db.execute("SELECT * FROM study").fetchone()
+        with self._decoding():
+            self.format, saved, sizes, *after = header
+        if self.format not in (1, CHECKPOINT_FORMAT):
             raise DataError(
-                f"{self.path} has format {version}; this jaxrel reads {CHECKPOINT_FORMAT}"
+                f"{self.path} has format {self.format}; this jaxrel reads 1 and {CHECKPOINT_FORMAT}"
             )
-        theirs, ours = json.loads(saved), json.loads(identity)
-        if differing := [key for key in ours if ours[key] != theirs[key]]:
+        ours, unseen = (
+            identity_in_format_1(self.design) if self.format == 1 else (identity(self.design), [])
+        )
+        ours = json.loads(json.dumps(ours))
+        with self._decoding():
+            differences = [
+                [key for key in ours if ours[key] != theirs[key]]
+                for theirs in map(json.loads, [saved, *after])
+            ]
+        if all(differences):
             raise DataError(
                 f"{self.path} is the checkpoint of another study: it differs in "
-                f"{' and '.join(differing)}. Name a new file"
+                f"{' and '.join(differences[0])}. Name a new file"
             )
-        return json.loads(sizes)
+        if unseen:
+            warn(
+                f"{self.path} has format 1, which does not record {' or '.join(unseen)}; "
+                "if that has changed, these are another study's results, so name a new file"
+            )
+        with self._decoding():
+            sizes = json.loads(sizes)
+            if len(sizes) != len(self.design.cells) or not all(
+                isinstance(size, int) and 0 < size <= self.design.replicates for size in sizes
+            ):
+                raise ValueError("the chunk sizes do not suit the study")
+        return sizes
 
     def finished(self) -> Iterator[tuple[Task, Chunk]]:
-        with self._explained():
-            for cell, first, blob, errors in self.db.execute("SELECT * FROM chunks"):
-                arrays = np.load(io.BytesIO(blob))
-                fits = {
-                    name: Fits(*(arrays[f"{i}.{field}"] for field in Fits._fields))
-                    for i, name in enumerate(self.methods)
-                }
-                yield Task(cell, first, self.chunk_sizes[cell]), Chunk(fits, json.loads(errors))
+        with self._decoding():
+            for row in self.db.execute("SELECT * FROM chunks"):
+                yield self._decoded(*row)
+
+    def _decoded(self, cell: int, first: int, blob: bytes, errors: str) -> tuple[Task, Chunk]:
+        design, size = self.design, self.chunk_sizes[cell]
+        if cell < 0 or first not in range(0, design.replicates, size):
+            raise ValueError(f"the study has no chunk at replicate {first} of cell {cell}")
+        arrays = np.load(io.BytesIO(blob))  # Its checksums are tested as it is read.
+        fits = {
+            name: Fits(*(arrays[f"{i}.{field}"] for field in Fits._fields))
+            for i, name in enumerate(self.methods)
+        }
+        blank = Fits.empty(min(size, design.replicates - first), len(design.model.free))
+        for found in fits.values():
+            shaped = all(x.shape == y.shape for x, y in zip(found, blank))
+            if not shaped or not np.isin(found.outcome, range(len(OUTCOMES))).all():
+                raise ValueError(f"the chunk at replicate {first} does not suit the study")
+        return Task(cell, first, size), Chunk(fits, {**json.loads(errors)})
 
     def add(self, task: Task, chunk: Chunk) -> None:
         arrays = {
@@ -84,4 +132,9 @@ class Checkpoint:
             self.db.execute("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?)", row)
 
     def close(self) -> None:
+        """An estimator that keeps a count or a cache is still the same one after it has run."""
+        with suppress(sqlite3.Error):
+            if self.format > 1:
+                after = json.dumps(identity(self.design))
+                self.db.execute("UPDATE study SET design_after = ? WHERE design != ?", [after] * 2)
         self.db.close()

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
-import inspect
 import itertools
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from jaxrel.data.checks import whole_number
 from jaxrel.errors import DataError
 from jaxrel.fitting.batch import can_stack
 from jaxrel.fitting.methods import named
 from jaxrel.models.base import Model
-from jaxrel.models.descriptions import describe
 from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Scheme
 
@@ -22,6 +21,8 @@ Estimator = str | Callable[..., Any]
 
 _UNITS_A_CHUNK = 50_000
 """Larger chunks need more memory, and are hardly faster."""
+MOST_FITS = 10**8
+"""Every fit's results are kept in memory."""
 
 
 class Cell(NamedTuple):
@@ -38,6 +39,13 @@ class Design:
     seed: int
     start: Params | None
 
+    def __post_init__(self) -> None:
+        if (fits := self.replicates * len(self.cells) * len(self.methods)) > MOST_FITS:
+            raise DataError(
+                f"too many replicates: replicates x cells x methods is {fits:,}, "
+                f"and the limit is {MOST_FITS:,}"
+            )
+
     @property
     def built_in(self) -> bool:
         """Whether every method runs in compiled code, and so gains from threads."""
@@ -53,52 +61,19 @@ class Design:
         most = min(most, self.replicates if self.replicates < 20 else -(-self.replicates // 2))
         return [max(1, min(most, _UNITS_A_CHUNK // cell.scheme.n)) for cell in self.cells]
 
-    def identity(self) -> dict[str, Any]:
-        """Everything that the replicates depend on, as plain data."""
-        return {
-            "model": _plain(self.model),
-            "cells": [{"truth": cell.truth, "scheme": _plain(cell.scheme)} for cell in self.cells],
-            "methods": [[name, _plain(method)] for name, method in self.methods.items()],
-            "replicates": self.replicates,
-            "seed": self.seed,
-            "start": self.start,
-        }
-
-
-def _plain(value: Any, depth: int = 0) -> Any:
-    """A function is known by its source and the values that it closes over."""
-    if isinstance(value, Model):
-        code = [_plain(item) for item in vars(value).values() if inspect.isfunction(item)]
-        return {**describe(value), "code": code}
-    if is_dataclass(value):
-        return {"type": type(value).__name__} | {
-            f.name: _plain(getattr(value, f.name)) for f in fields(value)
-        }
-    if isinstance(value, functools.partial):
-        return _plain([value.func, value.args, value.keywords], depth)
-    if inspect.isfunction(value):
-        try:
-            source = inspect.getsource(value)
-        except OSError:
-            source = value.__code__.co_code.hex()
-        held = [value.__defaults__, [cell.cell_contents for cell in value.__closure__ or ()]]
-        return [
-            hashlib.sha256(source.encode()).hexdigest(),
-            _plain(held, depth + 1) if depth < 2 else None,
-        ]
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item, depth) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item, depth) for item in value]
-    return value if isinstance(value, str | int | float | None) else type(value).__name__
-
 
 def listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+    if hasattr(value, "tolist") and np.ndim(value) > 0:
+        return value.tolist()
+    return list(value) if isinstance(value, list | tuple | range | Set | Iterator) else [value]
 
 
-def grid(model: Model, truth: Any, scheme: Any, sizes: Sequence[int] | None) -> tuple[Cell, ...]:
+def grid(model: Model, truth: Any, scheme: Any, sizes: Any) -> tuple[Cell, ...]:
     """Truths vary slowest, then schemes, then sizes."""
+    if sizes is not None:
+        sizes = [whole_number("each size", n) for n in listed(sizes)]
+        if not sizes:
+            raise DataError("sizes is empty; leave it out to use each scheme's own size")
     plans = []
     for plan in listed(scheme):
         if not isinstance(plan, Scheme):

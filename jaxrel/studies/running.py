@@ -2,11 +2,12 @@
 
 import functools
 import itertools
-import multiprocessing
 import os
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
@@ -25,6 +26,7 @@ from jaxrel.fitting.methods import chosen, named
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import float64
+from jaxrel.runtime.workers import WorkerPool, worker_pool
 from jaxrel.schemes import Scheme
 from jaxrel.studies.checkpoint import Checkpoint
 from jaxrel.studies.chunks import Chunk, Task, replicate, run_chunk, run_packed
@@ -61,7 +63,6 @@ def study(
     progress    Show a bar, if standard error is a terminal.
     """
     model = as_model(model)
-    sizes = sizes and [whole_number("each size", n) for n in sizes]
     design = Design(
         model,
         grid(model, truth, scheme, sizes),
@@ -79,7 +80,7 @@ def study(
             else stack.enter_context(closing(Checkpoint(checkpoint, design)))
         )
         advance = stack.enter_context(
-            progress_bar("replicates", len(design.cells) * replicates, progress)
+            progress_bar("replicates", len(design.cells) * design.replicates, progress)
         )
         tasks = dict.fromkeys(
             Task(cell, first, size)
@@ -110,34 +111,61 @@ def _check_methods_apply(design: Design) -> None:
 def _completed(
     design: Design, tasks: list[Task], executor: Any
 ) -> Generator[tuple[Task, Chunk], None, None]:
-    stack = ExitStack()
     work: Callable[[Task], Chunk] = functools.partial(run_chunk, design)
-    if executor is None:
-        if not design.built_in or len(tasks) < 2:
-            yield from ((task, work(task)) for task in tasks)
-            return
-        executor = stack.enter_context(ThreadPoolExecutor(min(os.cpu_count() or 1, 8)))
-    elif not isinstance(executor, Executor):
-        raise DataError(
-            "executor must be a concurrent.futures executor; for Dask, client.get_executor()"
-        )
-    elif not isinstance(executor, ThreadPoolExecutor):
-        work = functools.partial(run_packed, cloudpickle.dumps(design))
-        executor = _without_fork(executor, stack)
+    if executor is None and (not design.built_in or len(tasks) < 2):
+        yield from ((task, work(task)) for task in tasks)
+        return
+    with ExitStack() as stack:
+        if executor is None:
+            executor = stack.enter_context(ThreadPoolExecutor(min(os.cpu_count() or 1, 8)))
+        elif not isinstance(executor, Executor):
+            raise DataError(
+                "executor must be a concurrent.futures executor; for Dask, client.get_executor()"
+            )
+        elif not isinstance(executor, ThreadPoolExecutor):
+            work = functools.partial(run_packed, cloudpickle.dumps(design))
+            executor = _without_fork(executor, stack)
+        yield from _gathered(executor, work, tasks)
+
+
+def _gathered(
+    executor: Executor, work: Callable[[Task], Chunk], tasks: list[Task]
+) -> Generator[tuple[Task, Chunk], None, None]:
     waiting = iter(tasks)
     running: dict[Future[Chunk], Task] = {}
     try:
         while True:
             for task in itertools.islice(waiting, _IN_FLIGHT - len(running)):
-                running[executor.submit(work, task)] = task
+                try:
+                    running[executor.submit(work, task)] = task
+                except Exception as error:
+                    raise _lost(error) from error
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+            # `wait` does not see a future that was cancelled by its executor's shutdown.
+            done = wait(running, 1.0, FIRST_COMPLETED).done
+            for future in done or [future for future in running if future.cancelled()]:
+                yield running.pop(future), _chunk_of(future)
     finally:
-        for future in running:
+        for future in () if isinstance(executor, WorkerPool) else running:
             future.cancel()
-        stack.close()
+
+
+def _chunk_of(future: Future[Chunk]) -> Chunk:
+    try:
+        return future.result()
+    except Exception as error:
+        from_dask = type(error).__module__.startswith("distributed")
+        if from_dask or isinstance(error, BrokenExecutor | CancelledError | OSError):
+            raise _lost(error) from error
+        raise
+
+
+def _lost(error: Exception) -> DataError:
+    return DataError(
+        f"the executor or its scheduler is closed, or lost a worker ({type(error).__name__}: "
+        f"{error}). With a checkpoint, running again resumes from the finished chunks"
+    )
 
 
 def _without_fork(executor: Any, stack: ExitStack) -> Executor:
@@ -145,6 +173,5 @@ def _without_fork(executor: Any, stack: ExitStack) -> Executor:
     if isinstance(executor, ProcessPoolExecutor):
         pool: Any = executor
         if pool._mp_context.get_start_method() == "fork":
-            spawn = multiprocessing.get_context("spawn")
-            return stack.enter_context(ProcessPoolExecutor(pool._max_workers, spawn))
+            return stack.enter_context(worker_pool(pool._max_workers))
     return executor

@@ -2,7 +2,6 @@
 
 import inspect
 import itertools
-import runpy
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,7 +10,8 @@ from typing import Any
 from jaxrel import schemes
 from jaxrel.errors import DataError
 from jaxrel.models.descriptions import build
-from jaxrel.studies.design import Estimator, listed
+from jaxrel.studies.design import listed
+from jaxrel.studies.estimator_files import methods_of
 
 SHIPPED = Path(__file__).with_name("specs")
 
@@ -54,7 +54,7 @@ def _arguments(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
         "scheme": [
             _plan(values) for table in listed(spec["scheme"]) for values in _expanded(table)
         ],
-        "methods": dict(_method(name, folder) for name in listed(spec.get("methods", "newton"))),
+        "methods": methods_of(listed(spec.get("methods", "newton")), folder),
         **{key: spec[key] for key in _OPTIONS if key in spec},
     }
 
@@ -88,16 +88,3 @@ def _random_time(table: Any) -> Any:
         )
     ((name, values),) = table.items()
     return schemes.Uniform(*values) if name == "uniform" else build(name, values)
-
-
-def _method(name: str, folder: Path) -> tuple[str, Estimator]:
-    """ "file.py:function" names a user's estimator, in a file beside the spec."""
-    file, _, function = name.rpartition(":")
-    if not file:
-        return name, name
-    try:
-        return function, runpy.run_path(str(folder / file))[function]
-    except Exception as error:
-        raise DataError(
-            f"cannot load the method {name}: {type(error).__name__}: {error}"
-        ) from error

@@ -1,0 +1,40 @@
+"""Worker processes that never outlive the work, or the process that started them."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+
+
+class WorkerPool(ProcessPoolExecutor):
+    """Leave its futures for it to cancel: it cannot be stopped while it holds cancelled ones."""
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _begin(prepare: Callable[[], None] | None) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C for all.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    if prepare:
+        prepare()
+
+
+@contextmanager
+def worker_pool(count: int, prepare: Callable[[], None] | None = None) -> Iterator[WorkerPool]:
+    """Spawned, because JAX deadlocks after a fork. An error or Ctrl-C stops them at once."""
+    pool = WorkerPool(count, multiprocessing.get_context("spawn"), _begin, (prepare,))
+    try:
+        yield pool
+    except BaseException:
+        for process in list((pool._processes or {}).values()):
+            process.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
