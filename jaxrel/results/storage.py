@@ -16,6 +16,7 @@ from jaxrel.models.descriptions import describe, rebuild
 from jaxrel.runtime.files import strict_json, write_atomically
 
 FIT_FORMAT = 1
+_STATUSES = ("global", "local", "boundary", "approximate", "not_converged")
 
 
 def data_to_dict(data: LifeData) -> dict[str, Any]:
@@ -74,25 +75,52 @@ def load(path: str | os.PathLike[str], model: Model | None = None) -> Record:
         return _from_format_1(saved, model)
     except DataError as error:
         raise DataError(f"{path}: {error}") from error
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise DataError(
             f"{path} is not a whole saved fit ({type(error).__name__}: {error})"
         ) from error
 
 
+def _typed(fields: dict[str, Any], key: str, kind: Any, what: str) -> Any:
+    value = fields[key]
+    if not isinstance(value, kind) or isinstance(value, bool) != (kind is bool):
+        raise DataError(f"{key} must be {what}, not {value!r}")
+    return value
+
+
+def _number(fields: dict[str, Any], key: str, null: Any = math.nan) -> Any:
+    value = _typed(fields, key, int | float | None, "a number or null")
+    return null if value is None else float(value)
+
+
+def _params(fields: dict[str, Any], model: Model) -> dict[str, float]:
+    return {name: _number(fields["params"], name) for name in model.domains}
+
+
 def _from_format_1(saved: dict[str, Any], own: Model | None) -> Record:
     model = rebuild(saved["definition"], own)
     size = len(model.free)
+    if saved["status"] not in _STATUSES:
+        raise DataError(f"status must be one of {', '.join(_STATUSES)}, not {saved['status']!r}")
+    covariance = [_number({"covariance": x}, "covariance") for r in saved["covariance"] for x in r]
+    others = [
+        Maximum(**fields)._replace(
+            params=_params(fields, model),
+            loglik=_number(fields, "loglik"),
+            spike=_typed(fields, "spike", bool, "true or false"),
+        )
+        for fields in saved["other_maxima"]
+    ]
     return Record(
         model=model,
         data=_data_from_dict(saved["data"]),
-        method=saved["method"],
+        method=_typed(saved, "method", str, "text"),
         status=saved["status"],
-        params={name: float(np.float64(saved["params"][name])) for name in model.domains},
-        covariance=np.array(saved["covariance"], dtype=float).reshape(size, size),
-        loglik=-math.inf if saved["loglik"] is None else saved["loglik"],
-        iterations=saved["iterations"],
-        message=saved["message"],
-        other_maxima=tuple(Maximum(**maximum) for maximum in saved["other_maxima"]),
-        monte_carlo_error=saved["monte_carlo_error"],
+        params=_params(saved, model),
+        covariance=np.array(covariance, dtype=float).reshape(size, size),
+        loglik=_number(saved, "loglik", -math.inf),
+        iterations=_typed(saved, "iterations", int, "a whole number"),
+        message=_typed(saved, "message", str, "text"),
+        other_maxima=tuple(others),
+        monte_carlo_error=_number(saved, "monte_carlo_error", None),
     )

@@ -79,3 +79,23 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(DataError, match="No space"):
         fit.save(path)
     assert list(map(Path.read_text, tmp_path.iterdir())) == ["old"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"loglik": "-136.2"},
+        {"iterations": True},
+        {"status": "fine"},
+        {"message": 3},
+        {"monte_carlo_error": "0.1"},
+        {"covariance": [["1"]]},
+        {"params": {"shape": "1.5", "scale": 1}},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_a_value_of_the_wrong_type_is_refused(change, tmp_path):
+    saved = json.loads((STORED / "fit-1-plain.json").read_text())
+    (tmp_path / "fit.json").write_text(json.dumps(saved | change))
+    with pytest.raises(DataError, match="must be"):
+        jaxrel.load(tmp_path / "fit.json")
