@@ -3,13 +3,14 @@
 The scan is poor, so its formulas are reconstructions.
 """
 
+import itertools
 from functools import cache, partial
 from typing import Any
 
 import jax
 import numpy as np
 from scipy import stats
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import minimize, minimize_scalar, root
 
 import jaxrel
 from jaxrel import Check, Claim, LifeData, Report, schemes
@@ -113,6 +114,33 @@ def _descent(factor: float, printed: bool) -> Report:
     return Report(f"descent on H, times x{factor:g}", checks)
 
 
+def _roots(data: LifeData) -> list[np.ndarray]:
+    """The distinct solutions (lam, b) of (3) that a root finder reaches from a grid of starts."""
+    sample, found = _sample(data), list[np.ndarray]()
+
+    def equations(x: np.ndarray) -> np.ndarray:
+        return np.asarray(_score_equations(sample, x[0], np.exp(np.clip(x[1], -20, 20))))
+
+    for start in itertools.product(np.linspace(-4, 4, 7), np.linspace(-2, 2, 7)):
+        end = root(equations, start, tol=1e-12)
+        if np.abs(end.fun).max() < 1e-8 and all(np.abs(end.x - x).max() > 1e-5 for x in found):
+            found.append(end.x)
+    return [np.exp(x) for x in found]
+
+
+def _unique(data_sets: list[LifeData]) -> Report:
+    checks = []
+    for data in data_sets:
+        roots = _roots(data)
+        note = f"{len(roots)} found from 49 starts"
+        checks.append(Check("solutions, less one", abs(len(roots) - 1), 0, note))
+        if len(roots) == 1:
+            lam, b = roots[0]
+            gap = distance({"shape": b, "scale": lam ** (-1 / b)}, jaxrel.fit(data, "weibull"))
+            checks.append(Check("distance from the MLE", gap, 1e-6))
+    return Report("the solutions of (3)", checks)
+
+
 def _objective() -> Report:
     pairs = [
         (
@@ -171,6 +199,17 @@ claims = [
         about="h1 = lam dl/dlam and h2 = dl/db",
     ),
     Claim(
+        "incomplete/uniqueness:printed",
+        lambda: _unique(_data_sets()),
+        about="on the paper's design (3) has one solution, which is the MLE",
+    ),
+    Claim(
+        "incomplete/uniqueness:control",
+        lambda: _unique([LifeData([0] * 20 + [1.2] * 30, [1.2] * 20 + [np.inf] * 30)]),
+        "refuted",
+        "it needs conditions, as the paper says: here there is one time and no displayed failure",
+    ),
+    Claim(
         "incomplete/descent:printed",
         partial(_descent, 1, True),
         about="steepest descent on H works on times near 1",
@@ -214,9 +253,9 @@ claims = [
         about="shown / (shown + hidden) estimates p",
     ),
     Claim(
-        "incomplete/hidden-as-survivors",
+        "incomplete/control:hidden-as-survivors",
         lambda: jaxrel.check_estimator(_as_survivors, _data_sets(), "weibull", explain=False),
         "refuted",
-        "treating undisplayed failures as survivors does not give the MLE",
+        "our control, not the paper's method: hidden failures read as survivors miss the MLE",
     ),
 ]

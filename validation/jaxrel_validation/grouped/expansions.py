@@ -108,8 +108,7 @@ def _forms(family: str, table: int) -> Forms:
     x, p = (t if family.startswith("exp") else np.log(t)), printed.fractions(r)
     true = jax.device_get(true_coefficients(family.removesuffix("2"), p))
     constants = _true_constants(family, x, r, true)
-    with np.errstate(invalid="ignore"):
-        theirs = printed.COEFFICIENTS[family](p) | printed.constants(family, x, r, true, constants)
+    theirs = printed.COEFFICIENTS[family](p) | printed.constants(family, x, r, true, constants)
     theirs["root"] = printed.root(family, x, r, constants, true["beta_0"])
 
     groups = amle.prepare(MODELS[family], Table.of(LifeData.grouped(t, r[:-1], r[-1]), ()))
@@ -152,11 +151,14 @@ _NAMES = {
     "lognormal": _LOCATION_SCALE,
 }
 _MISPRINTS = {
-    ("exponential2", "B"): "its sum runs one term too far, to t = inf",
+    (
+        "exponential2",
+        "B",
+    ): "its sum runs one term too far; in the limit, that counts the survivors twice",
     ("weibull", "C"): "p_i stands for rho_i",
     ("lognormal", "beta_k"): "q_k stands for its square",
-    ("lognormal", "C"): "beta_i stands for rho_i",
-    ("lognormal", "A"): "alpha_i stands for a_i",
+    ("lognormal", "C"): "beta_i stands for rho_i; its value is our guess",
+    ("lognormal", "A"): "alpha_i stands for a_i; its value is our guess",
 }
 
 claims = []

@@ -99,17 +99,21 @@ def constants(
     if family == "exponential2":
         big_c = r[1:].sum() - first * v.alpha_0
         shift = big_c / (first * v.beta_0)
-        # The sum in B runs to k + 1, where t is infinite and its coefficient is 0.
-        beyond = np.float64(0.0) * np.inf
+        # The sum in B runs to k + 1, where t is infinite and p is 1. The paper defines no
+        # coefficients there, so we take its formulas for them to that limit.
+        end = exponential_coefficients(np.array([fractions(r)[-1], 1 - 1e-15]))
+        b, c, t = np.append(v.b, end["b"]), np.append(v.c, end["c"]), np.append(x, 100 * x[-1])
         return {
             "C": big_c,
             "A": -big_c / v.beta_0 * (v.alpha_0 + big_c / first)
             + inner @ (v.a - v.b * shift + v.c * shift)
             + last * shift,
-            "B": last * (x[-1] - x[0]) - inner @ (v.b * (x0 - x[0]) - v.c * (x1 - x[0])) - beyond,
+            "B": last * (x[-1] - x[0]) - r[1:] @ (b * (t[:-1] - x[0]) - c * (t[1:] - x[0])),
         }
     p = fractions(r)[1:]
     # For rho_i, the Weibull's C has p_i and the lognormal's beta_i. The lognormal's A has alpha_i.
+    # The paper defines neither alpha_i nor beta_i: reading them as alpha_k and beta_k at p_i is
+    # our guess.
     for_a, for_rho = (v.a, p) if family == "weibull" else _lognormal_outer(p)
     own = {"M": first * v.beta_0 + last * v.beta_k - inner @ (v.omega - v.delta)}
     m = upstream.get("M", own["M"])

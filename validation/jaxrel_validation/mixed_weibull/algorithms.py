@@ -216,7 +216,13 @@ def _chebyshev_from_afar(bracketed: bool) -> Report:
     return compared("the shape from starts 0.1 to 10", pairs)
 
 
-_CENSORED = [paper_sample(0), paper_sample(2, 27), paper_sample(3, 22)]
+def _withdrawn_early(seed: int) -> LifeData:
+    """Tied failures, and survivors that may be of either component and so miss information."""
+    times, counts = np.unique(np.ceil(5 * paper_sample(seed).lower) / 5, return_counts=True)
+    return LifeData([*times, 0.5, 0.9], [*times, np.inf, np.inf], [*counts, 4, 3])
+
+
+_CENSORED = [paper_sample(0), paper_sample(2, 27), paper_sample(3, 22), _withdrawn_early(1)]
 _EXACT: dict[str, Any] = {"monotone": True, "tolerance": 1e-6}
 
 _CLAIMS: list[tuple[str, Callable[[], Report], str, str]] = [

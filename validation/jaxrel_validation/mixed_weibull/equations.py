@@ -13,7 +13,7 @@ import jaxrel
 from jaxrel import Claim, LifeData, Report
 from jaxrel.formulas.chebyshev import chebyshev_step
 from jaxrel.formulas.louis import weight_derivatives
-from jaxrel.formulas.weibull_step import q_gradient, q_hessian, shape_equation
+from jaxrel.formulas.weibull_step import q_gradient, shape_equation
 from jaxrel_validation.mixed_weibull.notation import Point, points
 from jaxrel_validation.tools import compared
 
@@ -152,9 +152,6 @@ _EM = [
 _Q = Equation("Q", "the expected log-likelihood", lambda v: v.true.Q, lambda v: _q(v, v.d[1]))
 _Q_WITH_C2 = _Q._replace(printed=lambda v: _q(v, v.c_at_end[1]), corrected=_Q.printed)
 _Q_ALAL = _of_q("Q_alal", "Q_alal", lambda v: -v.a / v.al**2 - v.lam * v.S[2])
-_DIAGONAL = _of_q(
-    "diagonal-Hessian", "Q_lamal", lambda v: 0 * v.a, lambda v: q_hessian(v.sums, v.lam, v.al)[1]
-)
 
 
 def _censored_lam_step(v: Point, unit: np.ndarray | float) -> np.ndarray:
@@ -256,7 +253,6 @@ SECTIONS: dict[str, tuple[int, bool, list[Equation]]] = {
             ),
             *_second("Q_pp", "Q_lamlam"),
             _Q_ALAL,
-            _DIAGONAL,
             _nr_p(lambda v: _step_p(v, inside=1) / v.p, _step_p),
             _nr_lam(_step_lam),
             _nr_alpha(

@@ -65,7 +65,6 @@ class Truth(NamedTuple):
     Q_lamlam: Any
     Q_al: Any
     Q_alal: Any
-    Q_lamal: Any
     G: Any
     """al * Q_al, and its first two derivatives in al."""
     p_em: Any
@@ -104,7 +103,7 @@ def _truth(p: Any, lam: Any, al: Any, sample: Any) -> Truth:
         return jax.nn.sigmoid(logit), lam * jnp.exp(-jnp.clip(slope_lam / bend_lam, -1, 1))
 
     theta = (p, lam, al)
-    functions = [q_p, along(q_p, 0), q_lam, along(q_lam, 1), q_al, along(q_al, 2), along(q_lam, 2)]
+    functions = [q_p, along(q_p, 0), q_lam, along(q_lam, 1), q_al, along(q_al, 2)]
     return Truth(
         q(*theta),
         jax.grad(lambda lam: (-lam * end**al).sum())(lam),

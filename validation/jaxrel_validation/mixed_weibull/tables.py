@@ -77,7 +77,7 @@ claims = [
     Claim(
         "mixed-weibull/table-2:plain-em",
         lambda: _follows(TABLE_2, 3, False),
-        about="Table 2 follows plain EM",
+        about="Table 2 follows plain EM; lam_2 in rows 1 and 5 cannot be tested",
     ),
     Claim(
         "mixed-weibull/table-2:step-(6)",
