@@ -14,6 +14,12 @@ def test_every_mutant_that_changes_the_answer_is_refuted():
     assert sum(tallies.values(), Counter())[True, True] >= 45
 
 
+def test_updates_a_few_thousandths_of_an_error_off_are_refuted():
+    tally, missed = mutation.measure_subtle(stride=4)
+    assert missed == []
+    assert tally[True, True] >= 8
+
+
 def test_no_correct_formula_is_refuted():
     for tally in mutation.measure_correct(10).values():
         assert tally == {"confirmed": 10}

@@ -13,8 +13,23 @@ class Mutant(NamedTuple):
     function: Callable[..., Any]
 
 
-def _slips(node: ast.AST) -> Iterator[tuple[str, str]]:
-    """The kind of each slip that can be made in this expression, and the text that results."""
+class Slip(NamedTuple):
+    kind: str
+    old: Any
+    new: ast.expr
+
+    @property
+    def change(self) -> str:
+        return f"{ast.unparse(self.old)} -> {ast.unparse(self.new)}"
+
+
+Slips = Iterator[tuple[str, str]]
+"""The kind of each slip that can be made in an expression, and the text that results."""
+
+_REVERSED = {ast.Lt: ">", ast.LtE: ">=", ast.Gt: "<", ast.GtE: "<=", ast.Eq: "!=", ast.NotEq: "=="}
+
+
+def _arithmetic_slips(node: ast.AST) -> Slips:
     if isinstance(node, ast.BinOp):
         left, right = f"({ast.unparse(node.left)})", f"({ast.unparse(node.right)})"
         if isinstance(node.op, ast.Add | ast.Sub):
@@ -30,7 +45,18 @@ def _slips(node: ast.AST) -> Iterator[tuple[str, str]]:
             yield "inverted or lost factor", left
     elif isinstance(node, ast.UnaryOp):
         yield "flipped sign", ast.unparse(node.operand)
-    elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+
+
+def operator_slips(node: ast.AST) -> Slips:
+    yield from _arithmetic_slips(node)
+    if isinstance(node, ast.Compare) and len(node.ops) == 1 and type(node.ops[0]) in _REVERSED:
+        left, right = ast.unparse(node.left), ast.unparse(node.comparators[0])
+        yield "reversed comparison", f"({left}) {_REVERSED[type(node.ops[0])]} ({right})"
+
+
+def _slips(node: ast.AST) -> Slips:
+    yield from _arithmetic_slips(node)
+    if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
         if node.id in ("n", "r"):
             yield "n for r", "data.failures" if node.id == "n" else "data.units"
             yield "off by one", f"{node.id} - 1"
@@ -41,18 +67,40 @@ def _slips(node: ast.AST) -> Iterator[tuple[str, str]]:
             yield "censored read as failed", "1.0"
 
 
-def mutants(function: Callable[..., Any]) -> Iterator[Mutant]:
-    tree: Any = ast.parse(inspect.getsource(function))
+def _expressions(node: ast.AST) -> Iterator[ast.AST]:
+    """All below `node`, but for annotations and the wording of errors."""
+    for child in ast.iter_child_nodes(node):
+        hints = getattr(node, "annotation", None), getattr(node, "returns", None)
+        if child not in hints and not isinstance(child, ast.Raise | ast.JoinedStr):
+            yield child
+            yield from _expressions(child)
 
-    def nodes(module: Any) -> list[Any]:
-        return [node for line in module.body[0].body for node in ast.walk(line)]
 
-    for index, node in enumerate(nodes(tree)):
-        for kind, text in _slips(node):
-            twin = copy.deepcopy(tree)
-            target, new = nodes(twin)[index], ast.parse(text, mode="eval").body
-            target.__class__, target.__dict__ = type(new), vars(new)
-            names = dict(function.__globals__)
-            exec(compile(ast.unparse(twin), "<mutant>", "exec"), names)
-            change = f"{function.__name__}: {ast.unparse(node)} -> {ast.unparse(new)}"
-            yield Mutant(kind, change, names[function.__name__])
+def slips_in(function: Any, slips: Callable[[ast.AST], Slips]) -> Iterator[Slip]:
+    for node in _expressions(ast.Module(function.body, [])):
+        for kind, text in slips(node):
+            yield Slip(kind, node, ast.parse(text, mode="eval").body)
+
+
+def with_slip(tree: ast.Module, slip: Slip) -> str:
+    return ast.unparse(copy.deepcopy(tree, {id(slip.old): slip.new}))
+
+
+def mutants(
+    function: Callable[..., Any], slips: Callable[[ast.AST], Slips] = _slips
+) -> Iterator[Mutant]:
+    tree = ast.parse(inspect.getsource(function))
+    for slip in slips_in(tree.body[0], slips):
+        names = dict(function.__globals__)
+        exec(compile(with_slip(tree, slip), "<mutant>", "exec"), names)
+        yield Mutant(slip.kind, f"{function.__name__}: {slip.change}", names[function.__name__])
+
+
+def _small_factors(node: ast.AST) -> Slips:
+    if isinstance(node, ast.Call) and ast.unparse(node.func) in ("np.sum", "np.exp", "np.log"):
+        yield "small factor", f"{ast.unparse(node)} * (1 + EXCESS)"
+
+
+def subtle_mutants(function: Callable[..., Any]) -> Iterator[Mutant]:
+    """Each has one sum, exponential or logarithm too large by the share EXCESS, a global of its."""
+    return mutants(function, _small_factors)

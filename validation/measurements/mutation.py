@@ -4,6 +4,7 @@ Whether a mutant changes the answer is decided without the checks. A derivative 
 the correct one's values. An update is iterated, and its end compared with the correct one's.
 """
 
+import argparse
 import itertools
 import sys
 from collections import Counter, defaultdict
@@ -14,10 +15,10 @@ import numpy as np
 
 import jaxrel
 from benchmarks.harness import print_table
-from jaxrel import LifeData, schemes
+from jaxrel import schemes
 from jaxrel_validation.tools import distance
-from measurements import formulas
-from measurements.mutants import mutants
+from measurements import formulas, package_mutation
+from measurements.mutants import mutants, subtle_mutants
 
 Function = Callable[..., Any]
 
@@ -65,19 +66,28 @@ def _flat(result: Any) -> np.ndarray:
     return np.ravel(list(result.values()) if isinstance(result, dict) else result).astype(float)
 
 
+def _near(best: jaxrel.Fit) -> dict[str, float]:
+    return {name: value + 0.1 * best.se[name] for name, value in best.params.items()}
+
+
+def limit_distance(update: Function, best: jaxrel.Fit) -> float:
+    """From the MLE to where the update's iteration ends, in standard errors."""
+    params = _near(best)
+    for _ in range(20_000):
+        previous, params = params, update(params, best.data)
+        still = all(abs(x - previous[name]) <= 1e-14 * abs(x) for name, x in params.items())
+        if still or not distance(best.params | params, best) < 1e6:
+            break
+    return distance(params, best)
+
+
 def changes_answer(subject: Subject, function: Function, best: jaxrel.Fit) -> bool:
-    data: LifeData = best.data
-    params = {name: value + 0.1 * best.se[name] for name, value in best.params.items()}
     try:
         with np.errstate(all="ignore"):
-            if subject.check is not jaxrel.check_update:
-                wrong, right = _flat(function(params, data)), _flat(subject.formula(params, data))
-                return not np.allclose(wrong, right, rtol=1e-9, atol=0)
-            for _ in range(20_000):
-                previous, params = params, function(params, data)
-                if not distance(best.params | params, best) < 1e6 or params == previous:
-                    break
-            return not distance(params, best) < 1e-3
+            if subject.check is jaxrel.check_update:
+                return not limit_distance(function, best) < 1e-3
+            wrong, right = (_flat(f(_near(best), best.data)) for f in (function, subject.formula))
+            return not np.allclose(wrong, right, rtol=1e-9, atol=0)
     except (ArithmeticError, RuntimeError, TypeError, ValueError):
         return True
 
@@ -96,6 +106,27 @@ def measure_mutants(stride: int = 1) -> tuple[dict[str, Counter], list[str]]:
     return tallies, missed
 
 
+def measure_subtle(stride: int = 1) -> tuple[Counter, list[str]]:
+    """Updates whose one small factor is tuned to leave the limit 0.001 to 0.01 errors off."""
+    tally: Counter = Counter()
+    missed = []
+    for subject in (s for s in SUBJECTS if s.check is jaxrel.check_update):
+        cases = list(itertools.product(subtle_mutants(subject.formula), (0.0012, -0.003, 0.008)))
+        for (mutant, target), best in zip(cases[::stride], samples(subject)):
+            names = mutant.function.__globals__
+            names["EXCESS"] = 1e-5
+            moved = limit_distance(mutant.function, best)
+            if moved < 1e-6:  # The factor cancels, or nearly so.
+                continue
+            names["EXCESS"] *= target / moved
+            if 0.001 < (off := limit_distance(mutant.function, best)) < 0.01:
+                report = subject.check(mutant.function, best.data, subject.model, explain=False)
+                tally[True, report.verdict == "refuted"] += 1
+                if report.verdict != "refuted":
+                    missed.append(f"{mutant.change}, {off:.2g} errors off: {report.verdict}")
+    return tally, missed
+
+
 def measure_correct(data_sets: int) -> dict[str, Counter]:
     tallies = {}
     for subject in SUBJECTS:
@@ -107,8 +138,10 @@ def measure_correct(data_sets: int) -> dict[str, Counter]:
     return tallies
 
 
-def main() -> int:
+def checker_passes() -> bool:
     tallies, missed = measure_mutants()
+    tallies["small factor, 0.001 to 0.01 SE off"], unseen = measure_subtle()
+    missed += unseen
     tallies["all"] = sum(tallies.values(), Counter())
     keys = list(itertools.product((True, False), repeat=2))
     print_table(
@@ -123,7 +156,32 @@ def main() -> int:
         ["formula", *verdicts],
         [[name, *(str(tally[key]) for key in verdicts)] for name, tally in correct.items()],
     )
-    return int(bool(missed) or any(tally["refuted"] for tally in correct.values()))
+    return not missed and not any(tally["refuted"] for tally in correct.values())
+
+
+def oracles_pass(only: list[str], sample: int | None, seed: int) -> bool:
+    tallies = package_mutation.measure(only, sample, seed)
+    tallies["all"] = sum(tallies.values(), Counter())
+    keys = ("mutants", *package_mutation.OUTCOMES)
+    rows = [[name, *(str(tally[key]) for key in keys)] for name, tally in tallies.items()]
+    print_table("Mutants of the package", ["module", *keys], rows)
+    return bool(tallies["all"]["mutants"]) and not tallies["all"]["survived"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Mutate researchers' formulas, and the package.")
+    parser.add_argument(
+        "only", nargs="*", help='"checker", or part of the name of a module or function'
+    )
+    parser.add_argument("--sample", type=int, help="how many of the package's mutants to run")
+    parser.add_argument("--seed", type=int, default=0, help="which sample")
+    given = parser.parse_args()
+    passed = []
+    if not given.only or "checker" in given.only:
+        passed.append(checker_passes())
+    if given.only != ["checker"]:
+        passed.append(oracles_pass(given.only, given.sample, given.seed))
+    return int(not all(passed))
 
 
 if __name__ == "__main__":
