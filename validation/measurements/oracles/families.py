@@ -224,11 +224,8 @@ def check_undisplayed_failures() -> None:
         _maximises(loglik, Weibull(), p)
 
 
-def check_descent_is_bounded() -> None:
-    """With hidden failures only, and far apart, the full step can overshoot."""
-    data = LifeData([0, 0, 0.5, 3, 0.9], [0.2, 4, inf, inf, inf], [1, 30, 3, 1, 2])
+def check_descent_halves_an_overshoot() -> None:
+    """The longest step allowed would halve the shape, and here raises H. Half of it does not."""
+    data = LifeData([0, 0.5, 5.7], [1.5, 0.5, inf], [40, 40, 5])
     sample = incomplete.prepare(Weibull(), Table.of(data, ()))
-    for shape in (0.3, 1.0, 4.0):
-        for scale in (0.05, 0.3, 1.0, 3.0, 20.0):
-            p = incomplete.descent_update(Weibull(), {"shape": shape, "scale": scale}, sample)
-            assert 0.499 < p["shape"] / shape < 1.501
+    close(incomplete.descent_update(Weibull(), {"shape": 8.0, "scale": 1.0}, sample)["shape"], 6)
