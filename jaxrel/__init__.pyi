@@ -1,5 +1,6 @@
 from . import plot as plot
 from . import schemes as schemes
+from . import special as special
 from .checking.claims import Claim as Claim
 from .checking.derivatives import check_hessian as check_hessian
 from .checking.derivatives import check_score as check_score

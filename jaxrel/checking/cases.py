@@ -1,57 +1,33 @@
-"""Running one kind of check over the data sets that the user gave, and explaining a refutation."""
+"""The data sets that a check runs on: those that the user gave, or samples of a scheme."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from jaxrel.checking.diagnosis import features, onset, shrink
-from jaxrel.checking.reference import reference
-from jaxrel.checking.report import CONFIRMED, REFUTED, Check, Report, overall, undecided
+import numpy as np
+
+from jaxrel.checking.findings import Finding
+from jaxrel.checking.report import CONFIRMED, Check
+from jaxrel.data.kinds import kinds
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
+from jaxrel.fitting.soundness import check_runs
+from jaxrel.fitting.surface import Surface
 from jaxrel.likelihood import accepted
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
-from jaxrel.models.returned import Fault
 from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Scheme
+
+_POOL = 200
+_STRETCHES = (0.8, 1.25, 0.5, 2.0, 0.2, 5.0, 0.02, 50.0)
 
 
 class Case(NamedTuple):
     label: str
-    data: Any
+    data: Any = None
     scheme: Scheme | None = None
     truth: Params | None = None
-
-
-@dataclass
-class Finding:
-    """What the checks found on one data set."""
-
-    checks: list[Check] = field(default_factory=list)
-    failure: str | None = None
-    parameter: str | None = None
-    explanation: str = ""
-    exception: BaseException | None = None
-    warnings: list[str] = field(default_factory=list)
-    no_reference: bool = False
-
-    def add(self, check: Check, failure: str, parameter: str | None = None) -> None:
-        """The first check that fails names the failure."""
-        self.checks.append(check)
-        if check.verdict == REFUTED and self.failure is None:
-            self.failure, self.parameter, self.explanation = failure, parameter, check.message
-
-    def add_fault(self, fault: Fault, where: str) -> "Finding":
-        message = f"{where}, {fault.message}"
-        self.exception = self.exception or fault.exception
-        check = Check("valid result", 1, 0, message, decisive=fault.kind != "timeout")
-        self.add(check, fault.kind, fault.parameter)
-        return self
-
-    @classmethod
-    def without_reference(cls, reason: str) -> "Finding":
-        return cls([undecided("reference", reason)], no_reference=True)
 
 
 def _ordinary_truth(model: Model, scheme: Scheme) -> Params:
@@ -70,14 +46,13 @@ def _ordinary_truth(model: Model, scheme: Scheme) -> Params:
 
 
 def gather(
-    data: Any, model: Model | str, truth: Mapping[str, float] | None, seed: int
+    data: Any, model: Model | str, truth: Mapping[str, float] | None
 ) -> tuple[Model, list[Case]]:
     """One data set or scheme, or a list or dict of them."""
     model = as_model(model)
     items: Mapping[Any, Any]
-    if model.bare:  # Its data may themselves be a list or a dict.
-        several = isinstance(data, list) and all(isinstance(item, LifeData) for item in data)
-        items = dict(enumerate(data if several else [data], 1))
+    if model.bare and not _are_several(model, data):
+        items = {1: data}
     elif isinstance(data, Mapping):
         items = data
     else:
@@ -86,73 +61,131 @@ def gather(
         raise DataError("give at least one data set or scheme")
     cases = []
     for key, item in items.items():
-        label = key if isinstance(key, str) else f"data set {key}"
-        if not isinstance(item, Scheme):
+        if isinstance(item, Scheme):
+            params = _ordinary_truth(model, item) if truth is None else model.complete(truth)
+            cases.append(
+                Case(key if isinstance(key, str) else type(item).__name__, None, item, params)
+            )
+        else:
+            label = key if isinstance(key, str) else f"data set {key}"
             cases.append(Case(label, accepted(model, item)[1]))
-            continue
-        params = _ordinary_truth(model, item) if truth is None else model.complete(truth)
-        for attempt in range(10):  # A small sample may have no MLE.
-            sample = item.simulate(model, params, seed + attempt)
-            if not isinstance(reference(model, sample), str):
-                break
-        cases.append(
-            Case(key if isinstance(key, str) else type(item).__name__, sample, item, params)
-        )
     return model, cases
 
 
-def conclude(
-    title: str,
-    cases: Sequence[Case],
-    findings: Sequence[Finding],
-    recheck: Callable[[LifeData, str], Finding] | None,
-) -> Report:
-    """`recheck(data, failure)` looks for the same kind of failure on simpler data."""
-    pairs = list(zip(cases, findings))
-    usable = [pair for pair in pairs if not pair[1].no_reference] or pairs
-    warnings = [
-        f"{case.label} was left out: {finding.checks[0].message}"
-        for case, finding in pairs
-        if finding.no_reference and len(usable) < len(pairs)
-    ]
-    warnings += list(dict.fromkeys(text for _, finding in usable for text in finding.warnings))
-    checks = [
-        replace(check, data=case.label if len(cases) > 1 else "")
-        for case, finding in usable
-        for check in finding.checks
-    ]
-    refuted = [pair for pair in usable if pair[1].failure]
-    if not refuted:
-        return Report(title, checks, warnings=warnings)
+def _are_several(model: Model, data: Any) -> bool:
+    """A bare log-likelihood's one data set may itself be a list or a dict, so it is tried."""
 
-    case, worst = min(refuted, key=lambda pair: len(features(pair[0].data)))
-    failure = str(worst.failure)
-    sentences = [f"{failure[0].upper()}{failure[1:]}: {worst.explanation}."]
-    right = [other for other, finding in usable if overall(finding.checks) == CONFIRMED]
-    if right:
-        sentences.append(
-            f"Confirmed on {', '.join(other.label for other in right)}; refuted on "
-            f"{', '.join(other.label for other, _ in refuted)}."
-        )
-    example = None
-    if recheck is not None and isinstance(case.data, LifeData) and failure != "bad result":
+    def takes(item: Any) -> bool:
+        try:
+            check_runs(Surface(model, item))
+        except DataError:
+            return False
+        return True
 
-        def fails(data: LifeData) -> bool | None:
-            finding = recheck(data, failure)
+    if not isinstance(data, list | tuple | Mapping) or not data:
+        return False
+    items = list(data.values() if isinstance(data, Mapping) else data)
+    if all(isinstance(item, LifeData | Scheme) for item in items):
+        return True
+    return not takes(data) and all(map(takes, items))
+
+
+def _ending(data: Any) -> str:
+    """How the test ended. Formulas often branch on that."""
+    if not isinstance(data, LifeData):
+        return ""
+    present = kinds(data)
+    if "right" not in present:
+        return "every unit failed"
+    if "exact" not in present:
+        return "some survived" + ", and none failed before the first look" * ("left" not in present)
+    last, end = (data.lower[rows & (data.count > 0)].max() for rows in (data.exact, data.survived))
+    return "it stopped at a failure" if last == end else "it stopped at a time"
+
+
+def samples(model: Model, case: Case, seed: int, count: int) -> dict[str, list[Any]]:
+    """By ending: about `count` in all, with the rarer endings raised to an equal share.
+
+    A hybrid plan stops at a failure or at a time. Where the truth makes one of these too rare to be
+    drawn, lives are stretched until it comes.
+    """
+    scheme, truth = case.scheme, case.truth
+    if scheme is None or truth is None:
+        return {"": [case.data]}
+    found: dict[str, list[Any]] = {}
+    for offset in range(_POOL):
+        data = scheme.simulate(model, truth, seed + offset)
+        found.setdefault(_ending(data), []).append(data)
+    for ending in ("it stopped at a failure", "it stopped at a time") * _is_hybrid(scheme):
+        for factor in _STRETCHES:
+            if ending not in found:
+                other = replace(scheme, time=vars(scheme)["time"] / factor)  # type: ignore[type-var]
+                drawn = (other.simulate(model, truth, seed + offset) for offset in range(20))
+                stretched = [_stretched(x, factor, scheme) for x in drawn if _ending(x) == ending]
+                found |= {ending: stretched} if stretched else {}
+    share = max(2, count // len(found))
+    return {ending: drawn[: share + 10] for ending, drawn in found.items()}
+
+
+def _is_hybrid(scheme: Scheme) -> bool:
+    return {"r", "time"} <= vars(scheme).keys()
+
+
+def _stretched(data: LifeData, factor: float, scheme: Scheme) -> LifeData:
+    """Rounding must not move the survivors off the plan's own time."""
+    longer, time = data.rescaled(factor), vars(scheme)["time"]
+    lower = np.where(longer.survived & np.isclose(longer.lower, time, 1e-14, 0), time, longer.lower)
+    return LifeData(lower, longer.upper, longer.count, longer.entry, longer.stress)
+
+
+Examine = Callable[[Any, bool], Finding]
+"""Takes a data set, and whether it is the first of its kind, which gets the dearer checks."""
+
+
+def over_samples(
+    model: Model, case: Case, examine: Examine, seed: int, count: int
+) -> tuple[Case, Finding]:
+    """The first sample that refutes the formula, or else what all of them add up to."""
+    by_ending = samples(model, case, seed, count)
+    judged: list[tuple[str, Any, Finding]] = []
+    for ending, drawn in by_ending.items():
+        for data, finding in _usable(drawn, examine, max(2, count // len(by_ending))):
             if finding.failure:
-                return True if finding.failure == failure else None
-            return False if overall(finding.checks) == CONFIRMED else None
+                if len(by_ending) > 1:
+                    finding.explanation += f", in a sample where {ending}"
+                return case._replace(data=data), finding
+            judged.append((ending, data, finding))
+    usable = [row for row in judged if not row[2].no_reference] or judged[:1]
+    merged = usable[0][2] if case.scheme is None else _merged(usable)
+    return case._replace(data=usable[0][1]), merged
 
-        phrase, simplest = onset(case.data, fails, [other.data for other in right])
-        sentences.append(phrase)
-        example = shrink(simplest, fails)
-    return Report(
-        title,
-        checks,
-        failure,
-        worst.parameter,
-        " ".join(filter(None, sentences)),
-        example,
-        next((finding.exception for _, finding in refuted if finding.exception), None),
-        warnings,
+
+def _usable(drawn: list[Any], examine: Examine, count: int) -> Iterator[tuple[Any, Finding]]:
+    """A small sample may have no MLE, and does not count. Of a random formula one is enough."""
+    done = 0
+    for data in drawn:
+        finding = examine(data, not done)
+        yield data, finding
+        done += not finding.no_reference
+        if done == count or finding.random:
+            return
+
+
+def _merged(judged: list[tuple[str, Any, Finding]]) -> Finding:
+    """The worst value of each check. Undecided samples count only if an ending has no other."""
+    sure = {ending for ending, _, finding in judged if finding.verdict == CONFIRMED}
+    kept = [x for ending, _, x in judged if x.verdict == CONFIRMED or ending not in sure]
+    worst: dict[str, Check] = {}
+    for check in (check for finding in kept for check in finding.checks):
+        worst[check.name] = max(check, worst.get(check.name, check), key=_badness)
+    return Finding(
+        list(worst.values()),
+        warnings=[text for finding in kept for text in finding.warnings],
+        no_reference=kept[0].no_reference,
+        resolution=max((x.resolution for x in kept if x.resolution is not None), default=None),
+        samples=len(kept),
     )
+
+
+def _badness(check: Check) -> tuple[bool, float]:
+    return not check.passed, check.value - check.tolerance

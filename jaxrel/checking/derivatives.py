@@ -6,14 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import Finding, conclude, gather
+from jaxrel.checking.cases import gather, over_samples
+from jaxrel.checking.conclusion import conclude
+from jaxrel.checking.diagnosis import reads_its_data
+from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
-from jaxrel.checking.reference import some_frame
-from jaxrel.checking.report import Check, Report, undecided
+from jaxrel.checking.reference import Frame, Reference, some_frame
+from jaxrel.checking.report import CONFIRMED, Check, Report, undecided
 from jaxrel.data.checks import positive_number
+from jaxrel.display.blocks import listed
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_numbers
-from jaxrel.runtime.numerics import float64
+from jaxrel.runtime.numerics import Params, float64
+
+_SAMPLES = 12
 
 
 def check_score(
@@ -56,7 +62,7 @@ def check_hessian(
     return _check(Guarded(hessian, timeout), 2, data, model, truth, at, tolerance, seed, explain)
 
 
-def _as_array(result: Any, model: Model, order: int) -> np.ndarray | Fault:
+def as_array(result: Any, model: Model, order: int) -> np.ndarray | Fault:
     if order == 1 or isinstance(result, Fault):
         values = as_numbers(result, model)
         return values if isinstance(values, Fault) else np.array(list(values.values()))
@@ -89,49 +95,82 @@ def _check(
     seed: int,
     explain: bool,
 ) -> Report:
-    resolved, cases = gather(data, model, truth, seed)
+    resolved, cases = gather(data, model, truth)
     tolerance = positive_number("tolerance", tolerance)
     given = [resolved.complete(point) for point in at or ()]
 
-    def examine(data: Any, failure: str | None = None) -> Finding:
-        frame, finding = some_frame(resolved, data), Finding()
-        scale = frame.errors if order == 1 else np.outer(frame.errors, frame.errors)
-        pairs = []
-        for params in given or [frame.at(point) for point in frame.spread()]:
-            true = frame.derivatives(params)[order - 1]
-            if np.isfinite(true).all():
-                mine = _as_array(formula(dict(params), data), resolved, order)
-                if isinstance(mine, Fault):
-                    return finding.add_fault(mine, f"at {_listed(params)}")
-                pairs.append((params, mine, true))
-        if not pairs:
-            return Finding([undecided("reference", "autodiff is not finite at any point")])
-        errors = np.array([np.abs(a - b) * scale / (1 + np.abs(b) * scale) for _, a, b in pairs])
-        errors = np.where(np.isnan(errors), np.inf, errors)
-        largest = errors.max(axis=0)
-        for entry in sorted(
-            np.ndindex(scale.shape),
-            key=lambda entry: -largest[entry] * (largest[entry] > tolerance),
-        ):
-            names = [resolved.free[i] for i in entry]
-            label = f"{('score', 'Hessian')[order - 1]}[{', '.join(names)}]"
-            params, mine, true = pairs[int(errors[(slice(None), *entry)].argmax())]
-            message = (
-                f"{label} is {mine[entry]:.8g} where autodiff gives {true[entry]:.8g}, "
-                f"at {_listed(params)}"
-            )
-            check = Check(
-                label, float(largest[entry]), tolerance, message * bool(largest[entry] > tolerance)
-            )
-            finding.add(check, "wrong derivative", names[0])
+    def examine(data: Any, _: Any = None) -> Finding:
+        frame = some_frame(resolved, data)
+        points = given or [frame.at(point) for point in frame.spread()]
+        finding = compare_derivatives(formula, order, frame, points, tolerance)
+        if finding.failure == "wrong derivative":
+            finding.explanation += _near_miss(formula, order, frame, points, tolerance)
+            # Given points may suit only these data, as their MLE does.
+            finding.explainable = not given and reads_its_data(formula, data, points[0])
+            finding.explainable &= ". It is" not in finding.explanation
         return finding
 
     with formula.watched():
-        findings = [examine(case.data) for case in cases]
-        return conclude(
-            f"{formula.title} for {resolved}", cases, findings, examine if explain else None
+        pairs = [over_samples(resolved, case, examine, seed, _SAMPLES) for case in cases]
+        title = f"{formula.title} for {resolved}"
+        return conclude(title, pairs, examine if explain else None, "in relative terms")
+
+
+def compare_derivatives(
+    formula: Callable[..., Any],
+    order: int,
+    frame: Frame,
+    points: Sequence[Params],
+    tolerance: float,
+    sign: float = 1.0,
+) -> Finding:
+    """The formula against `sign` times the score or the Hessian."""
+    model, finding = frame.model, Finding(resolution=tolerance)
+    scale = frame.errors if order == 1 else np.outer(frame.errors, frame.errors)
+    title, rows = "score" if order == 1 else "Hessian" if sign > 0 else "information", []
+    for params in points:
+        true = sign * frame.derivatives(params)[order - 1]
+        if np.isfinite(true).all():
+            mine = as_array(formula(dict(params), frame.data), model, order)
+            if isinstance(mine, Fault):
+                return finding.add_fault(mine, f"at {listed(params)}")
+            rows.append((params, mine, true))
+    if not rows:
+        return Finding([undecided("reference", "autodiff is not finite at any point")])
+    errors = np.array([np.abs(a - b) * scale / (1 + np.abs(b) * scale) for _, a, b in rows])
+    errors = np.where(np.isnan(errors), np.inf, errors)
+    largest = errors.max(axis=0)
+    for entry in sorted(
+        np.ndindex(scale.shape), key=lambda x: -largest[x] * (largest[x] > tolerance)
+    ):
+        names = [model.free[i] for i in entry]
+        label = f"{title}[{', '.join(names)}]"
+        params, mine, true = rows[int(errors[(slice(None), *entry)].argmax())]
+        message = (
+            f"{label} is {mine[entry]:.8g} where autodiff gives {true[entry]:.8g}, "
+            f"at {listed(params)}"
+        )
+        wrong = bool(largest[entry] > tolerance)
+        check = Check(label, float(largest[entry]), tolerance, message * wrong)
+        finding.add(check, "wrong derivative", names[0])
+    return finding
+
+
+def _near_miss(
+    formula: Guarded, order: int, frame: Frame, points: Sequence[Params], tolerance: float
+) -> str:
+    """Two habits of papers: the opposite sign, and terms dropped because the score is 0."""
+
+    def holds(where: Sequence[Params], sign: float) -> bool:
+        return (
+            compare_derivatives(formula, order, frame, where, tolerance, sign).verdict == CONFIRMED
         )
 
-
-def _listed(params: Mapping[str, float]) -> str:
-    return ", ".join(f"{name}={value:.6g}" for name, value in params.items())
+    if holds(points, -1.0):
+        return ". It is exactly the negative" + " of the Hessian: the information" * (order == 2)
+    if order == 2 and isinstance(frame, Reference):
+        if holds([frame.params], 1.0):
+            return ". It is right only at the MLE, where the score is 0; check it with at=[MLE]"
+        if holds([frame.params], -1.0):
+            return ". It is exactly the negative at the MLE, and only there: the information"
+    return ""

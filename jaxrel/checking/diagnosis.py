@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxrel.data.kinds import row_kinds
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied, typical_times
+from jaxrel.models.returned import Fault
 
 Fails = Callable[[LifeData], bool | None]
 """True if the fault shows on these data, False if the formula is right there, None if unknown."""
@@ -19,17 +21,12 @@ _FEATURES = {
     "entry": ("truncated data", "a unit enters late (truncation)"),
 }
 _SHRINK_TRIALS = 40
+_MOST_ROWS = 16_000
 
 
 def _kinds(data: LifeData) -> dict[str, np.ndarray]:
-    spans = ~data.exact & ~data.survived
-    return {
-        "right": data.survived,
-        "left": spans & (data.lower == 0),
-        "interval": spans & (data.lower > 0),
-        "counts": data.count != 1,
-        "entry": data.entry > 0,
-    }
+    masks = row_kinds(data) | {"counts": data.count != 1}
+    return {name: masks[name] for name in _FEATURES}
 
 
 def features(data: Any) -> list[str]:
@@ -39,53 +36,52 @@ def features(data: Any) -> list[str]:
     return [name for name, rows in _kinds(occupied(data)).items() if rows.any()]
 
 
-def _with_only(data: LifeData, kept: Sequence[str]) -> LifeData:
-    """Rows of any other kind become failures at their typical times."""
+def _with_only(data: LifeData, kept: Sequence[str]) -> LifeData | None:
+    """Rows of any other kind become failures at their typical times, and counts become rows."""
+    if "counts" not in kept:
+        if (data.count % 1).any() or data.units > _MOST_ROWS:
+            return None
+        rows = data[np.repeat(np.arange(len(data)), data.count.astype(int))]
+        data = LifeData(rows.lower, rows.upper, None, rows.entry, rows.stress)
     kinds, times = _kinds(data), typical_times(data)
     plain = np.zeros(len(data), dtype=bool)
     for name in {"right", "left", "interval"} - set(kept):
         plain |= kinds[name]
-    return LifeData(
-        np.where(plain, times, data.lower),
-        np.where(plain, times, data.upper),
-        data.count if "counts" in kept else None,
-        data.entry if "entry" in kept else None,
-        data.stress,
-    )
+    lower, upper = (np.where(plain, times, column) for column in (data.lower, data.upper))
+    return LifeData(lower, upper, data.count, data.entry if "entry" in kept else None, data.stress)
 
 
 def _right_on(kept: Sequence[str]) -> str:
     return " and ".join(_FEATURES[name][0] for name in kept) or "complete data"
 
 
-def onset(data: LifeData, fails: Fails, confirmed: Sequence[LifeData]) -> tuple[str, LifeData]:
+def onset(data: LifeData, fails: Fails) -> tuple[str, LifeData]:
     """A sentence on where the fault begins, and the simplest form of the data that has it.
 
-    Features are put back one at a time. A formula for grouped data need not work on failure times,
-    so data without any are only compared with the other data sets.
+    The sentence rests on two verdicts that differ in one feature. Counts are blamed only if the
+    formula is right with each row written out that many times, which is the same likelihood.
     """
-    present = features(data)
-    if data.exact.any() and present:
-        right_so_far = False
-        for count in range(len(present) + 1):
-            simpler = _with_only(occupied(data), present[:count]) if count < len(present) else data
-            outcome = simpler is data or fails(simpler)
-            if outcome and count == 0:
-                return "It is wrong even on complete data.", simpler
-            if outcome and right_so_far:
-                cause = _FEATURES[present[count - 1]][1]
-                return (
-                    f"It is right on {_right_on(present[: count - 1])}, wrong once {cause}.",
-                    simpler,
-                )
-            right_so_far = outcome is False
+    data, present = occupied(data), features(data)
     if not present:
         return "It is wrong even on complete data.", data
-    seen = [name for name in _FEATURES if any(name in features(other) for other in confirmed)]
-    new = [name for name in present if name not in seen]
-    if confirmed and new:
-        causes = " or ".join(_FEATURES[name][1] for name in new)
-        return f"It is right on {_right_on(seen)}, wrong once {causes}.", data
+    others = [name for name in present if name != "counts"]
+    written_out = _with_only(data, others)
+    verdict = written_out is not None and ("counts" not in present or fails(written_out))
+    if written_out is not None and verdict is False:
+        return f"It is right on {_right_on(others)}, wrong once {_FEATURES['counts'][1]}.", data
+    # A formula for grouped data need not work on failure times.
+    if not verdict or written_out is None or not data.exact.any():
+        return "", data
+    right_so_far = False
+    for count in range(len(others) + 1):
+        simpler = _with_only(written_out, others[:count]) or written_out
+        outcome = count == len(others) or fails(simpler)
+        if outcome and count == 0:
+            return "It is wrong even on complete data.", simpler
+        if outcome and right_so_far:
+            cause = _FEATURES[others[count - 1]][1]
+            return f"It is right on {_right_on(others[: count - 1])}, wrong once {cause}.", simpler
+        right_so_far = outcome is False
     return "", data
 
 
@@ -113,3 +109,14 @@ def shrink(data: LifeData, fails: Fails) -> LifeData:
         else:
             size //= 2
     return data
+
+
+def reads_its_data(formula: Callable[..., Any], data: Any, *params: Any) -> bool:
+    """A formula that closes over its data is wrong on any other, which explains nothing."""
+    if not isinstance(data, LifeData):
+        return False
+    other = LifeData(
+        1.5 * data.lower, 1.5 * data.upper, 2 * data.count, 1.5 * data.entry, data.stress
+    )
+    first, second = (formula(*map(dict, params), rows) for rows in (data, other))
+    return isinstance(first, Fault) or repr(first) != repr(second)

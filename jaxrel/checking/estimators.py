@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from jaxrel import schemes
-from jaxrel.checking.cases import Case, Finding, conclude, gather
+from jaxrel.checking.boundary import check_value
+from jaxrel.checking.cases import Case, gather, over_samples
+from jaxrel.checking.conclusion import conclude
+from jaxrel.checking.diagnosis import reads_its_data
+from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
-from jaxrel.checking.reference import reference
+from jaxrel.checking.reference import Edge, maximum, reference, rival
 from jaxrel.checking.report import Check, Report, undecided
 from jaxrel.checking.updates import TOLERANCE
 from jaxrel.data.checks import positive_number
@@ -43,28 +47,40 @@ def check_estimator(
     type II or grouped data set, from the same plan at its MLE.
     The other arguments are those of `check_update`.
     """
-    model, cases = gather(data, model, truth, seed)
+    model, cases = gather(data, model, truth)
     formula, tolerance = Guarded(estimator, timeout), positive_number("tolerance", tolerance)
 
-    def examine(data: Any, failure: str | None = None) -> Finding:
-        return _exact(formula, model, data, tolerance)
+    def examine(data: Any, _: Any = None) -> Finding:
+        finding = _exact(formula, model, data, tolerance)
+        finding.explainable = bool(finding.failure) and reads_its_data(formula, data)
+        return finding
 
     with formula.watched():
         if approximate:
-            findings = [closes_on_mle(formula, model, case, tolerance, seed) for case in cases]
+            pairs = [(x, closes_on_mle(formula, model, x, tolerance, seed)) for x in cases]
         else:
-            findings = [examine(case.data) for case in cases]
+            pairs = [over_samples(model, case, examine, seed, _SAMPLES) for case in cases]
         recheck = examine if explain and not approximate else None
-        return conclude(f"{formula.title} for {model}", cases, findings, recheck)
+        return conclude(f"{formula.title} for {model}", pairs, recheck)
 
 
 def _exact(formula: Guarded, model: Model, data: Any, tolerance: float) -> Finding:
-    found = reference(model, data)
+    found = maximum(model, data)
     if isinstance(found, str):
         return Finding.without_reference(found)
-    finding, params = Finding(), as_params(formula(data), model)
+    if isinstance(found, Edge):
+        return check_value(found, formula(data), tolerance)
+    finding, params = Finding(resolution=tolerance), as_params(formula(data), model)
     if isinstance(params, Fault):
         return finding.add_fault(params, "on these data")
+    other = rival(found, params)
+    if isinstance(other, str):
+        return Finding([undecided("reference", other)])
+    if other and other.loglik > found.loglik + 1e-7:
+        finding.warnings.append(
+            "the formula found a higher maximum than `fit`, and is held to that"
+        )
+    found = other or found
     gaps = np.abs([params[name] - found.params[name] for name in model.free]) / found.errors
     name, distance = model.free[int(gaps.argmax())], found.distance(params)
     message = (
@@ -133,6 +149,7 @@ def closes_on_mle(
     )
     blamed = [sample.parameter for sample in samples if sample.parameter]
     check = Check("closes on the MLE", medians[-1], max(tolerance, min(first / 2, 0.5)), message)
+    finding.resolution = check.tolerance
     finding.add(check, "does not close on the MLE", max(blamed, key=blamed.count, default=None))
     return finding
 

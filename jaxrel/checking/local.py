@@ -1,24 +1,24 @@
 """An update near the MLE: does it stay there, does it attract, and how noisy is it?"""
 
+import copy
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel.checking.cases import Finding
+from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
 from jaxrel.checking.reference import Reference
 from jaxrel.checking.report import Check
-from jaxrel.fitting.extrapolation import jacobian
+from jaxrel.fitting.extrapolation import jacobian, to_fixed_point
 from jaxrel.models.returned import Fault, as_params
 
 SLOWEST_RATE = 1 - 1e-7
 """A rate nearer to 1 than this cannot be told from an update that does not move."""
 
-_COARSEST = 0.05
-"""Standard errors. Inner-solver noise above this leaves a check undecided."""
+COARSEST = 0.1
+"""Standard errors. A check that could miss a larger error than this is undecided."""
 
-_DRAWS = 200
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1])
 
 
@@ -27,8 +27,15 @@ class VectorMap:
 
     def __init__(self, update: Guarded, reference: Reference, seed: int) -> None:
         self.update, self.reference = update, reference
+        self.data, self.repeats = reference.data, 1
         self.fault: Fault | None = None
         self._seeds = np.random.default_rng(seed)
+
+    def on(self, data: Any, repeats: int) -> "VectorMap":
+        """The same update on data whose rows are repeated."""
+        twin = copy.copy(self)
+        twin.data, twin.repeats = data, repeats
+        return twin
 
     def fresh_seed(self) -> int:
         return int(self._seeds.integers(2**31))
@@ -39,7 +46,7 @@ class VectorMap:
             self.fault = Fault("leaves the domain", message)
             return None
         seed = self.fresh_seed() if seed is None else seed
-        result = as_params(self.update(params, self.reference.data, seed=seed), model)
+        result = as_params(self.update(params, self.data, seed=seed), model)
         if isinstance(result, Fault):
             self.fault = result
             return None
@@ -59,6 +66,10 @@ class Local(NamedTuple):
     """How large the residual of a correct update with this noise may be."""
     probe: float
     random: bool
+    limit_error: float = math.nan
+    """How far from the MLE the implied limit of a correct random update may be."""
+    hidden: float = 1.0
+    """An error this many times as large as that might still pass."""
 
     @property
     def rate(self) -> float:
@@ -67,6 +78,11 @@ class Local(NamedTuple):
     @property
     def attracts(self) -> bool:
         return self.rate < SLOWEST_RATE
+
+    @property
+    def implied_limit(self) -> float:
+        system = np.eye(len(self.slope)) - self.slope
+        return float(np.linalg.norm(np.linalg.lstsq(system, self.residual)[0]))
 
     @property
     def amplification(self) -> float:
@@ -93,14 +109,17 @@ def _roughness(step: VectorMap, size: int) -> float | None:
     return largest
 
 
+def is_random(step: VectorMap) -> bool:
+    """It may have a generator of its own, so only its steps can tell."""
+    ends: list[Any] = [step(np.zeros(len(step.reference.origin))) for _ in range(3)]
+    return all(x is not None for x in ends) and np.ptp(ends, axis=0).max() > 1e-10
+
+
 def analyse(step: VectorMap) -> Local | None:
     """None if the update has a fault at or next to the MLE."""
     origin = np.zeros(len(step.reference.origin))
-    first, second = step(origin), step(origin)
-    if first is None or second is None:
+    if (first := step(origin)) is None:
         return None
-    if np.linalg.norm(first - second) > 1e-10:
-        return _analyse_random(step, origin)
     noise = _roughness(step, len(origin))
     if noise is None:
         return None
@@ -113,20 +132,6 @@ def analyse(step: VectorMap) -> Local | None:
     )
 
 
-def _analyse_random(step: VectorMap, origin: np.ndarray) -> Local | None:
-    draws = [step(origin) for _ in range(_DRAWS)]
-    seeds = [step.fresh_seed() for _ in range(12)]
-    slopes = [jacobian(lambda w, seed=seed: step(w, seed), origin, 0.25) for seed in seeds]  # type: ignore[misc]
-    if any(value is None for value in draws + slopes):
-        return None
-    sample, stack = np.array(draws), np.array(slopes)
-    noise = float(np.linalg.norm(sample.std(axis=0, ddof=1)))
-    slope_error = 3 * float(np.linalg.norm(stack.std(axis=0, ddof=1))) / math.sqrt(len(seeds))
-    # A curved M step turns a variance into a bias of about its size.
-    allowed = 4 * noise / math.sqrt(_DRAWS) + min(noise**2 / 2, noise / 4)
-    return Local(sample.mean(axis=0), stack.mean(axis=0), slope_error, noise, allowed, 0.25, True)
-
-
 def _largest(reference: Reference, vector: np.ndarray) -> tuple[list[str], np.ndarray]:
     """The parameters by how far `vector` moves each, in its own standard errors."""
     sizes = np.abs(reference.axes @ vector) / np.linalg.norm(reference.axes, axis=1)
@@ -134,34 +139,48 @@ def _largest(reference: Reference, vector: np.ndarray) -> tuple[list[str], np.nd
     return [reference.model.free[i] for i in order], sizes[order]
 
 
-def check_fixed_point(
-    finding: Finding, reference: Reference, local: Local, tolerance: float
-) -> None:
+def check_fixed_point(finding: Finding, step: VectorMap, local: Local, tolerance: float) -> None:
     """A slow update hides a wrong limit behind a tiny step, so judge the limit that it implies."""
     one_step = float(np.linalg.norm(local.residual))
     value, allowed = one_step, tolerance + local.residual_error
-    if local.attracts and not local.random and one_step <= allowed:
-        limit = np.linalg.solve(np.eye(len(local.slope)) - local.slope, local.residual)
-        value = max(one_step, float(np.linalg.norm(limit)))
-        allowed = tolerance + local.residual_error * local.amplification
-    names, sizes = _largest(reference, local.residual)
-    message = "within Monte Carlo error" if local.random else ""
+    error = local.limit_error if local.random else local.residual_error * local.amplification
+    if local.attracts and math.isfinite(error) and one_step <= allowed:
+        value, allowed = max(one_step, local.implied_limit), tolerance + error
+    finding.resolution = tolerance + error * local.hidden
+    names = _largest(step.reference, local.residual)[0]
+    message = f"on rows repeated {step.repeats} times" * (step.repeats > 1)
+    too_noisy = value <= allowed and finding.resolution > max(COARSEST, 1.1 * tolerance)
     if value > allowed:
-        landed = reference.at(local.residual)
-        message = "from the MLE, one step moves " + " and ".join(
-            f"{name} from {reference.params[name]:.8g} to {landed[name]:.8g} "
-            f"({size:.2g} standard errors)"
-            for name, size in zip(names, sizes)
-            if size > 1e-3 * sizes[0]
-        )
-        if unmoved := [name for name, size in zip(names, sizes) if size <= 1e-3 * sizes[0]]:
-            message += f", while {', '.join(unmoved)} stays"
-    too_noisy = not local.random and value <= allowed and allowed > _COARSEST + tolerance
-    if too_noisy:
-        message = "the update is too noisy to judge; tighten its inner solver"
-    finding.add(
-        Check("fixed point", value, allowed, message, not too_noisy), "wrong fixed point", names[0]
+        message = _one_step(step.reference, local) + _the_limit(step, local, tolerance)
+    elif too_noisy:
+        remedy = "take more draws in each step" if local.random else "tighten its inner solver"
+        message = f"the update is too noisy to judge; {remedy}"
+    check = Check("fixed point", value, allowed, message, not too_noisy)
+    finding.add(check, "wrong fixed point", names[0])
+
+
+def _one_step(reference: Reference, local: Local) -> str:
+    names, sizes = _largest(reference, local.residual)
+    landed, least = reference.at(local.residual), max(1e-3 * sizes[0], local.residual_error)
+    moved = [(name, size) for name, size in zip(names, sizes) if size > least or size == sizes[0]]
+    text = f"from the MLE, one step moves{' on average' * local.random} " + " and ".join(
+        f"{name} from {reference.params[name]:.8g} to {landed[name]:.8g} "
+        f"({size:.2g} standard errors)"
+        for name, size in moved
     )
+    unmoved = [] if local.random else names[len(moved) :]
+    return text + f", while {', '.join(unmoved)} stays" * bool(unmoved)
+
+
+def _the_limit(step: VectorMap, local: Local, tolerance: float) -> str:
+    """Found by going there. For a random update it is implied, and so holds only nearby."""
+    if local.random:
+        known = local.limit_error < local.implied_limit < 3 and local.attracts
+        return f"; its limit is about {local.implied_limit:.2g} standard errors away" * known
+    resolution = max(tolerance / 30, local.noise * local.amplification)
+    run = to_fixed_point(step, local.residual, resolution, 150, local.probe, leaps=60)
+    distance = np.linalg.norm(run.states[-1])
+    return f"; its limit is {distance:.2g} standard errors away" * run.converged
 
 
 def check_rate(finding: Finding, reference: Reference, local: Local) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import Case, Finding
+from jaxrel.checking.cases import Case
 from jaxrel.checking.estimators import closes_on_mle
+from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
 from jaxrel.checking.local import VectorMap
 from jaxrel.checking.reference import Reference, regular
@@ -21,6 +22,7 @@ from jaxrel.fitting.attempts import NEWTON, Method
 from jaxrel.fitting.estimation import Estimation, estimate
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Surface
+from jaxrel.formulas import mcem
 from jaxrel.likelihood import accepted
 from jaxrel.maximizers.problem import params_at
 from jaxrel.models.base import Model
@@ -28,8 +30,8 @@ from jaxrel.results.fit import Fit, fit
 from jaxrel.runtime.numerics import Params, float64
 
 EXACT_WITHIN = 1e-6
-MAXIMIZERS_WITHIN = 1e-4
-"""Both in standard errors."""
+_WITHIN = {"exact": EXACT_WITHIN, "maximizer": 1e-4, "random": 6 * mcem.TARGET_ERROR}
+"""In standard errors. None depends on what the method says of itself."""
 
 _REFERENCES = ("newton", "lbfgs", "numpyro")
 _TIMEOUT = 600.0
@@ -88,7 +90,9 @@ def crosscheck_with_progress(
         rows = [
             row._replace(verdict=INCONCLUSIVE) if row.verdict == "refuted" else row for row in rows
         ]
-    return Report(title, checks, warnings=warnings, methods=rows, fit=best)
+    widths = [x.tolerance for x in checks if x.name.endswith(("the MLE", "newton: zero score"))]
+    resolution = max((width for width in widths if not math.isnan(width)), default=None)
+    return Report(title, checks, warnings=warnings, methods=rows, fit=best, resolution=resolution)
 
 
 def _distant_start(model: Model, data: Any) -> Params | None:
@@ -126,7 +130,7 @@ def _row(
 def _judge(method: Method, result: Estimation, found: Reference, seed: int) -> list[Check]:
     if method is NEWTON:
         return _is_a_maximum(found)
-    if method.kind == "approximate":
+    if method.kind == "approximate" and result.record.status != "not_converged":
         return _closes(result.record, found, seed)
     finding = Finding([_reaches(method, result.record, found)])
     if method.kind == "exact" and not found.model.kinked:
@@ -152,14 +156,18 @@ def _closes(result: Record, found: Reference, seed: int) -> list[Check]:
 
 
 def _reaches(method: Method, result: Record, found: Reference) -> Check:
-    tolerance = {"maximizer": MAXIMIZERS_WITHIN, "exact": EXACT_WITHIN}.get(
-        method.kind, 6 * (result.monte_carlo_error or 0.0) + EXACT_WITHIN
-    )
-    distance, note = found.distance(result.params), ""
-    decisive = method.kind != "maximizer" or distance <= tolerance
+    """A maximizer that misses shows only that the reference is in doubt."""
+    name, tolerance = "reaches the MLE", _WITHIN.get(method.kind, EXACT_WITHIN)
+    distance, is_formula = found.distance(result.params), method.kind != "maximizer"
+    if result.status == "not_converged":
+        near = not distance > tolerance
+        return Check(name, distance, tolerance, "it did not converge", is_formula and not near)
     if distance > tolerance and found.fit.status == "local":
         length, curvature = found.stationarity(result.params)
         if curvature < 0 and length <= tolerance:
-            distance, decisive = length, result.loglik < found.loglik
-            note = f"at another local maximum, {'lower' if decisive else 'higher'} than Newton's"
-    return Check("reaches the MLE", distance, tolerance, note, decisive)
+            if abs(result.loglik - found.loglik) < 1e-7 + tolerance**2:
+                return Check(name, length, tolerance, "at another maximum of the same height")
+            side = "lower" if result.loglik < found.loglik else "higher"
+            note = f"at another local maximum, {side} than Newton's"
+            return Check(name, distance, tolerance, note, decisive=False)
+    return Check(name, distance, tolerance, "", is_formula or distance <= tolerance)

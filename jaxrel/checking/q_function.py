@@ -1,11 +1,12 @@
-"""A user's Q(params | current): its gradient at `current` is the score, and the M step tops it."""
+"""A user's Q(params | current): its gradient at `current` is the score, and the M step lifts it."""
 
 import functools
 import itertools
+import math
 
 import numpy as np
 
-from jaxrel.checking.cases import Finding
+from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
 from jaxrel.checking.local import Local, VectorMap
 from jaxrel.checking.reference import Reference
@@ -61,9 +62,9 @@ def check_q(
     tolerance: float,
 ) -> None:
     reference, model = step.reference, step.reference.model
-    gaps, shortfalls = [], []
+    gaps, shortfalls, falls = [], [], []
     try:
-        for current in points:
+        for current in [*points, 0 * points[0]]:
             value = functools.partial(_value, q, reference, current)
             params = reference.at(current)
             score = reference.derivatives(params)[0]
@@ -78,6 +79,7 @@ def check_q(
                 concave = np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[-1] < 0
                 short = np.linalg.solve(curvature, _gradient(value, landed)) if concave else np.inf
                 shortfalls.append(float(np.linalg.norm(short)))
+                falls.append(value(current) - value(landed))
     except _FaultyError as error:
         finding.add_fault(error.args[0], "in Q")
         return
@@ -91,14 +93,20 @@ def check_q(
         else f"the derivative of Q in {name} is not the score: the E step is wrong"
     )
     checks = [Check("gradient of Q", gap, allowed, message)]
-    allowed += 5 * local.noise
-    message = (
-        ""
-        if shortfall <= allowed
-        else f"the update stops {shortfall:.3g} standard errors from the top of Q: "
-        "the M step does not match Q"
-    )
-    checks.append(Check("M step", shortfall, allowed, message))
+    allowed += 5 * local.noise * math.sqrt(step.repeats)
+    fall = max(falls, default=np.inf)
+    if shortfall <= allowed:
+        checks.append(Check("M step", shortfall, allowed))
+    else:  # Raising Q is enough, as in ECM and generalized EM.
+        message = f"it stops {shortfall:.3g} standard errors from the top of Q"
+        slack = allowed**2 * local.amplification + 1e-12 * abs(reference.loglik)
+        if fall <= slack:
+            finding.warnings.append(
+                f"the step raises Q without maximising it ({message}), as ECM and generalized EM do"
+            )
+        else:
+            message = f"the update lowers Q by {fall:.3g}: the M step does not match Q"
+        checks.append(Check("M step", fall, slack, message))
     for check, failure in zip(checks, ("wrong Q", "wrong M step")):
         if finding.failure and not check.passed:
             finding.explanation += f". Also, {check.message}"

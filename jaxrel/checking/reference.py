@@ -87,30 +87,76 @@ class Reference(Frame):
         self.fit = best
 
 
+class Edge:
+    """A maximum on the boundary of a user's model."""
+
+    def __init__(self, best: Fit) -> None:
+        self.fit, self.surface = best, Surface(best.model, best.data)
+
+    def inner_points(self) -> list[Params]:
+        """Three starts, between the maximum and points that are well inside."""
+        model, best, found = self.fit.model, self.fit.params, []
+        shares = [name for name in model.free if model.domains[name] in ("unit", "weight")]
+        for pull in (0.1, 0.5, 0.9):
+            centre = {name: best[name] * (1 + pull) or 1.0 for name in model.free}
+            centre |= dict.fromkeys(shares, 1 / (len(shares) + 1))
+            found.append(best | {k: best[k] + pull * (x - best[k]) for k, x in centre.items()})
+        return found
+
+
 def regular(best: Fit) -> Reference | str:
+    if best.status == "not_converged":
+        return f"no MLE was found: {best.message}"
+    if "Beware: log S" in best.message:
+        return f"the reference is not to be trusted: {best.message.partition('Beware: ')[2]}"
     if best.status not in ("global", "local") or not best.model.free:
         return f"there is no regular MLE: {best.message if best.model.free else 'nothing is free'}"
     return Reference(best)
 
 
-def reference(model: Model, data: Any) -> Reference | str:
-    """The reference, or the reason why there is none."""
+def maximum(model: Model, data: Any, start: Params | None = None) -> Reference | Edge | str:
+    """What formulas are held against, or the reason why there is nothing."""
     try:
-        return regular(fit(data, model))
+        best = fit(data, model, start=start)
     except NoMLEError as error:
         return f"there is no MLE: {error}"
+    return Edge(best) if best.status == "boundary" and not model.plain.kinked else regular(best)
 
 
-def update_reference(model: Model, data: Any) -> Reference | str:
+def reference(model: Model, data: Any) -> Reference | str:
+    found = maximum(model, data)
+    return regular(found.fit) if isinstance(found, Edge) else found
+
+
+def update_reference(model: Model, data: Any) -> Reference | Edge | str:
     """For an update any true maximum will do, so a mixture's tight clusters are passed over.
 
     Their shapes run to hundreds, which is beyond the bracket of many a correct inner solver.
     """
-    found = reference(model, data)
-    if isinstance(found, str) or not is_cluster(found.surface, found.params):
+    found = maximum(model, data)
+    if not isinstance(found, Reference) or not is_cluster(found.surface, found.params):
         return found
     broad = best_without_cluster(found.surface, found.fit.other_maxima)
-    return regular(fit(data, model, start=broad.params)) if broad else found
+    return maximum(model, data, broad.params) if broad else found
+
+
+def rival(found: Reference, params: Params) -> Reference | str | None:
+    """The reference may be what is wrong. Where these values are as likely, it gives way.
+
+    The result is the maximum that they lead to, or the reason why nothing can be decided, or None
+    if the reference stands.
+    """
+    if found.fit.status == "global" or found.distance(params) < 0.01:
+        return None
+    height = found.surface.loglik(params)
+    if not height > found.loglik - 0.5:
+        return None
+    other = maximum(found.model, found.data, params)
+    if isinstance(other, Reference) and other.loglik > found.loglik - 1e-7:
+        return other if found.distance(other.params) > 0.01 else None
+    if height > found.loglik + 1e-7:
+        return "the formula's values are likelier than the best maximum found, but lead to none"
+    return None
 
 
 def some_frame(model: Model, data: Any) -> Frame:

@@ -80,6 +80,10 @@ class Report:
     methods: Sequence[MethodResult] = ()
     fit: Fit | None = field(default=None)
     """The MLE that a cross-check measures from."""
+    resolution: float | None = None
+    """The smallest error that the checks could have seen, in `unit`."""
+    unit: str = "standard errors"
+    samples: int = 1
 
     @property
     def verdict(self) -> str:
@@ -110,6 +114,7 @@ class Report:
             "diagnosis": self.diagnosis,
             "counterexample": self.counterexample and data_to_dict(self.counterexample),
             "exception": self.exception and repr(self.exception),
+            "resolution": self.resolution,
             "warnings": list(self.warnings),
         }
 
@@ -140,6 +145,8 @@ class Report:
             blocks.append(
                 Paragraph(f"{len(self.checks) - len(shown)} {'other ' * bool(shown)}checks passed.")
             )
+        if self.resolution is not None:
+            blocks.append(Paragraph(self._on_resolution()))
         if self.counterexample is not None:
             more = (
                 f" (the first {_EXAMPLE_ROWS} rows)"
@@ -148,6 +155,15 @@ class Report:
             )
             blocks += [Paragraph(f"These data show it{more}:"), _rows_view(self.counterexample)]
         return blocks + [Paragraph(f"Warning: {text}") for text in self.warnings]
+
+    def _on_resolution(self) -> str:
+        if not math.isfinite(self.resolution or 0.0):
+            return "Resolution: none. These checks could have missed an error of any size."
+        over = f", on {self.samples} data sets" * (self.samples > 1)
+        return (
+            f"Resolution: the smallest error that these checks could have seen is "
+            f"{self.resolution:.2g} {self.unit}{over}."
+        )
 
     def __repr__(self) -> str:
         return as_text(self._view())

@@ -1,11 +1,12 @@
 """An update iterated from spread starts: where it ends, and whether it climbs on the way."""
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.checking.cases import Finding
+from jaxrel.checking.findings import Finding
 from jaxrel.checking.local import Local, VectorMap
 from jaxrel.checking.reference import Reference
 from jaxrel.checking.report import Check, undecided
@@ -14,6 +15,9 @@ from jaxrel.fitting.extrapolation import iterate, to_fixed_point
 from jaxrel.models.returned import Fault
 
 _PATIENCE = 150
+_SECONDS = 4.0
+_WIDEST = 0.5
+"""Standard errors: how near a random run must come, however noisy it is."""
 
 
 class Trial(NamedTuple):
@@ -30,13 +34,9 @@ def _trial(step: VectorMap, start: np.ndarray, local: Local, tolerance: float) -
     reference = step.reference
     allowed = tolerance + local.residual_error * local.amplification
     if local.random:
-        steps = int(np.clip(math.log(1e-3) / math.log(np.clip(local.rate, 0.1, 0.999)), 30, 400))
-        run = iterate(step, start, lambda _: False, steps)
-        scatter = local.noise / math.sqrt(1 - min(local.rate, 0.99) ** 2)
-        allowed += 4 * scatter + 2e-3 * float(np.linalg.norm(start))
-    else:
-        resolution = max(tolerance / 30, local.noise * local.amplification)
-        run = to_fixed_point(step, start, resolution, _PATIENCE, local.probe, leaps=60)
+        return _random_trial(step, start, local, tolerance)
+    resolution = max(tolerance / 30, local.noise * local.amplification)
+    run = to_fixed_point(step, start, resolution, _PATIENCE, local.probe, leaps=60)
     points = run.states
     plain = points[: len(points) - run.leaps]
     heights = np.array([reference.surface.loglik(reference.at(point)) for point in plain])
@@ -51,6 +51,21 @@ def _trial(step: VectorMap, start: np.ndarray, local: Local, tolerance: float) -
     return Trial(
         start, points[-1], heights, step.fault if run.failed else None, allowed, closing and noisy
     )
+
+
+def _random_trial(step: VectorMap, start: np.ndarray, local: Local, tolerance: float) -> Trial:
+    """Its end is the mean of the later steps, which must have come most of the way to the MLE."""
+    rate = float(np.clip(local.rate, 0.1, 0.999))
+    steps, deadline = int(np.clip(-9 / math.log(rate), 40, 600)), time.monotonic() + _SECONDS
+    run = iterate(step, start, lambda _: time.monotonic() > deadline, steps)
+    later = np.array(run.states[len(run.states) // 2 :])
+    wander = min(1 / math.sqrt(1 - rate**2), local.amplification / math.sqrt(len(later)))
+    allowed = tolerance + 5 * local.noise * wander + local.residual_error * local.amplification
+    allowed += 2 * float(np.linalg.norm(start)) * rate ** len(later)
+    some = run.states[:: max(1, len(run.states) // 3)]
+    heights = np.sort([step.reference.surface.loglik(step.reference.at(x)) for x in some])
+    end, fault = (run.states[-1], step.fault) if run.failed else (later.mean(axis=0), None)
+    return Trial(start, end, heights, fault, min(allowed, _WIDEST), allowed > _WIDEST)
 
 
 def _fall(trial: Trial) -> float:
@@ -129,18 +144,15 @@ def check_runs(
     finding.add(
         Check("convergence", miss, worst.allowed, message, decisive), "converges only nearby"
     )
-    if not worst.fault:
+    if not worst.fault and not local.random:
         length, curvature = reference.stationarity(reference.at(worst.end))
         # The Newton step and the distance agree only to first order.
         allowed = worst.allowed * (1 + worst.allowed)
         finding.add(
             Check("zero score", length, allowed, "at the limit", decisive), "wrong fixed point"
         )
-        if not local.random:
-            note = "largest eigenvalue at the limit"
-            finding.add(
-                Check("negative-definite Hessian", curvature, 0.0, note), "wrong fixed point"
-            )
+        note = "largest eigenvalue at the limit"
+        finding.add(Check("negative-definite Hessian", curvature, 0.0, note), "wrong fixed point")
 
 
 def _check_ascent(

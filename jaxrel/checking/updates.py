@@ -6,11 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import Finding, conclude, gather
+from jaxrel.checking.boundary import check_iteration
+from jaxrel.checking.cases import gather, over_samples
+from jaxrel.checking.conclusion import conclude
+from jaxrel.checking.diagnosis import reads_its_data
+from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
-from jaxrel.checking.local import Local, VectorMap, analyse, check_fixed_point, check_rate
+from jaxrel.checking.local import (
+    Local,
+    VectorMap,
+    analyse,
+    check_fixed_point,
+    check_rate,
+    is_random,
+)
+from jaxrel.checking.noise import analyse_random
 from jaxrel.checking.q_function import check_q
-from jaxrel.checking.reference import Reference, reference, update_reference
+from jaxrel.checking.reference import Edge, Reference, reference, rival, update_reference
 from jaxrel.checking.report import Report
 from jaxrel.checking.runs import check_runs
 from jaxrel.data.checks import positive_number
@@ -23,6 +35,7 @@ from jaxrel.runtime.numerics import float64
 TOLERANCE = 3e-4
 """Standard errors: above what an ordinary inner solver leaves, and well below 1e-3."""
 
+_SAMPLES = 12
 _SEEN_LOCALLY = ("wrong fixed point", "stalled", "repelling")
 
 
@@ -51,51 +64,64 @@ def check_update(
     timeout    Seconds that one call of the formula may take.
     explain    On a refutation, find where the fault begins and a small data set that shows it.
 
-    A random update takes a third argument named `seed`, `key` or `rng`.
+    A random update takes a third argument named `seed`, `key` or `rng`, or has its own generator.
     """
-    model, cases = gather(data, model, truth, seed)
+    model, cases = gather(data, model, truth)
     formula, q_function = Guarded(update, timeout), q and Guarded(q, timeout)
     tolerance = positive_number("tolerance", tolerance)
     given = [model.complete(start) for start in starts or ()]
 
-    def examine(data: Any, failure: str | None = None) -> Finding:
-        found = update_reference(model, data)
+    def examine(data: Any, thorough: bool = True, units: bool = True) -> Finding:
+        found = _reference_for(formula, update_reference(model, data))
         if isinstance(found, str):
             return Finding.without_reference(found)
+        if isinstance(found, Edge):
+            return check_iteration(found, formula, given, tolerance, monotone)
         step, finding = VectorMap(formula, found, seed), Finding()
-        points = (
-            [] if failure in _SEEN_LOCALLY else [found.vector(x) for x in given] or found.spread()
-        )
+        points = ([found.vector(x) for x in given] or found.spread()) if thorough else []
         local = judge_update(finding, step, points, tolerance, monotone)
         if finding.failure == "raises" and is_cluster(found.surface, found.params):
             reason = "the only maximum is a tight cluster of a few failures, and "
             finding = Finding.without_reference(reason + finding.explanation)
         if local and q_function and points:
             check_q(finding, q_function, step, points[:2], local, tolerance)
-        if local and failure is None:
-            finding.warnings += _unit_warnings(
-                formula, found, local, tolerance, bool(finding.failure)
-            )
+        if local and thorough and units:
+            refuted = bool(finding.failure)
+            finding.warnings += _unit_warnings(formula, found, local, tolerance, refuted)
+        if finding.failure:
+            at_given = bool(given) and finding.failure not in _SEEN_LOCALLY
+            finding.explainable = not at_given and reads_its_data(formula, data, found.params)
         return finding
 
+    def recheck(data: LifeData, failure: str) -> Finding:
+        return examine(data, thorough=failure not in _SEEN_LOCALLY, units=False)
+
     with formula.watched(), q_function.watched() if q_function else contextlib.nullcontext():
-        findings = [examine(case.data) for case in cases]
-        return conclude(
-            f"{formula.title} for {model}", cases, findings, examine if explain else None
-        )
+        pairs = [over_samples(model, case, examine, seed, _SAMPLES) for case in cases]
+        return conclude(f"{formula.title} for {model}", pairs, recheck if explain else None)
+
+
+def _reference_for(formula: Guarded, found: Reference | Edge | str) -> Reference | Edge | str:
+    """An update that searches, or puts labels in order, may leap to a maximum that is as good."""
+    if not isinstance(found, Reference):
+        return found
+    landed = as_params(formula(dict(found.params), found.data), found.model)
+    other = None if isinstance(landed, Fault) else rival(found, landed)
+    return found if other is None else other
 
 
 def judge_update(
     finding: Finding, step: VectorMap, starts: list[np.ndarray], tolerance: float, monotone: bool
 ) -> Local | None:
-    local = analyse(step)
+    finding.random = is_random(step)
+    local = analyse_random(step, tolerance) if finding.random else analyse(step)
     if local is None:
         assert step.fault is not None
         finding.add_fault(step.fault, "at or next to the MLE")
         return None
-    check_fixed_point(finding, step.reference, local, tolerance)
+    check_fixed_point(finding, step, local, tolerance)
     check_rate(finding, step.reference, local)
-    if starts:
+    if starts and not (finding.random and finding.failure):
         check_runs(finding, step, starts, local, tolerance, monotone)
     return local
 

@@ -103,6 +103,12 @@ def fit(
     pseudo_failures: flags.PseudoFailures = None,
     at: flags.At = None,
     use: flags.Use = None,
+    maximum: Annotated[
+        str,
+        typer.Option(
+            help="For a mixture: earned, at which a narrow component must earn its place, or highest."
+        ),
+    ] = "earned",
     interval: Annotated[str, typer.Option(help="wald, profile or bootstrap.")] = "wald",
     level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
     compare: Annotated[

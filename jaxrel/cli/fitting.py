@@ -80,7 +80,7 @@ def _fit(options: SimpleNamespace) -> Result:
         raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")
     heading = inputs.echo(data, model, options.notices)
     with progress_bar("fitting", None) as advance:
-        result = fit(data, model, options.method, seed=options.seed)
+        result = fit(data, model, options.method, seed=options.seed, maximum=options.maximum)
         estimates = {}
         if result.status != "not_converged":
             advance(0, f"{options.interval} intervals")

@@ -10,10 +10,12 @@ import numpy as np
 
 from jaxrel.data.checks import whole_number
 from jaxrel.data.summaries import occupied
+from jaxrel.errors import warn
 from jaxrel.fitting.attempts import Attempt, Method, Solved
 from jaxrel.fitting.existence import examine
 from jaxrel.fitting.methods import chosen
 from jaxrel.fitting.record import Record
+from jaxrel.fitting.soundness import check_runs, faults
 from jaxrel.fitting.strategies import strategy_for
 from jaxrel.fitting.surface import Surface
 from jaxrel.likelihood import accepted
@@ -22,7 +24,7 @@ from jaxrel.runtime.numerics import Array, Params
 
 _MEANINGS = {
     "global": "the global maximum, proved: the log-likelihood is concave and its score is zero",
-    "local": "the highest strict local maximum that was found; not proved to be global",
+    "local": "the best strict local maximum that was found; not proved to be global",
     "boundary": "the maximum lies on a boundary or a kink, where the score is not zero",
     "approximate": "an approximation to the MLE",
     "not_converged": "the method stopped short of a maximum; these values are not an estimate",
@@ -36,16 +38,31 @@ class Estimation(NamedTuple):
 
 
 def estimate(
-    data: Any, model: Model | str, name: str, start: Mapping[str, float] | None, seed: int
+    data: Any,
+    model: Model | str,
+    name: str,
+    start: Mapping[str, float] | None,
+    seed: int,
+    highest: bool = False,
 ) -> Estimation:
     model, data = accepted(model, data)
     plain, seed = model.plain, whole_number("seed", seed, 0)
     first = None if start is None else plain.complete(model.to_base(model.complete(start)))
     method, rows = chosen(name, plain, data), data if plain.bare else occupied(data)
     surface = Surface(plain, rows, concave=examine(plain, rows))
-    solved = strategy_for(surface)(surface, method, first, seed)
+    if plain.bare:
+        check_runs(surface)
+    solved = _with_faults(surface, strategy_for(surface, highest)(surface, method, first, seed))
     record = _record(surface, data, name, method, solved)
     return Estimation(record if model is plain else _renamed(record, model), solved.best, surface)
+
+
+def _with_faults(surface: Surface, solved: Solved) -> Solved:
+    found = [] if surface.concave else faults(surface, solved.best.point.params)
+    for text in found:
+        warn(f"{surface.model.name}: {text}")
+    remarks = [solved.remark, *(f"Beware: {text}" for text in found)]
+    return solved._replace(remark=". ".join(filter(None, remarks)))
 
 
 def _record(surface: Surface, data: Any, name: str, method: Method, solved: Solved) -> Record:

@@ -7,12 +7,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.nn import log_sigmoid
 from jax.scipy.special import logit, ndtri
 
-from jaxrel.runtime.numerics import Array
+from jaxrel.runtime.numerics import Array, lowered_in_float64
 
 Function = Callable[[Array], Array]
 
@@ -31,10 +32,14 @@ def _extreme_tails(z: Array) -> tuple[Array, Array]:
     return -jnp.exp(z), jnp.where(z < -40, z, log_cdf)
 
 
+_erfc = jax.custom_jvp(lowered_in_float64(lax.erfc))
+_erfc.defjvps(lambda dx, _, x: -2 / math.sqrt(math.pi) * jnp.exp(-x * x) * dx)
+
+
 def _normal_tails(z: Array) -> tuple[Array, Array]:
     """By erfc, and beyond 30 by Laplace's continued fraction."""
     size = jnp.where(z < 0, -z, z)
-    tail, fraction = lax.erfc(size / math.sqrt(2)) / 2, size
+    tail, fraction = _erfc(size / math.sqrt(2)) / 2, size
     for k in range(6, 0, -1):
         fraction = size + k / fraction
     far = -0.5 * z * z - jnp.log(math.sqrt(2 * math.pi) * fraction)

@@ -77,7 +77,7 @@ def advance(state: State, at_trial: Quadratic, limit: Array, reach: float) -> St
     fraction = jnp.minimum(1.0, reach / size)
     moved = State(u, value, step, inverse, definite, decrement, fraction, iterations, status)
 
-    stuck = state.fraction * last_size < 1e-9
+    stuck = ~(state.fraction * last_size >= 1e-9)
     shortened = state._replace(fraction=0.3 * state.fraction, status=jnp.where(stuck, STOPPED, 0.0))
     return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved, shortened)
 

@@ -12,12 +12,12 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
-from jaxrel.models import gamma_rule
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import with_log_cdf
 from jaxrel.models.families import Weibull
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
+from jaxrel.models.substitution import substituted
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
 
 _PROBE = {"positive": 1.3, "real": 0.7, "unit": 0.4}
@@ -37,7 +37,7 @@ class _FromSurvival(NamedTuple):
     params: Params
 
     def log_sf(self, t: Times) -> Array:
-        return self.log_survival(t.value, **self.params)
+        return substituted(lambda: self.log_survival(t.value, **self.params))
 
     def log_tails(self, t: Times) -> tuple[Array, Array]:
         return with_log_cdf(self.log_sf(t))
@@ -45,9 +45,7 @@ class _FromSurvival(NamedTuple):
     def log_pdf(self, t: Times) -> Array:
         """f = S * (-d log S / dt)."""
         value, slope = jax.jvp(
-            lambda time: self.log_survival(time, **self.params),
-            (t.value,),
-            (jnp.ones_like(t.value),),
+            lambda time: self.log_sf(t._replace(value=time)), (t.value,), (jnp.ones_like(t.value),)
         )
         flat = slope == 0
         return jnp.where(flat, -jnp.inf, value + jnp.log(jnp.where(flat, 1.0, -slope)))
@@ -70,7 +68,6 @@ class Family(Model):
         *,
         start: Mapping[str, float] | None = None,
     ) -> None:
-        gamma_rule.supply()
         self.log_survival = log_survival
         self._declare(name, _checked_domains(parameters), {})
         self.start = None if start is None else self.complete(start)
@@ -147,9 +144,10 @@ class Family(Model):
 
 @compiled
 def _log_hazards(family: Family, vectors: Array, times: Array) -> Array:
-    return jax.vmap(lambda v: jnp.log(-family.log_survival(times, **family.unlink(v, jnp))))(
-        vectors
-    )
+    def at(vector: Array) -> Array:
+        return jnp.log(-family.lifetime(family.unlink(vector, jnp), {}).log_sf(Times.at(times)))
+
+    return jax.vmap(at)(vectors)
 
 
 def _survival_fault(times: np.ndarray, log_sf: np.ndarray, slopes: Params) -> str:
@@ -265,7 +263,6 @@ class LogLikelihood(Model):
         *,
         start: Mapping[str, float] | None = None,
     ) -> None:
-        gamma_rule.supply()
         self.function = function
         self._declare(getattr(function, "__name__", "custom"), _checked_domains(parameters), {})
         self.start = None if start is None else self.complete(start)

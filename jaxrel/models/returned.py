@@ -35,14 +35,21 @@ def as_numbers(result: Any, model: Model) -> Params | Fault:
     return values
 
 
-def as_params(result: Any, model: Model) -> Params | Fault:
+def as_params(result: Any, model: Model, closed: bool = False) -> Params | Fault:
+    """With `closed`, a value may lie on the end of its range, as a mass of 0 does."""
     values = as_numbers(result, model)
     if isinstance(values, Fault):
         return values
     params = {name: model.fixed.get(name, values.get(name)) for name in model.domains}
+    if closed and not model.outside_domain({k: _inward(model, k, x) for k, x in params.items()}):
+        return params
     if message := model.outside_domain(params):
         culprit = next(
             (name for name in values if model.outside_domain({name: values[name]})), None
         )
         return Fault("leaves the domain", message, parameter=culprit)
     return model.canonical(params)
+
+
+def _inward(model: Model, name: str, value: Any) -> float:
+    return value if model.domains[name] == "real" else (value + 1e-12) * (1 - 1e-9)

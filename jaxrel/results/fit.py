@@ -114,12 +114,18 @@ def fit(
     *,
     start: Mapping[str, float] | None = None,
     seed: int = 0,
+    maximum: str = "earned",
 ) -> Fit:
     """The maximum likelihood estimate. Raises `NoMLEError`, with the reason, if there is none.
 
     No starting values are needed; `start` replaces the search over many. `seed` is for MCEM.
+    In a mixture a narrow component must earn its place, unless `maximum` is "highest".
     """
-    return Fit(**vars(estimation.estimate(data, model, method, start, seed)[0]))
+    if maximum not in ("earned", "highest"):
+        raise DataError(f"maximum must be 'earned' or 'highest', not {maximum!r}")
+    return Fit(
+        **vars(estimation.estimate(data, model, method, start, seed, maximum == "highest")[0])
+    )
 
 
 def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:

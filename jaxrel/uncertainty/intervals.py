@@ -79,6 +79,8 @@ def estimate(
         raise DataError(f"unknown interval method {method!r}; use {', '.join(INTERVALS)}")
     if fit.status == "not_converged":
         raise DataError("the fit did not converge, so it has no intervals")
+    if fit.model.outside_domain(fit.params):
+        raise DataError("the maximum lies on a boundary, where these intervals do not hold")
     level = proportion("level", level)
     model, z = fit.model, NormalDist().inv_cdf((1 + level) / 2)
     shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(quantity)))

@@ -170,7 +170,8 @@ def test_without_an_mle_nothing_is_decided():
     [
         (1.0, em, None),
         (0.5, em, "wrong Q"),
-        (1.0, lambda p, d: {"scale": (p["scale"] + em(p, d)["scale"]) / 2}, "wrong M step"),
+        (1.0, lambda p, d: {"scale": (p["scale"] + em(p, d)["scale"]) / 2}, None),
+        (1.0, lambda p, d: {"scale": (5 * em(p, d)["scale"] - 3 * p["scale"]) / 2}, "wrong M step"),
     ],
 )
 def test_q_functions(excess, update, failure):
@@ -178,7 +179,10 @@ def test_q_functions(excess, update, failure):
         exposure = data.count @ data.lower + excess * data.survivors * current["scale"]
         return -data.units * math.log(params["scale"]) - exposure / params["scale"]
 
-    assert check_update(update, FANS, "exponential", q=q, explain=False).failure == failure
+    report = check_update(update, FANS, "exponential", q=q, explain=False)
+    assert report.failure == failure
+    if not failure:
+        assert any("ECM" in text for text in report.warnings) == (update is not em)
 
 
 @pytest.mark.parametrize(("slip", "verdict"), [(1, "confirmed"), (1.001, "refuted")])

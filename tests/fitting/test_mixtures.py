@@ -96,15 +96,24 @@ def test_a_higher_likelihood_at_infinity_is_reported():
     assert "rises to -293.03" in jaxrel.fit(jaxrel.example("ic_lfp"), "weibull-mixture").message
 
 
-def test_a_chance_cluster_is_flagged_and_does_not_refute_an_update():
+def test_a_real_narrow_mode_earns_its_place():
+    truth = {"weight_1": 0.15, "shape_1": 150, "scale_1": 15, "shape_2": 2.5, "scale_2": 40}
+    data = schemes.Complete(100).simulate("weibull-mixture", truth)
+    assert jaxrel.fit(data, "weibull-mixture").params["shape_1"] > 80
+
+
+def test_a_chance_cluster_is_passed_over_and_does_not_refute_an_update():
     truth = {"weight_1": 0.4, "shape_1": 2, "scale_1": 3, "shape_2": 4, "scale_2": 10}
     data = schemes.TypeII(100, 90).simulate("weibull-mixture", truth, seed=1)
-    result = jaxrel.fit(data, "weibull-mixture")
+    highest = jaxrel.fit(data, "weibull-mixture", maximum="highest")
     broad = jaxrel.fit(data, "weibull-mixture", start=truth)
-    assert result.params["shape_2"] > 100
-    assert "tight cluster" in result.message
-    assert f"{broad.loglik:.4f}" in result.message
-    assert "cluster" not in broad.message
+    assert highest.params["shape_2"] > 100
+    assert "tight cluster" in highest.message
+    assert f"{broad.loglik:.4f}" in highest.message
+    for method in ("newton", "em-louis"):
+        result = jaxrel.fit(data, "weibull-mixture", method)
+        assert result.params == pytest.approx(broad.params)
+        assert f"passed over, at {highest.loglik:.4f}" in result.message
 
     def bracketed(params, data):
         new = jaxrel.update_rule("em", result.model, data)(params)

@@ -22,7 +22,9 @@ def fit(case, method="newton"):
     model = case["model"]
     if case.get("stress"):
         model = jaxrel.Accelerated(model, case["stress"])
-    return jaxrel.fit(jaxrel.read(FOLDER / case["file"]), model, method)
+    # Its highest maximum has a component on a chance cluster, which the default passes over.
+    maximum = "highest" if case["id"] == "device_g/weibull-mixture" else "earned"
+    return jaxrel.fit(jaxrel.read(FOLDER / case["file"]), model, method, maximum=maximum)
 
 
 @cases("published.json")

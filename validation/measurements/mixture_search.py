@@ -1,4 +1,4 @@
-"""How often many random starts find a higher sound maximum than the default mixture search."""
+"""The mixture search against many random starts, and how often its estimate is a chance cluster."""
 
 from collections import Counter
 
@@ -24,7 +24,7 @@ _SEEDS, _STARTS = 20, 200
 
 def _height(data: LifeData, start: dict[str, float] | None = None) -> float:
     try:
-        return jaxrel.fit(data, MODEL, start=start).loglik
+        return jaxrel.fit(data, MODEL, start=start, maximum="highest").loglik
     except (jaxrel.NoMLEError, jaxrel.DataError):
         return -np.inf
 
@@ -35,7 +35,41 @@ def _random_start(random: np.random.Generator) -> dict[str, float]:
     return dict(zip(MODEL.parameters, values))
 
 
+_DESIGNS = (
+    (100, (0.4, 1.5, 10, 2.5, 40)),
+    (40, (0.4, 2, 10, 3, 30)),
+    (100, (0.1, 150, 20, 2, 30)),
+    (100, (0.1, 150, 15, 2.5, 40)),
+)
+
+
+def _is_narrow(data: LifeData, maximum: str, truth: tuple[float, ...]) -> bool:
+    """Whether a shape is over 30; and, if the truth has such a mode, within 3% of its scale."""
+    try:
+        params = jaxrel.fit(data, MODEL, maximum=maximum).params
+    except jaxrel.NoMLEError:
+        return False
+    shape, scale = max((params[f"shape_{j}"], params[f"scale_{j}"]) for j in "12")
+    return shape > 30 and (truth[1] < 30 or abs(scale / truth[2] - 1) < 0.03)
+
+
+def narrow_components(samples: int = 400) -> None:
+    rows = []
+    for n, truth in _DESIGNS:
+        params = dict(zip(MODEL.parameters, truth))
+        drawn = [schemes.Complete(n).simulate(MODEL, params, seed) for seed in range(samples)]
+        shares = [
+            np.mean([_is_narrow(x, rule, truth) for x in drawn]) for rule in ("earned", "highest")
+        ]
+        title = "{:g} W({:g}, {:g}) + {rest:g} W({:g}, {:g})".format(*truth, rest=1 - truth[0])
+        rows.append([title, str(n), *(f"{100 * share:.1f}%" for share in shares)])
+    print_table(
+        f"A shape over 30, in {samples} samples", ["truth", "n", "default", "highest"], rows
+    )
+
+
 def main() -> None:
+    narrow_components()
     rows, keys = [], ("the same", "search higher", "random starts higher")
     for name, truth in TRUTHS.items():
         tally: Counter = Counter()

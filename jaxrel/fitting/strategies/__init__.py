@@ -1,6 +1,7 @@
 """One way to find the estimate for each kind of likelihood."""
 
 from collections.abc import Callable
+from functools import partial
 
 from jaxrel.fitting.attempts import Method, Solved
 from jaxrel.fitting.strategies import concave, general, mixture, threshold
@@ -10,7 +11,7 @@ from jaxrel.runtime.numerics import Params
 Strategy = Callable[[Surface, Method, Params | None, int], Solved]
 
 
-def strategy_for(surface: Surface) -> Strategy:
+def strategy_for(surface: Surface, highest: bool) -> Strategy:
     model = surface.model
     if not model.free:
         return concave.nothing_free
@@ -18,4 +19,4 @@ def strategy_for(surface: Surface) -> Strategy:
         return threshold.solve
     if surface.concave:
         return concave.solve
-    return mixture.solve if model.kind == "mixture" else general.solve
+    return partial(mixture.solve, highest=highest) if model.kind == "mixture" else general.solve

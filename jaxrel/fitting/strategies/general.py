@@ -4,27 +4,54 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxrel import likelihood
 from jaxrel.errors import DataError, NoMLEError
 from jaxrel.fitting.attempts import NEWTON, Attempt, Method, Solved
 from jaxrel.fitting.record import Maximum
+from jaxrel.fitting.scatter import scattered
+from jaxrel.fitting.soundness import faults
+from jaxrel.fitting.strategies.runaways import Runaway, on_boundary
 from jaxrel.fitting.surface import Surface
 from jaxrel.runtime.numerics import Params
 
 
 def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> Solved:
     """Newton's method runs in any case, since only its failure is evidence that there is no MLE."""
-    starts = usable_starts(surface) if start is None else [start]
+    own = surface.model.definition() is None
+    starts = [start] if start else usable_starts(surface)
+    if own and not start:
+        starts += scattered(Surface(surface.model, surface.sample) if surface.long else surface)
     found = finite(surface, NEWTON.run(surface, starts, seed))
-    best, highest = next(iter(distinct(found)), None), max(found, key=height)
-    if best is None or height(highest) > height(best) + 1e-6:
-        _refuse_runaway(surface, highest)
-        best = highest
+    solved = _choose(surface, found, own)
     if method is not NEWTON:
-        found = finite(surface, method.run(surface, starts, seed))
+        leading = sorted(found, key=lambda x: (not x.point.converged, -round(height(x), 6)))[:4]
+        found = finite(surface, method.run(surface, [x.start for x in leading], seed))
         best = next(iter(distinct(found)), max(found, key=height))
-    others = [Maximum(x.point.params, height(x), False) for x in distinct(found) if x is not best]
-    return Solved(best, "local", others)
+        solved = Solved(best, "local", remark=solved.remark)
+    maxima = [x for x in distinct(found) if x is not solved.best]
+    return solved._replace(others=[Maximum(x.point.params, height(x), False) for x in maxima])
+
+
+def _choose(surface: Surface, found: list[Attempt], own: bool) -> Solved:
+    """The highest strict maximum, unless a run that climbed higher shows that it is not the MLE.
+
+    The likelihood of a user's model may be unbounded at a spike, as a mixture's is. There the
+    interior maximum stands.
+    """
+    best = next(iter(distinct(found)), None)
+    higher = [x for x in found if best is None or height(x) > height(best) + 1e-6]
+    runs = [Runaway.of(surface, x) for x in sorted(higher, key=height, reverse=True)]
+    for run in runs:
+        if own and (edge := on_boundary(surface, run)):
+            return Solved(edge, "boundary")
+        lost = run.far and (not own or (best is None and run is runs[0]))
+        if (run.level and height(run.attempt) > height(runs[0].attempt) - 1e-3) or lost:
+            told = faults(surface, run.attempt.point.params) if run.level else []
+            raise NoMLEError(". ".join([run.reason(), *(f"Or else {text}" for text in told)]))
+    if best is None or (runs and not own):
+        remark = f"The search failed from {len(found)} starts; there may be an MLE. Give start="
+        return Solved(runs[0].attempt, "local", remark=remark)
+    remark = "The likelihood rises higher towards a spike or an edge, where it has no maximum"
+    return Solved(best, "local", remark=remark if runs else "")
 
 
 def height(attempt: Attempt) -> float:
@@ -39,9 +66,10 @@ def usable_starts(surface: Surface) -> list[Params]:
 def finite(surface: Surface, attempts: Sequence[Attempt]) -> list[Attempt]:
     found = [attempt for attempt in attempts if np.isfinite(height(attempt))]
     if not found:
+        told = faults(surface, attempts[0].start) if attempts else []
         raise DataError(
             f"the log-likelihood of {surface.model} is not finite at any starting value; "
-            "give one at which it is with start="
+            + ". Also, ".join(["give one at which it is with start=", *told])
         )
     return found
 
@@ -56,31 +84,3 @@ def distinct(attempts: list[Attempt]) -> list[Attempt]:
         ):
             kept.append(new)
     return sorted(kept, key=lambda old: -old.point.loglik)
-
-
-def _refuse_runaway(surface: Surface, run: Attempt) -> None:
-    """Newton's method found no strict maximum. Say so, if it is because there is none."""
-    model, end = surface.model, run.point.params
-    remedy = "Fix a parameter at a known value, or use a family with fewer parameters"
-    with np.errstate(all="ignore"):
-        inside = not model.outside_domain(end)
-        scales = np.linalg.norm(surface.chart(run.start).basis, axis=1)
-        moves = (model.link(end) - model.link(run.start)) / scales if inside else None
-    if moves is None:
-        raise NoMLEError(f"the likelihood keeps rising until {model.outside_domain(end)}. {remedy}")
-    if np.abs(moves).max() > 6:
-        runaways = [
-            f"{name} {'grows' if move > 0 else 'falls'}"
-            for name, move in zip(model.free, moves)
-            if abs(move) > 2
-        ]
-        raise NoMLEError(
-            f"the likelihood keeps rising, or levels off, as {' and '.join(runaways)} without "
-            f"limit. {remedy}"
-        )
-    score, _ = likelihood.score_and_hessian(model, end, surface.table)
-    if np.abs(np.asarray(score) @ model.link_jacobian(end) * scales).max() < 1e-4:
-        raise NoMLEError(
-            f"the likelihood is flat along a ridge: the data cannot separate "
-            f"{', '.join(model.free)}. {remedy}"
-        )

@@ -1,6 +1,11 @@
-"""A mixture's estimate: the best strict local maximum that is no spike on a few failures."""
+"""A mixture's estimate: a strict local maximum, at which a narrow component earns its place.
 
-from typing import cast
+No component may be a spike on fewer than 3 failures. The other maxima are ranked by their
+log-likelihood less a penalty on narrow components, or by it alone if the `highest` is wanted.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -8,7 +13,7 @@ from jaxrel.data.summaries import thinned
 from jaxrel.errors import NoMLEError
 from jaxrel.fitting.attempts import NEWTON, Attempt, Method, Solved
 from jaxrel.fitting.compiled_methods import named
-from jaxrel.fitting.components import Shares, shares_each
+from jaxrel.fitting.components import Shares, is_spike, shares_each
 from jaxrel.fitting.formula_methods import SCOUT
 from jaxrel.fitting.record import Maximum
 from jaxrel.fitting.strategies.general import distinct, finite, height, usable_starts
@@ -20,70 +25,96 @@ from jaxrel.runtime.numerics import Params
 _SEARCH_ROWS = 4096
 
 
-def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> Solved:
-    found = _explore(surface, method, seed) if start is None else method.run(surface, [start], seed)
+class _Weighed(NamedTuple):
+    attempt: Attempt
+    shares: Shares
+    merit: float
+
+
+def solve(
+    surface: Surface, method: Method, start: Params | None, seed: int, highest: bool = False
+) -> Solved:
+    found = (
+        method.run(surface, [start], seed) if start else _explore(surface, method, seed, highest)
+    )
     found = finite(surface, found)
-    shares = dict(zip(map(id, found), _shares(surface, found)))
-    maxima, highest = distinct(found), max(found, key=height)
-    best = next((x for x in maxima if not shares[id(x)].spike), None)
-    if best is None and (method is NEWTON or shares[id(highest)].spike):
+    maxima, top = _ranked(surface, distinct(found), highest), max(found, key=height)
+    best = next((x for x in maxima if not x.shares.spike), None)
+    if best is None and (method is NEWTON or is_spike(surface, top.point.params)):
         raise _no_mixture(surface, start, spikes=len(maxima))
     if best is None:
         if start is None:  # Either this method failed, or there is no estimate to find.
             solve(surface, NEWTON, start, seed)
-        return Solved(highest, "local")
-    passed = [x for x in maxima if x is not best]
-    remarks = []
-    if shares[id(best)].cluster:
-        broad = [x for x in passed if not shares[id(x)].spike and not shares[id(x)].cluster]
-        remarks.append(
-            "Beware: one component is a tight cluster of a few failures, which chance often makes"
+        return Solved(top, "local")
+    passed = sorted((x for x in maxima if x is not best), key=lambda x: -height(x.attempt))
+    others = [
+        Maximum(surface.model.canonical(x.attempt.point.params), height(x.attempt), x.shares.spike)
+        for x in passed
+    ]
+    remarks = [*_on_other_maxima(best, passed), *_on_infinity(surface, found, best.attempt)]
+    return Solved(best.attempt, "local", others, ". ".join(remarks))
+
+
+def _ranked(surface: Surface, attempts: list[Attempt], highest: bool = True) -> list[_Weighed]:
+    """Best first; of equals, the earliest."""
+    shares = shares_each(surface, [attempt.point.params for attempt in attempts])
+    weighed = [
+        _Weighed(x, y, height(x) - y.penalty * (not highest)) for x, y in zip(attempts, shares)
+    ]
+    return sorted(weighed, key=lambda x: -round(x.merit, 3))
+
+
+def _on_other_maxima(best: _Weighed, passed: list[_Weighed]) -> Iterator[str]:
+    sound = [x for x in passed if not x.shares.spike]
+    if higher := [height(x.attempt) for x in sound if height(x.attempt) > height(best.attempt)]:
+        listed = ", ".join(f"{loglik:.4f}" for loglik in higher)
+        yield (
+            f"A higher maximum was passed over, at {listed}: chance often makes a component that "
+            'narrow. maximum="highest" (--maximum highest) gives the highest'
         )
-        remarks += [f"The best other maximum without one is at {height(x):.4f}" for x in broad[:1]]
-    beyond = [height(x) for x in found if shares[id(x)].failures.sum(axis=0).min() < 1e-3]
-    if max(beyond, default=height(best)) > height(best) + 1e-3:
-        remarks.append(
-            f"The log-likelihood rises to {max(beyond):.6g}, without a maximum, as a component "
+    if best.shares.cluster:
+        yield "Beware: one component is a tight cluster of a few failures, which chance may make"
+        for other in [x for x in sound if not x.shares.cluster][:1]:
+            yield f"The best other maximum without one is at {height(other.attempt):.4f}"
+
+
+def _on_infinity(surface: Surface, found: list[Attempt], best: Attempt) -> Iterator[str]:
+    """A component may move past the end of the test. That is no maximum, but users should know."""
+    higher = [x for x in found if height(x) > height(best) + 1e-3 and not x.point.converged]
+    beyond = [x for x in _ranked(surface, higher) if x.shares.failures.sum(axis=0).min() < 1e-3]
+    if beyond:
+        yield (
+            f"The log-likelihood rises to {beyond[0].merit:.6g}, without a maximum, as a component "
             "moves past the end of the test: some units may not fail at all"
         )
-    canonical = surface.model.canonical
-    others = [Maximum(canonical(x.point.params), height(x), shares[id(x)].spike) for x in passed]
-    return Solved(best, "local", others, ". ".join(remarks))
 
 
-def _shares(surface: Surface, attempts: list[Attempt]) -> list[Shares]:
-    return shares_each(surface, [attempt.point.params for attempt in attempts])
-
-
-def _sound(surface: Surface, attempts: list[Attempt]) -> list[Attempt]:
-    """The distinct maxima that are no spikes, highest first."""
-    maxima = distinct(attempts)
-    return [x for x, shares in zip(maxima, _shares(surface, maxima)) if not shares.spike]
-
-
-def _explore(surface: Surface, method: Method, seed: int) -> list[Attempt]:
+def _explore(surface: Surface, method: Method, seed: int, highest: bool) -> list[Attempt]:
     if len(surface.data) > _SEARCH_ROWS:
-        rough = _explore(Surface(surface.model, thinned(surface.data, _SEARCH_ROWS)), method, seed)
+        sample = Surface(surface.model, thinned(surface.data, _SEARCH_ROWS))
+        rough = _explore(sample, method, seed, highest)
         return method.run(surface, [x.point.params for x in distinct(rough) or rough[:1]], seed)
     starts = usable_starts(surface)
-    if method.kind != "maximizer":
-        return _by_formula(surface, method, starts, seed)
-    found = method.run(surface, starts, seed)
-    return found + method.run(surface, _recombined(surface, found), seed)
-
-
-def _by_formula(surface: Surface, method: Method, starts: list[Params], seed: int) -> list[Attempt]:
-    """EM from every start is slow. Louis's method ranks them; the method runs from the best."""
+    if method.kind == "maximizer":
+        found = method.run(surface, starts, seed)
+        return found + method.run(surface, _recombined(surface, found, highest), seed)
+    # EM from every start is slow. Louis's method ranks them; the method runs from the best.
     scouts = _scouted(surface, starts)
-    scouts += _scouted(surface, _recombined(surface, scouts))
-    sound = [round(height(x), 6) for x in _sound(surface, scouts)]
-    scouts = [x for x in scouts if round(height(x), 6) in sound]
+    scouts += _scouted(surface, _recombined(surface, scouts, highest))
+    leading = [x.attempt for x in _ranked(surface, scouts, highest) if not x.shares.spike][:4]
     found = []
-    for scout in sorted(scouts, key=lambda x: -round(height(x), 6))[:4]:
+    for scout in leading:
         found += method.run(surface, [scout.start], seed)
-        if found[-1].point.converged and height(found[-1]) > sound[0] - 1e-3:
-            break
+        if found[-1].point.converged and abs(height(found[-1]) - height(leading[0])) < 1e-3:
+            passed = distinct([x for x in scouts if height(x) > height(leading[0]) + 1e-3])
+            return found[-1:] + _as_maxima(surface, passed)
     return found or method.run(surface, starts[:1], seed)
+
+
+def _as_maxima(surface: Surface, scouts: list[Attempt]) -> list[Attempt]:
+    """So that the higher maxima that were passed over can be named."""
+    points = surface.measure_each([scout.point.params for scout in scouts])
+    return [x._replace(point=y._replace(converged=y.strict)) for x, y in zip(scouts, points)]
 
 
 def _scouted(surface: Surface, starts: list[Params]) -> list[Attempt]:
@@ -101,12 +132,13 @@ def _scouted(surface: Surface, starts: list[Params]) -> list[Attempt]:
     ]
 
 
-def _recombined(surface: Surface, found: list[Attempt]) -> list[Params]:
+def _recombined(surface: Surface, found: list[Attempt], highest: bool) -> list[Params]:
     """Levels are tied only by the weights, so try the best maximum with one level changed."""
     model = cast(Mixture, surface.model)
     if not model.stresses:
         return []
-    sound = [attempt.point.params for attempt in _sound(surface, found)]
+    ranked = _ranked(surface, distinct(found), highest)
+    sound = [x.attempt.point.params for x in ranked if not x.shares.spike]
     count, starts = len(model.components), []
     for level in range(len(model.levels)):
         for donor in sound[:4]:

@@ -1,0 +1,78 @@
+"""What it means when Newton's method climbs but reaches no strict maximum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel import likelihood
+from jaxrel.fitting.attempts import Attempt
+from jaxrel.fitting.surface import Surface
+from jaxrel.models.base import RANGES
+
+REMEDY = "Fix a parameter at a known value, or use a family with fewer parameters"
+
+
+class Runaway(NamedTuple):
+    attempt: Attempt
+    moves: dict[str, float]
+    """How far each free parameter's link went, in units that change the distribution."""
+    level: bool
+    """The likelihood has stopped rising: this is a plateau, and no spike or wall."""
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, surface: Surface, attempt: Attempt) -> "Runaway":
+        model, end = surface.model, attempt.point.params
+        scales = np.linalg.norm(surface.chart(attempt.start).basis, axis=1)
+        moves = (model.link(end) - model.link(attempt.start)) / scales
+        score, _ = likelihood.score_and_hessian(model, end, surface.table)
+        slopes = np.nan_to_num(np.asarray(score), nan=0.0) @ model.link_jacobian(end) * scales
+        level = np.isfinite(score).any() and np.abs(slopes).max() < 1e-4
+        return cls(attempt, dict(zip(model.free, np.nan_to_num(moves, nan=np.inf))), bool(level))
+
+    @property
+    def far(self) -> bool:
+        return max(map(abs, self.moves.values())) > 6
+
+    def reason(self) -> str:
+        """Why there is no MLE, if this run is evidence of that."""
+        if self.far:
+            runaways = [
+                f"{name} {'grows' if move > 0 else 'falls'}"
+                for name, move in self.moves.items()
+                if abs(move) > 2
+            ]
+            return (
+                f"the likelihood keeps rising, or levels off, as {' and '.join(runaways)} without "
+                f"limit. {REMEDY}"
+            )
+        if not self.level:
+            return ""
+        names = ", ".join(self.moves)
+        return f"the likelihood is flat along a ridge: the data cannot separate {names}. {REMEDY}"
+
+
+def on_boundary(surface: Surface, run: Runaway) -> Attempt | None:
+    """The maximum, if the run only took parameters to ends of their ranges that make sense.
+
+    A mass or a rate of 0 is such an end. The likelihood is still finite and smooth there.
+    """
+    model, point = surface.model, run.attempt.point
+    ends, rest = {}, 1 - sum(x for k, x in point.params.items() if model.domains[k] == "weight")
+    for name, move in run.moves.items():
+        low, high = RANGES[model.domains[name]]
+        value = point.params[name]
+        if (low == 0 and move < -12) or (high == 1 and 1 - value < 1e-7):
+            ends[name] = float(value > 0.5 and high == 1)
+        elif abs(move) > 12 and model.domains[name] != "weight":
+            return None
+    if not run.level or not (ends or rest < 1e-7):
+        return None
+    params = point.params | ends
+    score, _ = likelihood.score_and_hessian(model, params, surface.table)
+    if not (abs(surface.loglik(params) - point.loglik) < 1e-6 and np.isfinite(score).all()):
+        return None
+    inside = np.array([name not in ends for name in model.free])
+    covariance = np.where(np.outer(inside, inside) & (rest >= 1e-7), point.covariance, np.nan)
+    point = point._replace(params=params, covariance=covariance, converged=True)
+    return run.attempt._replace(point=point)
