@@ -74,6 +74,11 @@ def check(
     ] = None,
     fix: flags.Fix = None,
     stress: flags.Stress = None,
+    limited: flags.Limited = False,
+    competing: flags.Competing = False,
+    mode: flags.Mode = None,
+    steps: flags.Steps = None,
+    levels: flags.Levels = None,
     by: flags.By = None,
     shared_shapes: flags.SharedShapes = False,
     pseudo_failures: flags.PseudoFailures = None,
@@ -98,6 +103,11 @@ def fit(
     method: Annotated[str, typer.Option(help=flags.METHODS)] = "newton",
     fix: flags.Fix = None,
     stress: flags.Stress = None,
+    limited: flags.Limited = False,
+    competing: flags.Competing = False,
+    mode: flags.Mode = None,
+    steps: flags.Steps = None,
+    levels: flags.Levels = None,
     by: flags.By = None,
     shared_shapes: flags.SharedShapes = False,
     pseudo_failures: flags.PseudoFailures = None,
@@ -106,13 +116,17 @@ def fit(
     maximum: Annotated[
         str,
         typer.Option(
-            help="For a mixture: earned, at which a narrow component must earn its place, or highest."
+            help="For a mixture: earned, at which a narrow component must earn its place, or "
+            "highest."
         ),
     ] = "earned",
     interval: Annotated[str, typer.Option(help="wald, profile or bootstrap.")] = "wald",
     level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
     compare: Annotated[
-        bool, typer.Option("--compare", help="Also rank the families by AICc.")
+        bool, typer.Option("--compare", help="Also rank four common families by AICc.")
+    ] = False,
+    compare_all: Annotated[
+        bool, typer.Option("--compare-all", help="Also rank every family by AICc.")
     ] = False,
     seed: flags.Seed = 0,
     save: Annotated[

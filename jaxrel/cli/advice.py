@@ -33,7 +33,8 @@ def _laws(suggestion: Suggestion, laws: dict[str, str]) -> Iterator[dict[str, st
     choices = [doubts[name].laws if name in doubts else [law] for name, law in laws.items()]
     for chosen in itertools.product(*choices):
         pairs = dict(zip(laws, chosen))
-        if all(stress[k].min() > LOWEST_STRESS.get(law, -float("inf")) for k, law in pairs.items()):
+        measured = [k for k in pairs if k in stress and stress[k].dtype.kind == "f"]
+        if all(stress[k].min() > LOWEST_STRESS.get(pairs[k], -float("inf")) for k in measured):
             yield pairs
 
 

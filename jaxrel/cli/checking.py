@@ -17,7 +17,7 @@ def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
     """Without --at, R(t) is given at the last power of ten within the data."""
     longest = max(best.data.lower.max(), best.data.upper.min())
     times = options.at or [float(f"1e{f'{longest:e}'.split('e')[1]}")]
-    use = inputs.numeric_pairs("--use", options.use)
+    use = inputs.use_stress(options, best.model)
     values = {"rate": 1 / best.params["scale"]} if best.model.name == "exponential" else {}
     if use or options.at or not best.model.stresses:
         values |= {name: estimate.value for name, estimate in quantities(best, use, times).items()}

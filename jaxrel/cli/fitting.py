@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from jaxrel.cli import inputs
+from jaxrel.cli.choosing import rivals
 from jaxrel.cli.runtime import Result, cache_folder, check_outputs
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
-from jaxrel.models.accelerated import Accelerated
+from jaxrel.models.laws import level_name
 from jaxrel.results import storage, views
-from jaxrel.results.comparison import DEFAULT_MODELS, ranking
+from jaxrel.results.comparison import ranking
 from jaxrel.results.fit import Fit, fit
 from jaxrel.results.special_schemes import zero_failure
 from jaxrel.runtime import executables
@@ -20,36 +21,49 @@ from jaxrel.runtime.files import write_atomically
 from jaxrel.uncertainty.intervals import Estimate
 
 _MOST_LEVELS = 8
+_NEVER = "Some units never fail, so the mean is infinite; so is B10 if the fraction is below 0.1."
 
 
-def _place(stress: dict[str, float]) -> str:
-    return (
-        " at " + ", ".join(f"{name}={value:g}" for name, value in stress.items()) if stress else ""
-    )
+def _place(stress: dict[str, Any]) -> str:
+    return " at " + ", ".join(f"{k}={level_name(x)}" for k, x in stress.items()) if stress else ""
 
 
-def _tested_levels(result: Fit) -> list[dict[str, float]]:
+def _tested_levels(result: Fit) -> list[dict[str, Any]]:
     names = result.model.stresses
     if not names:
         return [{}]
-    table = np.unique(np.column_stack([result.data.stress[name] for name in names]), axis=0)
+    columns = [np.unique(result.data.stress[name], return_inverse=True) for name in names]
+    table = np.unique(np.column_stack([codes for _, codes in columns]), axis=0)
     rows = table if len(table) <= _MOST_LEVELS else table[[0, -1]]
-    return [dict(zip(names, row)) for row in rows.tolist()]
+    return [{k: x[i].item() for k, (x, _), i in zip(names, columns, row)} for row in rows]
+
+
+def _parts(result: Fit) -> dict[str, dict[str, str]]:
+    """The whole, each mode alone, and what is left without each where that is several modes."""
+    modes = list(result.model.modes or ())
+    found = {"": {}} | {f" of mode {name}": {"mode": name} for name in modes}
+    return found | {f" without {name}": {"without": name} for name in modes if len(modes) > 2}
 
 
 def quantities(
-    result: Fit, use: dict[str, float], times: list[float], **options: Any
+    result: Fit, use: dict[str, Any], times: list[float], **options: Any
 ) -> dict[str, Estimate]:
     """At the use stress if there is one, else at each tested level."""
     found = {}
     for stress in [use] if use else _tested_levels(result):
-        found[f"B10{_place(stress)}"] = result.quantile(0.1, stress, **options)
-        if use or not stress:
-            found[f"mean{_place(stress)}"] = result.mean(stress, **options)
-        for time in times:
-            found[f"R({time:g}){_place(stress)}"] = result.reliability(time, stress, **options)
-    for stress in _tested_levels(result) if use else ():
-        found[f"acceleration{_place(stress)}"] = result.acceleration_factor(stress, use, **options)
+        for part, which in _parts(result).items():
+            where, how = part + _place(stress), options | which
+            found[f"B10{where}"] = result.quantile(0.1, stress, **how)
+            if use or not stress:
+                found[f"mean{where}"] = result.mean(stress, **how)
+            for time in times:
+                found[f"R({time:g}){where}"] = result.reliability(time, stress, **how)
+    # Modes are accelerated unequally, so that no one factor holds for the whole.
+    if use and result.model.stresses and not result.model.modes:
+        for stress in _tested_levels(result):
+            found[f"acceleration{_place(stress)}"] = result.acceleration_factor(
+                stress, use, **options
+            )
     return found
 
 
@@ -75,8 +89,8 @@ def main(options: SimpleNamespace) -> Result:
 def _fit(options: SimpleNamespace) -> Result:
     check_outputs(options.file, options.save, options.report)
     data, model = inputs.load(options)
-    use = inputs.numeric_pairs("--use", options.use)
-    if use and not model.stresses:
+    use = inputs.use_stress(options, model)
+    if use and not (model.stresses or model.laws):
         raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")
     heading = inputs.echo(data, model, options.notices)
     with progress_bar("fitting", None) as advance:
@@ -88,15 +102,15 @@ def _fit(options: SimpleNamespace) -> Result:
             estimates = {name: result.interval(name, **how) for name in model.free}
             estimates |= quantities(result, use, options.at or [], **how)
     shown = views.fit_view(result, estimates)
+    if options.limited and any(estimate.value == np.inf for estimate in estimates.values()):
+        shown.append(blocks.Paragraph(_NEVER))
     fields = storage.summary(result) | inputs.counts(data)
     fields["estimates"] = {name: vars(estimate) for name, estimate in estimates.items()}
     if data.pseudo_failures and model.free:
         more, fields["zero_failure"] = _zero_failure(result, options)
         shown += more
-    if options.compare:
-        rivals = [Accelerated(name, model.laws) if model.laws else name for name in DEFAULT_MODELS]
-        known = {str(rival) for rival in rivals}
-        fields["ranking"] = ranking(data, rivals + [model] * (str(model) not in known))
+    if options.compare or options.compare_all:
+        fields["ranking"] = ranking(data, rivals(options, data, model))
         shown += views.ranking_view(fields["ranking"])
     if options.save:
         result.save(options.save)

@@ -15,9 +15,29 @@ File = Annotated[str, typer.Argument(help="A CSV, TSV, xlsx, xls or ods file, or
 Model = Annotated[
     str,
     typer.Option(
-        help="exponential, exponential2, weibull, lognormal, loglogistic, weibull-mixture, or a "
+        help="weibull, lognormal, loglogistic, exponential, exponential2, gamma, "
+        "generalized-gamma, normal, logistic, sev, frechet, inverse-gaussian, birnbaum-saunders, "
+        "gompertz, generalized-exponential, burr12, weibull3, lognormal3, weibull-mixture, or a "
         "mixture such as weibull+lognormal."
     ),
+]
+Limited = Annotated[
+    bool, typer.Option("--limited", help="Only a fraction of the units can ever fail.")
+]
+Competing = Annotated[
+    bool, typer.Option("--competing", help="Fit the --model family to each cause of failure.")
+]
+Mode = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=FAMILY", help="A competing mode's own family. May be repeated."),
+]
+Steps = Annotated[
+    str | None,
+    typer.Option(metavar="0,TIME,...", help="Step stress: the times at which the steps begin."),
+]
+Levels = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE,...", help="With --steps: a --stress's value in each step."),
 ]
 Fix = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter fixed.")
@@ -26,8 +46,8 @@ Stress = Annotated[
     list[str] | None,
     typer.Option(
         metavar="COLUMN=LAW",
-        help="A stress and its law: power, linear, arrhenius (Celsius), arrhenius-kelvin or "
-        "arrhenius-fahrenheit.",
+        help="A stress and its law: power, linear, arrhenius (Celsius), arrhenius-kelvin, "
+        "arrhenius-fahrenheit, or factor for groups.",
     ),
 ]
 By = Annotated[
@@ -56,6 +76,8 @@ _COLUMNS = {
     "upper": "The time by which it had failed.",
     "count": "The number of units in each row.",
     "entry": "The age at which observation began.",
+    "cutoff": "Right truncation: the age by which a unit had to fail to be seen. Blank for none.",
+    "cause": "The mode of each failure. Blank, unknown or masked where it is not known.",
     "failure_times": "Times of failure, where survivors' times have their own column.",
     "survivor_times": "Times of survivors, where failures' times have their own column.",
 }

@@ -4,15 +4,14 @@ import sys
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-
 from jaxrel.cli.advice import advice
+from jaxrel.cli.choosing import check_flags, chosen_model
 from jaxrel.cli.runtime import Notices
+from jaxrel.cli.values import numeric_pairs, pairs
 from jaxrel.data.life_data import LifeData
 from jaxrel.display.blocks import Block, Notice, Paragraph, printable
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
-from jaxrel.models.descriptions import build
 from jaxrel.models.laws import unit_doubts
 from jaxrel.reading import attempt
 from jaxrel.reading.examples import example
@@ -21,30 +20,12 @@ from jaxrel.reading.suggestions import Suggestion
 from jaxrel.results.special_schemes import with_pseudo_failures
 
 
-def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
-    found = {}
-    for item in items or ():
-        name, _, value = item.rpartition("=")
-        if not name or not value:
-            raise DataError(f"{flag} takes NAME=VALUE, not {item!r}")
-        found[name.strip()] = value.strip()
-    return found
-
-
-def numeric_pairs(flag: str, items: list[str] | None) -> dict[str, float]:
-    found = pairs(flag, items)
-    try:
-        return {name: float(value) for name, value in found.items()}
-    except ValueError as error:
-        raise DataError(f"{flag} needs a number: {error}") from error
-
-
 def _data(
     options: SimpleNamespace, laws: dict[str, str]
 ) -> tuple[LifeData, Options, list[Suggestion]]:
     given = {name: value for name, value in options.reading.items() if value is not None}
     columns = {role: given.pop(role) for role in ROLES if role in given}
-    stresses = [*laws, *filter(None, [options.by])]
+    stresses = [*([] if options.steps else laws), *filter(None, [options.by])]
     reading = Options.checked(given | {"columns": columns, "stresses": stresses})
     if options.file.startswith("example:"):
         return example(options.file.removeprefix("example:")), reading, []
@@ -56,18 +37,11 @@ def _data(
     return data, reading, suggestions
 
 
-def _model(options: SimpleNamespace, data: LifeData, laws: dict[str, str]) -> Model:
-    levels = np.unique(data.stress.get(options.by, [0.0])).tolist()
-    fixed = numeric_pairs("--fix", options.fix)
-    return build(options.model, fixed, laws, options.by, levels, options.shared_shapes)
-
-
 def load(options: SimpleNamespace) -> tuple[LifeData, Model]:
     laws = pairs("--stress", options.stress)
-    if options.shared_shapes and not options.by:
-        raise DataError("--shared-shapes goes with --by")
+    check_flags(options)
     data, reading, suggestions = _data(options, laws)
-    model = _model(options, data, laws)
+    model = chosen_model(options, data)
     doubts = unit_doubts(laws, data).values()
     if doubts or suggestions:
         options.notices.advice = advice(options, suggestions or [Suggestion(reading, data)], laws)
@@ -78,8 +52,15 @@ def load(options: SimpleNamespace) -> tuple[LifeData, Model]:
         raise DataError("; ".join(strong))
     if options.pseudo_failures is not None:
         data = with_pseudo_failures(data, options.pseudo_failures)
-    model.check_stress(data.stress)
+    model.check_stress({} if options.steps else data.stress)
     return data, model
+
+
+def use_stress(options: SimpleNamespace, model: Model) -> dict[str, Any]:
+    """The level of a factor that holds text stays text."""
+    given = pairs("--use", options.use)
+    worded = [name for name, levels in model.factors.items() if isinstance(levels[0], str)]
+    return given | numeric_pairs("--use", [f"{k}={x}" for k, x in given.items() if k not in worded])
 
 
 def echo(data: LifeData, model: Model, notices: Notices) -> list[Block]:
@@ -87,9 +68,17 @@ def echo(data: LifeData, model: Model, notices: Notices) -> list[Block]:
     lines = [data.source, f"Read {data.describe()}."]
     if unused := [name for name in data.stress if name not in model.stresses]:
         lines.append(f"The model ignores {', '.join(unused)}; --stress COLUMN=LAW would use it.")
+    if len(data.causes) > 1 and not model.modes:
+        lines.append("The model ignores the causes; --competing would use them.")
     print(printable("\n".join(lines)), end="\n\n", flush=True)
     return [*[Notice(notices.lines())] * bool(notices.warnings), *map(Paragraph, lines)]
 
 
 def counts(data: LifeData) -> dict[str, Any]:
-    return {"failures": data.failures, "survivors": data.survivors, "rows": len(data)}
+    return {
+        "failures": data.failures,
+        "survivors": data.survivors,
+        "rows": len(data),
+        "causes": list(data.causes),
+        "right_truncated": data.right_truncated,
+    }

@@ -35,8 +35,9 @@ def read(source: Any, **options: Unpack[ReadOptions]) -> LifeData:
         source: The path of a CSV, TSV, xlsx, xls or ods file, or the object to read.
         **options: The command's reading flags, with `_` for `-`: `failed_when`, `censored_when`,
             `left_when`, `all_failed`, `table`, `as_of`, `unit`, `date_order`, `ignore`,
-            `skip_row`, `encoding`, `decimal` and `sheet`. Flags that name a column go in
-            `columns`, a dict from role to column. Columns named in `stresses` must be there.
+            `skip_row`, `encoding`, `decimal`, `sheet`, `cause` and `cutoff`. Other flags that
+            name a column go in `columns`, a dict from role to column. Columns named in
+            `stresses` must be there, and may hold text.
 
     Returns:
         The data. Other numeric columns become stresses, and `source` says what was understood.

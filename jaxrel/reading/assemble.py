@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.errors import DataError, RowError
+from jaxrel.errors import DataError
+from jaxrel.reading import additions
 from jaxrel.reading import rows as layouts
 from jaxrel.reading.column import Column
 from jaxrel.reading.doubts import Doubt, doubts_about
 from jaxrel.reading.grid import Grid
-from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES, STATUS_ROLES, Options
+from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES, TEXT_ROLES, Options
 from jaxrel.reading.roles import Plan, plan_for
 from jaxrel.reading.rows import Rows, Values
 from jaxrel.reading.tallies import MEANINGS, table_of_counts
@@ -31,19 +32,16 @@ def assemble(grid: Grid, options: Options) -> Reading:
     rows = _rows(values)
     origin = slice(None) if rows.origin is None else rows.origin
     entry = values.of(plan.roles["entry"])[origin] if "entry" in plan.roles else None
+    cutoff = additions.cutoffs(values, rows, entry)
+    modes, cause = additions.causes(plan, rows)
     stresses = _stresses(values)
-    timing = [column for role, column in plan.roles.items() if role not in STATUS_ROLES]
-    with plan.grid.locating(*timing):
-        try:
-            stress = {name: found[origin] for name, (_, found) in stresses.items()}
-            data = LifeData(rows.lower, rows.upper, rows.units, entry, stress)
-        except RowError as error:
-            raise (
-                error if rows.origin is None else RowError(rows.origin[error.index], error.cause)
-            ) from None
+    timing = [column for role, column in plan.roles.items() if role not in TEXT_ROLES]
+    with plan.grid.locating(*timing), rows.located():
+        stress = {name: found[origin] for name, (_, found) in stresses.items()}
+        data = LifeData(rows.lower, rows.upper, rows.units, entry, stress, cause, cutoff)
     data._headers = {name: f"{c.name} {c.unit}".strip() for name, (c, _) in stresses.items()}
-    data.source = "; ".join(_notes(values, data, [column for column, _ in stresses.values()]))
-    return Reading(data, plan, doubts + doubts_about(values, data))
+    data.source = "; ".join(_notes(values, data, [c for c, _ in stresses.values()], modes))
+    return Reading(data, plan, doubts + doubts_about(values, data, modes))
 
 
 def _rows(values: Values) -> Rows:
@@ -79,7 +77,7 @@ def _one_sample(plan: Plan, doubts: list[Doubt]) -> Plan:
     if not 0 < length < len(empty) or empty[:length].any() or plan.among(*SEPARATE_ROLES):
         return plan
     longer = [column for column in plan.spare if not column.blank[length:].all()]
-    time = next(column for role, column in plan.roles.items() if role not in STATUS_ROLES)
+    time = next(column for role, column in plan.roles.items() if role not in TEXT_ROLES)
     if longer and not any(_is_twin(column, time) for column in longer):
         if not any(c.measures and not c.serial_numbers for c in longer) or plan.guessed("time"):
             return plan
@@ -107,7 +105,7 @@ def _stresses(values: Values) -> dict[str, tuple[Column, np.ndarray]]:
     spare = [] if plan.among(*SEPARATE_ROLES) else plan.spare
     for column in plan.grid.columns:
         if column in named:
-            found[named[column]] = column, values.of(column)
+            found[named[column]] = column, values.stress(column)
         elif column in spare and column.name == column.label and column.values is not None:
             proved, doubtful = column.decimal_evidence
             unsure = set(doubtful) - {values.decimal}
@@ -116,14 +114,16 @@ def _stresses(values: Values) -> dict[str, tuple[Column, np.ndarray]]:
     return found
 
 
-def _notes(values: Values, data: LifeData, stresses: list[Column]) -> list[str]:
+def _notes(
+    values: Values, data: LifeData, stresses: list[Column], modes: Column | None
+) -> list[str]:
     plan, options = values.plan, values.plan.options
     labels = {"failed": "status (1 = failure)", "censored": "status (1 = survivor)"}
     labels = dict.fromkeys(labels, "status") if options.lists_values else labels
     notes = [
         ", ".join(
             f"{labels.get(role, role.replace('_', ' '))} = {column.label!r}"
-            for role, column in plan.roles.items()
+            for role, column in (plan.roles | ({"cause": modes} if modes else {})).items()
         )
     ]
     for name in ("failed", "censored", "left"):
@@ -141,7 +141,7 @@ def _notes(values: Values, data: LifeData, stresses: list[Column]) -> list[str]:
         notes.append(f"running units are counted to {options.as_of}")
     if values.decimal == ",":
         notes.append("decimal commas")
-    unread = [c for c in [*plan.spare, *plan.ignored] if c.name and c not in stresses]
+    unread = [c for c in [*plan.spare, *plan.ignored] if c.name and c not in (*stresses, modes)]
     if names := [column.name for column in unread if column is not layouts.as_of_column(plan)]:
         notes.append(f"not read: {', '.join(names)}")
     return notes + plan.grid.notes

@@ -13,10 +13,11 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.reading import evidence, statuses
 from jaxrel.reading import rows as layouts
+from jaxrel.reading.causes import unclear_codes
 from jaxrel.reading.column import Column
 from jaxrel.reading.roles import Plan
 from jaxrel.reading.rows import Values
-from jaxrel.reading.unread import agrees, assumes_failure, reason_to_read, row_for_row
+from jaxrel.reading.unread import agrees, as_cutoff, assumes_failure, reason_to_read, row_for_row
 from jaxrel.reading.words import FALLBACK_NAMES, Outcome, words_of
 
 
@@ -29,15 +30,43 @@ class Doubt(NamedTuple):
     """What to add for the likelier reading, where that is no other choice of columns."""
 
 
-def doubts_about(values: Values, data: LifeData) -> list[Doubt]:
+def doubts_about(values: Values, data: LifeData, modes: Column | None) -> list[Doubt]:
     plan = values.plan
     found = [*_chosen_time(plan, data), *_chosen_count(plan, data), *_chosen_status(values, data)]
+    found += _named_cause(plan, data)
     for column in plan.spare:
         if column.blank.all() or column is layouts.as_of_column(plan):
             continue
-        if said := reason_to_read(plan, data, column):
+        if column is modes and _only_causes(plan, data, column):
+            continue
+        if said := as_cutoff(plan, data, column):
+            instead = {"columns": {**plan.options.columns, "cutoff": column.label}}
+            found.append(Doubt(f"{column.label!r} {said[0]}", said[1], _ignoring(column), instead))
+        elif said := reason_to_read(plan, data, column):
             found.append(Doubt(f"{column.label!r} {said[0]}", said[1], _ignoring(column)))
     return found or list(_last_rows(plan, data))
+
+
+def _only_causes(plan: Plan, data: LifeData, column: Column) -> bool:
+    """Whether something else says who survived, so that a column of causes need not."""
+    unclear = set(unclear_codes(statuses.codes(column)))
+    if "lower" in plan.roles and column.key == "cause":
+        unclear.discard(statuses.BLANK)
+    return not unclear and ("lower" in plan.roles or not assumes_failure(plan, data))
+
+
+def _named_cause(plan: Plan, data: LifeData) -> Iterator[Doubt]:
+    column = plan.roles.get("cause")
+    if not column or not assumes_failure(plan, data) or _only_causes(plan, data, column):
+        return
+    if unclear := unclear_codes([statuses.code_of(token) for token in column.levels[0]]):
+        yield Doubt(
+            f"in {column.label!r}, {unclear[0]!r} may mark a survivor, but every unit was read as "
+            "failed; say which with --censored-when or --all-failed",
+            True,
+            {"all_failed": True},
+            {"censored_when": (unclear[0],)},
+        )
 
 
 def _ignoring(column: Column) -> dict[str, Any]:

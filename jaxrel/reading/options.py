@@ -12,7 +12,8 @@ TALLY_ROLES = ("failures", "survivors", "at_risk", "remaining", "cumulative_fail
 SEPARATE_ROLES = ("failure_times", "survivor_times")
 DATE_ROLES = ("start_date", "failure_date", "removal_date")
 TIME_ROLES = ("time", "lower", "upper", *SEPARATE_ROLES, *DATE_ROLES)
-ROLES = (*TIME_ROLES, *STATUS_ROLES, "count", *TALLY_ROLES, "entry")
+ROLES = (*TIME_ROLES, *STATUS_ROLES, "count", *TALLY_ROLES, "entry", "cutoff", "cause")
+TEXT_ROLES = (*STATUS_ROLES, "cause")
 
 TABLES = ("exact", "readout", "actuarial", "once")
 _CHOICES = {"decimal": (".", ","), "table": TABLES, "unit": tuple(DAYS_IN), "date_order": ORDERS}
@@ -30,6 +31,8 @@ class ReadOptions(TypedDict, total=False):
     """The keywords of `read`. `Options` holds them once they are checked."""
 
     columns: Mapping[str, str] | None
+    cause: str | None
+    cutoff: str | None
     stresses: Sequence[str]
     failed_when: Any
     censored_when: Any
@@ -68,6 +71,10 @@ class Options:
     def checked(cls, given: Mapping[str, Any]) -> "Options":
         defaults = vars(cls())
         values: dict[str, Any] = {}
+        given = dict(given)
+        for role in ("cause", "cutoff"):
+            if (column := given.pop(role, None)) is not None:
+                given["columns"] = {**(given.get("columns") or {}), role: column}
         for name, value in given.items():
             if name not in defaults:
                 raise TypeError(f"read() got an unexpected keyword argument {name!r}")

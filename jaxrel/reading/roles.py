@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from jaxrel.errors import DataError
 from jaxrel.reading import statuses
+from jaxrel.reading.causes import survivor_codes
 from jaxrel.reading.column import Column
 from jaxrel.reading.grid import Grid
 from jaxrel.reading.options import (
@@ -69,6 +70,8 @@ def named_plan(grid: Grid, options: Options) -> Plan:
     )
     # With listed values, a time or a count may be its own status: 10,000,000 cycles is a run-out.
     parts = [c for role, c in plan.roles.items() if role != plan.status or not options.lists_values]
+    if (cause := plan.roles.get("cause")) and cause is plan.roles.get(plan.status or ""):
+        parts = [c for role, c in plan.roles.items() if role != "cause"]
     if len({*parts, *plan.ignored}) < len(parts) + len(set(plan.ignored)):
         raise DataError("one column was named for two roles")
     return plan
@@ -86,6 +89,9 @@ def plan_for(grid: Grid, options: Options) -> Plan:
         _find_times(plan)
     if not (tallied or plan.status or options.all_failed):
         _find_status(plan)
+        _status_from_cause(plan)
+    elif plan.status and plan.roles[plan.status] is plan.roles.get("cause"):
+        _list_survivors(plan)
     if not tallied and "count" not in plan.roles:
         _find_count(plan)
     if "entry" not in plan.roles:
@@ -130,6 +136,7 @@ def _times_by_words(plan: Plan) -> None:
     """`Operating hours` is the time if nothing else could be; so is Weibull++'s pair of bounds."""
     numeric = [c for c in plan.spare if c.measures and not (c.coded and len(c.filled) > 3)]
     times = [c for c in numeric if "time" in c.topics]
+    times = [c for c in times if not c.key.startswith(("cutoff", "cut_off"))] or times
     inspected = [c for c in numeric if c.topics >= {"lower", "inspection"}]
     if len(inspected) == 1 and _only(plan, "upper", [c for c in times if c not in inspected]):
         plan.roles["lower"] = inspected[0]
@@ -149,6 +156,20 @@ def _find_status(plan: Plan) -> None:
         plan.roles["status"] = named[0]
     else:
         _only(plan, "status", [c for c in plan.spare if _speaks_for_itself(c)])
+
+
+def _status_from_cause(plan: Plan) -> None:
+    """A column such as seal, shaft, censored is both."""
+    if plan.status or not (column := plan.roles.get("cause")):
+        return
+    _list_survivors(plan)
+    if plan.options.lists_values:
+        plan.roles["status"] = column
+
+
+def _list_survivors(plan: Plan) -> None:
+    if not plan.options.lists_values:
+        plan.options = plan.options.but(censored_when=survivor_codes(plan.roles["cause"]))
 
 
 def _is_plain(column: Column) -> bool:

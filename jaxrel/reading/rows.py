@@ -1,5 +1,7 @@
 """From a plan's columns to rows of bounds: the layouts that have one kind of unit in each row."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ from jaxrel.data.checks import refuse
 from jaxrel.errors import DataError, RowError
 from jaxrel.reading import cells, dates, statuses
 from jaxrel.reading.column import Column
-from jaxrel.reading.options import DATE_ROLES, STATUS_ROLES, OpenQuestionError
+from jaxrel.reading.options import DATE_ROLES, TEXT_ROLES, OpenQuestionError
 from jaxrel.reading.roles import Plan
 from jaxrel.reading.words import Outcome
 
@@ -20,13 +22,23 @@ class Rows(NamedTuple):
     origin: np.ndarray | None = None
     """The grid's row that each comes from, where that is not one for one."""
 
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Restates the fault of one of these rows as that of the grid's row."""
+        try:
+            yield
+        except RowError as error:
+            if self.origin is None:
+                raise
+            raise RowError(self.origin[error.index], error.cause) from None
+
 
 class Values:
     """A plan's columns as numbers, under the one decimal mark that they share."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.grid = plan, plan.grid
-        numeric = [c for role, c in plan.roles.items() if role not in STATUS_ROLES and not c.dated]
+        numeric = [c for role, c in plan.roles.items() if role not in TEXT_ROLES and not c.dated]
         self.decimal = plan.options.decimal or self._decimal([*numeric, *plan.stresses.values()])
 
     def _decimal(self, columns: list[Column]) -> str:
@@ -53,6 +65,16 @@ class Values:
                 refuse(np.isnan(found), lambda _: "the value is missing")
                 return found
         return np.where(np.isnan(found), blank, found)
+
+    def stress(self, column: Column) -> np.ndarray:
+        """Text, unless most rows hold numbers: among those, a word is a fault."""
+        if column.values is None:
+            tokens, rows = column.levels
+            if np.array([cells.is_number(token) for token in tokens])[rows].mean() < 0.5:
+                with self.grid.locating(column):
+                    refuse(column.blank, lambda _: "the value is missing")
+                return np.array(tokens)[rows]
+        return self.of(column)
 
     def spans(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
         with self.grid.locating(column):

@@ -31,6 +31,8 @@ class Suggestion(NamedTuple):
     @property
     def summary(self) -> str:
         text = f"{self.data.failures:.10g} failures and {self.data.survivors:.10g} survivors"
+        if self.data.right_truncated:
+            text += "; right-truncated"
         if self.options.table:
             text += f"; {MEANINGS[self.options.table]}"
         if self.options.as_of:
@@ -88,6 +90,7 @@ def _with(options: Options, choice: Choice) -> Options:
     """Only what the user said of the file as a whole is kept."""
     kept = ("sheet", "encoding", "decimal", "ignore", "skip_row", "stresses")
     columns = {role: column.label for role, column in choice.roles.items()}
+    columns |= {k: x for k, x in options.columns.items() if k in ("cause", "cutoff")}
     base = Options(columns=columns, **{name: getattr(options, name) for name in kept})
     chosen = base.plus(choice.settings)
     return chosen.but(ignore=tuple(name for name in chosen.ignore if name not in columns.values()))
@@ -132,5 +135,5 @@ def best_of(found: Iterable[Suggestion]) -> list[Suggestion]:
 def _same(first: LifeData, second: LifeData) -> bool:
     return all(
         np.array_equal(getattr(first, name), getattr(second, name))
-        for name in ("lower", "upper", "count", "entry")
+        for name in ("lower", "upper", "count", "entry", "cutoff")
     )

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.reading import evidence, statuses
+from jaxrel.reading.additions import names_a_cutoff
 from jaxrel.reading.column import Column
 from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES
 from jaxrel.reading.roles import Plan
@@ -23,17 +24,30 @@ def assumes_failure(plan: Plan, data: LifeData) -> bool:
     return not told and not data.survivors
 
 
+def as_cutoff(plan: Plan, data: LifeData, column: Column) -> Reason:
+    """Right truncation that is not read makes the estimated lives too short."""
+    plain = names_a_cutoff(column)
+    if not plain and "cutoff" not in column.topics and column.key != "tr":
+        return None
+    unread = "may be right truncation, but is not read"
+    if column.values is None or not column.filled.any():
+        return (unread, False) if plain and column.values is None else None
+    if not row_for_row(plan):
+        return unread, False
+    early = column.values < np.where(data.survived, data.lower, data.upper)
+    if not early.any():
+        message = "looks like right truncation, but is not read; the estimate would be short"
+        return message, not data.survivors and column.key != "tr"
+    mixed = (column.values > data.upper).any() and "stress" not in column.topics
+    if plain or (mixed and column.key != "tr"):
+        return f"{unread}, since row {plan.grid.rows[early.argmax()]} ends after it", False
+    return None
+
+
 def _truncation(plan: Plan, data: LifeData, column: Column) -> Reason:
-    about = column.topics
     if not column.measures or not column.filled.any() or not row_for_row(plan):
         return None
-    values = np.nan_to_num(column.values, posinf=np.inf)  # type: ignore[arg-type]
     ended = np.where(data.survived, data.lower, data.upper)
-    if "cutoff" in about and ((values >= ended) | column.blank).all():
-        message = (
-            "looks like right truncation, which jaxrel cannot fit; the estimate would be short"
-        )
-        return message, not data.survivors
     weight = evidence.as_entry(column, ended)
     if "entry" in plan.roles or weight <= 0 or (weight < 3 and "time" not in plan.roles):
         return None
@@ -89,6 +103,8 @@ def _is_settled(plan: Plan, column: Column) -> bool:
 def _status(plan: Plan, data: LifeData, column: Column) -> Reason:
     if not row_for_row(plan) or plan.options.all_failed or plan.options.lists_values:
         return None
+    if "cutoff" in plan.roles and "cutoff" in column.topics and column.values is None:
+        return None  # It gives the side of the truncation: Right.
     weight = evidence.as_status(column)
     if assumes_failure(plan, data):
         inspected = "lower" in plan.roles and not data.exact.all()

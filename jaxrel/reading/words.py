@@ -131,6 +131,8 @@ def topics(name: str) -> frozenset[str]:
     """What a header speaks of. A negation, as in `Not cracked`, turns failed into survived."""
     words = words_of(name)
     found = set().union(*map(word_topics, words))
+    if "cut off" in " ".join(words):
+        found.add("cutoff")
     if words == ["t"] or (len(words) > 1 and words[-1] in TIME_UNITS and "(" in name):
         found.add("time")
     if "time" in found and "current" in words:

@@ -79,7 +79,7 @@ def test_no_mle_exits_1_and_its_remedy_works(tmp_path):
     ("line", "message"),
     [
         ("fit nowhere.csv", "cannot read"),
-        ("fit example:diesel_fan --model gamma", "unknown model"),
+        ("fit example:diesel_fan --model cauchy", "unknown model"),
         ("fit example:diesel_fan --method amle", "does not apply"),
         ("fit example:diesel_fan --fix shape", "NAME=VALUE"),
         ("fit example:diesel_fan --level 95", "between 0 and 1"),

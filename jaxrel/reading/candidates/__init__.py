@@ -20,7 +20,7 @@ def candidates(grid: Grid, options: Options) -> list[Choice]:
     """Likeliest first. A column keeps the role that the user gave it, unless that cannot be."""
     if is_nevada_chart(grid):
         return []
-    reserved = {*options.stresses, *options.ignore}
+    reserved = {*options.stresses, *options.ignore, options.columns.get("cutoff")}
     columns = [c for c in grid.columns[:60] if not reserved & {c.label, c.name}]
     named = {c: role for c in columns for role, x in options.columns.items() if _is(c, x)}
 
