@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxrel.cli import inputs
@@ -41,7 +42,8 @@ def _tested_levels(result: Fit) -> list[dict[str, Any]]:
 def _parts(result: Fit) -> dict[str, dict[str, str]]:
     """The whole, each mode alone, and what is left without each where that is several modes."""
     modes = list(result.model.modes or ())
-    found = {"": {}} | {f" of mode {name}": {"mode": name} for name in modes}
+    found: dict[str, dict[str, str]] = {"": {}}
+    found |= {f" of mode {name}": {"mode": name} for name in modes}
     return found | {f" without {name}": {"without": name} for name in modes if len(modes) > 2}
 
 
@@ -82,7 +84,9 @@ def _zero_failure(
 
 
 def main(options: SimpleNamespace) -> Result:
-    with executables.kept_in(cache_folder()):
+    # A program that came out of JAX's own cache cannot be stored again: the copy fails to run.
+    theirs = jax.config.values["jax_compilation_cache_dir"]
+    with executables.kept_in(None if theirs else cache_folder()):
         return _fit(options)
 
 
