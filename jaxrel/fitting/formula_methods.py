@@ -4,26 +4,35 @@ A guard says what its formula needs and does not have here, or nothing.
 """
 
 import functools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jaxrel.data.kinds import kinds
 from jaxrel.data.life_data import LifeData
+from jaxrel.fitting.attempts import Attempt
 from jaxrel.fitting.derived import Derived
 from jaxrel.formulas import (
     amle,
     amle_iterated,
+    amle_progressive,
     censored_em,
+    competing_em,
     incomplete,
+    limited_em,
     louis,
     mcem,
     mixture_em,
+    regression_em,
+    step_stress,
     zero_failure,
 )
 from jaxrel.formulas.driver import Formula
 from jaxrel.models.base import Model
 from jaxrel.models.families import Weibull
+from jaxrel.models.limited import Limited
+from jaxrel.models.step_stress import StepStress
+from jaxrel.runtime.loops import End
 
 
 def _one_family(model: Model) -> str:
@@ -45,17 +54,52 @@ def _is_zero_failure_test(model: Model, data: LifeData) -> bool:
     return scale_only and zero_failure.has_the_form(data) and kinds(data) <= {"left", "right"}
 
 
+def _is_lognormal_regression(model: Model) -> bool:
+    return bool(model.stresses) and model.kind == "linear" and model.family == "lognormal"
+
+
+def _competing_guard(model: Model, data: LifeData) -> str:
+    if any(_one_family(mode) not in competing_em.FAMILIES for mode in model.modes.values()):
+        return "exponential, Weibull or lognormal modes without stresses"
+    if not kinds(data) <= {"exact", "right"}:
+        return "exact failure times and right censoring only, for competing modes"
+    return ""
+
+
+def _untruncated_guard(data: LifeData) -> str:
+    if not kinds(data) <= {"exact", "right", "left", "interval"}:
+        return "data without truncation, for this model"
+    return ""
+
+
 def _em_guard(model: Model, data: LifeData) -> str:
+    if model.kind == "competing":
+        return _competing_guard(model, data)
+    if isinstance(model, Limited):
+        if _one_family(model.base) not in censored_em.FORMULAS:
+            return "a limited exponential, Weibull or lognormal without stresses"
+        return _untruncated_guard(data)
+    if _is_lognormal_regression(model):
+        return _untruncated_guard(data)
     if model.kind == "mixture":
         return _mixture_guard(model, data)
     if _one_family(model) not in censored_em.FORMULAS and not _is_zero_failure_test(model, data):
-        return "an exponential, Weibull or lognormal model, or a Weibull mixture"
+        return (
+            "an exponential, Weibull or lognormal model (alone, limited or competing), "
+            "a lognormal regression, or a Weibull mixture"
+        )
     if not kinds(data) <= {"exact", "right", "left", "interval", "entry"}:
         return "censored or left-truncated rows only"
     return ""
 
 
 def _em(model: Model, data: LifeData) -> Formula:
+    if model.kind == "competing":
+        return competing_em.FORMULA
+    if isinstance(model, Limited):
+        return limited_em.FORMULA
+    if _is_lognormal_regression(model):
+        return regression_em.AITKIN
     if model.kind == "mixture":
         return mixture_em.FORMULA
     if _is_zero_failure_test(model, data):
@@ -107,6 +151,44 @@ def _amle_iterated(model: Model, data: LifeData) -> Formula:
     return amle_iterated.EXPONENTIAL2 if model.kind == "shifted" else amle_iterated.FORMULA
 
 
+def _progressive_guard(model: Model, data: LifeData) -> str:
+    if model != Weibull():
+        return "a Weibull model with both parameters free"
+    seen = (data.count > 0) & (data.lower > 0)
+    at_failures = np.isin(data.lower[seen], data.lower[seen & data.exact]).all()
+    if not (kinds(data) <= {"exact", "right"} and at_failures):
+        return "exact failure times without truncation, and withdrawals only at those times"
+    return ""
+
+
+def _step_stress_guard(model: Model, data: LifeData) -> str:
+    if not isinstance(model, StepStress) or model.constant.family != "exponential":
+        return "an exponential step-stress model"
+    if not kinds(data) <= {"exact", "right", "entry"}:
+        return "exact failure times, right censoring and late entry only"
+    if not step_stress.prepare(model, model.table(data)).saturated:
+        return "a test that reached just one level of stress for each free coefficient"
+    return ""
+
+
+def _schmee_hahn_guard(model: Model, data: LifeData) -> str:
+    if not _is_lognormal_regression(model):
+        return "a lognormal model with stresses"
+    if not kinds(data) <= {"exact", "right"}:
+        return "exact failure times and right censoring only"
+    return ""
+
+
+@dataclass(frozen=True)
+class OnRequest(Derived):
+    """An estimator that a cross-check runs only when it is named, with a caveat for its fits."""
+
+    caveat: str = ""
+
+    def noted(self, attempt: Attempt, end: End) -> Attempt:
+        return attempt._replace(note=self.caveat)
+
+
 def _monte_carlo(formula: Formula) -> Derived:
     return Derived(_mixture_guard, lambda *_: formula, "random", limit=20_000, leaps=False)
 
@@ -125,6 +207,18 @@ FORMULAS = {
     ),
     "amle-iterated": Derived(
         functools.partial(_grouped_guard, one_schedule=False), _amle_iterated, monotone=True
+    ),
+    "amle-progressive": OnRequest(
+        _progressive_guard, lambda *_: amle_progressive.FORMULA, "approximate"
+    ),
+    "closed-form": Derived(_step_stress_guard, lambda *_: step_stress.FORMULA),
+    "schmee-hahn": OnRequest(
+        _schmee_hahn_guard,
+        lambda *_: regression_em.SCHMEE_HAHN,
+        "approximate",
+        limit=20_000,
+        leaps=False,
+        caveat="not the MLE: under censoring its sigma is too small, however large the sample",
     ),
 }
 

@@ -6,7 +6,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError, NotApplicableError
 from jaxrel.fitting.attempts import NEWTON, Method
 from jaxrel.fitting.compiled_methods import Maximizer
-from jaxrel.fitting.formula_methods import FORMULAS
+from jaxrel.fitting.formula_methods import FORMULAS, OnRequest
 from jaxrel.models.base import Model
 
 METHODS: dict[str, Method] = {
@@ -19,7 +19,12 @@ METHODS: dict[str, Method] = {
 
 
 def applicable(model: Model, data: LifeData) -> list[str]:
-    return [name for name, method in METHODS.items() if not method.obstacle(model, data)]
+    """Those that can run here, and that a cross-check runs by default."""
+    return [
+        name
+        for name, method in METHODS.items()
+        if not isinstance(method, OnRequest) and not method.obstacle(model, data)
+    ]
 
 
 def named(name: Any) -> Method:

@@ -16,8 +16,8 @@ def update_rule(method: str, model: Model | str, data: Any) -> Callable[..., Par
     """One step of a hand-derived formula on these data, as a pure JAX function.
 
     Args:
-        method: A formula that `fit` knows, such as "em". The closed form "amle" ignores the
-            parameters that it is given.
+        method: A formula that `fit` knows, such as "em". A closed form, such as "amle", ignores
+            the parameters that it is given.
         model: A model or its name.
         data: Anything that `fit` takes.
 

@@ -43,3 +43,14 @@ def logarithm(times: np.ndarray) -> np.ndarray:
 def total(count: Array, terms: Array) -> Array:
     """The sum over units. A row without any adds nothing, even if its term is not finite."""
     return jnp.where(count > 0, count * terms, 0.0).sum(axis=-1)
+
+
+def least_squares(columns: np.ndarray, weights: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The matrix that takes a response to its weighted least-squares coefficients.
+
+    Its rows are 0 for the columns that are not `free`. Leading axes are those of a stack.
+    """
+    root = np.sqrt(weights)[..., None]
+    size = np.abs(columns).max(axis=-2, keepdims=True) + 1e-300
+    inverse = np.linalg.pinv(root * columns * free / size)
+    return inverse * np.swapaxes(root * free / size, -1, -2)

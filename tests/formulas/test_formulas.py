@@ -198,6 +198,7 @@ def test_every_formula_has_a_claim_wherever_it_applies():
         for method in formulas.intersection(applicable(model, matrix.data_for(name, scheme))):
             expected.add(f"matrix/{method}:{name}/{scheme}")
     assert {claim.id for claim in claims if claim.id.startswith("matrix/")} == expected
+    expected |= {claim.id for claim in claims if claim.id.startswith("structures/")}
     assert {name.split("/")[1].split(":")[0] for name in expected} == formulas
 
 

@@ -12,6 +12,7 @@ from jaxrel_validation import (
     maximizers,
     missing_information,
     mixed_weibull,
+    structures,
     zero_failure,
 )
 
@@ -23,5 +24,6 @@ claims = [
     *zero_failure.claims,
     *incomplete.claims,
     *grouped.claims,
+    *structures.claims,
     *matrix.claims,
 ]

@@ -1,0 +1,99 @@
+"""The formulas for limited populations, modes, step stress, regression and withdrawals."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+import jaxrel
+from jaxrel import Check, Claim, LifeData, Report
+from jaxrel_validation import plans
+from jaxrel_validation.tools import distance, rule
+
+STEPS = jaxrel.StepStress(
+    "exponential", {"volts": "power"}, times=[0, 1], levels={"volts": [2.0, 3.0]}
+)
+REGRESSION = jaxrel.Accelerated("lognormal", {"temperature_c": "arrhenius"})
+MODES = jaxrel.Competing({"a": "weibull", "b": "lognormal"})
+
+
+@cache
+def limited() -> LifeData:
+    return jaxrel.example("ic_lfp")
+
+
+@cache
+def motors() -> LifeData:
+    return jaxrel.example("motor_insulation")
+
+
+@cache
+def masked() -> LifeData:
+    """Sixty units with the two `MODES`, stopped at 1.3. Every third cause is masked."""
+    rng = np.random.default_rng(0)
+    lives = np.stack([1.3 * rng.weibull(3, 60), rng.lognormal(0.3, 0.6, 60)])
+    times = np.minimum(lives.min(axis=0), 1.3)
+    known = (times < 1.3) & (np.arange(60) % 3 > 0)
+    cause = np.where(known, np.array(list(MODES.modes))[lives.argmin(axis=0)], "")
+    return LifeData(times, np.where(times < 1.3, times, np.inf), cause=cause)
+
+
+def stepped() -> LifeData:
+    """One failure is just at the change of stress."""
+    return LifeData.right_censored([0.3, 0.7, 1.0, 1.1, 1.2, 1.4, 1.5, 0.8], [1] * 6 + [0] * 2)
+
+
+def _crosscheck(method: str, model: Any, data: Any) -> Report:
+    return jaxrel.crosscheck(data(), model, [method])
+
+
+def _schmee_hahn() -> Report:
+    def update(params: dict[str, float], data: LifeData) -> Any:
+        return rule("schmee-hahn", REGRESSION, data)(params)
+
+    return jaxrel.check_update(update, motors(), REGRESSION, explain=False)
+
+
+def _amle_gap(failures: int, seed: int) -> float:
+    """One unit is withdrawn at every third failure. The hazard's spacings are exponential."""
+    removed = 1.0 * (np.arange(failures) % 3 == 2)
+    at_risk = np.cumsum(removed[::-1] + 1)[::-1]
+    times = np.cumsum(np.random.default_rng(seed).exponential(1 / at_risk)) ** (1 / 1.6)
+    upper, count = np.append(times, times * np.inf), np.append(np.ones(failures), removed)
+    data = LifeData(np.tile(times, 2), upper, count)[count > 0]
+    found = jaxrel.update_rule("amle-progressive", "weibull", data)(plans.WEIBULL)
+    return distance(found, jaxrel.fit(data, "weibull"))
+
+
+def _progressive_amle() -> Report:
+    small, large = (np.median([_amle_gap(m, seed) for seed in range(25)]) for m in (15, 750))
+    note = f"the median distance from the MLE is {small:.2g} at n = 20, {large:.2g} at n = 1000"
+    return Report("amle-progressive", [Check("closes on the MLE", large, min(small, 1) / 2, note)])
+
+
+claims = [
+    Claim(
+        f"structures/{method}:{name}",
+        partial(_crosscheck, method, model, data),
+        about=f"{method} reaches the MLE",
+    )
+    for method, name, model, data in [
+        ("em", "limited-weibull", jaxrel.Limited("weibull"), limited),
+        ("em", "masked-causes", MODES, masked),
+        ("em", "lognormal-regression", REGRESSION, motors),
+        ("closed-form", "exponential-steps", STEPS, stepped),
+    ]
+]
+claims += [
+    Claim(
+        "structures/schmee-hahn:is-not-the-mle",
+        _schmee_hahn,
+        "refuted",
+        "iterated least squares is another estimator: the MLE is not its fixed point",
+    ),
+    Claim(
+        "structures/amle-progressive:weibull",
+        _progressive_amle,
+        about="amle-progressive closes on the MLE as n grows",
+    ),
+]
