@@ -56,7 +56,16 @@ class Stack:
     def pooled(self) -> LifeData:
         """All rows as one data set. A formula that applies to it applies to each part."""
         flat = jax.tree.map(np.ravel, self.tables)
-        return LifeData(flat.lower, flat.upper, flat.count, flat.entry, flat.stress)
+        cause = (
+            None
+            if flat.cause is None
+            else np.array(["", *self.model.modes])[flat.cause.astype(int)]
+        )
+        stress = dict(flat.stress)
+        for name, levels in self.model.factors.items():
+            if isinstance(levels[0], str):
+                stress[name] = np.array(levels)[stress[name].astype(int)]
+        return LifeData(flat.lower, flat.upper, flat.count, flat.entry, stress, cause, flat.cutoff)
 
     def chart(self, concave: bool = False) -> Chart:
         return Chart.at(self.model, self.near, self.example, concave)
@@ -80,7 +89,7 @@ class Stack:
         return self.summits(self.links(self.near), limit)
 
     def summits(self, origins: np.ndarray, limit: int) -> Summit:
-        model, chart = self.model, self.chart(concave=self.tables.entry is None)
+        model, chart = self.model, self.chart(concave=not self.tables.is_truncated)
         if model.components:
             charts = Chart(origins, np.broadcast_to(chart.basis, (len(self), *chart.basis.shape)))
             return newton.climb_each(model, charts, Stacked(self.tables), limit, len(self))

@@ -5,6 +5,7 @@ from jaxrel.schemes.inspected import CurrentStatus, Grouped, ZeroFailure
 from jaxrel.schemes.random_times import (
     LeftTruncated,
     RandomCensoring,
+    RightTruncated,
     UndisplayedFailures,
     Uniform,
 )
@@ -27,6 +28,7 @@ __all__ = [
     "LeftTruncated",
     "ProgressiveTypeII",
     "RandomCensoring",
+    "RightTruncated",
     "Scheme",
     "TypeI",
     "TypeII",

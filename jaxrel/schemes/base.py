@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.data.checks import as_column, whole_number
+from jaxrel.data.checks import as_stress, whole_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
+from jaxrel.models.series import Series
 from jaxrel.runtime.numerics import Array, Params, compiled_lightly, float64
+from jaxrel.schemes.causes import Failures
+from jaxrel.schemes.support import FOREVER, check_finite, check_positive
 
 MOST_UNITS = 10**8
 """Of those whose lifetimes are drawn, which all lie in memory at once."""
@@ -39,6 +43,9 @@ class Draw(NamedTuple):
     count: Array
     entry: Array | None = None
     stress: dict[str, Array] | None = None
+    cause: Array | None = None
+    """The mode's number, from 1; 0 for a survivor."""
+    cutoff: Array | None = None
 
 
 class Traceable:
@@ -67,6 +74,18 @@ class Scheme(Traceable):
 
     n: int
     _keeps_empty_rows: ClassVar[bool] = False
+    _inspects: ClassVar[bool] = False
+    """Some of its failures are known only to lie in an interval."""
+
+    @property
+    def _sees_start(self) -> bool:
+        """Whether it would record the time of a failure however early that came."""
+        return not self._inspects
+
+    @property
+    def _waits(self) -> bool:
+        """Whether only a failure can end it."""
+        return False
 
     def _set(self, **checked: Any) -> None:
         super()._set(**checked)
@@ -80,10 +99,26 @@ class Scheme(Traceable):
     @float64
     def simulate(self, model: Model | str, params: Mapping[str, float], seed: int = 0) -> LifeData:
         """One data set. The same seed always gives the same data."""
-        model = as_model(model)
+        model = self._suited(as_model(model))
         self._check(model)
-        draw = _simulate(self, model, model.complete(params), whole_number("seed", seed, 0))
-        return self._life_data(jax.device_get(draw))
+        truth = model.complete(params)
+        self._check_truth(model, truth, {})
+        draw = _simulate(self._coded(model), model, truth, whole_number("seed", seed, 0))
+        return self._life_data(jax.device_get(draw), model)
+
+    def _suited(self, model: Model) -> Model:
+        """The model, with the plan's levels for any factor that has none."""
+        return model
+
+    def _coded(self, model: Model) -> Scheme:
+        """The plan as compiled code takes it."""
+        return self
+
+    def _check_truth(self, model: Model, truth: Params, stress: Mapping[str, Array]) -> None:
+        if self._sees_start:
+            check_positive(model, truth, stress)
+        if self._waits:
+            check_finite(model, truth, stress)
 
     def _check(self, model: Model) -> None:
         if model.stresses:
@@ -98,15 +133,35 @@ class Scheme(Traceable):
         sizes = {k: max(2, round(factor * v)) for k, v in vars(self).items() if k in ("n", "r")}
         return replace(self, **sizes)  # type: ignore[type-var]
 
-    def _life_data(self, draw: Draw) -> LifeData:
+    def _life_data(self, draw: Draw, model: Model) -> LifeData:
+        if draw.cause is not None:
+            draw = draw._replace(cause=np.array(["", *model.modes])[draw.cause.astype(int)])
         try:
+            if (draw.lower >= FOREVER).any():
+                raise DataError("a unit never fails")
             data = LifeData(*draw)
         except DataError as error:
             raise DataError(f"these parameters give impossible lifetimes: {error}") from None
         return data if self._keeps_empty_rows else occupied(data)
 
     def _sample(self, key: Array, model: Model, params: Params) -> Draw:
-        return self._draw(key, model.lifetime(params, {}))
+        return self._sample_at(key, model, params, {})
+
+    def _sample_at(
+        self, key: Array, model: Model, params: Params, stress: Mapping[str, Array]
+    ) -> Draw:
+        lifetime = model.lifetime(params, stress)
+        draw = self._draw(key, lifetime)
+        if not model.modes:
+            return draw
+        series = cast(Series, lifetime.parts[0])
+        failures = Failures.of(series, draw.lower, draw.upper, self._inspects)
+        return self._with_causes(jax.random.fold_in(key, 1), draw, failures)
+
+    def _with_causes(self, key: Array, draw: Draw, failures: Failures) -> Draw:
+        """For plans in which each failure has its own row."""
+        clocks = hazards(key, *failures.log_chances.shape)
+        return draw._replace(cause=failures.causes(clocks, np.arange(len(draw.lower))))
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         raise NotImplementedError
@@ -127,10 +182,13 @@ def hazards(key: Array, *shape: int) -> Array:
 
 @dataclass(frozen=True)
 class AtStresses(Scheme):
-    """The plan `scheme`, run once at each level. `stress` maps a name to one value a level."""
+    """The plan `scheme`, run once at each level. `stress` maps a name to one value a level.
+
+    The levels of a factor may be text.
+    """
 
     scheme: Scheme
-    stress: Mapping[str, Sequence[float]]
+    stress: Mapping[str, Sequence[float] | Sequence[str]]
     _traced = ("scheme", "stress")
 
     def __post_init__(self) -> None:
@@ -138,15 +196,39 @@ class AtStresses(Scheme):
             raise DataError("AtStresses takes a plan for one level, such as TypeI(n=20, time=500)")
         if not isinstance(self.stress, Mapping) or not self.stress:
             raise DataError("stress must map each name to its levels")
-        count = len(as_column("stress", next(iter(self.stress.values()))))
-        levels = {k: tuple(as_column(k, v, count).tolist()) for k, v in self.stress.items()}
+        count = len(as_stress("stress", next(iter(self.stress.values()))))
+        levels = {k: tuple(as_stress(k, v, count).tolist()) for k, v in self.stress.items()}
         self._set(stress=levels, n=count * self.scheme.n)
 
     def _drawn(self) -> int:
         return self.n // self.scheme.n * self.scheme._drawn()
 
+    @property
+    def _levels(self) -> dict[str, np.ndarray]:
+        return {name: np.array(self.stress[name]) for name in sorted(self.stress)}
+
+    def _suited(self, model: Model) -> Model:
+        return model.suited_to(self._levels)
+
+    def _coded(self, model: Model) -> Scheme:
+        twin = copy.copy(self)
+        vars(twin)["stress"] = model.coded(self._levels)
+        return twin
+
     def _check(self, model: Model) -> None:
-        model.check_stress({name: np.array(values) for name, values in self.stress.items()})
+        if stepped := sorted((model.laws.keys() - set(model.stresses)) & self.stress.keys()):
+            raise DataError(
+                f"the steps of {model.name} set {stepped[0]}: leave it out of AtStresses, or use "
+                "Accelerated for constant stresses"
+            )
+        model.check_stress(self._levels)
+
+    def _check_truth(self, model: Model, truth: Params, stress: Mapping[str, Array]) -> None:
+        self.scheme._check_truth(model, truth, model.coded(self._levels))
+
+    def _life_data(self, draw: Draw, model: Model) -> LifeData:
+        stress = {k: np.repeat(x, len(draw.lower) // len(x)) for k, x in self._levels.items()}
+        return super()._life_data(draw._replace(stress=stress), model)
 
     def _time_scale(self) -> float:
         return self.scheme._time_scale()
@@ -156,7 +238,7 @@ class AtStresses(Scheme):
 
     def _sample(self, key: Array, model: Model, params: Params) -> Draw:
         def level(key: Array, stress: dict[str, Array]) -> Draw:
-            draw = self.scheme._draw(key, model.lifetime(params, stress))
+            draw = self.scheme._sample_at(key, model, params, stress)
             return draw._replace(
                 stress={k: jnp.full_like(draw.lower, v) for k, v in stress.items()}
             )

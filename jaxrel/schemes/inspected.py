@@ -12,9 +12,11 @@ from jaxrel.data.checks import as_column, increasing_times, whole_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
+from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array
 from jaxrel.schemes.base import Draw, Scheme, hazards
+from jaxrel.schemes.causes import Failures
 from jaxrel.schemes.random_times import RandomTime, check_random_time, random_times, typical_time
 
 
@@ -25,7 +27,7 @@ class Grouped(Scheme):
     n: int
     inspections: Sequence[float]
     withdrawals: Sequence[int] | None = None
-    _keeps_empty_rows = True
+    _keeps_empty_rows = _inspects = True
 
     def __post_init__(self) -> None:
         times = increasing_times("inspections", self.inspections)
@@ -62,6 +64,17 @@ class Grouped(Scheme):
             jnp.concatenate([failed, running.sum()[None], withdrawn[some]]).astype(float),
         )
 
+    def _with_causes(self, key: Array, draw: Draw, failures: Failures) -> Draw:
+        """Each inspection's row becomes one for each mode."""
+        modes, spans = len(failures.log_chances), len(self.inspections)
+        rows = jnp.searchsorted(jnp.cumsum(draw.count), np.arange(self.n) + 0.5)
+        causes = failures.causes(hazards(key, modes, self.n), rows).astype(int)
+        counts = jnp.zeros((len(draw.count), modes + 1)).at[rows, causes].add(1.0)
+        survivors = np.arange(spans, len(draw.count))
+        row = np.append(np.repeat(np.arange(spans), modes), survivors)
+        cause = np.append(np.tile(np.arange(modes) + 1, spans), 0 * survivors)
+        return Draw(draw.lower[row], draw.upper[row], counts[row, cause], cause=1.0 * cause)
+
 
 @dataclass(frozen=True)
 class CurrentStatus(Scheme):
@@ -70,6 +83,7 @@ class CurrentStatus(Scheme):
     n: int
     inspection: RandomTime
     _traced = ("inspection",)
+    _inspects = True
 
     def __post_init__(self) -> None:
         self._set(n=whole_number("n", self.n))
@@ -97,6 +111,7 @@ class ZeroFailure(Scheme):
     times: Sequence[float]
     count: Sequence[int]
     pseudo_failures: float = 0.5
+    _inspects = True
 
     def __post_init__(self) -> None:
         data = self._data()
@@ -112,8 +127,11 @@ class ZeroFailure(Scheme):
     def _data(self) -> LifeData:
         return LifeData.zero_failure(self.times, self.count, self.pseudo_failures)
 
-    def _life_data(self, draw: Draw) -> LifeData:
+    def _life_data(self, draw: Draw, model: Model) -> LifeData:
         return self._data()
+
+    def _with_causes(self, key: Array, draw: Draw, failures: Failures) -> Draw:
+        return draw
 
     def _resized(self, factor: float) -> Scheme:
         return ZeroFailure(

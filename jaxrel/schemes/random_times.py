@@ -1,4 +1,4 @@
-"""Plans in which each unit has its own random time of censoring or entry."""
+"""Plans in which each unit has its own random time of censoring, entry or cutoff."""
 
 from dataclasses import dataclass
 
@@ -90,6 +90,7 @@ class UndisplayedFailures(Scheme):
     censoring: RandomTime
     display_probability: float
     _traced = ("censoring", "display_probability")
+    _inspects = _sees_start = True
 
     def __post_init__(self) -> None:
         chance = positive_number("display_probability", self.display_probability)
@@ -119,6 +120,11 @@ class LeftTruncated(Scheme):
     entry: RandomTime
     follow_up: float | None = None
     _traced = ("entry", "follow_up")
+    _sees_start = False
+
+    @property
+    def _waits(self) -> bool:
+        return self.follow_up is None
 
     def __post_init__(self) -> None:
         self._set(n=whole_number("n", self.n))
@@ -135,3 +141,41 @@ class LeftTruncated(Scheme):
         times = lifetime.at_hazard(lifetime.hazard(Times.at(entry)) + life)
         ends = entry + (jnp.inf if self.follow_up is None else self.follow_up)
         return _right_censored(jnp.maximum(times, entry), ends)._replace(entry=entry)
+
+
+@dataclass(frozen=True)
+class RightTruncated(Scheme):
+    """`n` units that each failed by a time drawn from `cutoff`.
+
+    With `entry`, each also outlived an age drawn from that, and its cutoff counts from that age.
+    """
+
+    n: int
+    cutoff: RandomTime
+    entry: RandomTime | None = None
+    _traced = ("cutoff", "entry")
+
+    def __post_init__(self) -> None:
+        self._set(n=whole_number("n", self.n))
+        check_random_time("cutoff", self.cutoff)
+        if self.entry is not None:
+            check_random_time("entry", self.entry)
+
+    @property
+    def _sees_start(self) -> bool:
+        return self.entry is None
+
+    def _time_scale(self) -> float:
+        return typical_time(self.cutoff) + (0.0 if self.entry is None else typical_time(self.entry))
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        life, end, start = hazards(key, 3, self.n)
+        cutoff, entry, before = random_times(self.cutoff, end), None, 0.0
+        if self.entry is not None:
+            entry = random_times(self.entry, start)
+            cutoff, before = entry + cutoff, lifetime.hazard(Times.at(entry))
+        chance = -jnp.expm1(before - lifetime.hazard(Times.at(cutoff)))
+        times = lifetime.at_hazard(before - jnp.log1p(-jnp.exp(-life) * chance))
+        # A window in which no unit can fail has no sample, and NaN has it refused.
+        times = jnp.where(chance > 0, jnp.clip(times, entry, cutoff), jnp.nan)
+        return Draw(times, times, jnp.ones(self.n), entry, cutoff=cutoff)

@@ -42,6 +42,7 @@ class Complete(Scheme):
     """All `n` units run until they fail."""
 
     n: int
+    _waits = True
 
     def __post_init__(self) -> None:
         self._set(n=whole_number("n", self.n))
@@ -72,6 +73,7 @@ class TypeII(Scheme):
 
     n: int
     r: int
+    _waits = True
 
     def __post_init__(self) -> None:
         self._set(**_sizes(self.n, self.r))
@@ -90,6 +92,7 @@ class ProgressiveTypeII(Scheme):
     """Withdraw `removals[i]` running units at the i-th failure; the last removal ends the test."""
 
     removals: Sequence[int]
+    _waits = True
 
     def __post_init__(self) -> None:
         if np.ndim(self.removals) != 1 or not len(self.removals):
@@ -140,6 +143,8 @@ class HybridTypeI(_Hybrid):
 
 class HybridTypeII(_Hybrid):
     """Stop at the `r`-th failure or at `time`, whichever comes last."""
+
+    _waits = True
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         times = _ordered_failures(key, lifetime, self.n - np.arange(self.n))

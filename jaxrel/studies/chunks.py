@@ -21,6 +21,7 @@ from jaxrel.models.returned import Fault, as_params
 from jaxrel.results.fit import Fit
 from jaxrel.runtime.numerics import Array, Params, compiled_lightly, float64
 from jaxrel.schemes.base import Draw, Scheme
+from jaxrel.schemes.support import FOREVER
 from jaxrel.studies.design import Design
 
 
@@ -49,11 +50,14 @@ def _draws(design: Design, task: Task) -> Draw:
         np.random.SeedSequence([design.seed, task.cell]).generate_state(2), (task.size, 1)
     )
     words[:, 1] += np.arange(task.first, task.first + task.size, dtype=np.uint32)
-    return jax.tree.map(np.asarray, _simulate(scheme, design.model, truth, words))
+    return jax.tree.map(
+        np.asarray, _simulate(scheme._coded(design.model), design.model, truth, words)
+    )
 
 
 def _life_data(design: Design, task: Task, draws: Draw, row: int) -> LifeData:
-    return design.cells[task.cell].scheme._life_data(jax.tree.map(lambda x: x[row], draws))
+    draw = jax.tree.map(lambda x: x[row], draws)
+    return design.cells[task.cell].scheme._life_data(draw, design.model)
 
 
 @float64
@@ -78,8 +82,13 @@ def run_chunk(design: Design, task: Task) -> Chunk:
             raise NotApplicableError("past the last replicate")
         return estimate(data(row), model, method, design.start, int(seeds[row])).record
 
+    possible = ((draws.lower >= 0) & (draws.lower < FOREVER)).all(axis=1)
+    for row in np.flatnonzero(~possible[:count]).tolist():
+        data(row)  # which refuses it, and says why
     stress = {key: (draws.stress or {})[key] for key in model.stresses}
-    tables = Table.of_columns(draws.lower, draws.upper, draws.count, draws.entry, stress)
+    tables = Table.of_columns(
+        draws.lower, draws.upper, draws.count, draws.entry, stress, draws.cause, draws.cutoff
+    )
     near = design.start or design.cells[task.cell].truth
     stack, chunk = Stack(model, tables, data(0), near, bool(design.start), seeds), Chunk({}, {})
     for name, method in design.methods.items():

@@ -68,6 +68,11 @@ def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range | Set | Iterator) else [value]
 
 
+def suited(model: Model, plans: Sequence[Any]) -> Model:
+    """A factor without levels takes those of the first plan."""
+    return plans[0]._suited(model) if plans and isinstance(plans[0], Scheme) else model
+
+
 def grid(model: Model, truth: Any, scheme: Any, sizes: Any) -> tuple[Cell, ...]:
     """Truths vary slowest, then schemes, then sizes."""
     if sizes is not None:
@@ -83,6 +88,8 @@ def grid(model: Model, truth: Any, scheme: Any, sizes: Any) -> tuple[Cell, ...]:
     truths = [model.canonical(model.complete(values)) for values in listed(truth)]
     if not plans or not truths or not model.free:
         raise DataError("a study needs a truth, a scheme and a free parameter")
+    for values, plan in itertools.product(truths, plans):
+        plan._check_truth(model, values, {})
     return tuple(itertools.starmap(Cell, itertools.product(truths, plans)))
 
 

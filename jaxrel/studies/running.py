@@ -30,7 +30,7 @@ from jaxrel.runtime.workers import WorkerPool, worker_pool
 from jaxrel.schemes import Scheme
 from jaxrel.studies.checkpoint import Checkpoint
 from jaxrel.studies.chunks import Chunk, Task, replicate, run_chunk, run_packed
-from jaxrel.studies.design import Design, Estimator, grid, labelled
+from jaxrel.studies.design import Design, Estimator, grid, labelled, listed, suited
 from jaxrel.studies.results import StudyResult
 
 _IN_FLIGHT = 256
@@ -62,10 +62,11 @@ def study(
     checkpoint  A file that keeps each finished chunk; run again with it to resume.
     progress    Show a bar, if standard error is a terminal.
     """
-    model = as_model(model)
+    plans = listed(scheme)
+    model = suited(as_model(model), plans)
     design = Design(
         model,
-        grid(model, truth, scheme, sizes),
+        grid(model, truth, plans, sizes),
         labelled(methods),
         whole_number("replicates", replicates),
         whole_number("seed", seed, 0),

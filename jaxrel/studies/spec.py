@@ -15,11 +15,21 @@ from jaxrel.studies.estimator_files import methods_of
 
 SHIPPED = Path(__file__).with_name("specs")
 
-_MODEL_KEYS = ("fixed", "laws", "by", "levels", "shared_shapes")
+_MODEL_KEYS = (
+    "fixed",
+    "laws",
+    "by",
+    "levels",
+    "shared_shapes",
+    "factors",
+    "steps",
+    "limited",
+    "modes",
+)
 _OPTIONS = ("replicates", "seed", "sizes", "start", "level")
 _KEYS = ("format", "model", "truth", "scheme", "methods", *_MODEL_KEYS, *_OPTIONS)
 _LISTS = ("inspections", "withdrawals", "removals", "times", "count")
-_RANDOM_TIMES = ("censoring", "inspection", "entry")
+_RANDOM_TIMES = ("censoring", "inspection", "entry", "cutoff")
 _PLANS = [name for name in schemes.__all__ if name not in ("AtStresses", "Scheme", "Uniform")]
 
 
@@ -43,13 +53,19 @@ def _arguments(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key in spec:
         if key not in _KEYS:
             raise DataError(f"unknown key {key!r}; the keys are {', '.join(_KEYS)}")
-    for key in ("model", "truth", "scheme"):
+    if "modes" in spec and "model" in spec:
+        raise DataError("modes names the family of each mode, so leave model out")
+    if not isinstance(spec.get("limited", False), bool):
+        raise DataError("limited must be true or false")
+    for key in ("modes" if "modes" in spec else "model", "truth", "scheme"):
         if key not in spec:
             raise DataError(f"{key} is missing")
     if spec.get("format", 1) != 1:
         raise DataError(f"it has format {spec['format']}; this jaxrel reads 1")
     return {
-        "model": build(spec["model"], **{key: spec[key] for key in _MODEL_KEYS if key in spec}),
+        "model": build(
+            spec.get("model", ""), **{key: spec[key] for key in _MODEL_KEYS if key in spec}
+        ),
         "truth": [values for table in listed(spec["truth"]) for values in _expanded(table)],
         "scheme": [
             _plan(values) for table in listed(spec["scheme"]) for values in _expanded(table)

@@ -11,7 +11,7 @@ import numpy as np
 import jaxrel
 from jaxrel import Check, Claim, LifeData, Report
 from jaxrel.likelihood import accepted, score_and_hessian, tabulate
-from jaxrel_validation import plans
+from jaxrel_validation import plans, simulated_units
 from jaxrel_validation.tools import agreement
 
 _REPLICATES = 1500
@@ -79,6 +79,7 @@ claims = [
     for scheme, model, truth in [(s, "weibull", plans.WEIBULL) for s in plans.WITH_FAILURES]
     + _OTHER_FAMILIES
 ]
+claims += simulated_units.claims
 claims += [
     Claim(
         "likelihood/simulation/control:entry-ignored",
