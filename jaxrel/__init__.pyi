@@ -16,6 +16,7 @@ from .errors import NoMLEError as NoMLEError
 from .fitting.rules import update_rule as update_rule
 from .likelihood import log_likelihood as log_likelihood
 from .models.accelerated import Accelerated as Accelerated
+from .models.competing import Competing as Competing
 from .models.custom import Family as Family
 from .models.custom import LogLikelihood as LogLikelihood
 from .models.custom import Reparameterized as Reparameterized
@@ -24,8 +25,10 @@ from .models.families import Exponential2 as Exponential2
 from .models.families import Loglogistic as Loglogistic
 from .models.families import Lognormal as Lognormal
 from .models.families import Weibull as Weibull
+from .models.limited import Limited as Limited
 from .models.mixture import ConstantStressMixture as ConstantStressMixture
 from .models.mixture import Mixture as Mixture
+from .models.step_stress import StepStress as StepStress
 from .reading import read as read
 from .reading.examples import example as example
 from .results.comparison import compare as compare

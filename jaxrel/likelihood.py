@@ -6,11 +6,14 @@ A row contributes its count times
     log S(lower)                for a survivor
     log(S(lower) - S(upper))    for a failure in an interval, where S(0) = 1
 
-less log S(entry) if it is truncated. There are no combinatorial constants.
+less log(F(cutoff) - F(entry)) if it is truncated, which without a cutoff is log S(entry). Where a
+failure names its mode, f and the interval's probability are those of failing by that mode. There
+are no combinatorial constants.
 """
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import jax
@@ -27,6 +30,7 @@ from jaxrel.models.distributions import Distribution, log_one_minus_exp, log_sum
 from jaxrel.models.laws import unit_doubts
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
+from jaxrel.models.series import Series
 from jaxrel.reading import as_life_data
 from jaxrel.runtime.fingerprints import names_in
 from jaxrel.runtime.numerics import Array, Params, compiled, compiled_anywhere, float64
@@ -70,10 +74,34 @@ def log_observed(part: Distribution, rows: Rows) -> Array:
     return jnp.where(rows.exact, part.log_pdf(rows.lower), censored)
 
 
+def _with_causes(series: Series, rows: Rows, terms: Array) -> Array:
+    own = series.log_pdfs(rows.lower)
+    if rows.intervals is not None and rows.spans_have_causes:
+        spans, bounded, upper = rows.intervals
+        masses = series.log_masses(rows.lower, upper, bounded)
+        own = [jnp.where(spans, mass, density) for mass, density in zip(masses, own)]
+    for number, term in enumerate(own, start=1):
+        terms = jnp.where(rows.cause == number, term, terms)
+    return terms
+
+
+def _log_seen(lifetime: Lifetime, rows: Rows) -> Array:
+    """The log chance of being in the data at all."""
+    entries, cutoffs = rows.entries, rows.cutoffs
+    late = 0.0 if entries is None else jnp.where(entries.where, lifetime.log_sf(entries.time), 0.0)
+    if cutoffs is None:
+        return late
+    window = replace(rows, lower=rows.lower if entries is None else entries.time, narrow=False)
+    between = log_sum_exp(lifetime.weighted(lambda part: _log_interval(part, window, cutoffs)[1]))
+    return jnp.where(cutoffs.where, between, late)
+
+
 def row_terms(lifetime: Lifetime, rows: Rows) -> Array:
     terms = log_sum_exp(lifetime.weighted(lambda part: log_observed(part, rows)))
-    if rows.entries is not None:
-        terms -= jnp.where(rows.entries.where, lifetime.log_sf(rows.entries.time), 0.0)
+    if rows.cause is not None:
+        terms = _with_causes(cast(Series, lifetime.parts[0]), rows, terms)
+    if rows.entries is not None or rows.cutoffs is not None:
+        terms -= _log_seen(lifetime, rows)
     return rows.count * jnp.where(rows.count > 0, terms, 0.0)
 
 
@@ -89,7 +117,8 @@ def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
     if model.bare:
         return model, snapshot(data)
     data = as_life_data(data)
-    model.check_stress(data.stress)
+    model = model.suited_to(data.stress, data.causes)
+    model.check_stress(data.stress if model.stresses else {})
     for doubt in unit_doubts(model.laws, data).values():
         warn(f"{doubt.message}; to say which is meant, use the law {' or '.join(doubt.laws)}")
     return model, data
@@ -97,7 +126,7 @@ def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
 
 def tabulate(model: Model, data: LifeData) -> Table | Opaque:
     if not model.bare:
-        return Table.of(data, model.stresses).padded()
+        return model.table(data).padded()
     traced, shelf = Opaque.traced(data), shelf_for([model])
     form = model._form, traced.frame, tuple((x.shape, x.dtype) for x in traced.arrays)
     if any(isinstance(x, jax.core.Tracer) for x in traced.arrays) or (

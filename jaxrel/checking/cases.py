@@ -62,13 +62,15 @@ def gather(
     cases = []
     for key, item in items.items():
         if isinstance(item, Scheme):
+            model = model.suited_to(vars(item).get("stress", {}))
             params = _ordinary_truth(model, item) if truth is None else model.complete(truth)
             cases.append(
                 Case(key if isinstance(key, str) else type(item).__name__, None, item, params)
             )
         else:
             label = key if isinstance(key, str) else f"data set {key}"
-            cases.append(Case(label, accepted(model, item)[1]))
+            model, rows = accepted(model, item)
+            cases.append(Case(label, rows))
     return model, cases
 
 
@@ -135,7 +137,7 @@ def _stretched(data: LifeData, factor: float, scheme: Scheme) -> LifeData:
     """Rounding must not move the survivors off the plan's own time."""
     longer, time = data.rescaled(factor), vars(scheme)["time"]
     lower = np.where(longer.survived & np.isclose(longer.lower, time, 1e-14, 0), time, longer.lower)
-    return LifeData(lower, longer.upper, longer.count, longer.entry, longer.stress)
+    return longer._but(lower=lower)
 
 
 Examine = Callable[[Any, bool], Finding]

@@ -19,6 +19,7 @@ _FEATURES = {
     "interval": ("interval-censored data", "a unit is interval-censored"),
     "counts": ("data with counts", "a row has a count other than 1"),
     "entry": ("truncated data", "a unit enters late (truncation)"),
+    "cutoff": ("right-truncated data", "a unit has a cutoff (right truncation)"),
 }
 _SHRINK_TRIALS = 40
 _MOST_ROWS = 16_000
@@ -41,14 +42,13 @@ def _with_only(data: LifeData, kept: Sequence[str]) -> LifeData | None:
     if "counts" not in kept:
         if (data.count % 1).any() or data.units > _MOST_ROWS:
             return None
-        rows = data[np.repeat(np.arange(len(data)), data.count.astype(int))]
-        data = LifeData(rows.lower, rows.upper, None, rows.entry, rows.stress)
+        data = data._but(np.repeat(np.arange(len(data)), data.count.astype(int)), count=None)
     kinds, times = _kinds(data), typical_times(data)
     plain = np.zeros(len(data), dtype=bool)
     for name in {"right", "left", "interval"} - set(kept):
         plain |= kinds[name]
     lower, upper = (np.where(plain, times, column) for column in (data.lower, data.upper))
-    return LifeData(lower, upper, data.count, data.entry if "entry" in kept else None, data.stress)
+    return data._but(lower=lower, upper=upper, **dict.fromkeys({"entry", "cutoff"} - set(kept)))
 
 
 def _right_on(kept: Sequence[str]) -> str:
@@ -115,8 +115,6 @@ def reads_its_data(formula: Callable[..., Any], data: Any, *params: Any) -> bool
     """A formula that closes over its data is wrong on any other, which explains nothing."""
     if not isinstance(data, LifeData):
         return False
-    other = LifeData(
-        1.5 * data.lower, 1.5 * data.upper, 2 * data.count, 1.5 * data.entry, data.stress
-    )
+    other = data.rescaled(1.5)._but(count=2 * data.count)
     first, second = (formula(*map(dict, params), rows) for rows in (data, other))
     return isinstance(first, Fault) or repr(first) != repr(second)

@@ -175,7 +175,10 @@ class Report:
 def _rows_view(data: LifeData) -> Grid:
     columns = {"lower": data.lower, "upper": data.upper, "count": data.count}
     columns |= ({"entry": data.entry} if data.truncated else {}) | data.stress
-    rows = [[number(x) for x in row] for row in zip(*(x[:_EXAMPLE_ROWS] for x in columns.values()))]
+    columns |= {"cutoff": data.cutoff} if data.right_truncated else {}
+    columns |= {"cause": data.cause} if data.causes else {}
+    first = zip(*(x[:_EXAMPLE_ROWS] for x in columns.values()))
+    rows = [[x if isinstance(x, str) else number(x) for x in row] for row in first]
     return Grid(list(columns), rows)
 
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 METHODS = (
-    "newton, lbfgs, numpyro, simplex, score-descent, em, em-louis, mcem, mcem-louis, amle or "
-    "amle-iterated."
+    "newton, lbfgs, numpyro, simplex, score-descent, em, em-louis, mcem, mcem-louis, amle, "
+    "amle-iterated, amle-progressive, closed-form or schmee-hahn."
 )
 
 File = Annotated[str, typer.Argument(help="A CSV, TSV, xlsx, xls or ods file, or example:NAME.")]

@@ -39,6 +39,35 @@ def as_column(name: str, values: Any, length: int | None = None) -> np.ndarray:
     return column
 
 
+def as_text(name: str, values: Any, length: int) -> np.ndarray:
+    """A read-only column of text. None and NaN are empty, and one text stands for every row."""
+    array = np.asarray(values, dtype=None if getattr(values, "dtype", None) is not None else object)
+    if array.dtype.kind != "U":
+        array = np.array([_text(x) for x in array.ravel().tolist()], str).reshape(array.shape)
+    if array.ndim > 1 or (array.ndim and len(array) != length):
+        raise DataError(f"unequal lengths: {name} has the shape {array.shape}, not {length} rows")
+    return np.broadcast_to(array.copy(), length)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.15g}"
+    return "" if value is None or type(value).__name__ == "NAType" else str(value)
+
+
+def as_stress(name: str, values: Any, length: int | None = None) -> np.ndarray:
+    """Numbers; or text, for the levels of a factor."""
+    try:
+        return as_column(name, values, length)
+    except DataError:
+        items = np.ravel(np.asarray(values, dtype=object))
+        if not any(isinstance(item, str) for item in items):
+            raise
+    column = as_text(name, values, len(items) if length is None else length)
+    refuse(column == "", lambda _: f"{name} is empty")
+    return column
+
+
 def is_constant(column: np.ndarray) -> bool:
     """Whether `as_column` made it from one number, so that its first entry stands for all."""
     return column.strides == (0,)
@@ -135,9 +164,21 @@ def check_rows(
             lambda i: f"lower ({lower[i]:g}) is before entry ({entry[i]:g})",
         )
     for name, values in stress.items():
-        missing = np.flatnonzero(~np.isfinite(values))
+        missing = np.flatnonzero(~np.isfinite(values)) if values.dtype.kind == "f" else []
         if len(missing):
             raise RowError(int(missing[0]), f"stress {name!r} is {values[missing[0]]}")
+
+
+def check_cutoffs(cutoff: np.ndarray, upper: np.ndarray, entry: np.ndarray) -> None:
+    refuse(np.isnan(cutoff), lambda i: "cutoff is NaN; write inf where there is none")
+    refuse(cutoff <= entry, lambda i: f"cutoff ({cutoff[i]:g}) is not after entry ({entry[i]:g})")
+    refuse(
+        upper > cutoff,
+        lambda i: (
+            f"upper ({upper[i]:g}) is after the cutoff ({cutoff[i]:g}). A unit with a cutoff is "
+            "seen only if it fails by then, so upper is at most that"
+        ),
+    )
 
 
 def any_nonzero(column: np.ndarray) -> bool:

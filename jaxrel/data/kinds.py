@@ -1,4 +1,7 @@
-"""The kinds of row. A formula lists those that it handles, so that a new kind is refused."""
+"""The kinds of row. A formula lists those that it handles, so that a new kind is refused.
+
+A cause is no kind: it changes the likelihood only of a model that has modes.
+"""
 
 import numpy as np
 
@@ -14,6 +17,7 @@ def row_kinds(data: LifeData) -> dict[str, np.ndarray]:
         "left": spans & (data.lower == 0),
         "interval": spans & (data.lower > 0),
         "entry": data.entry > 0,
+        "cutoff": data.cutoff < np.inf,
     }
 
 

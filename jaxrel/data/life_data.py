@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrel.data.checks import any_nonzero, as_column, check_rows
+from jaxrel.data.checks import (
+    any_nonzero,
+    as_column,
+    as_stress,
+    as_text,
+    check_cutoffs,
+    check_rows,
+    refuse,
+)
 from jaxrel.data.constructors import Constructors
 from jaxrel.errors import DataError
 
@@ -22,6 +30,10 @@ class LifeData(Constructors):
     lower == 0       failed by upper
     otherwise        failed in (lower, upper]
     entry > 0        seen only because it outlived entry
+    cutoff < inf     seen only because it failed by cutoff
+
+    `cause` is text: the mode of a failure. It is empty for a survivor, and where it is masked.
+    A stress holds numbers, or text for the levels of a factor.
     """
 
     def __init__(
@@ -31,6 +43,8 @@ class LifeData(Constructors):
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         stress: Mapping[str, ArrayLike] | None = None,
+        cause: ArrayLike | None = None,
+        cutoff: ArrayLike | None = None,
     ) -> None:
         self.lower = as_column("lower", lower)
         rows = len(self.lower)
@@ -40,25 +54,51 @@ class LifeData(Constructors):
         if stress is not None and not hasattr(stress, "items"):
             raise DataError("stress must map each name to its values, such as {'volts': [5, 9]}")
         self.stress = {
-            str(name): as_column(f"stress {name!r}", values, rows)
+            str(name): as_stress(f"stress {name!r}", values, rows)
             for name, values in (() if stress is None else stress.items())
         }
         self.pseudo_failures = 0.0
         self.source = ""
         self._headers: dict[str, str] = {}  # Of stresses read from a file: they may state a unit.
         check_rows(self.lower, self.upper, self.count, self.entry, self.stress)
+        if cutoff is not None:
+            self.cutoff = as_column("cutoff", cutoff, rows)
+            check_cutoffs(self.cutoff, self.upper, self.entry)
+            self.right_truncated = bool(np.isfinite(self.cutoff).any())
+        if cause is not None:
+            self.cause = as_text("cause", cause, rows)
+            named = self.cause != ""
+            refuse(named & self.survived, lambda i: f"a survivor has the cause '{self.cause[i]}'")
+            self.causes = tuple(np.unique(self.cause[named & (self.count > 0)]).tolist())
+
+    right_truncated = False
+    causes: tuple[str, ...] = ()
+    """Those that some failure has, sorted."""
+
+    @cached_property
+    def cutoff(self) -> np.ndarray:
+        return as_column("cutoff", np.inf, len(self))
+
+    @cached_property
+    def cause(self) -> np.ndarray:
+        return as_text("cause", "", len(self))
+
+    def _but(self, rows: Any = slice(None), **changes: Any) -> LifeData:
+        """These rows, with some columns replaced."""
+        names = ["lower", "upper", "count", "entry"]
+        names += ["cause"] * bool(self.causes) + ["cutoff"] * self.right_truncated
+        columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in names}
+        stress = {name: values[rows] for name, values in self.stress.items()}
+        data = LifeData(**(columns | {"stress": stress} | changes))
+        data._headers = self._headers
+        return data
 
     def __len__(self) -> int:
         return len(self.lower)
 
     def __getitem__(self, rows: Any) -> LifeData:
         """The rows that a slice, a mask or indices select."""
-        stress = {name: values[rows] for name, values in self.stress.items()}
-        data = LifeData(
-            self.lower[rows], self.upper[rows], self.count[rows], self.entry[rows], stress
-        )
-        data._headers = self._headers
-        return data
+        return self._but(rows)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LifeData):
@@ -72,7 +112,7 @@ class LifeData(Constructors):
         )
 
     def _columns(self) -> tuple[np.ndarray, ...]:
-        return self.lower, self.upper, self.count, self.entry
+        return self.lower, self.upper, self.count, self.entry, self.cause, self.cutoff
 
     def __repr__(self) -> str:
         return f"<LifeData: {self.describe()}>"
@@ -106,9 +146,8 @@ class LifeData(Constructors):
 
     def rescaled(self, factor: float) -> LifeData:
         """The same data with every time multiplied by `factor`."""
-        return LifeData(
-            self.lower * factor, self.upper * factor, self.count, self.entry * factor, self.stress
-        )
+        times = {name: getattr(self, name) * factor for name in ("lower", "upper", "entry")}
+        return self._but(**times, cutoff=self.cutoff * factor if self.right_truncated else None)
 
     def describe(self) -> str:
         """One line with the numbers of failures and survivors."""
@@ -123,6 +162,10 @@ class LifeData(Constructors):
         text += f" in {len(self)} rows"
         if self.truncated:
             text += ", left-truncated"
+        if self.right_truncated:
+            text += ", right-truncated"
+        if self.causes:
+            text += f"; causes: {', '.join(self.causes)}"
         if self.stress:
             text += f"; stresses: {', '.join(self.stress)}"
         return text

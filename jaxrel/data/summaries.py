@@ -1,5 +1,8 @@
 """Smaller or simpler views of a table, for starting values and closed forms."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from jaxrel.data.checks import any_nonzero, is_constant
@@ -24,13 +27,24 @@ def typical_times(data: LifeData) -> np.ndarray:
     return times if times.all() else np.where(times > 0, times, times.max() or 1.0)
 
 
+def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """One row of each distinct kind, in order, and each row's position among those."""
+    numeric = [x if x.dtype.kind == "f" else np.unique(x, return_inverse=True)[1] for x in columns]
+    _, first, index = np.unique(np.column_stack(numeric), True, True, axis=0)
+    return first, index
+
+
 def merged(data: LifeData) -> tuple[LifeData, np.ndarray]:
     """Equal rows joined into one, and the index of each old row among the new."""
-    table = np.column_stack([data.lower, data.upper, data.entry, *data.stress.values()])
-    rows, index = np.unique(table, axis=0, return_inverse=True)
-    count = np.bincount(index, data.count)
-    stress = dict(zip(data.stress, rows[:, 3:].T))
-    return LifeData(rows[:, 0], rows[:, 1], count, rows[:, 2], stress), index
+    rare = [data.cause] * bool(data.causes) + [data.cutoff] * data.right_truncated
+    first, index = distinct_rows([data.lower, data.upper, data.entry, *data.stress.values(), *rare])
+    return data._but(first, count=np.bincount(index, data.count)), index
+
+
+def stress_levels(data: LifeData, names: Sequence[str]) -> tuple[list[dict[str, Any]], np.ndarray]:
+    """The distinct settings of these stresses, in order, and each row's position among them."""
+    first, index = distinct_rows([data.stress[name] for name in names])
+    return [{name: data.stress[name][row].item() for name in names} for row in first], index
 
 
 def thinned(data: LifeData, rows: int) -> LifeData:
@@ -55,9 +69,7 @@ def thinned(data: LifeData, rows: int) -> LifeData:
                 for pick, group in zip(picks, groups)
             ]
         )
-    stress = {name: values[chosen] for name, values in data.stress.items()}
-    count = data.count[chosen] * weight
-    return LifeData(data.lower[chosen], data.upper[chosen], count, data.entry[chosen], stress)
+    return data._but(chosen, count=data.count[chosen] * weight)
 
 
 def without_pseudo_failures(data: LifeData) -> LifeData:

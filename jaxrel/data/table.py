@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,8 @@ SIZES = (64, 160, 384, 1024, 4096, 16384)
 
 BLOCK = 65536
 """Longer tables are a whole number of blocks, each small enough to stay in the cache."""
+
+_COLUMNS = ("lower", "upper", "count", "entry", "cutoff", "cause")
 
 NARROW = 0.01
 """An interval is narrow when its width is less than this share of its lower end."""
@@ -52,16 +54,30 @@ class Table:
     stress: dict[str, Array]
     intervals: bool = field(metadata={"static": True})
     narrow: bool = field(metadata={"static": True})
+    cutoff: Array | None = None
+    cause: Array | None = None
+    """The mode's number, from 1; 0 for a survivor or a masked failure."""
+    spans_have_causes: bool = field(default=False, metadata={"static": True})
 
     @classmethod
-    def of(cls, data: LifeData, stresses: tuple[str, ...]) -> Table:
+    def of(cls, data: LifeData, stress: Any = (), cause: Array | None = None) -> Table:
+        """`stress` holds the columns that the model needs, as numbers."""
         entry = data.entry if data.truncated else None
-        stress = {name: data.stress[name] for name in stresses}
-        return cls.of_columns(data.lower, data.upper, data.count, entry, stress)
+        cutoff = data.cutoff if data.right_truncated else None
+        return cls.of_columns(
+            data.lower, data.upper, data.count, entry, dict(stress), cause, cutoff
+        )
 
     @classmethod
     def of_columns(
-        cls, lower: Array, upper: Array, count: Array, entry: Array | None, stress: dict[str, Array]
+        cls,
+        lower: Array,
+        upper: Array,
+        count: Array,
+        entry: Array | None,
+        stress: dict[str, Array],
+        cause: Array | None = None,
+        cutoff: Array | None = None,
     ) -> Table:
         spans = (lower != upper) & (upper != np.inf)
         intervals = bool(spans.any())
@@ -69,7 +85,12 @@ class Table:
         if intervals:
             start = lower if entry is None else np.maximum(lower, entry)
             narrow = bool((spans & (upper - start < NARROW * start)).any())
-        return cls(lower, upper, count, entry, stress, intervals, narrow)
+        caused = cause is not None and bool((spans & (cause > 0)).any())
+        return cls(lower, upper, count, entry, stress, intervals, narrow, cutoff, cause, caused)
+
+    @property
+    def is_truncated(self) -> bool:
+        return self.entry is not None or self.cutoff is not None
 
     def padded(self, size: int | None = None) -> Table:
         """Filled to a standard size with copies of the first row that have count 0."""
@@ -84,12 +105,11 @@ class Table:
             longer[rows:] = column[0]
             return longer
 
-        count, entry = fill(self.count), None if self.entry is None else fill(self.entry)
-        count[rows:] = 0.0
+        names = [name for name in _COLUMNS if getattr(self, name) is not None]
+        columns: dict[str, Any] = {name: fill(getattr(self, name)) for name in names}
+        columns["count"][rows:] = 0.0
         stress = {name: fill(column) for name, column in self.stress.items()}
-        return Table(
-            fill(self.lower), fill(self.upper), count, entry, stress, self.intervals, self.narrow
-        )
+        return Table(**(vars(self) | columns | {"stress": stress}))
 
     def blocks(self) -> list[Rows]:
         """Classified by NumPy, whose logarithm is several times as fast as XLA's."""
@@ -118,7 +138,13 @@ class Table:
             entered = self.entry > 0
             late = Entries(entered, Times.at(xp.where(entered, self.entry, lower.value), xp))
         exact = self.lower == self.upper
-        return Rows(lower, exact, count, interval, late, self.stress, self.narrow)
+        cutoffs = None
+        if self.cutoff is not None:
+            cut = self.cutoff < np.inf
+            entered = xp.zeros_like(cut) if late is None else late.where
+            cutoffs = Intervals(cut, entered, Times.at(xp.where(cut, self.cutoff, lower.value), xp))
+        causes = self.cause, self.spans_have_causes
+        return Rows(lower, exact, count, interval, late, self.stress, self.narrow, cutoffs, *causes)
 
 
 class Intervals(NamedTuple):
@@ -144,3 +170,7 @@ class Rows:
     entries: Entries | None
     stress: dict[str, Array]
     narrow: bool = field(metadata={"static": True})
+    cutoffs: Intervals | None = None
+    """From entry to cutoff."""
+    cause: Array | None = None
+    spans_have_causes: bool = field(default=False, metadata={"static": True})

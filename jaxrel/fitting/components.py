@@ -53,11 +53,12 @@ class Shares(NamedTuple):
 
 def _spread(component: Model, params: Params) -> Array:
     """The standard deviation of log T; for a user's family, that of a Weibull of its quartiles."""
-    if component.kind == "linear":
+    if component.kind == "linear" and component.scale_name:
         linear = cast(LogFamily, component)
         return linear.moments[1] / linear.slope(params)
     hazards = -np.log([0.75, 0.25])
-    early, late = jnp.log(component.lifetime(params, {}).at_hazard(jnp.asarray(hazards)))
+    quartiles = component.lifetime(params, {}).at_hazard(jnp.asarray(hazards))
+    early, late = jnp.log(jnp.maximum(quartiles, 1e-300))
     return Weibull.moments[1] * (late - early) / np.log(hazards[1] / hazards[0])
 
 

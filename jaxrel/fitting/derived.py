@@ -11,7 +11,6 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import merged
-from jaxrel.data.table import Table
 from jaxrel.errors import NotApplicableError
 from jaxrel.fitting.attempts import Attempt
 from jaxrel.fitting.compiled_methods import CompiledMethod, named, solved
@@ -57,7 +56,7 @@ class Derived(CompiledMethod):
 
     def _sample(self, model: Model, data: LifeData) -> Any:
         rows = merged(data)[0] if len(data) > 160 and not model.components else data
-        return self.solver(model, data).prepare(model, Table.of(rows, model.stresses))
+        return self.solver(model, data).prepare(model, model.table(rows))
 
     def sample_of(self, surface: Surface) -> Any:
         return self._sample(surface.model, surface.data)

@@ -34,7 +34,7 @@ def pinned_by_failure_times(model: LinearModel, data: LifeData) -> bool:
     rows = _unit_columns(columns[timed])
     if not model.free_slope:
         return _full_rank(rows)
-    ages = np.log(data.lower[timed]) - np.broadcast_to(offset, len(data))[timed]
+    ages = model.response(data.lower[timed]) - np.broadcast_to(offset, len(data))[timed]
     return _full_rank(np.column_stack([rows, ages])) and np.abs(ages).max() > _TOLERANCE
 
 
@@ -56,8 +56,8 @@ class Ends(NamedTuple):
         )
         latest, earliest = np.full(len(levels), -np.inf), np.full(len(levels), np.inf)
         with np.errstate(divide="ignore"):
-            np.maximum.at(latest, index, np.log(lower) - offset)
-            np.minimum.at(earliest, index, np.log(data.upper) - offset)
+            np.maximum.at(latest, index, model.response(lower) - offset)
+            np.minimum.at(earliest, index, model.response(data.upper) - offset)
         x, y = np.vstack([levels[:, 1:], -levels[:, 1:]]), np.append(-latest, earliest)
         x, y = x[np.isfinite(y)], y[np.isfinite(y)]
         return cls(x, y, whitening(x, np.full(len(x), 1 / max(len(x), 1))))
@@ -91,7 +91,7 @@ def rises_from_slope_zero(model: LinearModel, data: LifeData, times: np.ndarray)
     offset, columns = model.design(data)
     count = np.where(np.isnan(times), 0.0, data.count)
     x = columns @ whitening(columns, count / count.sum())
-    ages = np.nan_to_num(np.log(times) - offset)
+    ages = np.nan_to_num(model.response(times) - offset)
     terms = np.asarray(_slope_scores(model.standard, x, ages, data.survived, count))
     return bool(terms.sum() > 1e-12 * np.abs(terms).sum())
 

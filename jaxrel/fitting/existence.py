@@ -14,9 +14,10 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import thinned
 from jaxrel.data.table import Table
-from jaxrel.errors import NoMLEError
+from jaxrel.errors import DataError, NoMLEError
 from jaxrel.fitting.directions import Ends, pinned_by_failure_times, rises_from_slope_zero
 from jaxrel.models.base import Model
+from jaxrel.models.competing import Competing
 from jaxrel.models.distributions import EXTREME_VALUE
 from jaxrel.models.families.linear import LinearModel
 from jaxrel.models.mixture import MIN_FAILURES, Mixture
@@ -37,7 +38,7 @@ def examine(model: Model, data: LifeData) -> bool:
 
 def surely_exists(model: Model, tables: Table) -> np.ndarray:
     """For a stack of tables: where `examine` would find the plainest proof that there is an MLE."""
-    if model.kind != "linear" or model.stresses or model.fixed or tables.entry is not None:
+    if model.kind != "linear" or model.stresses or model.fixed or tables.is_truncated:
         return np.zeros(len(tables.lower), bool)
     lower = np.where(tables.count > 0, tables.lower, 0.0)
     upper = np.where(tables.count > 0, tables.upper, np.inf)
@@ -53,13 +54,35 @@ class _Seen(NamedTuple):
 def _general(model: Model, data: LifeData, seen: _Seen) -> bool:
     if not model.fixed:
         _needs_both_sides(seen)
+    if (
+        model.family
+        and not (model.fixed or model.stresses)
+        and seen.last_alive <= seen.first_failed
+    ):
+        raise NoMLEError(
+            f"{_no_spread(data, seen)}, so the data cannot show how widely lifetimes vary. Fix the "
+            "shape at a known value, or test for longer"
+        )
+    return False
+
+
+def _competing(model: Competing, data: LifeData, seen: _Seen) -> bool:
+    _needs_both_sides(seen)
+    if not (~data.survived & (data.cause == "")).any():
+        for name in model.unseen:
+            if not model.mode(name).fixed or model.mode(name).scale_name in model.mode(name).free:
+                raise NoMLEError(
+                    f"no unit failed by the mode {name}, so a longer life for it always fits "
+                    "better. Leave that mode out"
+                )
     return False
 
 
 def _linear(model: LinearModel, data: LifeData, seen: _Seen) -> bool:
     if model.coefficients[0] not in model.fixed:
         _needs_both_sides(seen)
-    if data.truncated and (model.free_slope or model.standard is not EXTREME_VALUE):
+    proportional = model.standard is EXTREME_VALUE and not model.free_slope
+    if data.right_truncated or (data.truncated and not proportional):
         # Only proportional hazards stay concave. Of the rest, just one case is certain.
         certain = seen.last_alive < seen.first_failed or data.exact.any()
         if len(model.free) == 2 and not model.stresses and certain:
@@ -70,7 +93,7 @@ def _linear(model: LinearModel, data: LifeData, seen: _Seen) -> bool:
     elif model.free_slope:
         _separated(model, data, seen)
         if _one_sided(data):
-            _ordered_means(model, data, np.log(_inspection_times(data)))
+            _ordered_means(model, data, model.response(_inspection_times(data)))
     return not (data.truncated and (data.upper == data.entry).any())
 
 
@@ -110,23 +133,23 @@ def _mixture(model: Mixture, data: LifeData, seen: _Seen) -> bool:
     return False
 
 
-def _separated(model: Model, data: LifeData, seen: _Seen) -> None:
+def _no_spread(data: LifeData, seen: _Seen) -> str:
     _, last_alive, first_failed = seen
-    if last_alive > first_failed:
-        return
     if data.pseudo_failures:
-        cause = "the only failure is the pseudo-failure at the longest time"
-    elif data.exact.any():
-        cause = f"every failure is at {first_failed:g} and no unit is known to have outlived it"
-    else:
-        cause = (
-            f"no unit is known to have failed before {first_failed:g} or to have outlived "
-            f"{last_alive:g}"
+        return "the only failure is the pseudo-failure at the longest time"
+    if data.exact.any():
+        return f"every failure is at {first_failed:g} and no unit is known to have outlived it"
+    outlived = f"to have outlived {last_alive:g}"
+    return f"no unit is known to have failed before {first_failed:g} or {outlived}"
+
+
+def _separated(model: Model, data: LifeData, seen: _Seen) -> None:
+    if seen.last_alive <= seen.first_failed:
+        raise NoMLEError(
+            f"{_no_spread(data, seen)}, so the data cannot show how widely lifetimes vary: an ever "
+            f"narrower distribution fits at least as well. {_fix_dispersion(model)}, or test for "
+            "longer"
         )
-    raise NoMLEError(
-        f"{cause}, so the data cannot show how widely lifetimes vary: an ever narrower "
-        f"distribution fits at least as well. {_fix_dispersion(model)}, or test for longer"
-    )
 
 
 def _one_sided(data: LifeData) -> bool:
@@ -161,6 +184,8 @@ def _ordered_means(model: Model, data: LifeData, ages: np.ndarray) -> None:
 
 
 def _shifted_exponential(model: Model, data: LifeData, seen: _Seen) -> bool:
+    if data.right_truncated:
+        raise DataError("exponential2 does not take cutoffs; use exponential, or weibull3")
     _needs_both_sides(seen)
     if model.fixed:
         _past_the_threshold(model.fixed.get("threshold", 0.0), data, seen)
@@ -210,6 +235,8 @@ def _regression(model: LinearModel, data: LifeData, lower: np.ndarray) -> None:
 
 _BY_KIND: dict[str, Callable[[Any, LifeData, _Seen], bool]] = {
     "general": _general,
+    "limited": _general,
+    "competing": _competing,
     "linear": _linear,
     "mixture": _mixture,
     "shifted": _shifted_exponential,

@@ -75,7 +75,7 @@ class Surface:
 
     @cached_property
     def _blocks(self) -> list[Rows]:
-        return Table.of(self.data, self.model.stresses).blocks()
+        return self.model.table(self.data).blocks()
 
     def loglik(self, params: Params) -> float:
         return float(likelihood.evaluate(self.model, params, self.table))
@@ -95,7 +95,7 @@ class Surface:
     def charts(self, points: Sequence[Params], length: int) -> Chart:
         """As one chart with a leading axis of this length."""
         model, columns = self.model, columns_of(points, length)
-        if model.kind == "linear":
+        if not model.has_diagonal_basis:
             bases = [model.basis(point, self.sample) for point in points]
             basis = np.array(bases + bases[-1:] * (length - len(points)))
         else:

@@ -34,10 +34,20 @@ class Model:
     # What a model is. Callers ask this, and never its class.
 
     kind = "general"
-    """"linear" (a `LinearModel`), "shifted" (`Exponential2`), "mixture", or "general"."""
+    """"linear", "shifted" (`Exponential2`), "mixture", "limited", "competing" or "general"."""
     family = ""
     """The name of the built-in family of its lifetimes, if there is just one."""
     components: Sequence[Any] = ()
+    modes: Mapping[str, Model] = MappingProxyType({})
+    factors: Mapping[str, tuple[Any, ...]] = MappingProxyType({})
+    """The levels of each stress that is a factor."""
+    scale_name = ""
+    """The parameter that is its scale, or the logarithm of that, if it has one."""
+    below_zero = False
+    """Some of its mass may lie below 0."""
+    has_spikes = False
+    """Its likelihood may be unbounded, so that an interior maximum is the estimate."""
+    has_diagonal_basis = True
     bare = False
     """It is only a log-likelihood, of data of any type."""
     kinked = False
@@ -56,6 +66,30 @@ class Model:
 
     def from_base(self, params: Params) -> Params:
         return params
+
+    def suited_to(self, stress: Mapping[str, Any], causes: Any = None) -> Self:
+        """With what it must learn from the data: a factor's levels, or the causes that occur."""
+        return self
+
+    def coded(self, stress: Mapping[str, Any]) -> dict[str, Array]:
+        """Its stresses as numbers, for compiled code. A level in text becomes its position."""
+        found = {name: stress[name] for name in (*self.stresses, *self.laws) if name in stress}
+        for name, levels in self.factors.items():
+            if name in found and isinstance(levels[0], str):
+                order = np.argsort(levels)
+                found[name] = 1.0 * order[np.searchsorted(levels, found[name], sorter=order)]
+        return found
+
+    def table(self, data: LifeData) -> Table:
+        stress = self.coded({name: data.stress[name] for name in self.stresses})
+        cause = None
+        if self.modes and data.causes:
+            cause = sum((data.cause == name) * (j + 1.0) for j, name in enumerate(self.modes))
+        return Table.of(data, stress, cause)
+
+    def limit(self, moves: Mapping[str, float], params: Params) -> str:
+        """What it becomes as its parameters move so, and what to use instead; if it knows."""
+        return ""
 
     def definition(self) -> dict[str, Any] | None:
         """The arguments of `descriptions.build`, or None if it holds users' code."""
@@ -105,7 +139,10 @@ class Model:
 
     def rescaled(self, params: Params, factor: float) -> Params | None:
         """The parameters once all times are multiplied by `factor`, if the model knows them."""
-        return None
+        if not self.family or not (name := self.scale_name):
+            return None
+        logged = self.domains[name] == "real"
+        return params | {name: params[name] + math.log(factor) if logged else params[name] * factor}
 
     def canonical(self, params: Params) -> Params:
         """The one representative among parameter values that give the same distribution."""
@@ -116,6 +153,12 @@ class Model:
             if name not in stress:
                 given = ", ".join(stress) or "none"
                 raise DataError(f"the model needs the stress {name!r}; stresses given: {given}")
+            values, levels = np.asarray(stress[name]), self.factors.get(name)
+            if values.dtype.kind == "U" and self.laws.get(name) != "factor":
+                raise DataError(f"the stress {name!r} holds text; give it the law 'factor'")
+            if levels and (strangers := set(np.unique(values).tolist()) - set(levels)):
+                known = ", ".join(map(str, levels))
+                raise DataError(f"{strangers.pop()!r} is no level of {name}; they are {known}")
 
     def _structure(self) -> Hashable:
         return ()

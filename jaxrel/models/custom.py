@@ -15,6 +15,7 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import with_log_cdf
 from jaxrel.models.families import Weibull
+from jaxrel.models.families.curved import rough_moments
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
 from jaxrel.models.substitution import substituted
@@ -70,6 +71,7 @@ class Family(Model):
     ) -> None:
         self.log_survival = log_survival
         self._declare(name, _checked_domains(parameters), {})
+        self.scale_name = "scale" * (self.domains.get("scale") == "positive")
         self.start = None if start is None else self.complete(start)
         self._test(self.start or {key: _PROBE[domain] for key, domain in self.domains.items()})
 
@@ -135,11 +137,8 @@ class Family(Model):
         return {name: float(value) for name, value in self.unlink(rough + steps @ move).items()}
 
     def starts(self, data: LifeData) -> list[Params]:
-        rough = Weibull().starts(data)[0]
-        spread = Weibull.moments[1] / rough["shape"]
-        centre = math.log(rough["scale"]) + Weibull.moments[0] / rough["shape"]
         given = [] if self.start is None else [{**self.start, **self.fixed}]
-        return given + [self.matching(centre, k * spread) for k in (1.0, 0.5, 2.0)]
+        return given + [self.matching(*pair) for pair in rough_moments(data)]
 
 
 @compiled
@@ -192,6 +191,10 @@ class Reparameterized(Model):
     ) -> None:
         self.base, self._to_base, self._from_base = as_model(base), to_base, from_base
         self.stresses, self.laws = self.base.stresses, dict(self.base.laws)
+        self.modes, self.factors = dict(self.base.modes), dict(self.base.factors)
+        self.below_zero = self.base.below_zero
+        if any(law == "factor" and name not in self.factors for name, law in self.laws.items()):
+            raise DataError("give the base model its factors' levels first, with factors=")
         domains = _checked_domains(parameters)
         self._declare(f"{self.base} in ({', '.join(domains)})", domains, {})
         self._test()
@@ -231,8 +234,13 @@ class Reparameterized(Model):
         values = self._from_base(**{name: params[name] for name in self.base.free})
         return {name: values[name] for name in self.domains}
 
-    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
-        return self.base.lifetime(self.to_base(params), stress)
+    def suited_to(self, stress: Mapping[str, Any], causes: Any = None) -> Self:
+        twin = self._with_fixed({})
+        twin.base = self.base.suited_to(stress, causes)
+        return self if twin.base is self.base else twin
+
+    def lifetime(self, params: Params, stress: Mapping[str, Array], **only: Any) -> Lifetime:
+        return self.base.lifetime(self.to_base(params), stress, **only)
 
     def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
         self.base.check_stress(stress)

@@ -6,8 +6,11 @@ from typing import Any
 from jaxrel.errors import DataError
 from jaxrel.models.accelerated import Accelerated
 from jaxrel.models.base import Model
+from jaxrel.models.competing import Competing
+from jaxrel.models.limited import Limited
 from jaxrel.models.mixture import ConstantStressMixture, Mixture
 from jaxrel.models.names import as_model
+from jaxrel.models.step_stress import StepStress
 
 
 def describe(model: Model) -> dict[str, Any]:
@@ -23,8 +26,20 @@ def build(
     by: str | None = None,
     levels: Sequence[float] = (),
     shared_shapes: bool = False,
+    **structure: Any,
 ) -> Model:
-    """`name` may join families with +, for a mixture of them."""
+    """`name` may join families with +, for a mixture of them.
+
+    The `structure` may have `factors`, `steps` (with `times` and `levels`), `limited` or `modes`.
+    """
+    if strangers := structure.keys() - {"factors", "steps", "limited", "modes"}:
+        raise DataError(f"a model has no {strangers.pop()}")
+    if modes := structure.get("modes"):
+        if structure.get("limited") or by:
+            raise DataError("competing modes cannot also be limited, or a mixture across levels")
+        common = {"laws": laws, "steps": structure.get("steps")}
+        parts = {k: {"name": x, **common} if isinstance(x, str) else x for k, x in modes.items()}
+        return Competing({mode: build(**part) for mode, part in parts.items()}).fix(**fixed or {})
     joined = isinstance(name, str) and "+" in name
     model = Mixture(*name.removesuffix("-mixture").split("+")) if joined else as_model(name)
     held = dict(fixed or {})
@@ -32,8 +47,12 @@ def build(
         # A value fixed under its plain name, such as shape_1, is fixed at every level.
         plain = {key: held.pop(key) for key in list(held) if key in model.domains}
         model = ConstantStressMixture(model.fix(**plain), by, levels, shared_shapes=shared_shapes)
-    if laws:
-        model = Accelerated(model, laws)
+    if steps := structure.get("steps"):
+        model = StepStress(model, laws or {}, **steps)
+    elif laws:
+        model = Accelerated(model, laws, factors=structure.get("factors"))
+    if structure.get("limited"):
+        model = Limited(model)
     return model.fix(**held) if held else model
 
 

@@ -98,6 +98,17 @@ EXTREME_VALUE = Standard(
 )
 
 
+LARGEST_EXTREME_VALUE = Standard(
+    log_pdf=lambda z: EXTREME_VALUE.log_pdf(-z),
+    log_sf=lambda z: _extreme_log_tails(-z)[1],
+    log_tails=lambda z: _extreme_log_tails(-z)[::-1],
+    at_hazard=lambda hazard: -jnp.log(-log_one_minus_exp(-hazard)),
+    log_mean=lambda spread: jnp.where(
+        spread < 1, lax.lgamma(1.0 - jnp.where(spread < 1, spread, 0.0)), jnp.inf
+    ),
+)
+
+
 def _normal_tails(z: Array) -> tuple[Array, Array, Array, Array]:
     """log S, log F, f / S and f / F: by erfc, and beyond 20 by the series of Mills' ratio."""
     size, log_pdf = jnp.abs(z), -0.5 * z * z - _LOG_ROOT_TWO_PI
@@ -123,6 +134,16 @@ def _normal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any
     _, _, hazard, reverse = values = _normal(z)
     slopes = -hazard, reverse, hazard * (hazard - z), -reverse * (reverse + z)
     return values, tuple(slope * dz for slope in slopes)
+
+
+def log_mills(z: Array) -> Array:
+    """log(S / f) of the standard normal, for z >= 0. Far out, a series keeps its derivatives."""
+    far = z > 20
+    large = jnp.where(far, z, 20.0)
+    series: Array = 1.0
+    for odd in range(19, 0, -2):
+        series = 1.0 - odd * series / large**2
+    return jnp.where(far, jnp.log(series / large), -jnp.log(_normal(jnp.where(far, 0.0, z))[2]))
 
 
 def _normal_at_hazard(hazard: Array) -> Array:
@@ -187,6 +208,30 @@ class LogLocationScale(NamedTuple):
 
     def mean(self) -> Array:
         return jnp.exp(self.location + self.standard.log_mean(1.0 / self.slope))
+
+
+class LocationScale(NamedTuple):
+    """T = location + Z / slope, for a standard Z of this mean."""
+
+    standard: Standard
+    location: Array
+    slope: Array
+    standard_mean: float
+
+    def log_pdf(self, t: Times) -> Array:
+        return self.standard.log_pdf((t.value - self.location) * self.slope) + jnp.log(self.slope)
+
+    def log_sf(self, t: Times) -> Array:
+        return self.standard.log_sf((t.value - self.location) * self.slope)
+
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        return self.standard.log_tails((t.value - self.location) * self.slope)
+
+    def at_hazard(self, hazard: Array) -> Array:
+        return self.location + self.standard.at_hazard(hazard) / self.slope
+
+    def mean(self) -> Array:
+        return self.location + self.standard_mean / self.slope
 
 
 class ShiftedExponential(NamedTuple):

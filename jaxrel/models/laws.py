@@ -9,6 +9,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.runtime.numerics import Array
 
+FACTOR = "factor"
 KELVIN_PER_EV = 11604.518
 
 
@@ -32,6 +33,10 @@ LOWEST_STRESS = {law: scale.absolute_zero for law, scale in SCALES.items()}
 LOWEST_STRESS |= {"power": 0.0, "linear": -np.inf}
 
 
+def level_name(level: Any) -> str:
+    return level if isinstance(level, str) else f"{level:g}"
+
+
 def transformed(law: str, stress: Array, xp: Any = np) -> Array:
     if scale := SCALES.get(law):
         return KELVIN_PER_EV * scale.degrees_per_kelvin / (stress - scale.absolute_zero)
@@ -50,7 +55,7 @@ def unit_doubts(laws: Mapping[str, str], data: LifeData) -> dict[str, UnitDoubt]
     found = {
         name: _unit_doubt(law, data._headers.get(name, name), data.stress[name])
         for name, law in laws.items()
-        if name in data.stress
+        if name in data.stress and data.stress[name].dtype.kind == "f"
     }
     return {name: doubt for name, doubt in found.items() if doubt}
 

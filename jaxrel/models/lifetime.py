@@ -13,6 +13,25 @@ from jaxrel.models.distributions import Distribution, log_sum_exp
 from jaxrel.runtime.numerics import Array
 
 
+class _Never:
+    """The lifetime of a unit that cannot fail."""
+
+    def log_pdf(self, t: Times) -> Array:
+        return jnp.full_like(t.value, -jnp.inf)
+
+    def log_sf(self, t: Times) -> Array:
+        return jnp.zeros_like(t.value)
+
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        return self.log_sf(t), self.log_pdf(t)
+
+    def mean(self) -> Array:
+        return jnp.inf
+
+
+NEVER = _Never()
+
+
 class Lifetime(NamedTuple):
     log_weights: list[Array]
     parts: list[Distribution]
@@ -50,6 +69,10 @@ class Lifetime(NamedTuple):
         """The time at which the cumulative hazard reaches this value: the quantile function."""
         if len(self.parts) == 1 and hasattr(self.parts[0], "at_hazard"):
             return self.parts[0].at_hazard(hazard)
+        if self.parts[-1] is NEVER:
+            share = -jnp.expm1(-hazard) * jnp.exp(-self.log_weights[0])
+            own = -jnp.log1p(-jnp.where(share < 1, share, 0.5))
+            return jnp.where(share < 1, Lifetime.single(self.parts[0]).at_hazard(own), jnp.inf)
 
         def excess(log_time: Array) -> Array:
             return self.hazard(Times(jnp.exp(log_time), log_time)) - hazard
@@ -84,6 +107,6 @@ def _integrated_mean(part: Distribution) -> Array:
     weight = np.exp(-hazard) * hazard * 0.5 * np.pi * np.cosh(grid) / 24
     times = Lifetime.single(part).at_hazard(jnp.asarray(hazard))
     usable = times < 1e100  # further out, the derivatives overflow
-    terms = jnp.where(usable, times * weight, 0.0)
+    terms = jnp.where(usable, times, 0.0) * weight
     last = jnp.sum(usable) - 1
     return jnp.where(terms[last] > 1e-6 * terms.sum(), jnp.inf, terms.sum())

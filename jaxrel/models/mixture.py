@@ -39,8 +39,8 @@ class Mixture(Model):
         for j, model in enumerate(models):
             if not model.can_mix:
                 raise DataError(
-                    f"{model.name} cannot be a component; use exponential, weibull, lognormal, "
-                    "loglogistic or a Family"
+                    f"{model.name} cannot be a component; use a family without a "
+                    "threshold or stresses, or a Family"
                 )
             self.components.append(model._with_fixed({}))
             fixed.update({f"{name}_{j + 1}": value for name, value in model.fixed.items()})

@@ -1,7 +1,7 @@
 """A fit beside its data."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,10 +9,11 @@ from matplotlib.ticker import NullLocator
 from scipy.special import logit, ndtri
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import occupied, thinned, typical_times
+from jaxrel.data.summaries import occupied, stress_levels, thinned, typical_times
 from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
+from jaxrel.models.laws import level_name
 from jaxrel.plot.axes import literal, or_new, plain_log_ticks
 from jaxrel.results.fit import Fit
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
@@ -20,6 +21,8 @@ from jaxrel.uncertainty.nonparametric import empirical
 
 _MOST_LEVELS = 10
 _MOST_POINTS = 2000
+_PAPERS: dict[str, Any] = dict.fromkeys(["lognormal", "lognormal3", "normal"], ndtri)
+_PAPERS |= {"loglogistic": logit, "logistic": logit, "frechet": lambda p: -np.log(-np.log(p))}
 
 
 class _Group(NamedTuple):
@@ -29,24 +32,23 @@ class _Group(NamedTuple):
     data: LifeData | None
 
 
+def _setting(values: Mapping[str, Any]) -> str:
+    return literal(", ".join(f"{name} = {level_name(x)}" for name, x in values.items()))
+
+
 def _groups(fit: Fit, stress: Mapping[str, float] | None) -> Iterator[_Group]:
     """One curve for each tested stress level, and one more for `stress`."""
-
-    def label(values: Mapping[str, float]) -> str:
-        return literal(", ".join(f"{name} = {value:g}" for name, value in values.items()))
 
     data, names = occupied(fit.data), fit.model.stresses
     if not names:
         yield _Group(literal(fit.model.name), "C0", {}, data)
-        return
-    table = np.column_stack([data.stress[name] for name in names])
-    levels, index = np.unique(table, axis=0, return_inverse=True)
-    shown = np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))
-    for colour, i in enumerate(shown):
-        values = dict(zip(names, levels[i]))
-        yield _Group(label(values), f"C{colour}", values, data[index == i])
+    else:
+        levels, index = stress_levels(data, names)
+        shown = np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))
+        for colour, i in enumerate(shown):
+            yield _Group(_setting(levels[i]), f"C{colour}", levels[i], data[index == i])
     if stress:
-        yield _Group(f"{label(stress)} (use)", "black", dict(stress), None)
+        yield _Group(f"{_setting(stress)} (use)", "black", dict(stress), None)
 
 
 def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
@@ -54,18 +56,19 @@ def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
     times = typical_times(data)
     early = times[~data.survived].min(initial=times.max())
     late = max(times.max(), data.upper[~data.survived].max(initial=0.0))
-    if stress:
-        late = max(late, fit.quantile(0.5, stress).value)
+    if stress and (median := fit.quantile(0.5, stress).value) < np.inf:
+        late = max(late, median)
     return np.geomspace(early / 1.5, late * 1.5, 120)
 
 
 def _points(fit: Fit, group: _Group) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
-    """Truncated data show only conditional survival, so the model supplies what precedes entry."""
+    """Truncated data show only what lies between entry and cutoff; the model supplies the rest."""
     assert group.data is not None
     times, failed, positions, name = empirical(group.data)
-    if (entry := group.data.entry.min()) > 0:
-        alive = fit.reliability(entry, group.stress).value
-        failed, positions = 1 - alive * (1 - failed), 1 - alive * (1 - positions)
+    entry, cutoff = group.data.entry.min(), group.data.cutoff.max()
+    low = 1 - fit.reliability(entry, group.stress).value if entry > 0 else 0.0
+    high = 1 - fit.reliability(cutoff, group.stress).value if cutoff < np.inf else 1.0
+    failed, positions = low + (high - low) * failed, low + (high - low) * positions
     keep = np.unique(np.geomspace(1, max(len(times), 1), _MOST_POINTS).round().astype(int) - 1)
     keep = keep if len(times) > _MOST_POINTS else np.arange(len(times))
     return times[keep], failed[keep], positions[keep], name
@@ -83,8 +86,9 @@ def probability(
     The points are Kaplan-Meier or Turnbull estimates. Other models are drawn on Weibull paper.
     """
     ax, grid, seen = or_new(ax), _time_grid(fit, stress), []
-    papers = {"lognormal": ndtri, "loglogistic": logit}
-    quantile = papers.get(fit.model.name.split("-")[0], lambda p: np.log(-np.log1p(-p)))
+    family = fit.model.name.removeprefix("limited-").split("-")[0]
+    quantile = _PAPERS.get(family, lambda p: np.log(-np.log1p(-p)))
+    scale = "linear" if family in ("normal", "logistic", "sev") else "log"
 
     def paper(fraction: Array) -> np.ndarray:
         return quantile(np.clip(fraction, 1e-15, 1 - 1e-15))
@@ -103,6 +107,9 @@ def probability(
                 times[inside], paper(positions[inside]), "o", ms=4, color=group.colour, label=label
             )
             seen += list(positions[inside])
+    for colour, mode in enumerate(() if fit.model.stresses else fit.model.modes, 1):
+        alone = paper(1 - fit.reliability(grid, mode=mode).value)
+        ax.plot(grid, alone, "--", lw=1, color=f"C{colour}", label=literal(f"{mode} alone"))
     least, most = min(seen, default=0.1), max(seen, default=0.1)
     low, high = paper(min(least, 0.1) / 3), paper(min(4 * most, (1 + most) / 2))
     ticks: dict[float, str] = {}
@@ -114,10 +121,11 @@ def probability(
     ]:
         if not ticks or paper(fraction) - max(ticks) > (high - low) / 18:
             ticks[float(paper(fraction))] = f"{100 * fraction:.4g}"
-    ax.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), xlabel="time", ylabel="failed (%)")
+    ax.set(xscale=scale, xlim=grid[[0, -1]], ylim=(low, high), xlabel="time", ylabel="failed (%)")
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.set(ylim=(low, high))
-    plain_log_ticks(ax.xaxis)
+    if scale == "log":
+        plain_log_ticks(ax.xaxis)
     ax.legend(fontsize="small", loc="lower right")
     return ax
 
@@ -168,7 +176,7 @@ def hazard(fit: Fit, ax: Axes | None = None, *, stress: Mapping[str, float] | No
     """The failure rate f(t) / R(t)."""
     ax, grid = or_new(ax), _linear_grid(fit, stress)
     for group in _groups(fit, stress):
-        rate = np.exp(np.asarray(_log_hazard(fit.model, fit.params, grid, group.stress)))
+        rate = np.exp(np.asarray(_log_hazard(fit.model, fit.params, grid, fit._at(group.stress))))
         ax.plot(grid, rate, color=group.colour, label=group.label)
     scale = "log" if fit.model.stresses else "linear"
     ax.set(xlabel="time", ylabel="hazard (failures per unit of time)", xscale=scale, yscale=scale)
@@ -193,36 +201,56 @@ def life_stress(
     model = fit.model
     if not model.laws:
         raise DataError(f"life against stress needs an Accelerated model, not {model.name}")
-    along = along or model.stresses[0]
-    if along not in model.stresses:
-        raise DataError(f"no stress named {along!r}; the stresses are {', '.join(model.stresses)}")
+    along = along or next(iter(model.laws))
+    if along not in model.laws:
+        raise DataError(f"no stress named {along!r}; the stresses are {', '.join(model.laws)}")
     ax, data = or_new(ax), thinned(occupied(fit.data), _MOST_POINTS)
-    held = {name: float(np.median(data.stress[name])) for name in model.stresses} | dict(
-        stress or {}
-    )
-    tested = data.stress[along]
-    grid = np.linspace(min(tested.min(), held[along]), max(tested.max(), held[along]), 60)
+    steps = {} if model.stresses else vars(next(iter(model.modes.values()), model))["levels"]
+    own = {name: np.asarray(steps[name] if steps else data.stress[name]) for name in model.laws}
+    held: dict[str, Any] = {
+        name: model.factors[name][0] if name in model.factors else float(np.median(values))
+        for name, values in own.items()
+    }
+    held, tested = held | dict(stress or {}), own[along]
+    if along in model.factors:
+        grid = np.array(model.factors[along])
+    else:
+        grid = np.linspace(min(tested.min(), held[along]), max(tested.max(), held[along]), 60)
+    place = np.vectorize(literal) if tested.dtype.kind == "U" else np.asarray
     for fraction, style in ((0.9, ":"), (0.5, "-"), (0.1, "--")):
         life = fit.quantile(fraction, {**held, along: grid}, level=level)
-        ax.plot(grid, life.value, style, color="C0", label=f"B{100 * fraction:g}")
+        ax.plot(
+            place(grid),
+            life.value,
+            style + "o" * (along in model.factors),
+            color="C0",
+            label=f"B{100 * fraction:g}",
+        )
     ax.fill_between(
-        grid, life.lower, life.upper, alpha=0.13, linewidth=0, label=f"{100 * level:g}% band of B10"
+        place(grid),
+        life.lower,
+        life.upper,
+        alpha=0.13,
+        linewidth=0,
+        label=f"{100 * level:g}% band of B10",
     )
-    own = {name: data.stress[name] for name in model.stresses}
-    times = typical_times(data) * fit.acceleration_factor(own, {**held, along: tested}).value
-    for rows, marker, name in (
-        (~data.survived, "x", "failures"),
-        (data.survived, "^", "survivors"),
-    ):
-        if rows.any():
-            ax.plot(tested[rows], times[rows], marker, color="0.25", mfc="none", label=name)
-    if stress and along in stress:
+    if not steps:  # Under step stress no unit lived at one stress.
+        times = typical_times(data) * fit.acceleration_factor(own, {**held, along: tested}).value
+        for rows, marker, name in (
+            (~data.survived, "x", "failures"),
+            (data.survived, "^", "survivors"),
+        ):
+            if rows.any():
+                ax.plot(
+                    place(tested[rows]), times[rows], marker, color="0.25", mfc="none", label=name
+                )
+    if stress and along in stress and along not in model.factors:
         ax.axvline(stress[along], color="C3", lw=1, label="use")
-    others = ", ".join(f"{name} = {value:g}" for name, value in held.items() if name != along)
+    others = _setting({name: value for name, value in held.items() if name != along})
     ax.set(
         yscale="log",
         xlabel=literal(along),
-        ylabel=literal(f"life at {others}" if others else "life"),
+        ylabel=f"life at {others}" if others else "life",
     )
     if model.laws[along] == "power":
         ax.set_xscale("log")

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from jaxrel.errors import DataError, NoMLEError
+from jaxrel.errors import DataError, NoMLEError, NotApplicableError
 from jaxrel.models.base import Model
+from jaxrel.models.families import FAMILIES
 from jaxrel.models.names import as_model
 from jaxrel.reading import as_life_data
 from jaxrel.results.fit import fit
@@ -20,13 +21,15 @@ def ranking(data: Any, models: Sequence[Model | str], by: str = "aicc") -> list[
     if by not in ("aicc", "bic"):
         raise DataError(f"by must be 'aicc' or 'bic', not {by!r}")
     data = as_life_data(data)
+    if isinstance(models, str):
+        models = tuple(FAMILIES) if models == "all" else (models,)
     rows: list[dict[str, Any]] = []
     for model in map(as_model, models):
         row: dict[str, Any] = {"model": str(model), "parameters": len(model.free)}
         row |= dict.fromkeys(("loglik", "aicc", "bic", "delta"), math.nan)
         try:
             result = fit(data, model)
-        except NoMLEError as error:
+        except (NoMLEError, NotApplicableError) as error:
             rows.append(row | {"status": f"no MLE: {error}"})
             continue
         if result.status != "not_converged":
@@ -41,7 +44,8 @@ def compare(
 ) -> "pd.DataFrame":
     """One row a model, best first by "aicc" or "bic"; `delta` is the gap from the best.
 
-    A model without an MLE comes last, with the reason as its status.
+    `models="all"` takes every built-in family. One without an MLE comes last, with the
+    reason as its status.
     """
     import pandas as pd
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,8 @@ class Fit(Record):
 
     The methods that return an `Estimate` share these options: `method` ("wald", "profile" or
     "bootstrap"), `level` (0.95), and for the bootstrap `replicates` (1999) and `seed` (0).
+    With competing modes, `mode="seal"` lets only that mode act, and `without="seal"` removes it;
+    each also takes a list.
     """
 
     @property
@@ -55,40 +57,66 @@ class Fit(Record):
 
     def quantile(self, fraction: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
         """The time by which this fraction has failed. B10 is `quantile(0.1)`."""
-        fraction = _within("fraction", fraction, 1.0)
-        return estimate(
-            self, Quantity("quantile", "positive", fraction, self._at(stress)), **options
-        )
+        return self._estimate("quantile", _within("fraction", fraction, 1.0), stress, **options)
 
     def mean(self, stress: Stress = None, **options: Any) -> Estimate:
-        """The mean life. It is infinite for a loglogistic of shape 1 or less."""
-        return estimate(self, Quantity("mean", "positive", 0.0, self._at(stress)), **options)
+        """The mean life. It is infinite for a loglogistic of shape 1 or less, and for `Limited`."""
+        return self._estimate("mean", 0.0, stress, **options)
 
     def reliability(self, time: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
         """R(t), the probability of surviving past `time`."""
         time = _within("time", time, math.inf, from_zero=True)
-        hazard = Quantity("hazard", "positive", time, self._at(stress))
-        return as_reliability(estimate(self, hazard, **options))
+        return as_reliability(self._estimate("hazard", time, stress, **options))
 
     def acceleration_factor(self, stress: Stress, use: Stress, **options: Any) -> Estimate:
         """How many times longer the median life is at the stress `use` than at `stress`."""
-        if not self.model.stresses:
+        if not self.model.stresses and not self.model.laws:
             raise DataError(f"{self.model.name} has no stresses; use an Accelerated model")
-        quantity = Quantity("acceleration", "positive", 0.5, self._at(use), self._at(stress))
+        # Of a limited population, half may never fail: take the median of those that can.
+        half = 0.5 * self.params["fraction"] if self.model.kind == "limited" else 0.5
+        quantity = Quantity("acceleration", "positive", half, self._at(use), self._at(stress))
         return estimate(self, quantity, **options)
 
+    def _estimate(
+        self,
+        kind: str,
+        argument: Any,
+        stress: Stress,
+        mode: str | Sequence[str] = (),
+        without: str | Sequence[str] = (),
+        **options: Any,
+    ) -> Estimate:
+        domain = "real" if self.model.below_zero and kind != "hazard" else "positive"
+        acting = self._acting(*([x] if isinstance(x, str) else x or () for x in (mode, without)))
+        quantity = Quantity(kind, domain, argument, self._at(stress), modes=acting)
+        return estimate(self, quantity, **options)
+
+    def _acting(self, named: Sequence[str], removed: Sequence[str]) -> tuple[str, ...]:
+        modes = self.model.modes
+        if not named and not removed:
+            return ()
+        if strangers := [name for name in (*named, *removed) if name not in modes]:
+            known = f"they are {', '.join(modes)}" if modes else "it is not a Competing model"
+            raise DataError(f"{strangers[0]!r} is no mode of {self.model.name}; {known}")
+        if not (left := tuple(k for k in modes if k in (named or modes) and k not in removed)):
+            raise DataError("no mode is left, so no unit would ever fail")
+        return left
+
     def _at(self, stress: Stress) -> dict[str, np.ndarray]:
+        def column(name: str, x: Any) -> np.ndarray:
+            return np.asarray(x, type(self.model.factors.get(name, [0.0])[0]))
+
         try:
-            values = {name: np.asarray(x, dtype=float) for name, x in (stress or {}).items()}
+            values = {name: column(name, x) for name, x in (stress or {}).items()}
         except (AttributeError, TypeError, ValueError) as error:
             raise DataError(f"stress must map names to numbers, not {stress!r}") from error
         for name, x in values.items():
-            if name not in self.model.stresses:
+            if name not in (*self.model.stresses, *self.model.laws):
                 raise DataError(f"{self.model.name} has no stress named {name!r}")
-            if not np.isfinite(x).all():
+            if x.dtype.kind == "f" and not np.isfinite(x).all():
                 raise DataError(f"the stress {name!r} must be finite")
         self.model.check_stress(values)
-        return values
+        return self.model.coded(values)
 
     @float64
     def membership(self) -> np.ndarray:

@@ -15,19 +15,25 @@ from jaxrel.models.base import Model
 from jaxrel.models.descriptions import describe, rebuild
 from jaxrel.runtime.files import strict_json, write_atomically
 
-FIT_FORMAT = 1
+FIT_FORMAT = 2
+_FAMILIES_OF_FORMAT_1 = {"exponential", "exponential2", "weibull", "lognormal", "loglogistic"}
 _STATUSES = ("global", "local", "boundary", "approximate", "not_converged")
 
 
 def data_to_dict(data: LifeData) -> dict[str, Any]:
     """As strict JSON, an open upper end becomes null."""
-    names = ("lower", "upper", "count", "entry", "stress", "pseudo_failures", "source")
+    names: tuple[str, ...] = ("lower", "upper", "count", "entry", "stress")
+    names += ("pseudo_failures", "source")
+    names += ("cause",) * bool(data.causes) + ("cutoff",) * data.right_truncated
     return {name: getattr(data, name) for name in names}
 
 
 def _data_from_dict(fields: dict[str, Any]) -> LifeData:
-    upper = [math.inf if value is None else value for value in fields["upper"]]
-    data = LifeData(fields["lower"], upper, fields["count"], fields["entry"], fields["stress"])
+    columns = {name: fields[name] for name in ("lower", "upper", "count", "entry", "stress")}
+    columns |= {name: fields[name] for name in ("cause", "cutoff") if name in fields}
+    for name in columns.keys() & {"upper", "cutoff"}:
+        columns[name] = [math.inf if value is None else value for value in columns[name]]
+    data = LifeData(**columns)
     data.pseudo_failures, data.source = float(fields["pseudo_failures"]), str(fields["source"])
     return data
 
@@ -35,7 +41,7 @@ def _data_from_dict(fields: dict[str, Any]) -> LifeData:
 def summary(fit: Record) -> dict[str, Any]:
     """All of a saved fit but its data."""
     return {
-        "format": FIT_FORMAT,
+        "format": 1,
         "model": fit.model.name,
         "method": fit.method,
         "status": fit.status,
@@ -54,9 +60,17 @@ def summary(fit: Record) -> dict[str, Any]:
 def save(fit: Record, path: str | os.PathLike[str]) -> None:
     if not isinstance(fit.data, LifeData):
         raise DataError("only a fit to LifeData can be saved")
-    write_atomically(
-        path, strict_json({**summary(fit), "data": data_to_dict(fit.data)}, None) + "\n"
-    )
+    fields = {**summary(fit), "data": data_to_dict(fit.data)}
+    write_atomically(path, strict_json(fields | {"format": _format_of(fields)}, None) + "\n")
+
+
+def _format_of(fields: dict[str, Any]) -> int:
+    """The lowest that holds it all: a release that reads only format 1 would drop a cutoff."""
+    model, data = fields["definition"], fields["data"]
+    families = set(model.get("name", "weibull").removesuffix("-mixture").split("+"))
+    newer = {*model, *data} & {"factors", "steps", "limited", "modes", "cause", "cutoff"}
+    has_text = any(column.dtype.kind == "U" for column in data["stress"].values())
+    return 2 if newer or has_text or families - _FAMILIES_OF_FORMAT_1 else 1
 
 
 def load(path: str | os.PathLike[str], model: Model | None = None) -> Record:
@@ -69,10 +83,11 @@ def load(path: str | os.PathLike[str], model: Model | None = None) -> Record:
     version = saved.get("format") if isinstance(saved, dict) else None
     if not isinstance(version, int):
         raise DataError(f"{path} is not a saved fit: it has no format version")
-    if version != FIT_FORMAT:
-        raise DataError(f"{path} has format {version}; this jaxrel reads {FIT_FORMAT}. Upgrade it")
+    if not 1 <= version <= FIT_FORMAT:
+        known = f"this jaxrel reads 1 to {FIT_FORMAT}"
+        raise DataError(f"{path} has format {version}; {known}. Upgrade it")
     try:
-        return _from_format_1(saved, model)
+        return _record(saved, model)
     except DataError as error:
         raise DataError(f"{path}: {error}") from error
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
@@ -97,8 +112,10 @@ def _params(fields: dict[str, Any], model: Model) -> dict[str, float]:
     return {name: _number(fields["params"], name) for name in model.domains}
 
 
-def _from_format_1(saved: dict[str, Any], own: Model | None) -> Record:
-    model = rebuild(saved["definition"], own)
+def _record(saved: dict[str, Any], own: Model | None) -> Record:
+    data = _data_from_dict(saved["data"])
+    own = own.suited_to(data.stress, data.causes) if isinstance(own, Model) else own
+    model = rebuild(saved["definition"], own).suited_to(data.stress, data.causes)
     size = len(model.free)
     if saved["status"] not in _STATUSES:
         raise DataError(f"status must be one of {', '.join(_STATUSES)}, not {saved['status']!r}")
@@ -113,7 +130,7 @@ def _from_format_1(saved: dict[str, Any], own: Model | None) -> Record:
     ]
     return Record(
         model=model,
-        data=_data_from_dict(saved["data"]),
+        data=data,
         method=_typed(saved, "method", str, "text"),
         status=saved["status"],
         params=_params(saved, model),

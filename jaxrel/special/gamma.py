@@ -54,7 +54,8 @@ def _by_series(a: Array, log_x: Array, front: Array) -> tuple[Array, Array]:
     return jnp.where(early, direct, other), jnp.where(early, other, direct)
 
 
-def _stirling(q: Array) -> Array:
+@smooth
+def stirling(q: Array) -> Array:
     """log Gamma(a) less Stirling's formula, at a = 1 / q^2.
 
     A small a is first raised by the recurrence. JAX's own trigamma is slow to compile.
@@ -73,7 +74,7 @@ def _stirling(q: Array) -> Array:
 
 
 def log_density(q: Array, w: Array) -> Array:
-    return -0.5 * math.log(2 * math.pi) - smooth(_stirling)(q) - w * w * exp_remainder(q * w)
+    return -0.5 * math.log(2 * math.pi) - stirling(q) - w * w * exp_remainder(q * w)
 
 
 def _by_quadrature(q: Array, w: Array, density: Array) -> tuple[Array, Array]:

@@ -6,8 +6,7 @@ import jax
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import occupied
-from jaxrel.data.table import Table
+from jaxrel.data.summaries import occupied, stress_levels
 from jaxrel.errors import DataError
 from jaxrel.fitting.attempts import NEWTON
 from jaxrel.fitting.batch import OK, Fits, fit_many
@@ -21,8 +20,7 @@ _CELLS_AT_ONCE = 200_000
 def _strata(fit: Record, data: LifeData) -> list[np.ndarray]:
     """The stress levels, unless the stress is nearly continuous."""
     if fit.model.stresses:
-        table = np.column_stack([data.stress[name] for name in fit.model.stresses])
-        levels, index = np.unique(table, axis=0, return_inverse=True)
+        levels, index = stress_levels(data, fit.model.stresses)
         if data.units >= 3 * len(levels):
             return [np.flatnonzero(index == i) for i in range(len(levels))]
     return [np.arange(len(data))]
@@ -52,10 +50,9 @@ def resampled_links(fit: Record, replicates: int, seed: int) -> np.ndarray:
 
 def _refit(fit: Record, data: LifeData, counts: np.ndarray) -> Fits:
     def fit_one(row: int) -> Record:
-        resample = LifeData(data.lower, data.upper, counts[row], data.entry, data.stress)
-        return estimate(resample, fit.model, "newton", fit.params, 0)[0]
+        return estimate(data._but(count=counts[row]), fit.model, "newton", fit.params, 0)[0]
 
-    table = Table.of(data, fit.model.stresses)
+    table = fit.model.table(data)
     tables = jax.tree.map(lambda column: np.tile(column, (len(counts), 1)), table)
     tables.count[:] = counts
     stack = Stack(fit.model, tables, data, fit.params, True, np.zeros(len(counts), int))

@@ -21,12 +21,15 @@ class Quantity:
     """The parameter's position, the failed fraction, or the time."""
     stress: dict[str, Array] = field(default_factory=dict)
     test_stress: dict[str, Array] = field(default_factory=dict)
+    modes: tuple[str, ...] = field(default=(), metadata={"static": True})
+    """The competing modes that act, if not all do."""
 
     def value(self, model: Model, params: Params) -> Array:
         if self.kind == "parameter":
             values = jnp.stack([params[name] for name in model.domains])
             return values[jnp.asarray(self.argument).astype(int)]
-        lifetime = model.lifetime(params, self.stress)
+        only = {"only": self.modes} if self.modes else {}
+        lifetime = model.lifetime(params, self.stress, **only)
         if self.kind == "hazard":
             return lifetime.hazard(Times.at(self.argument))
         if self.kind == "mean":

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import jax
 
-from benchmarks import accuracy, release, scaling, speed
+from benchmarks import accuracy, models, release, scaling, speed
 from benchmarks.harness import Harness
 
 PARTS = {
     "scaling": scaling.run,
     "accuracy": accuracy.run,
     "speed": speed.run,
+    "models": models.run,
     "release": release.run,
 }
 

@@ -39,19 +39,21 @@ def _choose(surface: Surface, found: list[Attempt], own: bool) -> Solved:
     """
     best = next(iter(distinct(found)), None)
     higher = [x for x in found if best is None or height(x) > height(best) + 1e-6]
-    runs = [Runaway.of(surface, x) for x in sorted(higher, key=height, reverse=True)]
+    remark = "The likelihood rises higher towards a spike or an edge, where it has no maximum"
+    if best and (surface.model.has_spikes or not higher):
+        return Solved(best, "local", remark=remark if higher else "")
+    runs = [Runaway.of(surface, x, own) for x in sorted(higher, key=height, reverse=True)]
     for run in runs:
         if own and (edge := on_boundary(surface, run)):
             return Solved(edge, "boundary")
-        lost = run.far and (not own or (best is None and run is runs[0]))
-        if (run.level and height(run.attempt) > height(runs[0].attempt) - 1e-3) or lost:
+        reason = run.reason(surface)
+        leads = run.level and height(run.attempt) > height(runs[0].attempt) - 1e-3
+        if reason and (leads or (run is runs[0] and (best is None or not own))):
             told = faults(surface, run.attempt.point.params) if run.level else []
-            raise NoMLEError(". ".join([run.reason(), *(f"Or else {text}" for text in told)]))
-    if best is None or (runs and not own):
+            raise NoMLEError(". ".join([reason, *(f"Or else {text}" for text in told)]))
+    if best is None or not own:
         remark = f"The search failed from {len(found)} starts; there may be an MLE. Give start="
-        return Solved(runs[0].attempt, "local", remark=remark)
-    remark = "The likelihood rises higher towards a spike or an edge, where it has no maximum"
-    return Solved(best, "local", remark=remark if runs else "")
+    return Solved(best if best and own else runs[0].attempt, "local", remark=remark)
 
 
 def height(attempt: Attempt) -> float:

@@ -21,21 +21,32 @@ class Runaway(NamedTuple):
 
     @classmethod
     @np.errstate(all="ignore")
-    def of(cls, surface: Surface, attempt: Attempt) -> "Runaway":
+    def of(cls, surface: Surface, attempt: Attempt, own: bool) -> "Runaway":
         model, end = surface.model, attempt.point.params
         scales = np.linalg.norm(surface.chart(attempt.start).basis, axis=1)
         moves = (model.link(end) - model.link(attempt.start)) / scales
-        score, _ = likelihood.score_and_hessian(model, end, surface.table)
-        slopes = np.nan_to_num(np.asarray(score), nan=0.0) @ model.link_jacobian(end) * scales
-        level = np.isfinite(score).any() and np.abs(slopes).max() < 1e-4
+        level = attempt.point.distance < 1e-2
+        if own or not (level or np.abs(moves).max() > 6):  # The score costs a compilation.
+            score, _ = likelihood.score_and_hessian(model, end, surface.table)
+            slopes = np.nan_to_num(np.asarray(score), nan=0.0) @ model.link_jacobian(end) * scales
+            level = np.isfinite(score).any() and np.abs(slopes).max() < 1e-4
         return cls(attempt, dict(zip(model.free, np.nan_to_num(moves, nan=np.inf))), bool(level))
 
     @property
     def far(self) -> bool:
         return max(map(abs, self.moves.values())) > 6
 
-    def reason(self) -> str:
+    def reason(self, surface: Surface) -> str:
         """Why there is no MLE, if this run is evidence of that."""
+        if known := surface.model.limit(self.moves, self.attempt.point.params):
+            return known
+        later = max(self.moves.get(name, 0.0) for name in ("scale", "mu", "mean", "intercept"))
+        if not surface.model.bare and surface.data.right_truncated and later > 6:
+            return (
+                "the likelihood keeps rising as life grows without limit: below their cutoffs the "
+                "failures follow a power law, and nothing shows what share they are of all units. "
+                "Add the number of units that have not failed, or fix the scale"
+            )
         if self.far:
             runaways = [
                 f"{name} {'grows' if move > 0 else 'falls'}"

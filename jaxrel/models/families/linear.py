@@ -13,6 +13,8 @@ from jaxrel.data.table import Table
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import (
     EXTREME_VALUE,
+    LARGEST_EXTREME_VALUE,
+    LocationScale,
     LogLocationScale,
     Standard,
 )
@@ -35,9 +37,12 @@ class LinearModel(Model):
     """
 
     kind = "linear"
+    has_diagonal_basis = False
     coefficients: tuple[str, ...]
     dispersion: str | None
     """"shape" is the slope, "sigma" its reciprocal; None holds the slope at 1."""
+
+    on_log_time = True
 
     @property
     def standard(self) -> Standard:
@@ -45,6 +50,12 @@ class LinearModel(Model):
 
     def regressors(self, stress: Mapping[str, Array], xp: Any = np) -> list[Array]:
         return [1.0]
+
+    def response(self, times: Array, xp: Any = np) -> Array:
+        """The scale on which it is location-scale. A time of 0 is the start, which is -inf."""
+        if self.on_log_time:
+            return xp.log(times)
+        return xp.where(times == 0, -np.inf, times)
 
     def slope(self, params: Params) -> Any:
         if self.dispersion is None:
@@ -83,7 +94,7 @@ class LinearModel(Model):
     def design(self, data: LifeData) -> Design:
         columns = np.empty((len(data), len(self.free_coefficients)))
         offset = 0.0
-        for name, x in zip(self.coefficients, self.regressors(data.stress)):
+        for name, x in zip(self.coefficients, self.regressors(self.coded(data.stress))):
             if name in self.fixed:
                 offset = offset + self.coefficient(self.fixed, name) * x
             else:
@@ -92,7 +103,7 @@ class LinearModel(Model):
 
     def starts(self, data: LifeData) -> list[Params]:
         """Least squares on log times, made wide enough that no row starts far out in a tail."""
-        share, response = data.count / data.units, np.log(typical_times(data))
+        share, response = data.count / data.units, self.response(typical_times(data))
         if self._only_intercept:
             coefficients = share[None] @ response
             residuals = response - coefficients
@@ -110,7 +121,8 @@ class LinearModel(Model):
             return None
         lower = tables.lower if tables.entry is None else xp.maximum(tables.lower, tables.entry)
         times = xp.where(tables.upper < np.inf, (lower + tables.upper) / 2, lower)
-        response = xp.log(xp.where(times > 0, times, times.max(axis=-1, keepdims=True)))
+        times = xp.where(times > 0, times, times.max(axis=-1, keepdims=True))
+        response = self.response(times, xp)
         centre = (tables.count * response).sum(axis=-1) / tables.count.sum(axis=-1)
         residuals = xp.where(tables.count > 0, response - centre[..., None], 0.0)
         failures = xp.where(tables.upper < np.inf, tables.count, 0.0).sum(axis=-1)
@@ -127,6 +139,8 @@ class LinearModel(Model):
             slope = 1.0 / xp.where(spread > 1e-12, spread, 1.0)
         else:
             slope = self.slope(self.fixed) + xp.zeros(residuals.shape[:-1])
+        if self.standard is LARGEST_EXTREME_VALUE:  # Its early tail is the one that falls steeply.
+            slope = slope / 2 if self.free_slope else slope
         if self.standard is not EXTREME_VALUE or self.coefficients[0] in self.fixed:
             return slope, 0.0
         # The best intercept for this slope, were every failure at its typical time.
@@ -168,6 +182,11 @@ def whitening(columns: np.ndarray, share: np.ndarray) -> np.ndarray:
 
 class LogFamily(LinearModel):
     can_mix = True
+
+    @property
+    def scale_name(self) -> str:  # type: ignore[override]
+        return self.coefficients[0] * self.on_log_time
+
     moments: ClassVar[tuple[float, float]]
     """The mean and standard deviation of Z."""
 
@@ -177,3 +196,23 @@ class LogFamily(LinearModel):
 
     def matching_each(self, centres: Array, spreads: Array) -> Params:
         return self.matching(centres, spreads)
+
+
+class TimeFamily(LogFamily):
+    """T = mu + sigma Z. Some of its mass lies below 0."""
+
+    on_log_time, below_zero = False, True
+    coefficients, dispersion = ("mu",), "sigma"
+
+    def __init__(self, *, mu: float | None = None, sigma: float | None = None) -> None:
+        self._declare(self.family, {"mu": "real", "sigma": "positive"}, {"mu": mu, "sigma": sigma})
+
+    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
+        slope = self.slope(params)
+        return Lifetime.single(LocationScale(self.standard, params["mu"], slope, self.moments[0]))
+
+    def matching(self, centre: Array, spread: Array) -> Params:
+        return super().matching(np.exp(centre), np.exp(centre) * spread)
+
+    def rescaled(self, params: Params, factor: float) -> Params:
+        return {name: value * factor for name, value in params.items()}

@@ -1,0 +1,74 @@
+"""The Burr XII family."""
+
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxrel.data.table import Times
+from jaxrel.models.distributions import EXTREME_VALUE, LOGISTIC
+from jaxrel.models.families.curved import CurvedFamily
+from jaxrel.runtime.numerics import Array, Params
+
+
+class _Burr(NamedTuple):
+    shape: Array
+    power: Array
+    scale: Array
+
+    def _z(self, t: Times) -> Array:
+        return self.shape * (t.log - jnp.log(self.scale))
+
+    def log_pdf(self, t: Times) -> Array:
+        log_hazard = jnp.log(self.power * self.shape) - t.log + LOGISTIC.log_tails(self._z(t))[1]
+        return log_hazard + self.log_sf(t)
+
+    def log_sf(self, t: Times) -> Array:
+        return self.power * LOGISTIC.log_sf(self._z(t))
+
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        """log F by way of log(-log S), which does not underflow early in life."""
+        z = self._z(t)
+        early = z < -20
+        rest = jnp.log(-LOGISTIC.log_sf(jnp.where(early, 0.0, z)))
+        log_hazards = jnp.log(self.power) + jnp.where(
+            early, z - jnp.exp(jnp.minimum(z, 0.0)) / 2, rest
+        )
+        return self.log_sf(t), EXTREME_VALUE.log_tails(log_hazards)[1]
+
+    def at_hazard(self, hazard: Array) -> Array:
+        return self.scale * jnp.exp(LOGISTIC.at_hazard(hazard / self.power) / self.shape)
+
+    def mean(self) -> Array:
+        finite, part = self.shape * self.power > 1, 1.0 / self.shape
+        spare = jnp.where(finite, self.power - part, 1.0)
+        log_mean = lax.lgamma(spare) + lax.lgamma(1.0 + part) - lax.lgamma(1.0 * self.power)
+        return jnp.where(finite, self.scale * jnp.exp(log_mean), jnp.inf)
+
+
+class Burr12(CurvedFamily):
+    """S(t) = (1 + (t / scale)^shape)^-power."""
+
+    family, distribution, scale_name = "burr12", _Burr, "scale"
+    ranges: ClassVar = {"shape": "positive", "power": "positive", "scale": "positive"}
+
+    def guesses(self, centre: float, spread: float) -> list[Params]:
+        """The mean and standard deviation of shape * log(T / scale) depend on the power alone."""
+        moments = {1.0: (0.0, 1.81), 5.0: (-2.08, 1.37), 0.25: (3.65, 4.34)}
+        return [
+            {"shape": size / spread, "power": power, "scale": np.exp(centre - mean * spread / size)}
+            for power, (mean, size) in moments.items()
+        ]
+
+    def limit(self, moves: Mapping[str, float], params: Params) -> str:
+        if moves.get("power", 0.0) > 6:
+            return (
+                "the likelihood keeps rising as the power grows without limit, where the family "
+                "becomes the Weibull. Use weibull"
+            )
+        return (
+            "the likelihood keeps rising as the power falls to 0, where the family becomes a "
+            "Pareto law from the first failure. Use frechet or loglogistic, or fix the power"
+        ) * bool(moves.get("power", 0.0) < -6)

@@ -1,0 +1,26 @@
+"""The gamma family."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.models.families.curved import CurvedFamily
+from jaxrel.models.families.generalized_gamma import Prentice
+from jaxrel.runtime.numerics import Array, Params
+
+
+def _gamma(shape: Array, scale: Array) -> Prentice:
+    return Prentice(jnp.log(shape) + jnp.log(scale), shape**-0.5, shape**-0.5)
+
+
+class Gamma(CurvedFamily):
+    """The density is proportional to t^(shape - 1) exp(-t / scale)."""
+
+    family, distribution, scale_name = "gamma", _gamma, "scale"
+    ranges: ClassVar = {"shape": "positive", "scale": "positive"}
+
+    def guesses(self, centre: float, spread: float) -> list[Params]:
+        # The variance of log T is about 1 / shape + 1 / shape^2.
+        shape = self.fixed.get("shape", (1 + np.sqrt(1 + 4 * spread**2)) / (2 * spread**2))
+        return [{"shape": shape, "scale": np.exp(centre + 0.6 / shape) / shape}]

@@ -1,0 +1,56 @@
+"""The generalized, or exponentiated, exponential family."""
+
+from typing import ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxrel.data.table import Times
+from jaxrel.models.distributions import EXTREME_VALUE, log_one_minus_exp
+from jaxrel.models.families.curved import CurvedFamily
+from jaxrel.runtime.numerics import Array, Params
+
+
+class _Exponentiated(NamedTuple):
+    shape: Array
+    scale: Array
+
+    def _log_cdf_of_one(self, t: Times) -> Array:
+        return EXTREME_VALUE.log_tails(t.log - jnp.log(self.scale))[1]
+
+    def log_pdf(self, t: Times) -> Array:
+        power = (self.shape - 1) * self._log_cdf_of_one(t)
+        return jnp.log(self.shape / self.scale) + power - t.value / self.scale
+
+    def log_sf(self, t: Times) -> Array:
+        return self.log_tails(t)[0]
+
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        """By way of log(-log F), which does not underflow late in life."""
+        x = t.value / self.scale
+        late = x > 20
+        early = jnp.log(-jnp.where(late, -1.0, self._log_cdf_of_one(t)))
+        z = jnp.log(self.shape) + jnp.where(late, jnp.exp(-x) / 2 - x, early)
+        log_cdf, log_sf = EXTREME_VALUE.log_tails(z)
+        return log_sf, log_cdf
+
+    def at_hazard(self, hazard: Array) -> Array:
+        return -self.scale * log_one_minus_exp(log_one_minus_exp(-hazard) / self.shape)
+
+    def mean(self) -> Array:
+        return self.scale * (lax.digamma(self.shape + 1.0) + np.euler_gamma)
+
+
+class GeneralizedExponential(CurvedFamily):
+    """F(t) = (1 - exp(-t / scale))^shape."""
+
+    family, distribution, scale_name = "generalized-exponential", _Exponentiated, "scale"
+    ranges: ClassVar = {"shape": "positive", "scale": "positive"}
+
+    def guesses(self, centre: float, spread: float) -> list[Params]:
+        rough = np.exp(min(1.28 / spread - 1, 100.0)) if spread < 1.28 else 1.28 / spread
+        shape = self.fixed.get("shape", rough)
+        return [
+            {"shape": shape, "scale": np.exp(centre) / -np.log(-np.expm1(np.log(0.45) / shape))}
+        ]

@@ -1,0 +1,110 @@
+"""A family that begins at a threshold, which may be negative.
+
+With exact failure times the likelihood is unbounded as the threshold nears the first of them, so
+the estimate is the interior local maximum.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import typical_times
+from jaxrel.data.table import Times
+from jaxrel.models.base import Model
+from jaxrel.models.distributions import LogLocationScale
+from jaxrel.models.families.linear import LogFamily
+from jaxrel.models.lifetime import Lifetime
+from jaxrel.runtime.numerics import Array, Params
+
+
+class Shifted(NamedTuple):
+    threshold: Array
+    rest: LogLocationScale
+
+    def _age(self, t: Times) -> tuple[Array, Times]:
+        begun = t.value > self.threshold
+        return begun, Times.at(
+            jnp.where(begun, t.value - self.threshold, jnp.exp(self.rest.location))
+        )
+
+    def log_pdf(self, t: Times) -> Array:
+        begun, age = self._age(t)
+        return jnp.where(begun, self.rest.log_pdf(age), -jnp.inf)
+
+    def log_sf(self, t: Times) -> Array:
+        begun, age = self._age(t)
+        return jnp.where(begun, self.rest.log_sf(age), 0.0)
+
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        begun, age = self._age(t)
+        log_sf, log_cdf = self.rest.log_tails(age)
+        return jnp.where(begun, log_sf, 0.0), jnp.where(begun, log_cdf, -jnp.inf)
+
+    def at_hazard(self, hazard: Array) -> Array:
+        return self.threshold + self.rest.at_hazard(hazard)
+
+    def mean(self) -> Array:
+        return self.threshold + self.rest.mean()
+
+
+class ShiftedFamily(Model):
+    has_spikes = below_zero = True
+    rest: ClassVar[LogFamily]
+    """The family of T - threshold."""
+    far_limit: ClassVar[str]
+    """The family that it becomes as the threshold falls without limit."""
+
+    def __init__(self, **fixed: float | None) -> None:
+        self._declare(self.family, {"threshold": "real", **self.rest.domains}, fixed)
+
+    def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
+        rest = self.rest.lifetime(params, {}).parts[0]
+        return Lifetime.single(Shifted(params["threshold"], rest))  # type: ignore[arg-type]
+
+    def starts(self, data: LifeData) -> list[Params]:
+        """Thresholds from just before the first failure to far below it."""
+        failures = typical_times(data)[~data.survived]
+        first = data.upper.min()
+        width = max(np.median(failures) - first, np.ptp(failures) / 10, first / 1000)
+        gaps = [
+            *(width * np.array([0.02, 0.1, 0.3, 1, 3, 10])),
+            *(first * np.array([0.15, 0.5, 1])),
+        ]
+        rest = self.rest._with_fixed({k: x for k, x in self.fixed.items() if k != "threshold"})
+        found = []
+        for threshold in {self.fixed.get("threshold", first - gap) for gap in gaps}:
+            lower = np.where(data.lower > 0, np.maximum(data.lower - threshold, 0.0), 0.0)
+            if threshold < first:
+                ages = LifeData(lower, data.upper - threshold, data.count)
+                found.append({"threshold": float(threshold), **rest.starts(ages)[0]})
+        return sorted(found, key=lambda start: -start["threshold"])
+
+    def steps(self, params: Params) -> list[Array]:
+        width = 1 / self.rest.slope(params)
+        scale = np.exp(self.rest.coefficient(params, self.rest.coefficients[0]))
+        sizes = {
+            "threshold": 0.3 * scale * np.minimum(width, 1 / width),
+            "scale": width,
+            "mu": width,
+        }
+        return [sizes.get(name, 1.0) for name in self.free]
+
+    def rescaled(self, params: Params, factor: float) -> Params:
+        return self.rest.rescaled(params, factor) | {"threshold": params["threshold"] * factor}
+
+    def limit(self, moves: Mapping[str, float], params: Params) -> str:
+        if moves.get("threshold", 0.0) < -6:
+            return (
+                f"the likelihood keeps rising as the threshold falls without limit, where the "
+                f"family becomes the {self.far_limit}. Use {self.far_limit}"
+            )
+        shape = (
+            f", where the shape is {params['shape']:.2g}" if params.get("shape", 2) < 1.1 else ""
+        )
+        return (
+            f"the likelihood has no interior maximum: it rises as the threshold nears the first "
+            f"failure{shape}. Use {self.rest.name} or exponential2, or fix the threshold"
+        ) * ("threshold" in moves)
