@@ -1,5 +1,6 @@
 """The data sets that a check runs on: those that the user gave, or samples of a scheme."""
 
+import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from jaxrel.likelihood import accepted
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Params
-from jaxrel.schemes import Scheme
+from jaxrel.schemes import Complete, Scheme
 
 _POOL = 200
 _STRETCHES = (0.8, 1.25, 0.5, 2.0, 0.2, 5.0, 0.02, 50.0)
@@ -32,6 +33,11 @@ class Case(NamedTuple):
 
 def _ordinary_truth(model: Model, scheme: Scheme) -> Params:
     """Parameters under which the plan sees both failures and survivors."""
+    if model.bare:
+        scheme._simulator(model)
+        if vars(model)["start"] is None:
+            raise DataError(f"give truth=, the parameters at which to simulate {model.name}")
+        return model.starts(None)[0]  # type: ignore[arg-type]
     scale = scheme._time_scale()
     if model.kind == "mixture":
         bumps = {
@@ -48,9 +54,11 @@ def _ordinary_truth(model: Model, scheme: Scheme) -> Params:
 def gather(
     data: Any, model: Model | str, truth: Mapping[str, float] | None
 ) -> tuple[Model, list[Case]]:
-    """One data set or scheme, or a list or dict of them."""
+    """One data set or scheme, or a list or dict of them; or the size of a simulator's samples."""
     model = as_model(model)
     items: Mapping[Any, Any]
+    if model.bare and isinstance(data, numbers.Integral) and (model.simulator or truth):
+        data = {f"samples of {data}": Complete(int(data))}
     if model.bare and not _are_several(model, data):
         items = {1: data}
     elif isinstance(data, Mapping):

@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxrel import schemes
 from jaxrel.checking.boundary import check_value
-from jaxrel.checking.cases import Case, gather, over_samples
-from jaxrel.checking.conclusion import conclude
+from jaxrel.checking.cases import Case, gather
 from jaxrel.checking.diagnosis import reads_its_data
 from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
+from jaxrel.checking.inquiry import Inquiry, Screen, on_samples
 from jaxrel.checking.reference import Edge, maximum, reference, rival
 from jaxrel.checking.report import Check, Report, undecided
 from jaxrel.checking.updates import TOLERANCE
@@ -20,6 +20,7 @@ from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_params
+from jaxrel.models.simulator import size_of
 from jaxrel.runtime.numerics import Params, float64
 
 _GROWTH = (1, 10, 100)
@@ -39,6 +40,7 @@ def check_estimator(
     seed: int = 0,
     timeout: float = 20.0,
     explain: bool = True,
+    repair: bool = False,
 ) -> Report:
     """Check that `estimator(data) -> params` is the MLE.
 
@@ -48,20 +50,33 @@ def check_estimator(
     The other arguments are those of `check_update`.
     """
     model, cases = gather(data, model, truth)
-    formula, tolerance = Guarded(estimator, timeout), positive_number("tolerance", tolerance)
+    tolerance = positive_number("tolerance", tolerance)
 
-    def examine(data: Any, _: Any = None) -> Finding:
+    def examine(formula: Guarded, data: Any, _: Any = None) -> Finding:
         finding = _exact(formula, model, data, tolerance)
         finding.explainable = bool(finding.failure) and reads_its_data(formula, data)
         return finding
 
-    with formula.watched():
-        if approximate:
-            pairs = [(x, closes_on_mle(formula, model, x, tolerance, seed)) for x in cases]
-        else:
-            pairs = [over_samples(model, case, examine, seed, _SAMPLES) for case in cases]
-        recheck = examine if explain and not approximate else None
-        return conclude(f"{formula.title} for {model}", pairs, recheck)
+    def closes(formula: Guarded, case: Case, seed: int) -> tuple[Case, Finding]:
+        return case, closes_on_mle(formula, model, case, tolerance, seed)
+
+    def screen(case: Case) -> Screen:
+        sample = case.data
+        if approximate and case.scheme and case.truth:
+            sample = case.scheme._resized(max(1, 1000 / case.scheme.n)).simulate(model, case.truth)
+        found, allowed = reference(model, sample), 1.5 if approximate else tolerance
+
+        def near(formula: Guarded) -> bool:
+            params = as_params(formula(sample), model, closed=True)
+            if isinstance(params, Fault) or isinstance(found, str):
+                return not isinstance(params, Fault)
+            return found.distance(params) <= allowed
+
+        return near
+
+    judge = closes if approximate else on_samples(model, examine, _SAMPLES)
+    inquiry = Inquiry(model, cases, seed, timeout, judge, screen, None if approximate else examine)
+    return inquiry.report(estimator, explain, repair)
 
 
 def _exact(formula: Guarded, model: Model, data: Any, tolerance: float) -> Finding:
@@ -114,12 +129,18 @@ def closes_on_mle(
     formula: Guarded, model: Model, case: Case, tolerance: float, seed: int
 ) -> Finding:
     scheme, truth = case.scheme, case.truth
+    if model.bare and not (model.simulator and model.simulator.has_size):
+        reason = "an approximation is judged as n grows: give the model simulate(params, n, rng)"
+        return Finding([undecided("closes on the MLE", reason)])
     if scheme is None or truth is None:
         found = reference(model, case.data)
         if isinstance(found, str):
             return Finding.without_reference(found)
-        simple = not model.bare and not model.stresses
-        scheme, truth = _plan_of(case.data) if simple else None, found.params
+        truth = found.params
+        if model.bare:
+            scheme = schemes.Complete(max(size_of(case.data), 10))
+        else:
+            scheme = None if model.stresses else _plan_of(case.data)
     if scheme is None:
         reason = "an approximation is judged as n grows: give a scheme to simulate from"
         return Finding([undecided("closes on the MLE", reason)])

@@ -11,6 +11,7 @@ from jaxrel.errors import NoMLEError
 from jaxrel.fitting.components import best_without_cluster, is_cluster
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
+from jaxrel.models.domains import NAMED, ordinary
 from jaxrel.results.fit import Fit, fit
 from jaxrel.runtime.numerics import Params
 from jaxrel.uncertainty.intervals import link_covariance
@@ -82,7 +83,7 @@ class Reference(Frame):
 
     def __init__(self, best: Fit) -> None:
         super().__init__(
-            best.model, best.data, best.params, np.linalg.cholesky(link_covariance(best))
+            best.model, best.data, best.scalars, np.linalg.cholesky(link_covariance(best))
         )
         self.fit = best
 
@@ -95,10 +96,13 @@ class Edge:
 
     def inner_points(self) -> list[Params]:
         """Three starts, between the maximum and points that are well inside."""
-        model, best, found = self.fit.model, self.fit.params, []
+        model, best, found = self.fit.model, self.fit.scalars, []
         shares = [name for name in model.free if model.domains[name] in ("unit", "weight")]
         for pull in (0.1, 0.5, 0.9):
             centre = {name: best[name] * (1 + pull) or 1.0 for name in model.free}
+            centre |= {
+                k: ordinary(model.domains[k]) for k in centre if model.domains[k] not in NAMED
+            }
             centre |= dict.fromkeys(shares, 1 / (len(shares) + 1))
             found.append(best | {k: best[k] + pull * (x - best[k]) for k, x in centre.items()})
         return found

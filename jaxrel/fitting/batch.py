@@ -44,7 +44,7 @@ class Fits(NamedTuple):
         else:
             self.outcome[row] = NOT_CONVERGED if fit.status == "not_converged" else OK
             if self.outcome[row] == OK:
-                self.estimates[row] = [fit.params[name] for name in fit.model.free]
+                self.estimates[row] = [fit.scalars[name] for name in fit.model.free]
                 self.errors[row] = np.sqrt(fit.covariance.diagonal())
                 self.iterations[row] = fit.iterations
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxrel.data.checks import whole_number
 from jaxrel.data.summaries import occupied
-from jaxrel.errors import warn
+from jaxrel.errors import NoMLEError, warn
 from jaxrel.fitting.attempts import Attempt, Method, Solved
 from jaxrel.fitting.existence import examine
 from jaxrel.fitting.methods import chosen
@@ -101,6 +101,9 @@ def _renamed(base: Record, model: Model) -> Record:
         with np.errstate(all="ignore"):
             values = model.from_base({name: np.float64(x) for name, x in params.items()})
         return {name: float(value) for name, value in values.items()}
+
+    if base.status != "not_converged" and (fault := model.outside_interval(converted(base.params))):
+        raise NoMLEError(f"the maximum of {base.model} is outside the given domain: {fault}")
 
     def vector(values: Array) -> Array:
         return jnp.stack(list(model.from_base(dict(zip(base.model.free, values))).values()))

@@ -1,12 +1,13 @@
 """What fitting returns: an estimate as plain data."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.models.base import Model
+from jaxrel.models.vectors import grouped
 from jaxrel.runtime.numerics import Params
 
 
@@ -26,8 +27,8 @@ class Record:
     method: str
     status: str
     """"global" (proved), "local", "boundary", "approximate" or "not_converged"."""
-    params: dict[str, float]
-    """Every parameter, fixed ones included."""
+    params: dict[str, Any]
+    """Every parameter, fixed ones included. In a `Fit`, a vector is one array."""
     covariance: np.ndarray
     """Of the free parameters, in the order of `model.free`, from the observed information."""
     loglik: float
@@ -39,7 +40,21 @@ class Record:
     _resamples: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
 
     @property
-    def se(self) -> dict[str, float]:
-        """Standard errors: 0 for a fixed parameter, NaN where there is none."""
+    def scalars(self) -> Params:
+        """`params`, with each vector as its scalars."""
+        return self.model.scalars(self.params)
+
+    @property
+    def scalar_errors(self) -> dict[str, float]:
         errors = dict(zip(self.model.free, np.sqrt(self.covariance.diagonal()).tolist()))
-        return {name: errors.get(name, 0.0) for name in self.params}
+        return {name: errors.get(name, 0.0) for name in self.scalars}
+
+    @property
+    def se(self) -> dict[str, Any]:
+        """Standard errors: 0 for a fixed parameter, NaN where there is none."""
+        errors = grouped(self.model.vectors, self.scalar_errors)
+        for vector in self.model.vectors:
+            if vector.weights:
+                own = np.isin(self.model.free, vector.scalars)
+                errors[vector.name][-1] = np.sqrt(self.covariance[np.ix_(own, own)].sum())
+        return errors

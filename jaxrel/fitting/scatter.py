@@ -11,6 +11,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import typical_times
 from jaxrel.fitting.surface import Surface
+from jaxrel.models.domains import bounds, unlinked
 from jaxrel.runtime.numerics import Params
 
 _POINTS, _KEPT, _ROUNDS = 1024, 12, 3
@@ -48,11 +49,21 @@ def _candidates(data: Any) -> dict[str, np.ndarray]:
     return {"real": real, "positive": positive, "unit": shares, "weight": shares}
 
 
+def _axis(options: Mapping[str, np.ndarray], domain: str) -> np.ndarray:
+    if domain in options:
+        return options[domain]
+    low, high = bounds(domain)
+    values = np.concatenate([*options.values(), unlinked(domain, np.linspace(-4, 4, 17))])
+    return values[(low < values) & (values < high)]
+
+
 def scattered(surface: Surface) -> list[Params]:
     """The likeliest of many random mixes, and then of their variants in one parameter."""
     model, random = surface.model, np.random.default_rng(0)
     options = _candidates(surface.sample)
-    axes = [options[model.domains[name]] for name in model.free]
+    if weights := sum(vector.size for vector in model.vectors if vector.weights):
+        options["weight"] = options["weight"] * 2 / weights
+    axes = [_axis(options, model.domains[name]) for name in model.free]
 
     def drawn(count: int) -> np.ndarray:
         return np.column_stack([random.choice(axis, count) for axis in axes])

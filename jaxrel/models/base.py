@@ -15,11 +15,11 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError
+from jaxrel.models.domains import NAMED, bounds, linked, slope, unlinked
 from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.simulator import Simulator
+from jaxrel.models.vectors import Vectors, flat_values, on_scalars
 from jaxrel.runtime.numerics import Array, Params
-
-RANGES = {"real": (-math.inf, math.inf), "positive": (0.0, math.inf), "unit": (0.0, 1.0)}
-RANGES["weight"] = RANGES["unit"]  # and the weights of one model sum to less than 1
 
 
 class Model:
@@ -50,6 +50,10 @@ class Model:
     has_diagonal_basis = True
     bare = False
     """It is only a log-likelihood, of data of any type."""
+    vectors: Vectors = ()
+    """The parameters that users see as arrays. `domains` holds their scalars."""
+    simulator: Simulator | None = None
+    """The user's function that draws the data of a bare log-likelihood."""
     kinked = False
     """Its likelihood has kinks, at which the maximum may lie."""
     can_mix = False
@@ -79,6 +83,12 @@ class Model:
                 order = np.argsort(levels)
                 found[name] = 1.0 * order[np.searchsorted(levels, found[name], sorter=order)]
         return found
+
+    def for_formula(self, function: Any) -> Any:
+        """A user's formula, as one that takes and returns a number for each parameter."""
+        if not self.vectors or not callable(function):
+            return function
+        return on_scalars(self.vectors, self.free, function)
 
     def table(self, data: LifeData) -> Table:
         stress = self.coded({name: data.stress[name] for name in self.stresses})
@@ -178,9 +188,9 @@ class Model:
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.domains if name not in self.fixed)
 
-    def fix(self, **values: float) -> Self:
+    def fix(self, **values: Any) -> Self:
         """A copy of the model with these parameters held fixed."""
-        return self._with_fixed(self._checked_values({**self.fixed, **values}))
+        return self._with_fixed(self._checked_values({**self.fixed, **self.scalars(values)}))
 
     def _with_fixed(self, fixed: dict[str, Any]) -> Self:
         twin = object.__new__(type(self))
@@ -211,6 +221,12 @@ class Model:
 
     # Parameter values.
 
+    def scalars(self, params: Mapping[str, Any]) -> Any:
+        """With each vector's array as its scalars."""
+        if not self.vectors or not isinstance(params, Mapping):
+            return params
+        return flat_values(self.vectors, params)
+
     def check_names(self, params: Mapping[str, Any], required: tuple[str, ...] = ()) -> None:
         known = f"the parameters of {self.name} are {', '.join(self.domains)}"
         if not isinstance(params, Mapping):
@@ -231,17 +247,24 @@ class Model:
 
     def complete(self, params: Mapping[str, Any]) -> Params:
         """Checked floats for every parameter, in order. Fixed values need not be given."""
+        params = self.scalars(params)
         self.check_names(params, self.free)
         return self._checked_values({**params, **self.fixed})
 
     def outside_domain(self, params: Params) -> str:
         """Why these values are not allowed, or an empty string."""
         for name, value in params.items():
-            low, high = RANGES[self.domains[name]]
+            low, high = bounds(self.domains[name])
             if not low < value < high:
                 return f"{name} is {value:g}, but must lie in ({low:g}, {high:g})"
         total = sum(value for name, value in params.items() if self.domains[name] == "weight")
         return f"the weights sum to {total:g}, leaving none for the last" if total >= 1 else ""
+
+    def outside_interval(self, params: Params) -> str:
+        """As `outside_domain`, for the parameters that the user gave an interval."""
+        return self.outside_domain(
+            {k: x for k, x in params.items() if self.domains[k] not in NAMED}
+        )
 
     def _spare_weight(self) -> Any:
         return 1.0 - sum(v for k, v in self.fixed.items() if self.domains[k] == "weight")
@@ -254,23 +277,23 @@ class Model:
         last_weight = 1.0 - sum(params[k] for k in self.domains if self.domains[k] == "weight")
 
         def one(domain: str, value: Array) -> Array:
-            if domain in ("real", "positive"):
-                return value if domain == "real" else xp.log(value)
-            return xp.log(value) - xp.log(1.0 - value if domain == "unit" else last_weight)
+            if domain == "weight":
+                return xp.log(value) - xp.log(last_weight)
+            return linked(domain, value, xp)
 
         return xp.array([one(self.domains[name], params[name]) for name in self.free])
 
     def unlink(self, vector: Array, xp: ModuleType = np) -> Params:
         """The inverse of `link`, with the fixed values added. `xp` is NumPy or jax.numpy."""
         values = {
-            name: vector[i] if self.domains[name] == "real" else xp.exp(vector[i])
+            name: xp.exp(vector[i])
+            if self.domains[name] == "weight"
+            else unlinked(self.domains[name], vector[i], xp)
             for i, name in enumerate(self.free)
         }
         odds = 1.0 + sum(values[name] for name in values if self.domains[name] == "weight")
         for name in values:
-            if self.domains[name] == "unit":
-                values[name] = values[name] / (1.0 + values[name])
-            elif self.domains[name] == "weight":
+            if self.domains[name] == "weight":
                 values[name] = self._spare_weight() * values[name] / odds
         values.update(self.fixed)
         return {name: values[name] for name in self.domains}
@@ -293,11 +316,9 @@ class Model:
         """The diagonal of `link_jacobian`, which is all of it unless there are several weights."""
 
         def one(domain: str, value: Array) -> Array:
-            if domain == "real":
-                return 0.0 * value + 1.0
             if domain == "weight":
                 return value * (1.0 - value / self._spare_weight())
-            return value * (1.0 - value) if domain == "unit" else value
+            return slope(domain, value)
 
         return [one(self.domains[name], params[name]) for name in self.free]
 

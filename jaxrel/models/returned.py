@@ -1,11 +1,15 @@
 """What a user's formula returned, as parameters of a model or as a fault."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxrel.errors import DataError
 from jaxrel.models.base import Model
+from jaxrel.models.domains import bounds
+from jaxrel.models.vectors import flat_slopes, flat_values
 from jaxrel.runtime.numerics import Params
 
 
@@ -18,12 +22,20 @@ class Fault(NamedTuple):
 
 
 def as_numbers(result: Any, model: Model) -> Params | Fault:
-    """A formula's result as one float for each free parameter."""
+    """A formula's derivatives as one float for each free parameter."""
+    return _floats(result, model, flat_slopes)
+
+
+def _floats(result: Any, model: Model, flat: Callable[..., Params]) -> Params | Fault:
     if isinstance(result, Fault):
         return result
     if not isinstance(result, Mapping):
         wanted = ", ".join(model.free)
         return Fault("bad result", f"it returned {type(result).__name__}, not a dict of {wanted}")
+    try:
+        result = flat(model.vectors, result) if model.vectors else result
+    except DataError as error:
+        return Fault("bad result", f"in its result, {error}")
     values = {}
     for name in model.free:
         if name not in result:
@@ -37,7 +49,7 @@ def as_numbers(result: Any, model: Model) -> Params | Fault:
 
 def as_params(result: Any, model: Model, closed: bool = False) -> Params | Fault:
     """With `closed`, a value may lie on the end of its range, as a mass of 0 does."""
-    values = as_numbers(result, model)
+    values = _floats(result, model, flat_values)
     if isinstance(values, Fault):
         return values
     params = {name: model.fixed.get(name, values.get(name)) for name in model.domains}
@@ -52,4 +64,11 @@ def as_params(result: Any, model: Model, closed: bool = False) -> Params | Fault
 
 
 def _inward(model: Model, name: str, value: Any) -> float:
-    return value if model.domains[name] == "real" else (value + 1e-12) * (1 - 1e-9)
+    low, high = bounds(model.domains[name])
+    if low == 0:
+        return (value + 1e-12) * (1 - 1e-9)
+    return (
+        math.nextafter(value, high if value == low else low)
+        if value in (low, high) and math.isfinite(value)
+        else value
+    )

@@ -17,6 +17,7 @@ from jaxrel.errors import DataError
 from jaxrel.fitting import estimation
 from jaxrel.fitting.record import Record
 from jaxrel.models.base import Model
+from jaxrel.models.vectors import grouped
 from jaxrel.results import storage
 from jaxrel.runtime.numerics import float64
 from jaxrel.uncertainty.intervals import Estimate, as_reliability, estimate
@@ -35,6 +36,10 @@ class Fit(Record):
     each also takes a list.
     """
 
+    def __post_init__(self) -> None:
+        if self.model.vectors:
+            object.__setattr__(self, "params", grouped(self.model.vectors, self.params))
+
     @property
     def aicc(self) -> float:
         """With n the number of units; infinite unless n exceeds the free parameters by over 1."""
@@ -50,7 +55,7 @@ class Fit(Record):
         return self.data.units if isinstance(self.data, LifeData) else math.nan
 
     def interval(self, name: str, **options: Any) -> Estimate:
-        """One parameter."""
+        """One parameter, or one entry of a vector, such as "mu[0]"."""
         self.model.check_names({name: None})
         position = self.model.parameters.index(name)
         return estimate(self, Quantity("parameter", self.model.domains[name], position), **options)
@@ -130,7 +135,7 @@ class Fit(Record):
         storage.save(self, path)
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
+        values = ", ".join(f"{name}={value:.6g}" for name, value in self.scalars.items())
         return f"<Fit {self.model.name} ({self.status}): {values}; loglik={self.loglik:.6f}>"
 
 
@@ -140,7 +145,7 @@ def fit(
     model: Model | str = "weibull",
     method: str = "newton",
     *,
-    start: Mapping[str, float] | None = None,
+    start: Mapping[str, Any] | None = None,
     seed: int = 0,
     maximum: str = "earned",
 ) -> Fit:

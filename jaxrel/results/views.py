@@ -26,8 +26,8 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
     first = next(iter(estimates.values()), None)
     level = f" {100 * first.level:g}%" if first else ""
     rows = []
-    for name, value in fit.params.items():
-        error = "fixed" if name in fit.model.fixed else number(fit.se[name])
+    for name, value in fit.scalars.items():
+        error = "fixed" if name in fit.model.fixed else number(fit.scalar_errors[name])
         rows.append(
             [
                 name,
@@ -36,7 +36,7 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
                 *(_bounds(estimates[name]) if name in estimates else ["", ""]),
             ]
         )
-    derived = {name: estimate for name, estimate in estimates.items() if name not in fit.params}
+    derived = {name: estimate for name, estimate in estimates.items() if name not in fit.scalars}
     rows += [
         [name, number(estimate.value, 8), "", *_bounds(estimate)]
         for name, estimate in derived.items()

@@ -20,6 +20,8 @@ from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
 from jaxrel.models.series import Series
+from jaxrel.models.simulator import Simulator
+from jaxrel.models.vectors import grouped
 from jaxrel.runtime.numerics import Array, Params, compiled_lightly, float64
 from jaxrel.schemes.causes import Failures
 from jaxrel.schemes.support import FOREVER, check_finite, check_positive
@@ -74,6 +76,7 @@ class Scheme(Traceable):
 
     n: int
     _keeps_empty_rows: ClassVar[bool] = False
+    _only_a_size: ClassVar[bool] = False
     _inspects: ClassVar[bool] = False
     """Some of its failures are known only to lie in an interval."""
 
@@ -97,14 +100,34 @@ class Scheme(Traceable):
         return self.n
 
     @float64
-    def simulate(self, model: Model | str, params: Mapping[str, float], seed: int = 0) -> LifeData:
-        """One data set. The same seed always gives the same data."""
-        model = self._suited(as_model(model))
+    def simulate(self, model: Model | str, params: Mapping[str, Any], seed: int = 0) -> LifeData:
+        """One data set. The same seed always gives the same data.
+
+        Of a `LogLikelihood`, `Complete(n)` returns whatever its own `simulate` does.
+        """
+        model = as_model(model)
+        if model.bare:
+            values = grouped(model.vectors, model.complete(params))
+            return self._simulator(model)(values, self.n, whole_number("seed", seed, 0))
+        model = self._suited(model)
         self._check(model)
         truth = model.complete(params)
         self._check_truth(model, truth, {})
         draw = _simulate(self._coded(model), model, truth, whole_number("seed", seed, 0))
         return self._life_data(jax.device_get(draw), model)
+
+    def _simulator(self, model: Model) -> Simulator:
+        if model.simulator is None:
+            raise DataError(
+                f"the log-likelihood {model.name} has no survival function to draw from; "
+                "give LogLikelihood a function simulate=, or use a Family"
+            )
+        if not self._only_a_size:
+            raise DataError(
+                f"{model.name} is drawn by its own simulate function, which must do any "
+                f"censoring; use schemes.Complete(n), and not {type(self).__name__}"
+            )
+        return model.simulator
 
     def _suited(self, model: Model) -> Model:
         """The model, with the plan's levels for any factor that has none."""
@@ -206,6 +229,19 @@ class AtStresses(Scheme):
     @property
     def _levels(self) -> dict[str, np.ndarray]:
         return {name: np.array(self.stress[name]) for name in sorted(self.stress)}
+
+    def _simulator(self, model: Model) -> Simulator:
+        if model.simulator is None:
+            raise DataError(
+                f"the log-likelihood {model.name} has no survival function to draw from; "
+                "give LogLikelihood a function simulate=, or use a Family"
+            )
+        if not self._only_a_size:
+            raise DataError(
+                f"{model.name} is drawn by its own simulate function, which must do any "
+                f"censoring; use schemes.Complete(n), and not {type(self).__name__}"
+            )
+        return model.simulator
 
     def _suited(self, model: Model) -> Model:
         return model.suited_to(self._levels)

@@ -43,6 +43,7 @@ class Complete(Scheme):
 
     n: int
     _waits = True
+    _only_a_size = True
 
     def __post_init__(self) -> None:
         self._set(n=whole_number("n", self.n))

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.opaque import snapshot
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError, NoMLEError, NotApplicableError
 from jaxrel.fitting.batch import ERROR, NO_MLE, NOT_CONVERGED, Fits, fit_many
@@ -60,8 +61,36 @@ def _life_data(design: Design, task: Task, draws: Draw, row: int) -> LifeData:
     return design.cells[task.cell].scheme._life_data(draw, design.model)
 
 
+def _own_seeds(design: Design, cell: int, index: int) -> list[int]:
+    """For a user's simulator, and for the fit. No two replicates of a cell share one."""
+    firsts = np.random.SeedSequence([design.seed, cell]).generate_state(2).tolist()
+    return [(first + index) % 2**32 for first in firsts]
+
+
+def _one_by_one(design: Design, task: Task) -> Chunk:
+    """The data of a bare log-likelihood are of any type, and so cannot be stacked."""
+    model, count = design.model, min(task.size, design.replicates - task.first)
+    chunk = Chunk({name: Fits.empty(count, len(model.free)) for name in design.methods}, {})
+
+    def fit_one(method: str, data: Any, index: int) -> Record:
+        seed = _own_seeds(design, task.cell, index)[1]
+        return estimate(data, model, method, design.start, seed).record
+
+    for row, index in enumerate(range(task.first, task.first + count)):
+        data = replicate(design, task.cell, index)
+        for name, method in design.methods.items():
+            if isinstance(method, str):
+                chunk.fits[name].record(row, functools.partial(fit_one, method, data, index))
+            elif error := _users(chunk.fits[name], row, method, snapshot(data), model):
+                chunk.errors.setdefault(name, error)
+    return chunk
+
+
 @float64
 def replicate(design: Design, cell: int, index: int) -> LifeData:
+    if design.model.bare:
+        truth, scheme = design.cells[cell]
+        return scheme.simulate(design.model, truth, _own_seeds(design, cell, index)[0])
     size = design.chunk_sizes()[cell]
     task = Task(cell, index - index % size, size)
     return _life_data(design, task, _draws(design, task), index % size)
@@ -70,6 +99,8 @@ def replicate(design: Design, cell: int, index: int) -> LifeData:
 @float64
 def run_chunk(design: Design, task: Task) -> Chunk:
     """The last chunk of a cell is simulated at full size too, so that nothing is recompiled."""
+    if design.model.bare:
+        return _one_by_one(design, task)
     model, draws = design.model, _draws(design, task)
     count = min(task.size, design.replicates - task.first)
     data = functools.cache(functools.partial(_life_data, design, task, draws))

@@ -49,7 +49,7 @@ class Design:
     @property
     def built_in(self) -> bool:
         """Whether every method runs in compiled code, and so gains from threads."""
-        return all(isinstance(method, str) for method in self.methods.values())
+        return not self.model.bare and all(isinstance(x, str) for x in self.methods.values())
 
     def chunk_sizes(self) -> list[int]:
         """For each cell. They depend on the design alone, never on the workers."""
@@ -83,12 +83,15 @@ def grid(model: Model, truth: Any, scheme: Any, sizes: Any) -> tuple[Cell, ...]:
     for plan in listed(scheme):
         if not isinstance(plan, Scheme):
             raise DataError(f"a scheme must come from jaxrel.schemes; {plan!r} does not")
-        plan._check(model)
+        if not model.bare:
+            plan._check(model)
+        elif not plan._simulator(model).has_size and sizes is not None:
+            raise DataError("sizes needs a simulate function that takes n")
         plans += [plan] if sizes is None else [plan._resized(n / plan.n) for n in sizes]
     truths = [model.canonical(model.complete(values)) for values in listed(truth)]
     if not plans or not truths or not model.free:
         raise DataError("a study needs a truth, a scheme and a free parameter")
-    for values, plan in itertools.product(truths, plans):
+    for values, plan in () if model.bare else itertools.product(truths, plans):
         plan._check_truth(model, values, {})
     return tuple(itertools.starmap(Cell, itertools.product(truths, plans)))
 

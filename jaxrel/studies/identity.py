@@ -34,6 +34,7 @@ def _plain(value: Any) -> Any:
         if not value.users_code and value.definition():
             return describe(value)
         parts = {"structure": value._structure(), "start": getattr(value, "start", None)}
+        parts |= {"simulate": value.simulator.function} if value.simulator else {}
         return describe(value) | _plain(parts)
     if callable(value):
         return {"code": fingerprint(value)}

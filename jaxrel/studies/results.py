@@ -13,6 +13,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.display import blocks
 from jaxrel.errors import DataError
 from jaxrel.fitting.batch import OK, OUTCOMES, Fits
+from jaxrel.models.domains import linked, slope
 from jaxrel.runtime.files import write_atomically
 from jaxrel.studies.chunks import Chunk, Task, replicate
 from jaxrel.studies.design import Design
@@ -39,15 +40,6 @@ def _mean(values: np.ndarray) -> tuple[float, float]:
     if len(values) < 2:
         return (float(values[0]) if len(values) else math.nan), math.nan
     return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
-
-
-def _linked(domain: str, value: Any) -> tuple[Any, Any]:
-    """The scale on which a Wald interval is symmetric, and its derivative."""
-    if domain == "real":
-        return value, 1.0
-    if domain == "positive":
-        return np.log(value), 1 / value
-    return np.log(value / (1 - value)), 1 / (value * (1 - value))
 
 
 class StudyResult:
@@ -113,8 +105,9 @@ class StudyResult:
         model, used = self._design.model, fits.outcome == OK
         values, errors = (x[used, model.free.index(name)] for x in (fits.estimates, fits.errors))
         with np.errstate(all="ignore"):
-            centre, slope = _linked(model.domains[name], values)
-            miss = np.abs(centre - _linked(model.domains[name], truth)[0]) / (errors * slope)
+            domain = model.domains[name]
+            miss = np.abs(linked(domain, values) - linked(domain, truth))
+            miss *= slope(domain, values) / errors
             covered = np.where(
                 np.isnan(miss), np.nan, miss <= NormalDist().inv_cdf((1 + self.level) / 2)
             )

@@ -14,7 +14,7 @@ from jaxrel.data.checks import proportion, whole_number
 from jaxrel.errors import DataError
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Surface
-from jaxrel.models.base import RANGES
+from jaxrel.models import domains
 from jaxrel.runtime.numerics import float64
 from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
 from jaxrel.uncertainty.profile import bounds_by_rays, profile_bound
@@ -62,7 +62,7 @@ def as_reliability(hazard: Estimate) -> Estimate:
 
 
 def link_covariance(fit: Record) -> np.ndarray:
-    inverse = np.linalg.inv(fit.model.link_jacobian(fit.params))
+    inverse = np.linalg.inv(fit.model.link_jacobian(fit.scalars))
     return inverse @ fit.covariance @ inverse.T
 
 
@@ -79,13 +79,13 @@ def estimate(
         raise DataError(f"unknown interval method {method!r}; use {', '.join(INTERVALS)}")
     if fit.status == "not_converged":
         raise DataError("the fit did not converge, so it has no intervals")
-    if fit.model.outside_domain(fit.params):
+    if fit.model.outside_domain(fit.scalars):
         raise DataError("the maximum lies on a boundary, where these intervals do not hold")
     level = proportion("level", level)
     model, z = fit.model, NormalDist().inv_cdf((1 + level) / 2)
     shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(quantity)))
     points = jax.tree.map(lambda x: np.broadcast_to(np.asarray(x, float), shape).ravel(), quantity)
-    value, centre, gradient = jax.device_get(linearised(points, model, model.link(fit.params)))
+    value, centre, gradient = jax.device_get(linearised(points, model, model.link(fit.scalars)))
     with np.errstate(invalid="ignore", over="ignore"):
         error = np.sqrt(np.einsum("ip,pq,iq->i", gradient, link_covariance(fit), gradient))
     each = (jax.tree.map(lambda x, i=i: x[i], points) for i in range(len(value)))
@@ -107,14 +107,15 @@ def estimate(
         for i, one in enumerate(each):
             if np.isfinite(centre[i]) and 0 < error[i] < np.inf:
                 ends = [
-                    profile_bound(surface, fit.params, one, centre[i], error[i], k) for k in (-z, z)
+                    profile_bound(surface, fit.scalars, one, centre[i], error[i], k)
+                    for k in (-z, z)
                 ]
                 bounds[:, i] = quantity.unlinked(np.array(ends))
 
     if quantity.kind == "hazard" and not kinked:  # R(0) = 1, whatever the parameters.
         at_birth = (points.argument == 0) & ~(value > 0)
         value, bounds = np.where(at_birth, 0.0, value), np.where(at_birth, 0.0, bounds)
-    low, high = RANGES[quantity.domain]
+    low, high = domains.bounds(quantity.domain)
     lower, upper = np.maximum(bounds[0], np.minimum(low, value)), np.minimum(bounds[1], high)
     parts = (value, lower, upper, (lower == low) & (value > low), (upper == high) & (value < high))
     value, lower, upper, lower_open, upper_open = (
@@ -136,7 +137,7 @@ def _by_rays(fit: Record, quantity: Quantity, level: float, z: float) -> list[fl
     """A threshold bounded by a failure time has a deviance with two degrees of freedom, not one."""
     is_scale = quantity.kind == "parameter" and quantity.domain == "positive"
     drop = -math.log1p(-level) if fit.data.exact.any() and not is_scale else z * z / 2
-    return bounds_by_rays(Surface(fit.model, fit.data), fit.params, quantity, drop)
+    return bounds_by_rays(Surface(fit.model, fit.data), fit.scalars, quantity, drop)
 
 
 def _bootstrap(

@@ -20,6 +20,7 @@ from jaxrel.fitting.estimation import estimate
 from jaxrel.likelihood import accepted, tabulate
 from jaxrel.maximizers.posterior_mode import joint
 from jaxrel.models.base import Model
+from jaxrel.models.domains import bounds
 from jaxrel.runtime.numerics import Params, float64
 
 _VAGUE = 10.0
@@ -116,7 +117,13 @@ def _vague_priors(model: Model, data: Any, centre: Params) -> dict[str, Any]:
     widths = _VAGUE * np.linalg.norm(model.basis(centre, data), axis=1)
     for name, middle, width in zip(model.free, model.link(centre), widths):
         family = {"real": dist.Normal, "positive": dist.LogNormal}.get(model.domains[name])
-        priors[name] = family(middle, width) if family else dist.Uniform(0.0, 1.0)
+        low, high = bounds(model.domains[name])
+        if family or np.isfinite(high - low):
+            priors[name] = family(middle, width) if family else dist.Uniform(low, high)
+        else:
+            end, side = (low, 1.0) if np.isfinite(low) else (high, -1.0)
+            shift = dist.transforms.AffineTransform(end, side, dist.constraints.positive)
+            priors[name] = dist.TransformedDistribution(dist.LogNormal(side * middle, width), shift)
         if model.kinked and name == "threshold":
             priors[name] = dist.TruncatedNormal(middle, width, high=data.upper.min())
     return priors
@@ -150,7 +157,7 @@ def sample_posterior(
             ) from error
         best = None
     if best is not None:
-        chosen = _vague_priors(model, data, best.params) | chosen
+        chosen = _vague_priors(model, data, best.scalars) | chosen
     chosen = {name: chosen[name] for name in model.free}
     chains, keys = (
         whole_number("chains", chains),
@@ -190,7 +197,7 @@ def _starts(priors: dict[str, Any], best: Any, chains: int, key: Any) -> tuple[P
     )
     centre, metric, scatter = unconstrained(medians), jnp.eye(len(priors)), 0.1
     if best is not None:
-        values = jnp.array([best.params[name] for name in priors])
+        values = jnp.array([best.scalars[name] for name in priors])
         jacobian = jax.jacfwd(unconstrained)(values)
         covariance = jacobian @ best.covariance @ jacobian.T
         if jnp.isfinite(covariance).all() and jnp.isfinite(unconstrained(values)).all():

@@ -17,6 +17,7 @@ from jaxrel.likelihood import Opaque, total
 from jaxrel.maximizers.derivatives import quadratic
 from jaxrel.maximizers.newton import ascend
 from jaxrel.maximizers.problem import Chart, objective
+from jaxrel.models import domains
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Array, Params, compiled
 from jaxrel.uncertainty.quantities import Quantity, values_at
@@ -83,7 +84,7 @@ def profile_bound(
                 1e9 * error
                 if quantity.domain == "real"
                 else _FAR
-                if quantity.domain == "positive"
+                if np.isinf(domains.bounds(quantity.domain)).any()
                 else 30
             )
             if reach > 2 * limit + abs(centre):

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.table import Times
+from jaxrel.models import domains
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Array, Params, compiled
 
@@ -40,16 +41,13 @@ class Quantity:
         return life / model.lifetime(params, self.test_stress).at_hazard(-jnp.log1p(-self.argument))
 
     def linked(self, model: Model, params: Params) -> Array:
-        value = self.value(model, params)
-        if self.domain == "real":
-            return value
-        return jnp.log(value if self.domain == "positive" else value / (1.0 - value))
+        return domains.linked(self.domain, self.value(model, params), jnp)
 
     def unlinked(self, linked: Array) -> Array:
-        with np.errstate(over="ignore"):
-            if self.domain == "real":
-                return linked
-            return np.exp(linked) if self.domain == "positive" else 1.0 / (1.0 + np.exp(-linked))
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = domains.unlinked(self.domain, linked)
+        overflowed = np.isnan(value) & (linked > 0)
+        return np.where(overflowed, domains.bounds(self.domain)[1], value)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.fitting.attempts import Attempt
 from jaxrel.fitting.surface import Surface
-from jaxrel.models.base import RANGES
+from jaxrel.models.domains import bounds
 
 REMEDY = "Fix a parameter at a known value, or use a family with fewer parameters"
 
@@ -71,10 +71,11 @@ def on_boundary(surface: Surface, run: Runaway) -> Attempt | None:
     model, point = surface.model, run.attempt.point
     ends, rest = {}, 1 - sum(x for k, x in point.params.items() if model.domains[k] == "weight")
     for name, move in run.moves.items():
-        low, high = RANGES[model.domains[name]]
+        low, high = bounds(model.domains[name])
         value = point.params[name]
-        if (low == 0 and move < -12) or (high == 1 and 1 - value < 1e-7):
-            ends[name] = float(value > 0.5 and high == 1)
+        at_high = move > 12 if np.isinf(low) else high - value < 1e-7 * (high - low)
+        if (np.isfinite(low) and move < -12) or (np.isfinite(high) and at_high):
+            ends[name] = high if high - value < value - low else low
         elif abs(move) > 12 and model.domains[name] != "weight":
             return None
     if not run.level or not (ends or rest < 1e-7):
