@@ -5,6 +5,9 @@ from .checking.claims import Claim as Claim
 from .checking.derivatives import check_hessian as check_hessian
 from .checking.derivatives import check_score as check_score
 from .checking.estimators import check_estimator as check_estimator
+from .checking.expectation import check_expectation as check_expectation
+from .checking.information import check_information as check_information
+from .checking.loglik import check_loglik as check_loglik
 from .checking.methods import crosscheck as crosscheck
 from .checking.report import Check as Check
 from .checking.report import Report as Report

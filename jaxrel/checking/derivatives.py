@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import gather, over_samples
-from jaxrel.checking.conclusion import conclude
+from jaxrel.checking.cases import Case, gather
 from jaxrel.checking.diagnosis import reads_its_data
 from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
+from jaxrel.checking.inquiry import Inquiry, Screen, on_samples
 from jaxrel.checking.reference import Frame, Reference, some_frame
 from jaxrel.checking.report import CONFIRMED, Check, Report, undecided
 from jaxrel.data.checks import positive_number
@@ -22,6 +22,7 @@ from jaxrel.runtime.numerics import Params, float64
 _SAMPLES = 12
 
 
+@float64
 def check_score(
     score: Callable[..., Mapping[str, Any]],
     data: Any,
@@ -33,15 +34,19 @@ def check_score(
     seed: int = 0,
     timeout: float = 20.0,
     explain: bool = True,
+    repair: bool = False,
 ) -> Report:
     """Check `score(params, data) -> {name: derivative}` at points spread about the MLE, or `at`.
 
     The error is relative, with each parameter measured in its standard errors. The other
     arguments are those of `check_update`.
     """
-    return _check(Guarded(score, timeout), 1, data, model, truth, at, tolerance, seed, explain)
+    return _inquiry(1, data, model, truth, at, tolerance, seed, timeout).report(
+        score, explain, repair
+    )
 
 
+@float64
 def check_hessian(
     hessian: Callable[..., Any],
     data: Any,
@@ -53,13 +58,15 @@ def check_hessian(
     seed: int = 0,
     timeout: float = 20.0,
     explain: bool = True,
+    repair: bool = False,
 ) -> Report:
     """Check the second derivatives of the log-likelihood, as `check_score` does the first.
 
     `hessian(params, data)` returns a matrix in the order of `model.free`, a dict of dicts, or a
     dict keyed by pairs of names. In a dict, one of two symmetric entries is enough.
     """
-    return _check(Guarded(hessian, timeout), 2, data, model, truth, at, tolerance, seed, explain)
+    inquiry = _inquiry(2, data, model, truth, at, tolerance, seed, timeout)
+    return inquiry.report(hessian, explain, repair)
 
 
 def as_array(result: Any, model: Model, order: int) -> np.ndarray | Fault:
@@ -83,9 +90,7 @@ def as_array(result: Any, model: Model, order: int) -> np.ndarray | Fault:
         return Fault("bad result", f"its result is not a square matrix over {', '.join(names)}")
 
 
-@float64
-def _check(
-    formula: Guarded,
+def _inquiry(
     order: int,
     data: Any,
     model: Model | str,
@@ -93,13 +98,13 @@ def _check(
     at: Sequence[Mapping[str, float]] | None,
     tolerance: float,
     seed: int,
-    explain: bool,
-) -> Report:
+    timeout: float,
+) -> Inquiry:
     resolved, cases = gather(data, model, truth)
     tolerance = positive_number("tolerance", tolerance)
     given = [resolved.complete(point) for point in at or ()]
 
-    def examine(data: Any, _: Any = None) -> Finding:
+    def examine(formula: Guarded, data: Any, _: Any = None) -> Finding:
         frame = some_frame(resolved, data)
         points = given or [frame.at(point) for point in frame.spread()]
         finding = compare_derivatives(formula, order, frame, points, tolerance)
@@ -110,10 +115,24 @@ def _check(
             finding.explainable &= ". It is" not in finding.explanation
         return finding
 
-    with formula.watched():
-        pairs = [over_samples(resolved, case, examine, seed, _SAMPLES) for case in cases]
-        title = f"{formula.title} for {resolved}"
-        return conclude(title, pairs, examine if explain else None, "in relative terms")
+    def screen(case: Case) -> Screen:
+        frame = some_frame(resolved, case.data)
+        point = (given or [frame.at(x) for x in frame.spread()] or [frame.params])[0]
+        return close_to(frame, point, order, frame.derivatives(point)[order - 1], tolerance)
+
+    judge = on_samples(resolved, examine, _SAMPLES)
+    return Inquiry(resolved, cases, seed, timeout, judge, screen, examine, "in relative terms")
+
+
+def close_to(frame: Frame, params: Params, order: int, true: Any, tolerance: float) -> Screen:
+    scale = frame.errors if order == 1 else np.outer(frame.errors, frame.errors)
+
+    def screen(formula: Guarded) -> bool:
+        mine = as_array(formula(dict(params), frame.data), frame.model, order)
+        allowed = tolerance * (1 / scale + np.abs(true))
+        return not isinstance(mine, Fault) and bool((np.abs(mine - true) <= allowed).all())
+
+    return screen
 
 
 def compare_derivatives(

@@ -2,6 +2,7 @@
 
 import ctypes
 import inspect
+import math
 import threading
 import time
 import warnings
@@ -44,6 +45,12 @@ class Guarded:
         self._deadline: float | None = None
         self._lock = threading.Lock()
         self._hung = False
+        self.until = math.inf
+        """After this time on the monotonic clock, no call is made or allowed to go on."""
+
+    def hold(self, function: Callable[..., Any]) -> None:
+        """Guard another function of the same signature, under the same watch."""
+        self.function, self._hung = function, False
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -51,7 +58,7 @@ class Guarded:
         done, caller = threading.Event(), ctypes.c_ulong(threading.get_ident())
 
         def watch() -> None:
-            while not done.wait(min(self.timeout / 4, 0.5)):
+            while not done.wait(min(self.timeout / 4, 0.25)):
                 with self._lock:
                     if self._deadline is not None and time.monotonic() > self._deadline:
                         self._deadline = time.monotonic() + self.timeout
@@ -70,8 +77,8 @@ class Guarded:
     def __call__(self, *args: Any, seed: int = 0) -> Any:
         extra = {self.randomness: _RANDOMNESS[self.randomness](seed)} if self.randomness else {}
         try:
-            if not self._hung:
-                self._deadline = time.monotonic() + self.timeout
+            if not self._hung and (now := time.monotonic()) < self.until:
+                self._deadline = min(now + self.timeout, self.until)
                 try:
                     return self.function(*args, **extra)
                 finally:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -64,6 +64,28 @@ class MethodResult(NamedTuple):
     path: tuple[dict[str, float], ...] = ()
 
 
+@dataclass(frozen=True)
+class Repair:
+    """One edit with which a refuted formula is confirmed, on the given data and on fresh data."""
+
+    line: int
+    """In its file, or in its notebook cell."""
+    before: str
+    after: str
+    function: Callable[..., Any] = field(repr=False, compare=False)
+    """A copy of the formula with the edit made."""
+    within: str = ""
+    """The name of the function that holds the line."""
+
+    def __str__(self) -> str:
+        edit = f"line {self.line}: `{self.before}` should be `{self.after}`"
+        return f"{edit}; with that it is confirmed"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The copy exists in no module, so it cannot go to another process."""
+        return vars(self) | {"function": None}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
     title: str
@@ -84,6 +106,14 @@ class Report:
     """The smallest error that the checks could have seen, in `unit`."""
     unit: str = "standard errors"
     samples: int = 1
+    repairs: Sequence[Repair] = ()
+    """With `repair=True`, the smallest first."""
+    on_repair: str = ""
+    """Why there are none."""
+    source: str = ""
+    seed: int | None = None
+    data: Sequence[str] = ()
+    """What the formula was checked on, in words."""
 
     @property
     def verdict(self) -> str:
@@ -115,6 +145,12 @@ class Report:
             "counterexample": self.counterexample and data_to_dict(self.counterexample),
             "exception": self.exception and repr(self.exception),
             "resolution": self.resolution,
+            "repairs": [
+                {key: getattr(repair, key) for key in ("line", "before", "after", "within")}
+                for repair in self.repairs
+            ],
+            "on_repair": self.on_repair,
+            "seed": self.seed,
             "warnings": list(self.warnings),
         }
 
@@ -127,6 +163,10 @@ class Report:
         blocks: list[Block] = [Heading(self.title, self.verdict)]
         if self.diagnosis:
             blocks.append(Paragraph(self.diagnosis))
+        for rank, repair in enumerate(self.repairs):
+            blocks.append(Paragraph(f"{'Or' if rank else 'Repair'}, in {repair.within}, {repair}."))
+        if self.on_repair:
+            blocks.append(Paragraph(self.on_repair))
         if self.methods and self.fit:
             names = self.fit.model.free
             rows = [

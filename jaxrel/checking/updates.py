@@ -2,16 +2,18 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxrel.checking.boundary import check_iteration
-from jaxrel.checking.cases import gather, over_samples
-from jaxrel.checking.conclusion import conclude
+from jaxrel.checking.cases import Case, gather, over_samples
 from jaxrel.checking.diagnosis import reads_its_data
 from jaxrel.checking.findings import Finding
 from jaxrel.checking.guard import Guarded
+from jaxrel.checking.inquiry import Inquiry, Screen
 from jaxrel.checking.local import (
     Local,
     VectorMap,
@@ -22,8 +24,15 @@ from jaxrel.checking.local import (
 )
 from jaxrel.checking.noise import analyse_random
 from jaxrel.checking.q_function import check_q
-from jaxrel.checking.reference import Edge, Reference, reference, rival, update_reference
-from jaxrel.checking.report import Report
+from jaxrel.checking.reference import (
+    Edge,
+    Reference,
+    reference,
+    rival,
+    some_frame,
+    update_reference,
+)
+from jaxrel.checking.report import REFUTED, Report
 from jaxrel.checking.runs import check_runs
 from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
@@ -53,6 +62,7 @@ def check_update(
     seed: int = 0,
     timeout: float = 20.0,
     explain: bool = True,
+    repair: bool = False,
 ) -> Report:
     """Check that `update(params, data) -> params`, iterated, reaches the MLE.
 
@@ -63,15 +73,18 @@ def check_update(
     tolerance  How far from the MLE the limit may be, in standard errors.
     timeout    Seconds that one call of the formula may take.
     explain    On a refutation, find where the fault begins and a small data set that shows it.
+    repair     On a refutation, run altered copies of your code in search of one edit that mends it.
 
     A random update takes a third argument named `seed`, `key` or `rng`, or has its own generator.
     """
     model, cases = gather(data, model, truth)
-    formula, q_function = Guarded(update, timeout), q and Guarded(q, timeout)
+    own_q = q and Guarded(model.for_formula(q), timeout)
     tolerance = positive_number("tolerance", tolerance)
     given = [model.complete(start) for start in starts or ()]
 
-    def examine(data: Any, thorough: bool = True, units: bool = True) -> Finding:
+    def examine(
+        formula: Guarded, q_function: Any, data: Any, thorough: bool, units: bool = True
+    ) -> Finding:
         found = _reference_for(formula, update_reference(model, data))
         if isinstance(found, str):
             return Finding.without_reference(found)
@@ -93,12 +106,65 @@ def check_update(
             finding.explainable = not at_given and reads_its_data(formula, data, found.params)
         return finding
 
-    def recheck(data: LifeData, failure: str) -> Finding:
-        return examine(data, thorough=failure not in _SEEN_LOCALLY, units=False)
+    def recheck(formula: Guarded, data: LifeData, failure: str) -> Finding:
+        return examine(formula, own_q, data, failure not in _SEEN_LOCALLY, units=False)
 
-    with formula.watched(), q_function.watched() if q_function else contextlib.nullcontext():
-        pairs = [over_samples(model, case, examine, seed, _SAMPLES) for case in cases]
-        return conclude(f"{formula.title} for {model}", pairs, recheck if explain else None)
+    def judge(formula: Guarded, case: Case, seed: int, q_function: Any = own_q) -> Any:
+        return over_samples(model, case, partial(examine, formula, q_function), seed, _SAMPLES)
+
+    inquiry = Inquiry(
+        model, cases, seed, timeout, judge, partial(_stays, model, tolerance), recheck
+    )
+    with own_q.watched() if own_q else contextlib.nullcontext():
+        report = inquiry.report(update, explain, repair=False)
+        if not repair or report.verdict != REFUTED:
+            return report
+        with (formula := inquiry.guarded(update)).watched():
+            pairs = (judge(formula, case, seed) for case in cases)
+            refuting = next((case for case, finding in pairs if finding.failure), cases[0])
+        if q is None or report.failure != "wrong Q":
+            return inquiry.repaired(report, update, refuting)
+    of_q = replace(
+        inquiry,
+        judge=lambda q_function, case, seed: judge(formula, case, seed, q_function),
+        screen=partial(_has_the_score, model),
+    )
+    return of_q.repaired(report, q, refuting)
+
+
+def _stays(model: Model, tolerance: float, case: Case) -> Screen:
+    """One step from the maximum, give or take what two steps differ by."""
+    found = update_reference(model, case.data)
+
+    def screen(formula: Guarded) -> bool:
+        if isinstance(found, str):
+            return True
+        params = found.fit.params
+        steps = []
+        for seed in range(2):
+            steps.append(as_params(formula(dict(params), case.data, seed=seed), model, closed=True))
+            if isinstance(steps[-1], Fault):
+                return False
+            if isinstance(found, Edge):
+                return found.surface.loglik(steps[0]) > found.fit.loglik - 1e-3  # type: ignore[arg-type]
+            if not found.distance(steps[-1]) < 1:  # type: ignore[arg-type]
+                return False
+        first, second = map(found.vector, steps)  # type: ignore[arg-type,union-attr]
+        return bool(np.linalg.norm(first) <= 3 * tolerance + 6 * np.linalg.norm(first - second))
+
+    return screen
+
+
+def _has_the_score(model: Model, case: Case) -> Screen:
+    """At the MLE, Q is level along a slanted line."""
+    found = some_frame(model, case.data)
+    move = 1e-3 * np.linspace(1, 0.4, len(model.free))
+
+    def screen(q_function: Guarded) -> bool:
+        ends = [q_function(found.at(x), dict(found.params), case.data) for x in (move, -move)]
+        return not any(isinstance(x, Fault) for x in ends) and abs(np.sum(ends[0] - ends[1])) < 1e-5
+
+    return screen
 
 
 def _reference_for(formula: Guarded, found: Reference | Edge | str) -> Reference | Edge | str:

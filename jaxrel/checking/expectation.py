@@ -1,0 +1,181 @@
+"""`check_expectation`: a printed E step against quadrature."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxrel.checking.cases import Case, gather
+from jaxrel.checking.conditional import expectations
+from jaxrel.checking.findings import Finding
+from jaxrel.checking.guard import Guarded
+from jaxrel.checking.inquiry import Inquiry, Screen, on_samples
+from jaxrel.checking.reference import some_frame
+from jaxrel.checking.report import Check, Report, undecided
+from jaxrel.data.checks import positive_number
+from jaxrel.data.kinds import row_kinds
+from jaxrel.data.life_data import LifeData
+from jaxrel.display.blocks import listed
+from jaxrel.errors import DataError
+from jaxrel.models.base import Model
+from jaxrel.models.returned import Fault
+from jaxrel.runtime.numerics import Params, float64
+
+_SAMPLES = 4
+_KINDS = {
+    "exact": "exact failures",
+    "right": "right-censored rows (survivors)",
+    "left": "left-censored rows",
+    "interval": "interval-censored rows",
+    "late": "left-censored rows with late entry",
+}
+
+Truth = tuple[Params, np.ndarray]
+
+
+@float64
+def check_expectation(
+    formula: Callable[..., Any],
+    data: Any,
+    model: Model | str,
+    *,
+    of: Callable[..., Any] = np.positive,
+    truth: Mapping[str, float] | None = None,
+    tolerance: float = 1e-6,
+    seed: int = 0,
+    timeout: float = 20.0,
+    explain: bool = True,
+    repair: bool = False,
+) -> Report:
+    """Check a conditional expectation, such as E[ln T | T > t], at points about the MLE.
+
+    Args:
+        formula: `formula(params, data)` returns E[g(T) | row] of one unit, for each row.
+        data: As for `check_update`, which describes the other arguments too.
+        model: The model of T.
+        of: `g(t, params)`, or `g(t)`. By default it is T itself.
+        tolerance: Relative to E[|g(T)| | row].
+
+    Returns:
+        A `Report`, with one check for each kind of row.
+
+    Example:
+        ```python
+        def memoryless(p, data):
+            return data.lower + data.survived * p["scale"]
+
+        jaxrel.check_expectation(memoryless, jaxrel.example("diesel_fan"), "exponential")
+        ```
+    """
+    model, cases = gather(data, model, truth)
+    if model.bare:
+        raise DataError("a bare log-likelihood has no lifetimes to integrate over; use a Family")
+    tolerance, g = positive_number("tolerance", tolerance), _on_arrays(of)
+
+    def truths(data: LifeData, count: int = 7) -> list[Truth]:
+        frame = some_frame(model, data)
+        points = [*map(frame.at, frame.spread()), frame.params][:count]
+        return [(x, expectations(model, x, data, g(x), tolerance / 30)) for x in points]
+
+    def examine(guarded: Guarded, data: LifeData, _: Any = None) -> Finding:
+        return _compare(guarded, data, truths(data), tolerance, explain)
+
+    def screen(case: Case) -> Screen:
+        first = truths(case.data, 1)
+        return lambda guarded: not _compare(guarded, case.data, first, tolerance, False).failure
+
+    judge = on_samples(model, examine, _SAMPLES)
+    inquiry = Inquiry(model, cases, seed, timeout, judge, screen, None, "in relative terms")
+    return inquiry.report(formula, explain, repair)
+
+
+def _on_arrays(of: Callable[..., Any]) -> Callable[[Params], Callable[[np.ndarray], np.ndarray]]:
+    if not callable(of):
+        raise DataError("of must be a function, such as lambda t, params: np.log(t)")
+    try:
+        inspect.signature(of).bind(1.0, {})
+        takes_params = not isinstance(of, np.ufunc) and not of.__module__.startswith(
+            ("math", "jax.")
+        )
+    except (AttributeError, TypeError, ValueError):
+        takes_params = False
+
+    def at(params: Params) -> Callable[[np.ndarray], np.ndarray]:
+        rest = [dict(params)] * takes_params
+
+        def one(t: float) -> float:
+            try:
+                return of(t, *rest)
+            except (ArithmeticError, ValueError):
+                return np.nan
+
+        def g(times: np.ndarray) -> np.ndarray:
+            try:
+                try:
+                    values = np.broadcast_to(
+                        np.asarray(of(times.ravel(), *rest), float), times.size
+                    )
+                except (TypeError, ValueError):
+                    values = np.array(list(map(one, times.ravel())), float)
+            except Exception as error:
+                raise DataError(f"of(t, params) raised {type(error).__name__}: {error}") from error
+            return values.reshape(times.shape)
+
+        return g
+
+    return at
+
+
+def _by_row(result: Any, rows: int) -> np.ndarray | Fault:
+    if isinstance(result, Fault):
+        return result
+    try:
+        values = np.asarray(result)
+    except ValueError:
+        values = np.empty(0)
+    if values.shape != (rows,) or values.dtype.kind not in "fiub":
+        return Fault("bad result", f"its result is not one number for each of the {rows} rows")
+    return values.astype(float)
+
+
+def _compare(
+    formula: Guarded, data: LifeData, truths: Sequence[Truth], tolerance: float, explain: bool
+) -> Finding:
+    results = []
+    for params, _ in truths:
+        if isinstance(values := _by_row(formula(dict(params), data), len(data)), Fault):
+            return Finding().add_fault(values, f"at {listed(params)}")
+        results.append(values)
+    mine, (true, size, doubt) = np.array(results), np.moveaxis([x for _, x in truths], 1, 0)
+    # A value near 0, such as ln t at t = 1, is judged on the scale of the other rows.
+    known = np.isfinite(true + size + doubt)
+    floor = 1e-6 * np.median(size[known]) + 1e-300 if known.any() else 1.0
+    errors = np.nan_to_num(np.abs(mine - true) / (size + floor), nan=np.inf, posinf=np.inf)
+    errors = np.where(known, errors - 5 * doubt * (5 * doubt > tolerance), -1.0)
+    masks = row_kinds(data)
+    masks |= {"late": masks["left"] & masks["entry"], "left": masks["left"] & ~masks["entry"]}
+    finding, wrong = Finding(resolution=tolerance), []
+    for kind, name in _KINDS.items():
+        if not (rows := masks[kind] & (data.count > 0)).any():
+            continue
+        point, row = np.unravel_index(np.where(rows, errors, -2.0).argmax(), errors.shape)
+        error = max(0.0, float(errors[point, row]))
+        blur = 5 * np.where(known, doubt, np.inf)[:, rows].min(axis=0).max()
+        if error <= tolerance and not blur < max(1e-3, tolerance):
+            finding.checks.append(undecided(name, "the integral is infinite, or does not settle"))
+            continue
+        finding.resolution = max(finding.resolution or 0.0, blur if blur < np.inf else 0.0)
+        message = (
+            f"on {name} it gives {mine[point, row]:.8g} where quadrature gives "
+            f"{true[point, row]:.8g}, for row {row}, ({data.lower[row]:g}, {data.upper[row]:g}), "
+            f"at {listed(truths[point][0])}"
+        ) * (error > tolerance)
+        finding.add(Check(name, error, tolerance, message), "wrong expectation")
+        wrong += [name] * bool(message)
+    if wrong and explain:
+        finding.explanation += f". It is wrong on {' and '.join(wrong)}"
+    if not wrong and (data.exact | (data.count == 0)).all():
+        reason = "every row is an exact failure, which leaves nothing to expect"
+        return Finding.without_reference(reason)
+    return finding

@@ -1,0 +1,59 @@
+"""Other data of the same form, on which an edit that fitted only by chance fails."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrel.checking.cases import Case
+from jaxrel.data.life_data import LifeData
+
+
+def fresh_case(case: Case, seed: int) -> Case | None:
+    """A scheme stays, and is given another seed. None if the data cannot be varied."""
+    if case.scheme is not None:
+        return case
+    if isinstance(case.data, LifeData):
+        return case._replace(data=_varied(case.data, np.random.default_rng(seed)))
+    other = _resampled(case.data, seed)
+    return None if other is case.data else case._replace(data=other)
+
+
+def _varied(data: LifeData, random: np.random.Generator) -> LifeData:
+    """The order of the rows and times is kept, and so is a test's stopping at a failure."""
+    count, knots = data.count, np.unique([0.0, *data.lower, *data.upper, *data.entry])
+    if (count != 1).any() or not data.exact.any():
+        grows = (count > 0) & ((count != 1) | ~data.exact)
+        count = count + grows * random.poisson(0.3 * count + 1) * (random.random(len(data)) < 0.7)
+    loose = data.exact & ~np.isin(data.lower, data.lower[~data.exact])
+    rank = np.searchsorted(knots, data.lower)
+    pull = random.uniform(0, 0.6, len(knots))[rank] * (data.lower - knots[rank - 1])
+    lower = np.where(loose, data.lower - pull, data.lower)
+    kept = np.ones(len(data), bool)
+    if (plenty := int(loose.sum())) > 8:
+        kept[random.choice(np.flatnonzero(loose), plenty // 6, replace=False)] = False
+    upper = np.where(loose, lower, data.upper)
+    twin = data._but(lower=lower, upper=upper, count=count)[kept]
+    twin.pseudo_failures = data.pseudo_failures and twin.failures
+    return twin
+
+
+def _resampled(data: Any, seed: int) -> Any:
+    """Arrays of one length get the same rows, drawn with replacement."""
+    if isinstance(data, dict | list | tuple) and not all(map(np.isscalar, _items(data))):
+        parts = [_resampled(item, seed) for item in _items(data)]
+        if all(new is old for new, old in zip(parts, _items(data))):
+            return data
+        if isinstance(data, dict):
+            return dict(zip(data, parts))
+        return getattr(data, "_make", type(data))(parts)
+    if isinstance(data, dict) or not np.ndim(data) or len(data) < 2:
+        return data
+    size, random = len(data), np.random.default_rng(seed)
+    rows = np.sort(random.integers(size, size=size)) if size > 12 else np.roll(np.arange(size), 1)
+    if isinstance(data, list | tuple):
+        return getattr(data, "_make", type(data))(data[i] for i in rows)
+    return getattr(data, "iloc", data)[rows]
+
+
+def _items(data: Any) -> list[Any]:
+    return list(data.values() if isinstance(data, dict) else data)

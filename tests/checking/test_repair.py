@@ -1,0 +1,97 @@
+import functools
+import linecache
+import pickle
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import jaxrel
+from jaxrel import LifeData, schemes
+from jaxrel.checking.repair import search
+
+FANS = jaxrel.example("diesel_fan")
+
+
+def _moments(z, failed):
+    h = norm.pdf(z) / norm.sf(z)
+    return np.where(failed, z, h), np.where(failed, z**2, 1 - z * h)
+
+
+def lognormal_em(p, data):
+    z = (np.log(data.lower) - p["mu"]) / p["sigma"]
+    first, second = (data.count @ x / data.units for x in _moments(z, data.exact))
+    return {"mu": p["mu"] + p["sigma"] * first, "sigma": p["sigma"] * np.sqrt(second - first**2)}
+
+
+def test_a_slip_in_a_helper_is_found_and_nothing_is_changed():
+    text = Path(__file__).read_text()
+    report = jaxrel.check_update(lognormal_em, FANS, "lognormal", explain=False, repair=True)
+    repair = report.repairs[0]
+    assert (repair.before, repair.after, repair.within) == ("1 - z * h", "1 + z * h", "_moments")
+    assert repair.before in text.splitlines()[repair.line - 1]
+    assert f"line {repair.line}: `1 - z * h` should be `1 + z * h`" in str(report)
+    assert jaxrel.check_update(repair.function, FANS, "lognormal").verdict == "confirmed"
+    again = jaxrel.check_update(lognormal_em, FANS, "lognormal", explain=False)
+    assert (again.verdict, again.repairs, Path(__file__).read_text()) == ("refuted", (), text)
+    assert pickle.loads(pickle.dumps(report)).to_dict()["repairs"][0]["after"] == "1 + z * h"
+
+
+def in_a_cell(source):
+    name = f"<cell-{hash(source)}>"
+    linecache.cache[name] = (len(source), None, source.splitlines(True), name)
+    names = {"np": np, "jax": jax, "functools": functools}
+    exec(compile(source, name, "exec"), names)
+    return names["f"]
+
+
+@pytest.mark.parametrize(
+    ("check", "source", "after"),
+    [
+        ("estimator", 'f = lambda d: {"scale": d.count @ d.lower / d.units}', "d.failures"),
+        ("estimator", 'f = lambda d: {"scale": np.sum(d.lower) / d.failures}', "d.count * d.lower"),
+        (
+            "loglik",
+            'def g(p, d, a):\n return -d.failures * np.log(p["scale"]) - d.count @ d.lower * p[a]\n'
+            'f = functools.partial(g, a="scale")',
+            "d.count @ d.lower / p[a]",
+        ),
+        (
+            "information",
+            "@jax.jit\ndef g(s, r):\n return r / s ** 3\n"
+            'f = lambda p, d: [[g(p["scale"], d.failures)]]',
+            "s ** 2",
+        ),
+        ("expectation", 'f = lambda p, d: d.lower + d.exact * p["scale"]', "d.survived"),
+    ],
+)
+def test_every_check_repairs_in_a_notebook(check, source, after):
+    report = getattr(jaxrel, f"check_{check}")(in_a_cell(source), FANS, "exponential", repair=True)
+    assert report.repairs[0].after == after
+
+
+def test_expected_information_is_repaired():
+    formula = in_a_cell('f = lambda p, plan: [[(plan.r - 1) / p["scale"] ** 2]]')
+    plan = schemes.TypeII(9, 5)
+    report = jaxrel.check_information(formula, plan, "exponential", expected=True, repair=True)
+    assert report.repairs[0].function({"scale": 1.0}, plan) == [[5]]
+
+
+def test_an_edit_that_fits_by_chance_is_not_offered():
+    data = LifeData([1, 2, 3, 4], [1, 2, np.inf, np.inf], [2, 1, 1, 2])  # as many fail as survive
+    formula = in_a_cell('f = lambda d: {"scale": d.count @ d.lower / d.units}')
+    report = jaxrel.check_estimator(formula, data, "exponential", repair=True)
+    assert [repair.after for repair in report.repairs] == ["d.failures"]
+
+
+def test_it_says_why_there_is_no_repair(monkeypatch):
+    def repair(formula):
+        return jaxrel.check_estimator(formula, FANS, "exponential", explain=False, repair=True)
+
+    assert "no source" in str(repair(eval('lambda d: {"scale": 3.0}')))
+    assert "none of the" in str(repair(in_a_cell('f = lambda d: {"scale": np.median(d.lower)}')))
+    monkeypatch.setattr(search, "SECONDS", 1.0)
+    endless = 'def f(d):\n k = 0\n while k < 3:\n  k += 1\n return {"scale": k}'
+    assert not repair(in_a_cell(endless)).repairs
