@@ -79,6 +79,25 @@ def test_expected_information_is_repaired():
     assert report.repairs[0].function({"scale": 1.0}, plan) == [[5]]
 
 
+@pytest.mark.parametrize("entry", ["(plan.r - 1) / s", "1 / s"])
+def test_a_plans_sizes_are_tried(entry):
+    formula = in_a_cell(f'def f(p, plan):\n s = p["scale"] ** 2\n return [[{entry}]]')
+    plan = schemes.TypeII(9, 5)
+    report = jaxrel.check_information(formula, plan, "exponential", expected=True, repair=True)
+    assert report.repairs[0].function({"scale": 1.0}, schemes.TypeII(9, 7)) == [[7]]
+    assert "- 0" not in report.repairs[0].after
+
+
+def test_a_count_lost_under_a_mask_beside_a_recursive_helper():
+    formula = in_a_cell(
+        "def total(x):\n return x[0] if len(x) == 1 else total(x[:1]) + x[1:].sum()\n"
+        "def f(d):\n early = d.count[d.exact] @ d.lower[d.exact]\n"
+        ' return {"scale": (early + total(d.lower[d.survived])) / d.failures}'
+    )
+    report = jaxrel.check_estimator(formula, FANS, "exponential", explain=False, repair=True)
+    assert "d.count" in report.repairs[0].after
+
+
 def test_an_edit_that_fits_by_chance_is_not_offered():
     data = LifeData([1, 2, 3, 4], [1, 2, np.inf, np.inf], [2, 1, 1, 2])  # as many fail as survive
     formula = in_a_cell('f = lambda d: {"scale": d.count @ d.lower / d.units}')

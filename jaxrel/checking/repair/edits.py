@@ -41,6 +41,7 @@ _OPERATORS: dict[type, list[type]] = {
     ast.BitOr: [ast.BitAnd],
 }
 _OF_DATA = {"lower", "upper", "count", "exact", "survived", "units", "failures", "survivors"}
+_OF_PLAN = ("n", "r", "time")
 
 
 class Edit(NamedTuple):
@@ -57,6 +58,8 @@ class _Vocabulary(NamedTuple):
     counts: list[str]
     called: set[str]
     module: str
+    masks: list[str]
+    """Indices that pick rows, with their brackets."""
 
 
 def _vocabulary(tree: Definition, outer: set[str]) -> _Vocabulary:
@@ -74,12 +77,18 @@ def _vocabulary(tree: Definition, outer: set[str]) -> _Vocabulary:
     names += [ast.unparse(x) for x in nodes if _is_key(x)]
     variables = [x for x in dict.fromkeys(names) if x not in holders and x not in data and x != "_"]
     module = "jnp" if any(getattr(x, "id", "") == "jnp" for x in nodes) else "np"
+    plans = [ast.unparse(x.value) for x in nodes if getattr(x, "attr", "") in _OF_PLAN]  # type: ignore[attr-defined]
+    plans += [x.arg for x in nodes if isinstance(x, ast.arg) and x.arg in ("plan", "scheme")]
+    totals = [f"{name}.{x}" for name in data[:1] for x in ("units", "failures", "survivors")]
+    indices = [x.slice for x in nodes if isinstance(x, ast.Subscript)]
+    masks = [x for x in indices if isinstance(x, ast.Name | ast.Attribute | ast.UnaryOp)]
     return _Vocabulary(
         variables,
-        [f"{name}.{total}" for name in data[:1] for total in ("units", "failures", "survivors")],
+        totals + [f"{name}.{x}" for name in plans[:1] for x in _OF_PLAN],
         [f"{name}.{column}" for name in data[:1] for column in ("count", "exact", "survived")],
         outer | {x.func.id for x in nodes if isinstance(getattr(x, "func", 0), ast.Name)},  # type: ignore[attr-defined]
         module,
+        sorted({f"[{ast.unparse(x)}]" for x in masks}),
     )
 
 
@@ -107,7 +116,8 @@ def _of_operator(node: ast.BinOp) -> Options:
     if isinstance(node.op, ast.Pow):
         for power in (f"({right} + 1)", f"({right} - 1)", f"(1 / {right})", f"-{right}"):
             yield POWER, f"{left} ** {power}"
-    yield from ((VARIABLE + 0.5, side) for side in (left, right))
+    for side, other in ((left, node.right), (right, node.left)):  # `n` comes before `n - 0`.
+        yield SIGN - 0.5 if isinstance(other, ast.Constant) else VARIABLE + 0.5, side
     if isinstance(node.left, ast.BinOp):  # Brackets that were lost, or are in the wrong place.
         moved = ast.BinOp(node.left.right, node.op, node.right)
         yield POWER, ast.unparse(ast.BinOp(node.left.left, node.left.op, moved))
@@ -166,6 +176,10 @@ def _of_value(x: str, words: _Vocabulary) -> Options:
     yield from ((TERM, text) for text in (f"1 - {x}", f"2 * {x}", f"{x} / 2"))
     yield from ((TERM, f"{words.module}.{name}({x})") for name in ("sqrt", "log", "exp"))
     yield from ((TERM, f"{name} * {x}") for name in words.counts)
+    for mask in (mask for mask in words.masks if mask in x):
+        yield from ((FACTOR, f"{name}{mask} * {x}") for name in (*words.variables, *words.counts))
+    for number in (3, 4, 6, 12):
+        yield from ((ADDITION, text) for text in (f"{number} * {x}", f"{x} / {number}"))
     for name in (*words.variables, *words.totals):
         yield from ((FACTOR, text) for text in (f"{name} * {x}", f"{x} / {name}"))
         yield from ((ADDITION, text) for text in (f"{x} + {name}", f"{x} - {name}"))

@@ -33,6 +33,8 @@ class Piece(NamedTuple):
         inner = ast.Expr(self.tree, **_ORIGIN) if isinstance(self.tree, ast.Lambda) else self.tree
         outer: Any = ast.parse("def _(): pass")
         outer.body[0].args.args, outer.body[0].body = names, [inner]
+        if isinstance(self.tree, ast.FunctionDef) and self.tree.name not in self.code.co_freevars:
+            outer.body[0].body.insert(0, ast.Global([self.tree.name], **_ORIGIN))
         code = compile(outer, self.code.co_filename, "exec")
         for _ in range(2):
             code = [x for x in code.co_consts if isinstance(x, CodeType)][-1]
@@ -110,7 +112,8 @@ class Formula:
         return [piece for code in self._codes if (piece := _piece(code, self.home))]
 
     def with_code(self, old: CodeType, new: CodeType) -> Callable[..., Any]:
-        names, copies = dict(self.home or {}), {}
+        names = dict(self.home or {})
+        copies: dict[int, FunctionType] = {}
 
         def copied(item: Any) -> Any:
             if (inner := _inside(item)) and (twin := copied(inner)) is not inner:
@@ -121,7 +124,7 @@ class Formula:
                 return np.vectorize(twin) if isinstance(item, np.vectorize) else twin
             return copies.get(id(item), item)
 
-        links = []
+        links: list[tuple[CellType, CellType]] = []
         for function in self.functions:
             code = new if function.__code__ is old else function.__code__
             cells = dict(zip(function.__code__.co_freevars, function.__closure__ or ()))
