@@ -12,6 +12,7 @@ from jaxrel_validation import (
     maximizers,
     missing_information,
     mixed_weibull,
+    repairs,
     structures,
     zero_failure,
 )
@@ -24,6 +25,7 @@ claims = [
     *zero_failure.claims,
     *incomplete.claims,
     *grouped.claims,
+    *repairs.claims,
     *structures.claims,
     *matrix.claims,
 ]
