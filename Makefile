@@ -23,8 +23,8 @@ lint: $(VENV)/.has-test
 notebooks: $(VENV)/.has-notebooks
 	$(BIN)/python validation/run_notebooks.py $(ARGS)
 
-# ARGS=checker measures only the checks. ARGS="louis schemes --sample 100 --seed 1" picks mutants
-# of the package.
+# ARGS=checker measures only the checks, and ARGS=repair only the repairs.
+# ARGS="louis schemes --sample 100 --seed 1" picks mutants of the package.
 mutants: $(VENV)/.has-core
 	cd validation && $(abspath $(BIN))/python -m measurements.mutation $(ARGS)
 

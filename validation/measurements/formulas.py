@@ -71,3 +71,30 @@ def weibull_hessian(p: Params, data: LifeData) -> Any:
     u = w * (t / s) ** k
     cross = (np.sum(u) - r + k * np.sum(u * y)) / s
     return [[-r / k**2 - np.sum(u * y**2), cross], [cross, k * (r - (k + 1) * np.sum(u)) / s**2]]
+
+
+def weibull_loglik(p: Params, data: LifeData) -> Any:
+    t, w, d, _, r = columns(data)
+    k, s = p["shape"], p["scale"]
+    return r * np.log(k / s**k) + (k - 1) * np.sum(w * d * np.log(t)) - np.sum(w * (t / s) ** k)
+
+
+def lognormal_life(p: Params, data: LifeData) -> Any:
+    t, _, d, _, _ = columns(data)
+    s, z = p["sigma"], (np.log(t) - p["mu"]) / p["sigma"]
+    return d * t + (1 - d) * np.exp(p["mu"] + s**2 / 2) * norm.sf(z - s) / norm.sf(z)
+
+
+def weibull_observed(p: Params, data: LifeData) -> Any:
+    """Right only at the MLE."""
+    t, w, _, _, r = columns(data)
+    k, s = p["shape"], p["scale"]
+    z = k * np.log(t / s)
+    cross = -np.sum(w * z * np.exp(z)) / s
+    return [[(r + np.sum(w * z**2 * np.exp(z))) / k**2, cross], [cross, r * (k / s) ** 2]]
+
+
+def weibull_expected(p: Params, plan: Any) -> Any:
+    """Of a complete sample."""
+    k, s, c = p["shape"], p["scale"], 1 - np.euler_gamma
+    return plan.n * np.array([[(np.pi**2 / 6 + c**2) / k**2, -c / s], [-c / s, (k / s) ** 2]])

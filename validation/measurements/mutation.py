@@ -1,7 +1,7 @@
 """How good the checks are: mutants that they miss, and correct formulas that they refute.
 
-Whether a mutant changes the answer is decided without the checks. A derivative is compared with
-the correct one's values. An update is iterated, and its end compared with the correct one's.
+Whether a mutant changes the answer is decided without the checks. An update is iterated, and its
+end compared with the correct one's. Any other formula is compared with the correct one's values.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import jaxrel
 from benchmarks.harness import print_table
 from jaxrel import schemes
 from jaxrel_validation.tools import distance
-from measurements import formulas, package_mutation
+from measurements import formulas, package_mutation, slips
 from measurements.mutants import mutants, subtle_mutants
 
 Function = Callable[..., Any]
@@ -28,12 +28,20 @@ class Subject(NamedTuple):
     check: Function
     model: Any
     truth: dict[str, float]
+    plan: schemes.Scheme | None = None
+    """For an expected information, which is checked with each data set's MLE as the truth."""
+
+    def report(self, function: Function, best: jaxrel.Fit, **options: Any) -> jaxrel.Report:
+        if self.plan is not None:
+            options |= {"expected": True, "truth": best.params}
+        return self.check(function, self.plan or best.data, self.model, **options)
 
 
 _WEIBULL = {"shape": 1.7, "scale": 6.0}
+_LOGNORMAL = {"mu": 1.5, "sigma": 0.7}
 SUBJECTS = [
     Subject(formulas.exponential_em, jaxrel.check_update, "exponential", {"scale": 6.0}),
-    Subject(formulas.lognormal_em, jaxrel.check_update, "lognormal", {"mu": 1.5, "sigma": 0.7}),
+    Subject(formulas.lognormal_em, jaxrel.check_update, "lognormal", _LOGNORMAL),
     Subject(formulas.weibull_profile, jaxrel.check_update, "weibull", _WEIBULL),
     Subject(
         formulas.mixture_em,
@@ -43,6 +51,16 @@ SUBJECTS = [
     ),
     Subject(formulas.weibull_score, jaxrel.check_score, "weibull", _WEIBULL),
     Subject(formulas.weibull_hessian, jaxrel.check_hessian, "weibull", _WEIBULL),
+    Subject(formulas.weibull_loglik, jaxrel.check_loglik, "weibull", _WEIBULL),
+    Subject(formulas.lognormal_life, jaxrel.check_expectation, "lognormal", _LOGNORMAL),
+    Subject(formulas.weibull_observed, jaxrel.check_information, "weibull", _WEIBULL),
+    Subject(
+        formulas.weibull_expected,
+        jaxrel.check_information,
+        "weibull",
+        _WEIBULL,
+        schemes.Complete(30),
+    ),
 ]
 _PLANS = [
     schemes.ProgressiveTypeII([0, 2, 0] * 12),
@@ -81,12 +99,20 @@ def limit_distance(update: Function, best: jaxrel.Fit) -> float:
     return distance(params, best)
 
 
+def _answer(subject: Subject, function: Function, best: jaxrel.Fit) -> np.ndarray:
+    """An observed information counts only at the MLE, and a log-likelihood up to a constant."""
+    if subject.check is jaxrel.check_information:
+        return _flat(function(best.params, subject.plan or best.data))
+    constant = function(best.params, best.data) if subject.check is jaxrel.check_loglik else 0.0
+    return _flat(function(_near(best), best.data)) - constant
+
+
 def changes_answer(subject: Subject, function: Function, best: jaxrel.Fit) -> bool:
     try:
         with np.errstate(all="ignore"):
             if subject.check is jaxrel.check_update:
                 return not limit_distance(function, best) < 1e-3
-            wrong, right = (_flat(f(_near(best), best.data)) for f in (function, subject.formula))
+            wrong, right = (_answer(subject, f, best) for f in (function, subject.formula))
             return not np.allclose(wrong, right, rtol=1e-9, atol=0)
     except (ArithmeticError, RuntimeError, TypeError, ValueError):
         return True
@@ -99,7 +125,7 @@ def measure_mutants(stride: int = 1) -> tuple[dict[str, Counter], list[str]]:
     for subject in SUBJECTS:
         for mutant, best in zip(list(mutants(subject.formula))[::stride], samples(subject)):
             changes = changes_answer(subject, mutant.function, best)
-            report = subject.check(mutant.function, best.data, subject.model, explain=False)
+            report = subject.report(mutant.function, best, explain=False)
             tallies[mutant.kind][changes, report.verdict == "refuted"] += 1
             if changes and report.verdict != "refuted":
                 missed.append(f"{mutant.change}: {report.verdict}")
@@ -120,7 +146,7 @@ def measure_subtle(stride: int = 1) -> tuple[Counter, list[str]]:
                 continue
             names["EXCESS"] *= target / moved
             if 0.001 < (off := limit_distance(mutant.function, best)) < 0.01:
-                report = subject.check(mutant.function, best.data, subject.model, explain=False)
+                report = subject.report(mutant.function, best, explain=False)
                 tally[True, report.verdict == "refuted"] += 1
                 if report.verdict != "refuted":
                     missed.append(f"{mutant.change}, {off:.2g} errors off: {report.verdict}")
@@ -132,7 +158,7 @@ def measure_correct(data_sets: int) -> dict[str, Counter]:
     for subject in SUBJECTS:
         options = {"monotone": True} if subject.check is jaxrel.check_update else {}
         tallies[subject.formula.__name__] = Counter(
-            subject.check(subject.formula, best.data, subject.model, **options).verdict
+            subject.report(subject.formula, best, **options).verdict
             for best in itertools.islice(samples(subject), data_sets)
         )
     return tallies
@@ -171,7 +197,7 @@ def oracles_pass(only: list[str], sample: int | None, seed: int) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description="Mutate researchers' formulas, and the package.")
     parser.add_argument(
-        "only", nargs="*", help='"checker", or part of the name of a module or function'
+        "only", nargs="*", help='"checker", "repair", or part of the name of a module or function'
     )
     parser.add_argument("--sample", type=int, help="how many of the package's mutants to run")
     parser.add_argument("--seed", type=int, default=0, help="which sample")
@@ -179,7 +205,9 @@ def main() -> int:
     passed = []
     if not given.only or "checker" in given.only:
         passed.append(checker_passes())
-    if given.only != ["checker"]:
+    if not given.only or "repair" in given.only:
+        passed.append(slips.repair_passes())
+    if not given.only or set(given.only) - {"checker", "repair"}:
         passed.append(oracles_pass(given.only, given.sample, given.seed))
     return int(not all(passed))
 
