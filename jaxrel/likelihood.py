@@ -169,6 +169,7 @@ def log_likelihood(model: Model | str, params: Mapping[str, Any], data: Any) -> 
     `params` need not repeat the values that the model holds fixed.
     """
     model, data = accepted(model, data)
+    params = model.scalars(params)
     model.check_names(params, model.free)
     if any(isinstance(value, jax.core.Tracer) for value in params.values()):
         values = {name: jnp.asarray(params[name], dtype=jnp.float64) for name in model.free}

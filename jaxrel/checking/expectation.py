@@ -95,10 +95,8 @@ def _on_arrays(of: Callable[..., Any]) -> Callable[[Params], Callable[[np.ndarra
         raise DataError("of must be a function, such as lambda t, params: np.log(t)")
     try:
         inspect.signature(of).bind(1.0, {})
-        takes_params = not isinstance(of, np.ufunc) and not of.__module__.startswith(
-            ("math", "jax.")
-        )
-    except (AttributeError, TypeError, ValueError):
+        takes_params = not isinstance(of, np.ufunc) and not inspect.isbuiltin(of)
+    except (TypeError, ValueError):
         takes_params = False
 
     def at(params: Params) -> Callable[[np.ndarray], np.ndarray]:
@@ -147,7 +145,7 @@ def _compare(
         if isinstance(values := _by_row(formula(dict(params), data), len(data)), Fault):
             return Finding().add_fault(values, f"at {listed(params)}")
         results.append(values)
-    mine, (true, size, doubt) = np.array(results), np.moveaxis([x for _, x in truths], 1, 0)
+    mine, (true, size, doubt) = np.array(results), np.stack([x for _, x in truths], axis=1)
     # A value near 0, such as ln t at t = 1, is judged on the scale of the other rows.
     known = np.isfinite(true + size + doubt)
     floor = 1e-6 * np.median(size[known]) + 1e-300 if known.any() else 1.0
@@ -169,7 +167,7 @@ def _compare(
         message = (
             f"on {name} it gives {mine[point, row]:.8g} where quadrature gives "
             f"{true[point, row]:.8g}, for row {row}, ({data.lower[row]:g}, {data.upper[row]:g}), "
-            f"at {listed(truths[point][0])}"
+            f"at {listed(truths[int(point)][0])}"
         ) * (error > tolerance)
         finding.add(Check(name, error, tolerance, message), "wrong expectation")
         wrong += [name] * bool(message)

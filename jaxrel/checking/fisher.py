@@ -120,12 +120,12 @@ def _exact(plan: Any, model: Model, params: Params, stress: Mapping[str, Any]) -
         counts = -plan.n * np.diff(np.exp(-hazards(edges)))
         table = likelihood.tabulate(model, LifeData(edges[:-1], edges[1:], counts, None, stress))
         return -np.asarray(likelihood.score_and_hessian(model, params, table)[1])
-    if not (spans := [(*hazards([a, b]), y) for a, b, y in _spans(plan)]):
+    if not (spans := [(hazards([a, b]), y) for a, b, y in _spans(plan)]):
         return None
 
     def rule(shift: float) -> np.ndarray:
         total = np.zeros(())
-        for start, end, at_risk in spans:
+        for (start, end), at_risk in spans:
             hazard, chances = nodes(start, end, shift)
             times, v = map(np.asarray, _slopes(model, params, stress, hazard))
             weights = chances * (np.exp(-start) - np.exp(-end)) * at_risk(hazard, times)

@@ -10,19 +10,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxrel.data.checks import positive_number
 from jaxrel.errors import DataError
 from jaxrel.models.returned import Fault
-
-_RANDOMNESS: dict[str, Callable[[int], Any]] = {
-    "seed": int,
-    "random_state": int,
-    "key": jax.random.key,
-    "rng": np.random.default_rng,
-}
+from jaxrel.models.simulator import RANDOMNESS
 
 
 class _Overdue(BaseException):
@@ -41,7 +34,7 @@ class Guarded:
             names = list(inspect.signature(function).parameters)
         except (TypeError, ValueError):
             names = []
-        self.randomness = next((name for name in names if name in _RANDOMNESS), None)
+        self.randomness = next((name for name in names if name in RANDOMNESS), None)
         self._deadline: float | None = None
         self._lock = threading.Lock()
         self._hung = False
@@ -75,7 +68,7 @@ class Guarded:
             done.set()
 
     def __call__(self, *args: Any, seed: int = 0) -> Any:
-        extra = {self.randomness: _RANDOMNESS[self.randomness](seed)} if self.randomness else {}
+        extra = {self.randomness: RANDOMNESS[self.randomness](seed)} if self.randomness else {}
         try:
             if not self._hung and (now := time.monotonic()) < self.until:
                 self._deadline = min(now + self.timeout, self.until)

@@ -45,7 +45,7 @@ class Inquiry:
         formula, recheck = self.guarded(function), self.recheck if explain else None
         with formula.watched():
             pairs = [self.judge(formula, case, self.seed) for case in self.cases]
-            again = recheck and (lambda data, failure: recheck(formula, data, failure))
+            again = None if recheck is None else partial(recheck, formula)
             report = conclude(f"{formula.title} for {self.model}", pairs, again, self.unit)
         data = [_described(case) for case in self.cases]
         report = replace(report, source=Formula(function).text(), seed=self.seed, data=data)
@@ -56,7 +56,7 @@ class Inquiry:
     def repaired(self, report: Report, function: Function, refuting: Case) -> Report:
         deadline = time.monotonic() + search.SECONDS
         if fresh_case(refuting, 0) is None:
-            note = "No repair was tried: fresh data of this form cannot be made. Give simulate=."
+            note = "No repair was tried: these data cannot be varied. Check samples from simulate=."
             return replace(report, on_repair=note)
         screen, watch = self.screen(refuting), self.guarded(function)
 
@@ -89,7 +89,8 @@ class Inquiry:
             watch.timeout = min(self.timeout, 0.5 + 20 * (time.monotonic() - start))
             watch.until = deadline
             tests = (lambda candidate: screen(holding(candidate)), confirmed, confirmed_afresh)
-            found = search.search(function, *map(passing, tests), deadline=deadline)  # type: ignore[misc]
+            quick, whole, afresh = map(passing, tests)
+            found = search.search(function, quick, whole, afresh, deadline)
         return replace(report, repairs=found.repairs, on_repair=found.note)
 
 

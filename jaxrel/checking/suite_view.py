@@ -1,8 +1,11 @@
 """What is shown of a suite of claims."""
 
+from collections import Counter
 from collections.abc import Sequence
 
-from jaxrel.checking.claims import Outcome
+from jaxrel.checking.claims import Claim, Outcome
+from jaxrel.checking.evidence import evidence_view
+from jaxrel.checking.repair.source import Formula
 from jaxrel.checking.report import Check
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, number
 
@@ -39,7 +42,7 @@ def _matrix_view(outcomes: Sequence[Outcome]) -> list[Block]:
     ]
 
 
-def suite_view(outcomes: Sequence[Outcome], details: bool = False) -> list[Block]:
+def _tables(outcomes: Sequence[Outcome]) -> list[Block]:
     def in_matrix(outcome: Outcome) -> bool:
         return outcome.id.startswith("matrix/") and outcome.id.count("/") == 2
 
@@ -49,17 +52,48 @@ def suite_view(outcomes: Sequence[Outcome], details: bool = False) -> list[Block
         if not in_matrix(o)
     ]
     blocks: list[Block] = [Grid(["claim", "verdict", "", "evidence"], rows)] if rows else []
-    if cells := [outcome for outcome in outcomes if in_matrix(outcome)]:
-        blocks += _matrix_view(cells)
-    for outcome in outcomes:
-        if details or not outcome.as_expected:
-            blocks.append(Heading(f"{outcome.id} (expected: {outcome.expected})"))
-            blocks += [Paragraph(text) for text in (outcome.about, outcome.error) if text]
-            blocks += outcome.report._view() if outcome.report else []
+    cells = [outcome for outcome in outcomes if in_matrix(outcome)]
+    return blocks + (_matrix_view(cells) if cells else [])
+
+
+def _introduction(outcome: Outcome) -> list[Block]:
+    title = Heading(f"{outcome.id} (expected: {outcome.expected})")
+    return [title, *(Paragraph(text) for text in (outcome.about, outcome.error) if text)]
+
+
+def _total(outcomes: Sequence[Outcome]) -> Heading:
     good = sum(outcome.as_expected for outcome in outcomes)
     refuted = sum(outcome.as_expected and outcome.verdict == "refuted" for outcome in outcomes)
     aside = f" ({refuted} of them are expected refutations)" if refuted else ""
-    return [
-        *blocks,
-        Heading(f"{good} of {len(outcomes)} claims have their expected verdict{aside}"),
+    return Heading(f"{good} of {len(outcomes)} claims have their expected verdict{aside}")
+
+
+def suite_view(outcomes: Sequence[Outcome], details: bool = False) -> list[Block]:
+    blocks = _tables(outcomes)
+    for outcome in outcomes:
+        if details or not outcome.as_expected:
+            blocks += _introduction(outcome) + (outcome.report._view() if outcome.report else [])
+    return [*blocks, _total(outcomes)]
+
+
+def suite_page(claims: Sequence[Claim], outcomes: Sequence[Outcome]) -> list[Block]:
+    """For a referee: the summary, and then all that is needed to repeat each claim."""
+    tally = ", ".join(
+        f"{n} {verdict}" for verdict, n in Counter(x.verdict for x in outcomes).items()
+    )
+    blocks: list[Block] = [
+        _total(outcomes),
+        Paragraph(
+            f"Verdicts: {tally}. A confirmed formula agreed with an independent numerical "
+            "calculation on the data named, to the resolution stated; that is evidence, not proof. "
+            "A refuted one did not. An inconclusive check could not decide."
+        ),
     ]
+    repairs = [(x.id, x.report.repairs[0]) for x in outcomes if x.report and x.report.repairs]
+    blocks += [Paragraph(f"Repair of {name}, {repair}.") for name, repair in repairs]
+    blocks += _tables(outcomes)
+    for claim, outcome in zip(claims, outcomes):
+        blocks += _introduction(outcome)
+        if outcome.report:
+            blocks += evidence_view(outcome.report, Formula(claim.check).text())
+    return blocks

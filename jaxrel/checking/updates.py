@@ -134,22 +134,22 @@ def check_update(
 
 def _stays(model: Model, tolerance: float, case: Case) -> Screen:
     """One step from the maximum, give or take what two steps differ by."""
-    found = update_reference(model, case.data)
+    found: Any = update_reference(model, case.data)
 
     def screen(formula: Guarded) -> bool:
         if isinstance(found, str):
             return True
-        params = found.fit.params
-        steps = []
+        params = found.fit.scalars
+        steps: list[Any] = []
         for seed in range(2):
             steps.append(as_params(formula(dict(params), case.data, seed=seed), model, closed=True))
             if isinstance(steps[-1], Fault):
                 return False
             if isinstance(found, Edge):
-                return found.surface.loglik(steps[0]) > found.fit.loglik - 1e-3  # type: ignore[arg-type]
-            if not found.distance(steps[-1]) < 1:  # type: ignore[arg-type]
+                return found.surface.loglik(steps[0]) > found.fit.loglik - 1e-3
+            if not found.distance(steps[-1]) < 1:
                 return False
-        first, second = map(found.vector, steps)  # type: ignore[arg-type,union-attr]
+        first, second = map(found.vector, steps)
         return bool(np.linalg.norm(first) <= 3 * tolerance + 6 * np.linalg.norm(first - second))
 
     return screen

@@ -84,13 +84,24 @@ def check(
     pseudo_failures: flags.PseudoFailures = None,
     at: flags.At = None,
     use: flags.Use = None,
+    loglik: flags.Loglik = None,
+    expectation: flags.Expectation = None,
+    of: flags.Of = None,
+    update: flags.Update = None,
+    monotone: flags.Monotone = False,
+    estimator: flags.Estimator = None,
+    approximate: flags.Approximate = False,
+    score: flags.Score = None,
+    hessian: flags.Hessian = None,
+    information: flags.Information = None,
+    repair: flags.Repair = False,
     seed: flags.Seed = 0,
     details: flags.Details = False,
     report: flags.Report = None,
     json: flags.Json = False,
     **reading: Any,
 ) -> None:
-    """Fit by every method that applies, and hold the formulas against the maximizers."""
+    """Check your own formulas on these data, or else fit by every method and compare them."""
     _dispatch("checking", locals())
 
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 from jaxrel.checking.methods import crosscheck_with_progress
 from jaxrel.checking.report import CONFIRMED
-from jaxrel.cli import inputs
+from jaxrel.cli import formulas, inputs
 from jaxrel.cli.fitting import quantities
 from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
 from jaxrel.display import blocks
@@ -27,6 +27,8 @@ def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
 def main(options: SimpleNamespace) -> Result:
     keep_compiled_code()
     check_outputs(options.file, options.report)
+    if kinds := formulas.wanted(options):
+        return formulas.main(options, kinds)
     data, model = inputs.load(options)
     heading = inputs.echo(data, model, options.notices)
     with progress_bar("methods", None) as advance:

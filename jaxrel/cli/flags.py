@@ -70,6 +70,29 @@ Report = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
+
+def _formula(text: str) -> Any:
+    return typer.Option(metavar="FILE.py:NAME", help=text, rich_help_panel="Your formulas")
+
+
+def _switch(name: str, text: str) -> Any:
+    return typer.Option(name, help=text, rich_help_panel="Your formulas")
+
+
+Loglik = Annotated[str | None, _formula("A log-likelihood, up to a constant.")]
+Expectation = Annotated[str | None, _formula("E[g(T) | row], for each row.")]
+Of = Annotated[str | None, _formula("That g(t, params). Default: T itself.")]
+Update = Annotated[str | None, _formula("One step of an iteration, such as EM.")]
+Monotone = Annotated[bool, _switch("--monotone", "No step may lower the likelihood.")]
+Estimator = Annotated[str | None, _formula("A formula for the MLE.")]
+Approximate = Annotated[bool, _switch("--approximate", "It need only close on the MLE.")]
+Score = Annotated[str | None, _formula("First derivatives of the log-likelihood.")]
+Hessian = Annotated[str | None, _formula("Its second derivatives.")]
+Information = Annotated[str | None, _formula("The observed information at the MLE.")]
+Repair = Annotated[
+    bool, _switch("--repair", "Run altered copies of a refuted formula, to find one that is right.")
+]
+
 _COLUMNS = {
     "time": "The time of failure or censoring.",
     "lower": "The last time at which a unit was seen working.",

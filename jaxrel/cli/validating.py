@@ -6,7 +6,7 @@ from concurrent.futures import as_completed
 from types import SimpleNamespace
 
 from jaxrel.checking.claims import Claim, Outcome, load_suite, run_claim, select
-from jaxrel.checking.suite_view import suite_view
+from jaxrel.checking.suite_view import suite_page, suite_view
 from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
@@ -56,8 +56,8 @@ def main(options: SimpleNamespace) -> Result:
             advance(1, outcome.id)
     outcomes = [by_id[claim.id] for claim in claims]
     if options.report:
-        *tables, total = suite_view(outcomes, details=True)
-        write_atomically(options.report, blocks.as_page("jaxrel validate", [total, *tables]))
+        page = blocks.as_page("jaxrel validate", suite_page(claims, outcomes))
+        write_atomically(options.report, page)
     fine = all(outcome.as_expected for outcome in outcomes)
     fields = {
         "format": 1,

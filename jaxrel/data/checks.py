@@ -164,8 +164,7 @@ def check_rows(
             lambda i: f"lower ({lower[i]:g}) is before entry ({entry[i]:g})",
         )
     for name, values in stress.items():
-        missing = np.flatnonzero(~np.isfinite(values)) if values.dtype.kind == "f" else []
-        if len(missing):
+        if values.dtype.kind == "f" and len(missing := np.flatnonzero(~np.isfinite(values))):
             raise RowError(int(missing[0]), f"stress {name!r} is {values[missing[0]]}")
 
 

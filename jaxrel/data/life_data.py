@@ -88,8 +88,8 @@ class LifeData(Constructors):
         names = ["lower", "upper", "count", "entry"]
         names += ["cause"] * bool(self.causes) + ["cutoff"] * self.right_truncated
         columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in names}
-        stress = {name: values[rows] for name, values in self.stress.items()}
-        data = LifeData(**(columns | {"stress": stress} | changes))
+        columns["stress"] = {name: values[rows] for name, values in self.stress.items()}
+        data = LifeData(**(columns | changes))
         data._headers = self._headers
         return data
 

@@ -108,8 +108,8 @@ class Table:
         names = [name for name in _COLUMNS if getattr(self, name) is not None]
         columns: dict[str, Any] = {name: fill(getattr(self, name)) for name in names}
         columns["count"][rows:] = 0.0
-        stress = {name: fill(column) for name, column in self.stress.items()}
-        return Table(**(vars(self) | columns | {"stress": stress}))
+        columns["stress"] = {name: fill(column) for name, column in self.stress.items()}
+        return Table(**(vars(self) | columns))
 
     def blocks(self) -> list[Rows]:
         """Classified by NumPy, whose logarithm is several times as fast as XLA's."""

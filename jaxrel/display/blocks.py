@@ -30,6 +30,10 @@ class Notice(NamedTuple):
     lines: Sequence[str]
 
 
+class Code(NamedTuple):
+    text: str
+
+
 class Grid(NamedTuple):
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -40,7 +44,7 @@ class Picture(NamedTuple):
     description: str
 
 
-Block = Heading | Paragraph | Notice | Grid | Picture
+Block = Heading | Paragraph | Notice | Code | Grid | Picture
 
 _TONES = {
     **dict.fromkeys(("confirmed", "global", "as expected"), "green"),
@@ -80,6 +84,8 @@ def show(blocks: Sequence[Block], console: Console) -> None:
             console.print(Text(printable(block.text)))
         elif isinstance(block, Notice):
             console.print(Text(printable("\n".join(block.lines)), style="yellow"), soft_wrap=True)
+        elif isinstance(block, Code):
+            console.print(Text(printable(block.text)), soft_wrap=True)
         elif isinstance(block, Grid):
             console.line()
             _show_grid(block, console)
@@ -152,6 +158,8 @@ def as_html(blocks: Sequence[Block]) -> str:
                 for x in block.lines
             )
             parts.append(f'<div class="notice" role="alert">{"".join(lines)}</div>')
+        elif isinstance(block, Code):
+            parts.append(f"<pre><code>{_span(block.text)}</code></pre>")
         elif isinstance(block, Grid):
             parts.append(_grid_html(block))
         else:
@@ -168,6 +176,7 @@ table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #d8dee4; vertical-align: top }
 th { border-bottom: 2px solid #8c959f }
 .notice { background: #fff8c5; border-left: 4px solid #9a6700; padding: .1rem 1rem }
+pre:has(code) { background: #f6f8fa; padding: .7rem 1rem; font-size: 13px; white-space: pre-wrap }
 .notice pre { white-space: pre-wrap; font-size: 13px }
 img { width: 34rem; max-width: 100% }
 """

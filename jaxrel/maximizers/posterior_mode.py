@@ -1,5 +1,6 @@
 """The model in NumPyro, and its posterior mode under flat priors by NumPyro's own inference."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,18 +15,20 @@ from jaxrel.data.table import Table
 from jaxrel.likelihood import Opaque, total
 from jaxrel.maximizers.problem import Chart, end_of, objective, values_at
 from jaxrel.models.base import Model
+from jaxrel.models.domains import bounds
 from jaxrel.runtime.loops import End, Job, iterate, status_of
 from jaxrel.runtime.numerics import Array
 
-_SUPPORTS = {
-    "real": constraints.real,
-    "positive": constraints.positive,
-    "unit": constraints.unit_interval,
-    "weight": constraints.unit_interval,
-}
 _MAX_ROUNDS = 60
 _RETRIES = ((1.0, 200), (0.1, 200), (1.0, 8), (1.0, 1), (0.01, 200), (0.001, 200), (30.0, 4))
 """The size of the first step and the most iterations, after each round that gains nothing."""
+
+
+def _support(domain: str) -> constraints.Constraint:
+    low, high = bounds(domain)
+    if high == math.inf:
+        return constraints.real if low == -math.inf else constraints.greater_than(low)
+    return constraints.less_than(high) if low == -math.inf else constraints.interval(low, high)
 
 
 def joint(model: Model, table: Table | Opaque, priors: Mapping[str, Any]) -> None:
@@ -35,7 +38,7 @@ def joint(model: Model, table: Table | Opaque, priors: Mapping[str, Any]) -> Non
     """
     params = dict(model.fixed)
     for name in model.free:
-        flat = dist.ImproperUniform(_SUPPORTS[model.domains[name]], (), (), validate_args=False)
+        flat = dist.ImproperUniform(_support(model.domains[name]), (), (), validate_args=False)
         params[name] = numpyro.sample(name, priors.get(name, flat))
     loglik = total(model, params, table.rows())
     numpyro.factor("log_likelihood", jnp.where(jnp.isnan(loglik), -jnp.inf, loglik))

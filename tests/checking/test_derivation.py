@@ -135,3 +135,8 @@ def test_a_simulated_plan_states_its_resolution():
     assert report.verdict == "confirmed" and 1e-3 < report.resolution < 0.05
     wrong = check_information(lambda p, s: memoryless(p, s, 1.1), plan, "exponential", **options)
     assert wrong.verdict == "refuted"
+
+
+def test_an_interval_domain_under_every_maximizer():
+    model = jaxrel.LogLikelihood(lambda p, x: -((x - p["rho"]) ** 2).sum(), {"rho": (-1, 1)})
+    assert jaxrel.crosscheck(np.array([-0.5, -0.1]), model).verdict == "confirmed"

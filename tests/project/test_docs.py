@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import linecache
 import re
 import shlex
 
@@ -31,7 +32,9 @@ def test_examples(page, tmp_path, monkeypatch):
         if language == "python":
             printed = io.StringIO()
             with contextlib.redirect_stdout(printed), jax.numpy_dtype_promotion("standard"):
-                exec(code, names)
+                name = f"<{page.stem}-{len(linecache.cache)}>"  # as a notebook keeps its cells
+                linecache.cache[name] = (len(code), None, code.splitlines(True), name)
+                exec(compile(code, name, "exec"), names)
         elif language == "text":
             assert printed.getvalue().split() == code.split()
         elif language == "toml":

@@ -27,7 +27,7 @@ def problem(case: dict[str, Any]) -> tuple[jaxrel.LifeData, Any]:
         modes=case["causes"] if case.get("wrap") == "competing" else None,
         steps=levels and {"times": levels.pop("times"), "levels": levels},
     )
-    return jaxrel.read(FOLDER / case["file"], stress=list(model.stresses)), model
+    return jaxrel.read(FOLDER / case["file"], stresses=list(model.stresses)), model
 
 
 def agrees(case: dict[str, Any], found: jaxrel.Fit | jaxrel.NoMLEError) -> bool:
