@@ -1,4 +1,5 @@
 import contextlib
+import os
 
 import jax
 import matplotlib
@@ -13,9 +14,8 @@ matplotlib.use("agg")
 
 def pytest_configure(config):
     """Compiling is most of the time, so the workers share what they compile."""
-    if not jax.config.values["jax_compilation_cache_dir"]:
-        jax.config.update("jax_compilation_cache_dir", str(config.cache.mkdir("jax")))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    os.environ["XDG_CACHE_HOME"] = str(config.cache.mkdir("cache"))
+    os.environ.pop("JAXREL_CACHE", None)
 
 
 @pytest.fixture(autouse=True)
@@ -23,13 +23,6 @@ def _quick_compilation(request):
     """The tests of fitting and of studies use the fully optimised programs that users get."""
     thorough = request.path.parent.name in ("fitting", "studies", "runtime")
     with contextlib.nullcontext() if thorough else in_haste():
-        yield
-
-
-@pytest.fixture(autouse=True, scope="session")
-def _private_cache(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
 
 

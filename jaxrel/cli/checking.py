@@ -6,7 +6,7 @@ from jaxrel.checking.methods import crosscheck_with_progress
 from jaxrel.checking.report import CONFIRMED
 from jaxrel.cli import formulas, inputs
 from jaxrel.cli.fitting import quantities
-from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
+from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.results.fit import Fit
@@ -25,7 +25,6 @@ def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
 
 
 def main(options: SimpleNamespace) -> Result:
-    keep_compiled_code()
     check_outputs(options.file, options.report)
     if kinds := formulas.wanted(options):
         return formulas.main(options, kinds)

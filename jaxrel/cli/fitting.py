@@ -3,12 +3,11 @@
 from types import SimpleNamespace
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxrel.cli import inputs
 from jaxrel.cli.choosing import rivals
-from jaxrel.cli.runtime import Result, cache_folder, check_outputs
+from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
@@ -17,7 +16,6 @@ from jaxrel.results import storage, views
 from jaxrel.results.comparison import ranking
 from jaxrel.results.fit import Fit, fit
 from jaxrel.results.special_schemes import zero_failure
-from jaxrel.runtime import executables
 from jaxrel.runtime.files import write_atomically
 from jaxrel.uncertainty.intervals import Estimate
 
@@ -84,13 +82,6 @@ def _zero_failure(
 
 
 def main(options: SimpleNamespace) -> Result:
-    # A program that came out of JAX's own cache cannot be stored again: the copy fails to run.
-    theirs = jax.config.values["jax_compilation_cache_dir"]
-    with executables.kept_in(None if theirs else cache_folder()):
-        return _fit(options)
-
-
-def _fit(options: SimpleNamespace) -> Result:
     check_outputs(options.file, options.save, options.report)
     data, model = inputs.load(options)
     use = inputs.use_stress(options, model)

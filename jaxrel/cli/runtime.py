@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxrel.errors import DataError, DataWarning, NoMLEError
@@ -50,29 +49,6 @@ class Notices:
         ]
         fields = fields | {"warnings": self.warnings + fields.get("warnings", [])}
         return fields | ({"suggestions": suggestions} if suggestions else {})
-
-
-def cache_folder() -> Path | None:
-    """In the user's cache folder; None if that cannot be written."""
-    from platformdirs import user_cache_path
-
-    with contextlib.suppress(OSError, RuntimeError):
-        folder = user_cache_path("jaxrel")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return folder
-    return None
-
-
-def keep_compiled_code() -> None:
-    """Turn on JAX's persistent cache, unless the user has placed it elsewhere."""
-    import jax
-
-    if not (folder := cache_folder()) or jax.config.values["jax_compilation_cache_dir"]:
-        return
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 def check_outputs(source: str | None, *paths: str | None) -> None:

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
-from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
+from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.errors import DataError
 from jaxrel.runtime.files import write_atomically
 from jaxrel.runtime.workers import worker_pool
@@ -18,7 +18,7 @@ def _executor(options: SimpleNamespace, stack: ExitStack) -> Executor | None:
     if options.scheduler and options.workers:
         raise DataError("give --workers or --scheduler, not both")
     if options.workers:
-        return stack.enter_context(worker_pool(options.workers, keep_compiled_code))
+        return stack.enter_context(worker_pool(options.workers))
     if not options.scheduler:
         return None
     try:
@@ -38,7 +38,6 @@ def _draw(result: StudyResult, picture: str, path: str) -> None:
 
 
 def main(options: SimpleNamespace) -> Result:
-    keep_compiled_code()
     check_outputs(options.spec, options.checkpoint, options.csv, options.latex, options.plot)
     picture = Path(options.plot or ".png").name.rpartition(".")[2].lower()
     if picture not in ("png", "pdf", "svg"):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 from jaxrel.checking.claims import Claim, Outcome, load_suite, run_claim, select
 from jaxrel.checking.suite_view import suite_page, suite_view
-from jaxrel.cli.runtime import Result, check_outputs, keep_compiled_code
+from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.runtime.files import write_atomically
@@ -34,13 +34,12 @@ def _outcomes(claims: list[Claim], built_in: bool) -> Iterator[Outcome]:
         # In the matrix, it is the model that decides which programs a claim needs.
         row = claim.id.rpartition("/")[0]
         groups.setdefault(row.rpartition(":")[2], []).append(claim.id)
-    with worker_pool(workers, keep_compiled_code) as pool:
+    with worker_pool(workers) as pool:
         for future in as_completed([pool.submit(_run_built_in, ids) for ids in groups.values()]):
             yield from future.result()
 
 
 def main(options: SimpleNamespace) -> Result:
-    keep_compiled_code()
     check_outputs(options.suite, options.report)
     claims = select(load_suite(options.suite), options.only or [])
     if options.names:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -123,13 +124,24 @@ class CompiledMethod(Method):
 
 
 @dataclass(frozen=True)
+class _Late:
+    """Imported only if it must be compiled: jaxopt and NumPyro take most of a second to load."""
+
+    module: str
+
+    def __call__(self, *arguments: Any) -> End:
+        with jax.ensure_compile_time_eval():
+            module = importlib.import_module(f"jaxrel.maximizers.{self.module}")
+        return module.maximize(*arguments)
+
+
+@dataclass(frozen=True)
 class Maximizer(CompiledMethod):
     module: str
-    """It is imported on use: jaxopt and NumPyro take a second to load."""
     note: str = ""
 
     def solver(self, model: Model, data: LifeData) -> Solver:
-        return importlib.import_module(f"jaxrel.maximizers.{self.module}").maximize
+        return _Late(self.module)
 
     def noted(self, attempt: Attempt, end: End) -> Attempt:
         return attempt._replace(note=self.note)

@@ -14,7 +14,7 @@ from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import thinned
 from jaxrel.data.table import SIZES, Rows, Table
-from jaxrel.maximizers import newton
+from jaxrel.maximizers import newton, plain
 from jaxrel.maximizers.newton import Summit
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
@@ -67,6 +67,11 @@ class Surface:
         self.model, self.data, self.concave = model, data, concave
         self.long = not model.bare and len(data) > SIZES[-1]
         self.room = 1 if concave else _STARTS_AT_ONCE
+        self.plain = (
+            concave
+            and not (self.long or data.truncated)
+            and getattr(model, "only_intercept", False)
+        )
         self.sample = thinned(data, SIZES[-1]) if self.long else data
 
     @cached_property
@@ -110,6 +115,8 @@ class Surface:
 
     def summits(self, starts: Sequence[Params], limit: int) -> list[Summit]:
         """After at most `limit` Newton steps from each start."""
+        if self.plain:
+            return [plain.climb(self.model, Table.of(self.data), x, limit) for x in starts]
         if self.long or self.concave:
             table = self._blocks if self.long else self.table
             charts = (self.chart(start, self.concave) for start in starts)

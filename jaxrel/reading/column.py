@@ -31,6 +31,7 @@ class Column:
         self._parts: list[np.ndarray] = []
         self._proved: str | None = None
         self._free_text = False
+        self._spans: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
     def add(self, chunk: Sequence[str] | np.ndarray) -> None:
         if isinstance(chunk, np.ndarray):
@@ -39,6 +40,15 @@ class Column:
             self._parts.append(plain)
         else:
             self._add_tokens(chunk)
+
+    def add_coded(self, distinct: Sequence[str], codes: np.ndarray) -> None:
+        """A chunk, as its distinct cells and each row's position among them."""
+        self.add(distinct)
+        self._parts[-1] = self._parts[-1][codes]
+
+    @property
+    def takes_points(self) -> bool:
+        return self._proved == "."
 
     def _add_tokens(self, chunk: Sequence[str]) -> None:
         index = self._index
@@ -76,10 +86,14 @@ class Column:
 
     def spans(self, decimal: str) -> tuple[np.ndarray, np.ndarray]:
         """The bounds of times that may carry marks, as 158+ does."""
-        found = self._parsed(cells.span, decimal)
-        return self.each([x[0] for x in found], np.asarray), self.each(
-            [x[1] for x in found], np.asarray
-        )
+        if decimal not in self._spans:
+            found = self._parsed(cells.span, decimal)
+            lower = upper = self.each([x[0] for x in found], np.asarray)
+            if not np.array_equal(*np.reshape(found, (-1, 2)).T, equal_nan=True):
+                upper = self.each([x[1] for x in found], np.asarray)
+            lower.flags.writeable = upper.flags.writeable = False
+            self._spans[decimal] = lower, upper
+        return self._spans[decimal]
 
     def _parsed(self, parse: Callable[[str, str], Any], decimal: str) -> list[Any]:
         found = []
@@ -151,7 +165,11 @@ class Column:
 
     @cached_property
     def whole(self) -> bool:
-        return self.measures and not self.marked and bool((self.filled % 1 == 0).all())
+        return (
+            self.measures
+            and not self.marked
+            and bool(all((np.floor(x) == x).all() for x in (self.filled[:99], self.filled)))
+        )
 
     @cached_property
     def coded(self) -> bool:

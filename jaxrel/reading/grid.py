@@ -18,7 +18,7 @@ from jaxrel.reading.words import folded, simplified
 
 MAX_ROWS = 20_000_000
 FIRST_CHUNK = 1000
-_CHUNK = 50_000
+CHUNK = 50_000
 _MOST_COLUMNS = 2000
 
 _SUMMARY = re.compile(
@@ -119,7 +119,9 @@ def named_columns(names: Sequence[str], units: Sequence[str] = ()) -> list[Colum
     ]
 
 
-def grid_from(records: Iterator[Record], options: Options, delimiter: str = "") -> Grid:
+def grid_from(
+    records: Iterator[Record], options: Options, delimiter: str = "", chunks: int | None = None
+) -> Grid:
     top = list(itertools.islice(records, HEADER_WITHIN))
     top = [(number, row) for number, row in top if "".join(row).strip()]
     if not top:
@@ -130,7 +132,9 @@ def grid_from(records: Iterator[Record], options: Options, delimiter: str = "") 
     else:
         columns, body, notes = named_columns([""] * max(len(row) for _, row in top)), top, []
     numbers = []
-    for rows, chunk in _chunks(itertools.chain(body, records), len(columns)):
+    for rows, chunk in itertools.islice(
+        _chunks(itertools.chain(body, records), len(columns)), chunks
+    ):
         numbers.append(rows)
         for i, column in enumerate(columns):
             column.add(chunk[i :: len(columns)])
@@ -159,7 +163,7 @@ def _split(top: list[Record], position: int) -> tuple[list[Column], list[Record]
 def _chunks(records: Iterator[Record], width: int) -> Iterator[tuple[np.ndarray, list[str]]]:
     """No row is kept as a list: the garbage collector's visits would triple the time."""
     rows = _even_rows(records, width)
-    for size in itertools.chain([FIRST_CHUNK], itertools.repeat(_CHUNK)):
+    for size in itertools.chain([FIRST_CHUNK], itertools.repeat(CHUNK)):
         numbers: list[int] = []
         chunk: list[str] = []
         for number, row in itertools.islice(rows, size):

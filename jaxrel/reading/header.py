@@ -1,5 +1,6 @@
 """Finding the header among titles, units and data."""
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,6 +31,7 @@ class Header(NamedTuple):
     """Whether a cell names a column of times in so many words."""
 
 
+@functools.lru_cache(2048)
 def is_value(cell: str) -> bool:
     return cells.is_number(cell) or dates.is_date(cell)
 

@@ -247,7 +247,7 @@ def _check(plan: Plan) -> None:
 
 def is_nevada_chart(grid: Grid) -> bool:
     """Whether it is a triangle of returns, with a row for each shipment and a column a period."""
-    lengths = [len(column.filled) for column in grid.columns if column.whole]
+    lengths = [len(x.filled) for x in grid.columns if len(grid.columns) > 2 and x.whole]
     return any(lengths[i : i + 3] == [1, 2, 3] for i in range(len(lengths)))
 
 

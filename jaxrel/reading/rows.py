@@ -113,11 +113,10 @@ def one_time(values: Values) -> Rows:
 def _with_status(
     lower: np.ndarray, upper: np.ndarray, said: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    survived = said == Outcome.SURVIVED
-    clash = np.where(
-        survived, (lower < upper) & (upper < np.inf), (lower < upper) & np.isinf(upper)
-    )
-    refuse(clash, lambda _: "the mark on the time and the status disagree")
+    survived = said == Outcome.SURVIVED.value
+    if lower is not upper:
+        clash = (lower < upper) & (survived == (upper < np.inf))
+        refuse(clash, lambda _: "the mark on the time and the status disagree")
     if said.max() > Outcome.FAILED:
         refuse(
             (said == Outcome.FAILED_BETWEEN) & (lower == upper),

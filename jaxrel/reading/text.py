@@ -1,14 +1,18 @@
 """Delimited text: its encoding and its delimiter."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import BinaryIO
 
+import numpy as np
+
 from jaxrel.errors import DataError
+from jaxrel.reading import long_text
 from jaxrel.reading.grid import MAX_ROWS, Grid, grid_from
 from jaxrel.reading.header import HEADER_WITHIN, Record, find_header, is_value
 from jaxrel.reading.options import Options
@@ -29,7 +33,7 @@ _SAMPLE = 1 << 20
 
 
 def text_grid(file: BinaryIO, options: Options) -> Grid:
-    _refuse_if_huge(file)
+    size = _checked_size(file)
     sample = file.read(_SAMPLE)
     file.seek(0)
     encoding = options.encoding or _detect_encoding(sample, options)
@@ -41,8 +45,15 @@ def text_grid(file: BinaryIO, options: Options) -> Grid:
     if "\0" in head.rstrip("\0"):
         raise DataError("this is not a text file; save it as CSV, TSV or xlsx")
     lines = list(itertools.islice(io.StringIO(head, newline=""), HEADER_WITHIN))
-    delimiter = max(_DELIMITERS, key=lambda mark: _merit(lines, mark, options))
-    grid = grid_from(_decoded(file, encoding, delimiter), options, delimiter)
+    marks = [mark for mark in _DELIMITERS if mark == "," or any(mark in line for line in lines)]
+    delimiter = max(marks, key=lambda mark: _merit(lines, mark, options))
+    grid = None
+    if size > long_text.LEAST_BYTES and encoding in ("utf-8", "utf-8-sig") and delimiter != " ":
+        with contextlib.closing(_decoded(file, encoding, delimiter)) as records:
+            first = grid_from(records, options, delimiter, chunks=1)
+        grid = long_text.completed(first, file, sample)
+        file.seek(0)
+    grid = grid or grid_from(_decoded(file, encoding, delimiter), options, delimiter)
     if not encoding.startswith("utf-8"):
         grid.notes.append(f"decoded as {encoding}")
     return grid
@@ -66,21 +77,26 @@ def _merit(lines: list[str], delimiter: str, options: Options) -> tuple[float, .
     return (float(split and valued), delimiter != " ", not unsplit, header.strength)
 
 
-def _refuse_if_huge(file: BinaryIO) -> None:
+def _count(block: bytes, mark: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(mark)))
+
+
+def _checked_size(file: BinaryIO) -> int:
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     if size > MAX_BYTES:
         raise DataError(f"the file has {size / 2**30:.1f} GiB; the limit is 2 GiB")
-    if size > MAX_ROWS:
+    if size > 2 * MAX_ROWS:  # A row has a cell and an end.
         feeds = returns = 0
-        while block := file.read(1 << 24):
-            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+        while block := file.read(1 << 20):
+            feeds, returns = feeds + _count(block, b"\n"), returns + _count(block, b"\r")
             if max(feeds, returns) > MAX_ROWS + HEADER_WITHIN:
                 raise DataError(
                     f"the file has more than {MAX_ROWS:,} rows, which is the limit; merge equal "
                     "rows with a count column"
                 )
         file.seek(0)
+    return size
 
 
 def _detect_encoding(sample: bytes, options: Options) -> str:
@@ -103,7 +119,7 @@ def _detect_encoding(sample: bytes, options: Options) -> str:
     return "utf-8"
 
 
-def _decoded(file: BinaryIO, encoding: str, delimiter: str) -> Iterator[Record]:
+def _decoded(file: BinaryIO, encoding: str, delimiter: str) -> Generator[Record]:
     text = io.TextIOWrapper(file, encoding, errors="replace", newline="")
     try:
         yield from _records(text, delimiter, strict=True)

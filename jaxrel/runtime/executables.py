@@ -1,80 +1,73 @@
-"""Compiled programs kept on disk between runs of `jaxrel fit`.
+"""The package's own compiled programs, kept in memory and between processes.
 
-JAX's own cache is keyed by the traced program, and tracing is most of a short run. This one is
-keyed by the arguments' structure and the package's source files. It cannot see a change to a
-user's function, so it is only for models that hold none.
+JAX's own cache needs a global setting, and is keyed by the traced program, though tracing is a
+third of the wait. This one is keyed by the arguments' structure. It cannot see a change to a user's
+function, so it stores only programs that hold none.
 """
 
 import contextlib
 import hashlib
 import pickle
-import sys
-from collections.abc import Callable, Iterator
-from contextvars import ContextVar
+import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
-import numpy as np
 
-from jaxrel.errors import DataError
-from jaxrel.runtime.files import write_atomically
+from jaxrel.runtime import signatures, store
 
+_MOST_LOADED = 250
+"""Each holds memory maps, of which a process may have only so many."""
 
-def _structure(tree: Any) -> Any:
-    return tree.node_data(), [_structure(child) for child in tree.children()]
-
-
-class Store:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.loaded: dict[Any, Any] = {}
-        sources = hashlib.sha256()
-        for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-            sources.update(path.read_bytes())
-        processor = np.show_config(mode="dicts").get("SIMD Extensions")
-        versions = (sys.version, jax.__version__, jaxlib.__version__, jax.default_backend())
-        self.setting = repr((sources.hexdigest(), processor, versions, jax.device_count()))
-
-    def call(self, function: Callable[..., Any], options: Any, args: tuple[Any, ...]) -> Any:
-        leaves, tree = jax.tree.flatten(args)
-        types = tuple(map(jax.typeof, leaves))
-        key = (function, tree, types)
-        if key not in self.loaded:
-            flat = jax.jit(lambda *values: function(*jax.tree.unflatten(tree, values)))
-            self.loaded[key] = self._fetch(key, lambda: flat.lower(*leaves).compile(options))
-        return self.loaded[key](*leaves)
-
-    def _fetch(self, key: Any, build: Callable[[], Any]) -> Any:
-        from jax.experimental.serialize_executable import deserialize_and_load, serialize
-
-        function, tree, types = key
-        if not function.__module__.startswith("jaxrel."):
-            return build()
-        kinds = [(kind.shape, str(kind.dtype), kind.weak_type) for kind in types]
-        name = (self.setting, function.__module__, function.__qualname__, kinds, _structure(tree))
-        path = self.folder / f"{hashlib.sha256(pickle.dumps(name)).hexdigest()}.program"
-        with contextlib.suppress(Exception):  # Whatever is missing or spoilt is built again.
-            content = path.read_bytes()
-            if hashlib.sha256(content[32:]).digest() == content[:32]:
-                # It was built for one device, but would be loaded for all.
-                serialized, inputs, outputs = pickle.loads(content[32:])
-                return deserialize_and_load(serialized, inputs, outputs, None, jax.devices()[:1])
-        program = build()
-        with contextlib.suppress(DataError, NotImplementedError, ValueError, pickle.PicklingError):
-            content = pickle.dumps(serialize(program))
-            write_atomically(path, hashlib.sha256(content).digest() + content)
-        return program
+_LOADED: dict[Any, Any] = {}
+_LOCK = threading.RLock()
 
 
-STORE: ContextVar[Store | None] = ContextVar("store", default=None)
+def call(function: Callable[..., Any], options: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
+    leaves, tree = jax.tree_util.tree_flatten(args)
+    kinds = tuple([(x.shape, x.dtype) if hasattr(x, "shape") else type(x) for x in leaves])
+    config: Any = jax.config
+    settings = config.jax_enable_x64, config.jax_threefry_partitionable, config.jax_default_device
+    key = function, options, tree, kinds, settings
+    if (program := _LOADED.get(key)) is None:
+        with _LOCK:
+            program = _LOADED[key] = _LOADED.get(key) or _fetched(function, options, tree, leaves)
+            if len(_LOADED) > _MOST_LOADED:
+                del _LOADED[next(iter(_LOADED))]
+    return program(*leaves)
 
 
-@contextlib.contextmanager
-def kept_in(folder: Path | None) -> Iterator[None]:
-    token = STORE.set(Store(folder) if folder else None)
+def _path(function: Any, options: Any, tree: Any, leaves: list[Any]) -> Path | None:
+    if jax.default_backend() != "cpu" or not (folder := store.folder()):
+        return None
+    kinds = [(x.shape, str(x.dtype), x.weak_type) for x in map(jax.typeof, leaves)]
     try:
-        yield
-    finally:
-        STORE.reset(token)
+        name = signatures.described((function, options, tree)), kinds, signatures.surroundings()
+    except (signatures.ForeignError, RecursionError, TypeError, ImportError):
+        return None
+    return folder / f"{hashlib.sha256(repr(name).encode()).hexdigest()}.program"
+
+
+def _fetched(function: Any, options: Any, tree: Any, leaves: list[Any]) -> Any:
+    from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+    path = _path(function, options, tree, leaves)
+    if path and (content := store.read(path)):
+        with contextlib.suppress(Exception):  # Whatever is spoilt is built again.
+            code, parts = pickle.loads(content)
+            now = signatures.loaded_code()
+            if all(now.get(name, digest) == digest for name, digest in code.items()):
+                # It was built for one device, but would be loaded for all.
+                return deserialize_and_load(*parts, None, jax.devices()[:1])  # type: ignore[call-arg]
+
+    def flat(*values: Any) -> Any:
+        return function(*jax.tree.unflatten(tree, values))
+
+    flat.__name__ = function.__name__
+    program = jax.jit(flat).lower(*leaves).compile(dict(options))
+    # A program that came out of JAX's own cache cannot be stored again: the copy fails to run.
+    if path and not jax.config.values["jax_compilation_cache_dir"]:
+        with contextlib.suppress(Exception):
+            store.write(path, pickle.dumps((signatures.loaded_code(), serialize(program))))
+    return program

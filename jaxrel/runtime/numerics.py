@@ -47,14 +47,13 @@ def lowered_in_float64(function: Callable[[Array], Array]) -> Callable[[Array], 
 
 
 # XLA's older kernel emitters compile these programs twice as fast, and fuse several sums into one
-# pass, which gains from the widest vectors. Later versions of JAX no longer have them.
+# pass. Later versions of JAX no longer have them, and hand sums to a library that is slower here.
 OLDER_EMITTERS = jax.__version_info__ < (0, 11)
-_OPTIONS: dict[str, Any] = (
-    {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}
+_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512} | (
+    {"xla_cpu_use_fusion_emitters": False}
     if OLDER_EMITTERS
-    else {}
+    else {"xla_cpu_experimental_ynn_fusion_type": ""}
 )
-
 
 _UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 _HASTE = ContextVar("haste", default=False)
@@ -73,14 +72,14 @@ def in_haste() -> Iterator[None]:
 def compiled(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -> Any:
     """`jax.jit` for a function that is never called from other compiled code."""
     choices = options, options | _UNOPTIMISED
-    jitted = [jax.jit(function, compiler_options=choice) for choice in choices]
+    frozen = [tuple(choice.items()) for choice in choices]
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        store, haste = executables.STORE.get(), _HASTE.get()
+        haste = _HASTE.get()
         if shelf := shelf_for(args):
             return shelf.call(function, choices[haste], args)
-        return jitted[haste](*args) if store is None else store.call(function, choices[haste], args)
+        return executables.call(function, frozen[haste], args)
 
     return call
 
@@ -91,8 +90,9 @@ def compiled_anywhere(function: Callable[..., Any]) -> Any:
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        shelf = shelf_for(args)
-        return shelf.call(function, {}, args) if shelf else jitted(*args)
+        if shelf := shelf_for(args):
+            return shelf.call(function, {}, args)
+        return jitted(*args) if is_tracing() else executables.call(function, (), args)
 
     return call
 

@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 
@@ -19,17 +19,15 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _begin(prepare: Callable[[], None] | None) -> None:
+def _begin() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C for all.
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    if prepare:
-        prepare()
 
 
 @contextmanager
-def worker_pool(count: int, prepare: Callable[[], None] | None = None) -> Iterator[WorkerPool]:
+def worker_pool(count: int) -> Iterator[WorkerPool]:
     """Spawned, because JAX deadlocks after a fork. An error or Ctrl-C stops them at once."""
-    pool = WorkerPool(count, multiprocessing.get_context("spawn"), _begin, (prepare,))
+    pool = WorkerPool(count, multiprocessing.get_context("spawn"), _begin)
     try:
         yield pool
     except BaseException:

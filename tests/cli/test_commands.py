@@ -12,8 +12,6 @@ from jaxrel_validation import matrix
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("checking", "studying", "validating"):  # It would change this process's settings.
-        monkeypatch.setattr(f"jaxrel.cli.{name}.keep_compiled_code", lambda: None)
 
 
 def run(line, code=0):

@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -7,6 +6,7 @@ import jaxrel
 from helpers import python
 from jaxrel import DataError, LifeData, schemes
 from jaxrel.maximizers import newton
+from jaxrel.runtime import executables
 from jaxrel_validation.tools import distance
 
 FANS = jaxrel.example("diesel_fan")
@@ -74,7 +74,8 @@ def test_a_long_table_with_every_kind_of_row_equals_its_counts():
 def test_a_hundred_sizes_compile_only_a_few_times(monkeypatch):
     traced, packed = [], newton._packed
     monkeypatch.setattr(newton, "_packed", lambda *args: traced.append(1) or packed(*args))
-    jax.clear_caches()
+    monkeypatch.setenv("JAXREL_CACHE", "off")
+    monkeypatch.setattr(executables, "_LOADED", {})
     for n in range(10, 1010, 10):
         jaxrel.fit(LifeData.complete(np.arange(1, n + 1)), jaxrel.Loglogistic(shape=1 + n / 1000))
     assert 1 <= len(traced) <= 4

@@ -133,7 +133,6 @@ def test_namesakes_in_a_spec_each_import_their_own_sibling(tmp_path, monkeypatch
 def test_an_output_that_fails_loses_no_results(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr("jaxrel.cli.studying.keep_compiled_code", lambda: None)
     (tmp_path / "own.py").write_text(
         "import os\ndef est(data):\n os.makedirs('t.csv', exist_ok=True)\n return {'scale': 3}"
     )

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import jax
 
-from benchmarks import accuracy, models, release, scaling, speed
+from benchmarks import accuracy, models, release, scaling, speed, waits
 from benchmarks.harness import Harness
 
 PARTS = {
     "scaling": scaling.run,
     "accuracy": accuracy.run,
     "speed": speed.run,
+    "waits": waits.run,
     "models": models.run,
     "release": release.run,
 }
@@ -23,6 +24,8 @@ PARTS = {
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("--peers", default=sys.executable, help="a Python that has the peers")
 parser.add_argument("--only", choices=PARTS, action="append")
+parser.add_argument("--rounds", type=int, default=3, help="how many turns each library takes")
+parser.add_argument("--without", action="append", default=[], help="a peer not to time")
 options = parser.parse_args()
 
 print(
@@ -30,6 +33,7 @@ print(
     f"Python {platform.python_version()}, JAX {jax.__version__}"
 )
 with tempfile.TemporaryDirectory() as folder:
-    bench = Harness(Path(folder), options.peers)
+    os.environ["JAXREL_CACHE"] = f"{folder}/programs"
+    bench = Harness(Path(folder), options.peers, options.rounds, options.without)
     outcomes = [PARTS[name](bench) for name in options.only or PARTS]
 sys.exit(not all(outcomes))

@@ -85,11 +85,16 @@ def surpyval(family: str, rows: Rows) -> Call:
             a, b, slope = getattr(library, f"{name}AFT").fit(**data, Z=rows.x[:, None]).params
             location, spread = (a, b) if family == "lognormal" else (math.log(a), 1 / b)
             return _regression(family, location, -slope, spread)
+        if family == "weibull3":
+            model = library.Weibull.fit(**data, offset=True)
+            return {"threshold": model.gamma, **dict(zip(("scale", "shape"), model.params))}
         model = getattr(library, name).fit(**data)
         np.sqrt(np.diag(model.hess_inv))
         if family == "exponential":
             return {"scale": 1 / model.params[0]}
-        names = ("mu", "sigma") if family == "lognormal" else ("scale", "shape")
+        if family == "gamma":
+            return {"shape": model.params[0], "scale": 1 / model.params[1]}
+        names = ("mu", "sigma") if family in ("lognormal", "normal") else ("scale", "shape")
         return dict(zip(names, model.params))
 
     return call

@@ -20,8 +20,11 @@ Result = dict[str, Any]
 
 
 class Harness:
-    def __init__(self, folder: Path, peers_python: str) -> None:
+    def __init__(
+        self, folder: Path, peers_python: str, rounds: int, without: Sequence[str]
+    ) -> None:
         self.folder, self.peers_python = folder, peers_python
+        self.rounds, self.without = rounds, without
 
     def job(self, family: str, data: LifeData, seconds: float = 0, x: Any = 0.0) -> dict[str, Any]:
         path = self.folder / f"{len(list(self.folder.iterdir()))}.f8"
@@ -29,9 +32,9 @@ class Harness:
         return {"family": family, "file": str(path), "seconds": seconds}
 
     def run(self, library: str, jobs: Sequence[dict[str, Any]]) -> list[Result]:
-        if library == "survreg":
+        if library.startswith("survreg"):
             fields = [str(value) for job in jobs for value in job.values()]
-            command = ["Rscript", str(HERE / "survreg.R"), *fields]
+            command = ["Rscript", str(HERE / "survreg.R"), library, *fields]
         else:
             python = sys.executable if library == "jaxrel" else self.peers_python
             command = [python, str(HERE / "fitters.py"), library]

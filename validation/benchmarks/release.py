@@ -11,21 +11,17 @@ from pathlib import Path
 from benchmarks.harness import HERE, Harness, duration, print_table
 
 RELEASE = "ab2db99"
-_ROUNDS = 3
 
 _STUDIES = {
     "Weibull `em`, TypeII(50, 40), 2000 replicates": (
-        '"weibull", dict(shape=1.7, scale=100), TypeII(50, 40), ["em"], 2000',
-        30,
+        '"weibull", dict(shape=1.7, scale=100), TypeII(50, 40), ["em"], 2000'
     ),
     "Weibull `amle`, Grouped(100, four inspections), 5000": (
-        '"weibull", dict(shape=1.7, scale=100), Grouped(100, [40, 80, 120, 160]), ["amle"], 5000',
-        50,
+        '"weibull", dict(shape=1.7, scale=100), Grouped(100, [40, 80, 120, 160]), ["amle"], 5000'
     ),
     "Two-Weibull `em-louis`, TypeII(100, 90), 100": (
         '"weibull-mixture", dict(weight_1=0.4, shape_1=3, scale_1=10, shape_2=4, scale_2=40), '
-        'TypeII(100, 90), ["em-louis"], 100',
-        20,
+        'TypeII(100, 90), ["em-louis"], 100'
     ),
 }
 _STUDY = """
@@ -69,11 +65,11 @@ def run(bench: Harness) -> bool:
     if not (old := unpacked(bench)):
         return True
     rows = []
-    for title, (arguments, target) in _STUDIES.items():
+    for title, arguments in _STUDIES.items():
         # The release compiles for chunks of 50, and so is warm after that many replicates.
         before = float(python(_STUDY.format(arguments=arguments, warm_up=50), old))
         ours = _STUDY.format(arguments=arguments, warm_up="replicates")
-        now = statistics.median(float(python(ours, HERE.parents[1])) for _ in range(_ROUNDS))
-        rows.append([title, duration(before), duration(now), f"{before / now:.1f}", str(target)])
-    print_table("Studies of formulas, warm", ["", RELEASE, "now", "ratio", "target"], rows)
+        now = statistics.median(float(python(ours, HERE.parents[1])) for _ in range(bench.rounds))
+        rows.append([title, duration(before), duration(now), f"{before / now:.1f}"])
+    print_table("Studies of formulas, warm", ["", RELEASE, "now", "ratio"], rows)
     return True

@@ -1,4 +1,4 @@
-"""The five timed workloads. Libraries take turns, so that a slow spell falls on all of them."""
+"""The timed workloads. Libraries take turns, so that a slow spell falls on all of them."""
 
 import compileall
 import os
@@ -11,17 +11,25 @@ from pathlib import Path
 import numpy as np
 
 import jaxrel
-from benchmarks.harness import LIBRARIES, Harness, Result, censored_weibull, duration, print_table
+from benchmarks.harness import (
+    HERE,
+    LIBRARIES,
+    Harness,
+    Result,
+    censored_weibull,
+    duration,
+    print_table,
+)
+from benchmarks.release import python
 from jaxrel import LifeData
 
-_ROUNDS = 5
 _REPLICATES = 10_000
 
 _STUDY = f"""
 import statistics, time
 from jaxrel import schemes, study
 times = []
-for seed in range(21):
+for seed in range(11):
     start = time.perf_counter()
     plan = schemes.RandomCensoring(50, schemes.Uniform(30, 180))
     study("weibull", dict(shape=1.7, scale=100), plan, replicates={_REPLICATES}, seed=seed)
@@ -43,12 +51,14 @@ def _mixture_sample() -> LifeData:
 
 
 def _race(bench: Harness, family: str, data: LifeData, libraries: tuple[str, ...]) -> dict:
-    """The median over rounds. A library that takes over 5 s a call runs only once."""
-    job = bench.job(family, data, seconds=1.5)
-    results: dict[str, list[Result]] = {library: [] for library in libraries}
-    for _ in range(_ROUNDS):
+    """The median over rounds. A library that takes over 1.2 s a call runs only once."""
+    job = bench.job(family, data, seconds=0.7)
+    results: dict[str, list[Result]] = {
+        library: [] for library in libraries if library not in bench.without
+    }
+    for _ in range(bench.rounds):
         for library, earlier in results.items():
-            if not earlier or earlier[0].get("seconds", np.inf) < 5:
+            if not earlier or earlier[0].get("seconds", np.inf) < 1.2:
                 earlier += bench.run(library, [job])
     for first, *others in results.values():
         if "seconds" in first:
@@ -73,16 +83,18 @@ def _show_race(title: str, family: str, data: LifeData, results: dict[str, Resul
     return best
 
 
-def _study(per_fit: float | None) -> None:
-    runs = [subprocess.check_output([sys.executable, "-c", _STUDY]) for _ in range(_ROUNDS)]
+def _study(bench: Harness, per_fit: float | None) -> None:
+    runs = [python(_STUDY, HERE.parents[1], JAXREL_CACHE="off") for _ in range(bench.rounds)]
     cold, warm = np.median([[float(x) for x in run.split()] for run in runs], axis=0)
     loop = per_fit and per_fit * _REPLICATES
     rows = [
         [name, duration(seconds), f"{loop / seconds:.1f}" if loop else ""]
         for name, seconds in (("jaxrel, warm", warm), ("jaxrel, with compilation", cold))
     ]
-    rows.append(["survreg: 10,000 times its one fit", duration(loop) if loop else "missing", ""])
-    print_table("Study of 10,000 replicates, n = 50", ["", "time", "survreg / jaxrel"], rows)
+    rows.append(
+        ["survreg.fit: 10,000 times its one fit", duration(loop) if loop else "missing", ""]
+    )
+    print_table("Study of 10,000 replicates, n = 50", ["", "time", "survreg.fit / jaxrel"], rows)
 
 
 def _whole_process(bench: Harness) -> None:
@@ -91,13 +103,13 @@ def _whole_process(bench: Harness) -> None:
     table = np.column_stack([data.lower, data.exact])
     np.savetxt(path, table, "%.10g", ",", header="time,failed", comments="")
     commands = {
-        "jaxrel fit": [str(Path(sys.executable).with_name("jaxrel")), "fit", str(path)],
+        "jaxrel fit": [sys.executable, "-m", "jaxrel", "fit", str(path)],
         "a surpyval script": [bench.peers_python, "-c", _SURPYVAL_SCRIPT, str(path)],
     }
-    environment = os.environ | {"XDG_CACHE_HOME": str(bench.folder / "cache")}
+    environment = os.environ | {"JAXREL_CACHE": str(bench.folder / "cache")}
     times: dict[str, list[float]] = {name: [] for name in commands}
     try:
-        for _ in range(1 + 3 * _ROUNDS):
+        for _ in range(1 + bench.rounds):
             for name, command in commands.items():
                 start = time.perf_counter()
                 subprocess.run(command, capture_output=True, check=True, env=environment)
@@ -117,18 +129,29 @@ def _whole_process(bench: Harness) -> None:
 def run(bench: Harness) -> bool:
     fine = True
     for title, family, data, libraries in [
-        ("Censored Weibull, n = 50", "weibull", censored_weibull(50), LIBRARIES),
-        ("Censored Weibull, n = 1,000,000", "weibull", censored_weibull(10**6), LIBRARIES),
+        ("Censored Weibull, n = 50", "weibull", censored_weibull(50), (*LIBRARIES, "survreg.fit")),
+        (
+            "Censored Weibull, n = 1,000,000",
+            "weibull",
+            censored_weibull(10**6),
+            (*LIBRARIES, "survreg.fit"),
+        ),
         (
             "Two-Weibull mixture, n = 300",
             "weibull-mixture",
             _mixture_sample(),
             ("jaxrel", "surpyval", "reliability"),
         ),
+        *(
+            (f"Censored {name}, n = 50", name, censored_weibull(50), ("jaxrel", "surpyval"))
+            for name in ("normal", "gamma", "weibull3")
+        ),
     ]:
+        if set(libraries) <= {"jaxrel", *bench.without}:
+            continue
         results = _race(bench, family, data, libraries)
         fine &= _show_race(title, family, data, results)
-        if len(data) == 50:
-            _study(results["survreg"].get("seconds"))
+        if len(data) == 50 and family == "weibull":
+            _study(bench, results.get("survreg.fit", {}).get("seconds"))
     _whole_process(bench)
     return fine

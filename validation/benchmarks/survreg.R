@@ -1,7 +1,9 @@
-# R's survreg on the jobs of fitters.py. Arguments come in threes: family, file, seconds.
+# R's survreg on the jobs of fitters.py. The first argument is survreg or survreg.fit, its engine.
+# The others come in threes: family, file, seconds.
 # Prints one JSON list.
 library(survival)
-arguments <- matrix(commandArgs(trailingOnly = TRUE), nrow = 3)
+engine <- commandArgs(trailingOnly = TRUE)[1] == "survreg.fit"
+arguments <- matrix(commandArgs(trailingOnly = TRUE)[-1], nrow = 3)
 now <- function() as.numeric(Sys.time())
 
 run <- function(family, file, seconds) {
@@ -12,8 +14,12 @@ run <- function(family, file, seconds) {
   simple <- all(failed | is.na(to)) && all(units == 1) && all(x == 0)
   formula <- if (any(x != 0)) Surv(from, to, type = "interval2") ~ x
              else Surv(from, to, type = "interval2") ~ 1
+  control <- survreg.control(); extreme <- survreg.distributions$extreme
+  stopifnot(!engine || (simple && family == "weibull"))
   call <- function() {
-    fit <- if (simple) survreg(Surv(lower, failed) ~ 1, dist = family)
+    fit <- if (engine) survreg.fit(matrix(1, length(lower)), cbind(log(lower), failed), NULL, NULL,
+                                   NULL, control, extreme)
+           else if (simple) survreg(Surv(lower, failed) ~ 1, dist = family)
            else survreg(formula, weights = units, dist = family)
     sqrt(diag(fit$var))
     fit
@@ -24,6 +30,7 @@ run <- function(family, file, seconds) {
     start <- now(); call(); times <- c(times, now() - start)
   }
   b <- unname(coef(fit))
+  if (engine) { fit$scale <- exp(b[2]); b <- b[1] }
   params <- if (length(b) == 2) c(intercept = b[1], x = b[2])
             else if (family == "lognormal") c(mu = b) else c(scale = exp(b))
   if (family == "lognormal") params["sigma"] <- fit$scale

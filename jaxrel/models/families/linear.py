@@ -74,7 +74,7 @@ class LinearModel(Model):
         return [name for name in self.coefficients if name not in self.fixed]
 
     @property
-    def _only_intercept(self) -> bool:
+    def only_intercept(self) -> bool:
         """The usual case, in which the linear algebra would cost a tenth of a small fit."""
         return not self.stresses and self.coefficients[0] not in self.fixed
 
@@ -104,7 +104,7 @@ class LinearModel(Model):
     def starts(self, data: LifeData) -> list[Params]:
         """Least squares on log times, made wide enough that no row starts far out in a tail."""
         share, response = data.count / data.units, self.response(typical_times(data))
-        if self._only_intercept:
+        if self.only_intercept:
             coefficients = share[None] @ response
             residuals = response - coefficients
         else:
@@ -117,7 +117,7 @@ class LinearModel(Model):
         return [{name: float(x) for name, x in self.assemble(coefficients, slope).items()}]
 
     def starts_of(self, tables: Table, xp: Any = np) -> Params | None:
-        if not self._only_intercept:
+        if not self.only_intercept:
             return None
         lower = tables.lower if tables.entry is None else xp.maximum(tables.lower, tables.entry)
         times = xp.where(tables.upper < np.inf, (lower + tables.upper) / 2, lower)
@@ -154,15 +154,20 @@ class LinearModel(Model):
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
         """Orthonormal moves of the location, in units of the spread; last, the log slope."""
         free, names = self.free, self.free_coefficients
+        if self.only_intercept:
+            return self.plain_basis(params)
         basis = np.zeros((len(free), len(free)))
-        if self._only_intercept:
-            basis[free.index(names[0]), 0] = 1 / self.slope(params)
-        else:
-            whiten = whitening(self.design(data).columns, data.count / data.units)
-            basis[[free.index(name) for name in names], : len(names)] = whiten / self.slope(params)
+        whiten = whitening(self.design(data).columns, data.count / data.units)
+        basis[[free.index(name) for name in names], : len(names)] = whiten / self.slope(params)
         if self.free_slope:
             basis[free.index(str(self.dispersion)), -1] = 1 if self.dispersion == "shape" else -1
         return basis
+
+    def plain_basis(self, params: Params, xp: Any = np) -> Array:
+        """`basis`, where there is only an intercept."""
+        spread = [1 / self.slope(params), 0.0][: len(self.free)]
+        slope = [0.0, 1.0 if self.dispersion == "shape" else -1.0]
+        return xp.array([slope if name == self.dispersion else spread for name in self.free])
 
     def rescaled(self, params: Params, factor: float) -> Params:
         name = self.coefficients[0]

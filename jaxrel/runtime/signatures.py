@@ -1,0 +1,120 @@
+"""What a stored program depends on, as text. Anything that cannot be named is not stored."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import platform
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import jax
+import numpy as np
+
+_PLAIN = (type(None), bool, int, float, str, bytes, np.generic, np.dtype)
+_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "jaxopt")
+_SETTINGS = ("x64", "threefry", "prng", "precision", "optimization", "jax_default_device")
+
+
+class ForeignError(Exception):
+    """It holds code from outside the package, whose changes could not be seen."""
+
+
+def _ours(item: Any) -> bool:
+    return str(getattr(item, "__module__", "")).startswith("jaxrel.")
+
+
+def described(item: Any) -> Any:
+    """Nested lists of text, which are equal only for arguments that compile alike."""
+    if isinstance(item, _PLAIN) or any(item is kind for kind in (tuple, list, dict, type(None))):
+        return repr(item)
+    if isinstance(item, jax.tree_util.PyTreeDef):
+        return described((item.node_data(), item.children()))
+    if isinstance(item, np.ndarray):
+        return [item.shape, item.dtype.str, item.tobytes().hex()]
+    if isinstance(item, functools.partial):
+        return described(("partial", item.func, item.args, item.keywords))
+    if type(item) in (tuple, list, dict):
+        return [described(part) for part in (item.items() if isinstance(item, dict) else item)]
+    if isinstance(item, type) and _ours(item):
+        return f"{item.__module__}.{item.__qualname__}"
+    if isinstance(item, FunctionType) and _ours(item):
+        held = [cell.cell_contents for cell in item.__closure__ or ()]
+        name = item.__module__, item.__qualname__, _code_digest(item.__code__)
+        return described((name, item.__defaults__, held))
+    if not _ours(type(item)):
+        raise ForeignError
+    fields = (
+        item._key()
+        if hasattr(item, "_key")
+        else tuple(item)
+        if isinstance(item, tuple)
+        else vars(item)
+    )
+    return described((type(item), fields))
+
+
+@functools.cache
+def _code_digest(code: CodeType) -> str:
+    constants = [
+        _code_digest(x)
+        if isinstance(x, CodeType)
+        else sorted(map(repr, x))
+        if isinstance(x, frozenset)
+        else x
+        for x in code.co_consts
+    ]
+    return hashlib.sha256(repr((code.co_code, code.co_names, constants)).encode()).hexdigest()[:16]
+
+
+def _contents(space: Any) -> list[Any]:
+    found: list[Any] = []
+    for name, value in list(vars(space).items()):
+        value = (
+            getattr(value, "__func__", value)
+            if type(value) in (staticmethod, classmethod)
+            else value
+        )
+        while type(value) is FunctionType:
+            found.append((name, _code_digest(value.__code__)))
+            value = vars(value).get("__wrapped__")
+        if type(value) in (int, float):
+            found.append((name, value))
+        elif (
+            isinstance(space, ModuleType)
+            and isinstance(value, type)
+            and value.__module__ == space.__name__
+        ):
+            found.append((name, _contents(value)))
+    return found
+
+
+def loaded_code() -> dict[str, str]:
+    """Each loaded module's functions and numbers, which a patch or an upgrade may have changed."""
+    modules = {name: x for name, x in list(sys.modules.items()) if name.startswith("jaxrel.")}
+    return {
+        name: hashlib.sha256(repr(_contents(module)).encode()).hexdigest()[:16]
+        for name, module in modules.items()
+        if name.split(".")[1] not in ("cli", "plot", "reading", "display", "checking", "results")
+    }
+
+
+@functools.cache
+def _installation() -> Any:
+    sources = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        sources.update(path.read_bytes())
+    processor = [platform.machine(), np.show_config(mode="dicts").get("SIMD Extensions")]
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
+        processor += sorted({x for x in lines if x.startswith(("model name", "flags", "Features"))})
+    return sources.hexdigest(), processor, sys.version, list(map(version, _LIBRARIES))
+
+
+def surroundings() -> Any:
+    """The sources, the processor, the libraries, the devices, and the settings of JAX and XLA."""
+    devices = [(str(device), device.device_kind) for device in jax.devices()]
+    settings = {k: x for k, x in jax.config.values.items() if any(word in k for word in _SETTINGS)}
+    return _installation(), devices, os.environ.get("XLA_FLAGS"), sorted(settings.items())

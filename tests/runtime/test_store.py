@@ -1,0 +1,80 @@
+"""The library keeps its programs between processes, and never runs a stale or foreign one."""
+
+import os
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrel
+from jaxrel import likelihood
+from jaxrel.runtime import executables, store
+from jaxrel.runtime.loops import Static
+
+DATA = jaxrel.LifeData.complete([1.0, 3.0])
+
+
+@pytest.fixture
+def anew(tmp_path, monkeypatch):
+    """The log-likelihood, as a new process would find it, and the programs on disk."""
+    monkeypatch.setenv("JAXREL_CACHE", str(tmp_path))
+
+    def run():
+        monkeypatch.setattr(executables, "_LOADED", {})
+        value = jaxrel.log_likelihood("exponential", {"scale": 1.0}, DATA)
+        return value, sorted(tmp_path.rglob("*.program"))
+
+    return run
+
+
+def test_a_program_is_kept_privately_and_not_compiled_again(anew, monkeypatch):
+    settings = dict(jax.config.values)
+    value, (path,) = anew()
+    assert value == -4 and not (path.stat().st_mode | path.parent.stat().st_mode) & 0o077
+    monkeypatch.setattr(jax, "jit", None)
+    assert anew() == (-4, [path]) and dict(jax.config.values) == settings
+
+
+def test_patched_code_neither_reads_nor_poisons_the_store(anew, monkeypatch):
+    anew()
+    with monkeypatch.context() as patch:
+        patch.setattr(likelihood, "row_terms", lambda lifetime, rows: rows.count)
+        assert anew()[0] == 2
+    assert anew()[0] == -4
+
+
+def test_other_flags_have_other_programs(anew, monkeypatch):
+    anew()
+    monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false")
+    assert len(anew()[1]) == 2
+
+
+def test_a_folder_that_others_can_write_is_not_used(anew, tmp_path):
+    (tmp_path / "programs").mkdir()
+    (tmp_path / "programs").chmod(0o777)
+    assert anew() == (-4, [])
+
+
+def test_it_can_be_turned_off(monkeypatch):
+    monkeypatch.setenv("JAXREL_CACHE", "off")
+    assert store.folder() is None
+
+
+def test_users_code_is_never_stored(anew, tmp_path, x64):
+    twice = Static(lambda x: 2 * x)
+    assert executables.call(lambda f, x: f.value(x), (), (twice, np.ones(1))) == 2
+    assert not list(tmp_path.rglob("*.program"))
+
+
+def test_the_least_recently_used_are_pruned(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "MOST_BYTES", 300)
+    (tmp_path / "notes.txt").write_bytes(bytes(999))
+    first, second, third = (tmp_path / f"{name}.program" for name in "abc")
+    for age, path in enumerate([first, second]):
+        store.write(path, bytes(100))
+        os.utime(path, (age, age))
+    assert store.read(first) == bytes(100)
+    store.write(third, bytes(100))
+    assert sorted(x.name for x in tmp_path.iterdir()) == ["a.program", "c.program", "notes.txt"]
+    first.rename(second)
+    assert store.read(second) is None
