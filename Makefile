@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: validate test lint notebooks mutants coverage mixture-search bench wheel-check
+.PHONY: validate test lint docs notebooks mutants coverage goodness mixture-search bench wheel-check
 
 validate: $(VENV)/.has-core
 	$(BIN)/jaxrel validate
@@ -19,6 +19,10 @@ lint: $(VENV)/.has-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Builds the manual into site/. Any warning fails it.
+docs: $(VENV)-docs/.has-tools
+	PATH="$(abspath $(VENV))-docs/bin:$$PATH" mkdocs build
+
 # With ARGS=--save, the notebooks keep their new outputs.
 notebooks: $(VENV)/.has-notebooks
 	$(BIN)/python validation/run_notebooks.py $(ARGS)
@@ -30,6 +34,9 @@ mutants: $(VENV)/.has-core
 
 coverage: $(VENV)/.has-core
 	cd validation && $(abspath $(BIN))/python -m measurements.coverage $(ARGS)
+
+goodness: $(VENV)/.has-core
+	cd validation && $(abspath $(BIN))/python -m measurements.goodness $(ARGS)
 
 mixture-search: $(VENV)/.has-core
 	cd validation && $(abspath $(BIN))/python -m measurements.mixture_search
@@ -52,6 +59,13 @@ $(BIN)/python:
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) -c constraints.txt -e '.$(if $(filter core,$*),,[$*])'
+	@touch $@
+
+# The site is made from the source's text, so it needs the docs extra but not jaxrel or JAX.
+$(VENV)-docs/.has-tools: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)-docs
+	$(VENV)-docs/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt \
+		$$($(PYTHON) -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["docs"])')
 	@touch $@
 
 $(VENV)-peers/.has-peers: validation/benchmarks/peers.txt

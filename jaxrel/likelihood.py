@@ -166,7 +166,18 @@ def evaluate(model: Model, params: Params, table: Table | Opaque) -> Array:
 def log_likelihood(model: Model | str, params: Mapping[str, Any], data: Any) -> Any:
     """The log-likelihood, in float64. It works under `jax.grad`, `jax.jit` and `jax.vmap`.
 
-    `params` need not repeat the values that the model holds fixed.
+    Args:
+        model: A model or its name.
+        params: A value for each parameter. Those that the model holds fixed may be left out.
+        data: A `LifeData`, or for a `LogLikelihood` whatever its function takes.
+
+    Returns:
+        The log-likelihood of all the rows, as one number.
+
+    Example:
+        ```python
+        jaxrel.log_likelihood("weibull", {"shape": 1, "scale": 3e4}, jaxrel.example("diesel_fan"))
+        ```
     """
     model, data = accepted(model, data)
     params = model.scalars(params)

@@ -19,9 +19,18 @@ BUILT_IN = "jaxrel_validation"
 
 @dataclass(frozen=True)
 class Claim:
-    """`check()` returns a `Report`, whose verdict is `expected` to be this one.
+    """A named check with the verdict that it should get, for `jaxrel validate` to run.
 
-    Claims whose ids have the form "matrix/ROW/COLUMN" are also shown as a matrix.
+    Args:
+        id: Its name. Claims named "matrix/ROW/COLUMN" are also shown as a matrix.
+        check: A function of no arguments that returns a `Report`.
+        expected: The verdict that the report should have.
+        about: What is claimed, in words.
+
+    Example:
+        ```python
+        claims = [jaxrel.Claim("fans", lambda: jaxrel.crosscheck(jaxrel.example("diesel_fan")))]
+        ```
     """
 
     id: str

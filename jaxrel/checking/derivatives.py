@@ -36,10 +36,25 @@ def check_score(
     explain: bool = True,
     repair: bool = False,
 ) -> Report:
-    """Check `score(params, data) -> {name: derivative}` at points spread about the MLE, or `at`.
+    """Check the first derivatives of the log-likelihood against autodiff.
 
-    The error is relative, with each parameter measured in its standard errors. The other
-    arguments are those of `check_update`.
+    Args:
+        score: `score(params, data)` returns a dict from each free parameter to its derivative.
+        data: As for `check_update`, which describes the other arguments too.
+        model: A model or its name.
+        at: The points to check, in place of those spread about the MLE.
+        tolerance: Relative, with each parameter measured in its standard errors.
+
+    Returns:
+        A `Report`, with the verdict and, on a refutation, its diagnosis.
+
+    Example:
+        ```python
+        def score(p, data):
+            return {"scale": (data.count @ data.lower / p["scale"] - data.failures) / p["scale"]}
+
+        jaxrel.check_score(score, jaxrel.example("diesel_fan"), "exponential")
+        ```
     """
     return _inquiry(1, data, model, truth, at, tolerance, seed, timeout).report(
         score, explain, repair
@@ -62,8 +77,24 @@ def check_hessian(
 ) -> Report:
     """Check the second derivatives of the log-likelihood, as `check_score` does the first.
 
-    `hessian(params, data)` returns a matrix in the order of `model.free`, a dict of dicts, or a
-    dict keyed by pairs of names. In a dict, one of two symmetric entries is enough.
+    Args:
+        hessian: `hessian(params, data)` returns a matrix in the order of `model.free`, a dict of
+            dicts, or a dict keyed by pairs of names. In a dict, one of two symmetric entries is
+            enough.
+        data: As for `check_update`, which describes the other arguments too.
+        model: A model or its name.
+        at: The points to check, in place of those spread about the MLE.
+
+    Returns:
+        A `Report`, with the verdict and, on a refutation, its diagnosis.
+
+    Example:
+        ```python
+        def hessian(p, data):
+            return [[(data.failures - 2 * data.count @ data.lower / p["scale"]) / p["scale"] ** 2]]
+
+        jaxrel.check_hessian(hessian, jaxrel.example("diesel_fan"), "exponential")
+        ```
     """
     inquiry = _inquiry(2, data, model, truth, at, tolerance, seed, timeout)
     return inquiry.report(hessian, explain, repair)

@@ -44,10 +44,24 @@ def check_estimator(
 ) -> Report:
     """Check that `estimator(data) -> params` is the MLE.
 
-    With `approximate`, check instead that its distance from the MLE, in standard errors, at least
-    halves when n grows a hundredfold. That simulates from the scheme; for a complete, type I,
-    type II or grouped data set, from the same plan at its MLE.
-    The other arguments are those of `check_update`.
+    Args:
+        estimator: `estimator(data)` returns a dict of parameters.
+        data: As for `check_update`, which describes the other arguments too.
+        model: A model or its name.
+        approximate: Check instead that its distance from the MLE, in standard errors, at least
+            halves when n grows a hundredfold. That simulates from the scheme; for a complete, type
+            I, type II or grouped data set, from the same plan at its MLE.
+
+    Returns:
+        A `Report`, with the verdict and, on a refutation, its diagnosis.
+
+    Example:
+        ```python
+        def mean_life(data):
+            return {"scale": data.count @ data.lower / data.failures}
+
+        jaxrel.check_estimator(mean_life, jaxrel.example("diesel_fan"), "exponential")
+        ```
     """
     model, cases = gather(data, model, truth)
     tolerance = positive_number("tolerance", tolerance)

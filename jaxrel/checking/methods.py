@@ -46,7 +46,19 @@ def crosscheck(
 ) -> Report:
     """Fit by each method from its own start, and hold every formula against the maximizers.
 
-    `methods` defaults to all that apply. Newton's method always runs: distances are from it.
+    Args:
+        data: Anything that `fit` takes.
+        model: A model or its name.
+        methods: By default, all that apply. Newton's method always runs: distances are from it.
+        seed: For the methods that draw random numbers.
+
+    Returns:
+        A `Report`. Its `methods` hold each method's result, and its `fit` the MLE.
+
+    Example:
+        ```python
+        jaxrel.crosscheck(jaxrel.example("diesel_fan"), "exponential", ["em"]).verdict
+        ```
     """
     return crosscheck_with_progress(data, model, methods, seed, lambda name: None)
 

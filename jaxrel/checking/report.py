@@ -20,7 +20,21 @@ _EXAMPLE_ROWS = 12
 
 @dataclass(frozen=True)
 class Check:
-    """It passes when `value <= tolerance`, so NaN fails. Unless `decisive`, it proves nothing."""
+    """It passes when `value <= tolerance`, so NaN fails. Unless `decisive`, it proves nothing.
+
+    Args:
+        name: What was compared.
+        value: The error that was found.
+        tolerance: The largest error that passes.
+        message: What the result means, in words.
+        decisive: Whether the comparison can settle anything.
+        data: The name of the data set that it used.
+
+    Example:
+        ```python
+        assert jaxrel.Check("mean", value=1e-9, tolerance=1e-6).passed
+        ```
+    """
 
     name: str
     value: float
@@ -88,6 +102,19 @@ class Repair:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
+    """What a check found. Its `verdict` is "confirmed", "refuted" or "inconclusive".
+
+    Args:
+        title: What was checked.
+        checks: The comparisons on which the verdict rests.
+
+    Example:
+        ```python
+        report = jaxrel.Report("my formula", [jaxrel.Check("mean", 1e-9, 1e-6)])
+        assert report.verdict == "confirmed"
+        ```
+    """
+
     title: str
     checks: Sequence[Check]
     failure: str | None = None

@@ -66,16 +66,32 @@ def check_update(
 ) -> Report:
     """Check that `update(params, data) -> params`, iterated, reaches the MLE.
 
-    data       One data set or scheme, or a list or dict of them. Schemes simulate at `truth`.
-    monotone   Also check that no step lowers the log-likelihood, as EM promises.
-    q          `q(params, current, data)`, to check the E step and the M step apart.
-    starts     Replace the spread starts.
-    tolerance  How far from the MLE the limit may be, in standard errors.
-    timeout    Seconds that one call of the formula may take.
-    explain    On a refutation, find where the fault begins and a small data set that shows it.
-    repair     On a refutation, run altered copies of your code in search of one edit that mends it.
+    Args:
+        update: One step of your iteration. A random one takes a third argument named `seed`, `key`
+            or `rng`, or has its own generator.
+        data: One data set or scheme, or a list or dict of them.
+        model: A model or its name.
+        monotone: Also check that no step lowers the log-likelihood, as EM promises.
+        q: `q(params, current, data)`, to check the E step and the M step apart.
+        truth: The parameters at which schemes simulate.
+        starts: Replace the spread starts.
+        tolerance: How far from the MLE the limit may be, in standard errors.
+        seed: Repeats the check's random draws.
+        timeout: Seconds that one call of the formula may take.
+        explain: On a refutation, find where the fault begins and a small data set that shows it.
+        repair: On a refutation, run altered copies of your code in search of one edit that mends
+            it.
 
-    A random update takes a third argument named `seed`, `key` or `rng`, or has its own generator.
+    Returns:
+        A `Report`, with the verdict and, on a refutation, its diagnosis.
+
+    Example:
+        ```python
+        def em(p, data):
+            return {"scale": (data.count @ data.lower + data.survivors * p["scale"]) / data.units}
+
+        jaxrel.check_update(em, jaxrel.example("diesel_fan"), "exponential", monotone=True)
+        ```
     """
     model, cases = gather(data, model, truth)
     own_q = q and Guarded(model.for_formula(q), timeout)

@@ -31,7 +31,20 @@ class Constructors:
 
     @classmethod
     def complete(cls, times: ArrayLike, count: ArrayLike | None = None) -> Self:
-        """Every unit failed, at a known time."""
+        """Every unit failed, at a known time.
+
+        Args:
+            times: The failure times.
+            count: The number of units in each row. By default, 1.
+
+        Returns:
+            A `LifeData` of exact failures.
+
+        Example:
+            ```python
+            data = LifeData.complete([12, 30, 41])
+            ```
+        """
         return cls(times, times, count)
 
     @classmethod
@@ -42,7 +55,22 @@ class Constructors:
         count: ArrayLike | None = None,
         stress: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
-        """Random censoring: each unit failed at its time, or was still running then."""
+        """Random censoring: each unit failed at its time, or was still running then.
+
+        Args:
+            times: Each unit's age at failure, or when last seen running.
+            failed: Whether each unit failed.
+            count: The number of units in each row. By default, 1.
+            stress: Maps each stress's name to its value in each row.
+
+        Returns:
+            A `LifeData` with one row for each time.
+
+        Example:
+            ```python
+            data = LifeData.right_censored([12, 30, 41], failed=[True, True, False])
+            ```
+        """
         lower = as_column("times", times)
         return cls(Fresh(lower), Fresh(_open_unless(failed, lower)), count, None, stress)
 
@@ -50,13 +78,42 @@ class Constructors:
     def left_truncated(
         cls, times: ArrayLike, failed: ArrayLike, entry: ArrayLike, count: ArrayLike | None = None
     ) -> Self:
-        """Right-censored units that came under observation at the age `entry`."""
+        """Right-censored units that came under observation at the age `entry`.
+
+        Args:
+            times: Each unit's age at failure, or when last seen running.
+            failed: Whether each unit failed.
+            entry: Each unit's age when observation began.
+            count: The number of units in each row. By default, 1.
+
+        Returns:
+            A `LifeData` with one row for each time.
+
+        Example:
+            ```python
+            data = LifeData.left_truncated([12, 30], failed=[True, False], entry=[5, 20])
+            ```
+        """
         lower = as_column("times", times)
         return cls(Fresh(lower), Fresh(_open_unless(failed, lower)), count, entry)
 
     @classmethod
     def type_i(cls, failures: ArrayLike, n: int, time: float) -> Self:
-        """`n` units, stopped at `time`."""
+        """`n` units, stopped at `time`.
+
+        Args:
+            failures: The failure times.
+            n: The number of units on test.
+            time: When the test stopped.
+
+        Returns:
+            A `LifeData` of the failures, and of the survivors at the end of the test.
+
+        Example:
+            ```python
+            data = LifeData.type_i([12, 30, 41], n=10, time=50)
+            ```
+        """
         times = as_column("failures", failures)
         time = positive_number("time", time)
         refuse(times > time, lambda i: f"a failure at {times[i]:g}, after the end at {time:g}")
@@ -70,13 +127,39 @@ class Constructors:
 
     @classmethod
     def type_ii(cls, failures: ArrayLike, n: int) -> Self:
-        """`n` units, stopped at the last of these failures."""
+        """`n` units, stopped at the last of these failures.
+
+        Args:
+            failures: The failure times.
+            n: The number of units on test.
+
+        Returns:
+            A `LifeData` of the failures, and of the survivors at the end of the test.
+
+        Example:
+            ```python
+            data = LifeData.type_ii([12, 30, 41], n=10)
+            ```
+        """
         times = _failure_times(failures)
         return cls.type_i(times, n, times.max())
 
     @classmethod
     def progressive_type_ii(cls, failures: ArrayLike, removals: ArrayLike) -> Self:
-        """`removals[i]` running units were withdrawn at the i-th failure."""
+        """`removals[i]` running units were withdrawn at the i-th failure.
+
+        Args:
+            failures: The failure times, in order.
+            removals: One number for each failure.
+
+        Returns:
+            A `LifeData` of the failures, and of the withdrawn units as survivors.
+
+        Example:
+            ```python
+            data = LifeData.progressive_type_ii([12, 30, 41], removals=[2, 0, 5])
+            ```
+        """
         times = _failure_times(failures)
         removed = as_column("removals", removals, len(times))
         refuse(np.diff(times, prepend=0.0) < 0, lambda i: "failures must be in order of time")
@@ -90,7 +173,22 @@ class Constructors:
 
     @classmethod
     def hybrid_type_i(cls, failures: ArrayLike, n: int, r: int, time: float) -> Self:
-        """Stopped at the r-th failure or at `time`, whichever came first."""
+        """Stopped at the r-th failure or at `time`, whichever came first.
+
+        Args:
+            failures: The failure times.
+            n: The number of units on test.
+            r: The planned number of failures.
+            time: The planned length of the test.
+
+        Returns:
+            A `LifeData` of the failures, and of the survivors at the end of the test.
+
+        Example:
+            ```python
+            data = LifeData.hybrid_type_i([12, 30, 41], n=10, r=3, time=50)
+            ```
+        """
         times = as_column("failures", failures)
         if len(times) > whole_number("r", r):
             raise DataError(f"{len(times)} failures, but the test stops at failure r = {r}")
@@ -100,7 +198,22 @@ class Constructors:
 
     @classmethod
     def hybrid_type_ii(cls, failures: ArrayLike, n: int, r: int, time: float) -> Self:
-        """Stopped at the r-th failure or at `time`, whichever came last."""
+        """Stopped at the r-th failure or at `time`, whichever came last.
+
+        Args:
+            failures: The failure times.
+            n: The number of units on test.
+            r: The planned number of failures.
+            time: The planned length of the test.
+
+        Returns:
+            A `LifeData` of the failures, and of the survivors at the end of the test.
+
+        Example:
+            ```python
+            data = LifeData.hybrid_type_ii([12, 30, 41], n=10, r=3, time=50)
+            ```
+        """
         times = _failure_times(failures)
         if len(times) < whole_number("r", r):
             raise DataError(f"{len(times)} failures, but the test runs until failure r = {r}")
@@ -116,7 +229,19 @@ class Constructors:
     ) -> Self:
         """`failures[i]` were found at inspection i, and `withdrawals[i]` running units removed.
 
-        `survivors` were still on test after the last inspection.
+        Args:
+            inspections: The times of the inspections, in increasing order.
+            failures: The number of new failures at each.
+            survivors: The number still on test after the last inspection.
+            withdrawals: The number removed at each. By default, none.
+
+        Returns:
+            A `LifeData` of failures between inspections, and of survivors.
+
+        Example:
+            ```python
+            data = LifeData.grouped([50, 100, 150], failures=[3, 8, 11], survivors=78)
+            ```
         """
         times = increasing_times("inspections", inspections)
         found = as_column("failures", failures, len(times))
@@ -133,7 +258,21 @@ class Constructors:
     def current_status(
         cls, times: ArrayLike, failed: ArrayLike, count: ArrayLike | None = None
     ) -> Self:
-        """Each unit was inspected once, and had or had not failed by then."""
+        """Each unit was inspected once, and had or had not failed by then.
+
+        Args:
+            times: Each unit's age at its inspection.
+            failed: Whether each unit failed.
+            count: The number of units in each row. By default, 1.
+
+        Returns:
+            A `LifeData` with one row for each time.
+
+        Example:
+            ```python
+            data = LifeData.current_status([10, 20, 30], failed=[False, True, True])
+            ```
+        """
         seen = as_column("times", times)
         down = as_flags("failed", failed, len(seen))
         refuse(~np.isfinite(seen), lambda i: f"the inspection time is {seen[i]}")
@@ -145,7 +284,18 @@ class Constructors:
     ) -> Self:
         """Random censoring in which a failure may go unnoticed until the censoring time.
 
-        `times` is the failure time where it was displayed, otherwise the censoring time.
+        Args:
+            times: The failure time where it was displayed, otherwise the censoring time.
+            failed: Whether each unit failed.
+            displayed: Whether each failure was seen when it happened.
+
+        Returns:
+            A `LifeData` in which a hidden failure happened at some time before its row's.
+
+        Example:
+            ```python
+            data = LifeData.undisplayed_failures([12, 30, 41], [1, 1, 0], displayed=[1, 0, 0])
+            ```
         """
         seen = as_column("times", times)
         down = as_flags("failed", failed, len(seen))
@@ -161,6 +311,19 @@ class Constructors:
 
         Of the longest-running units, `pseudo_failures` are taken to have failed by that time.
         With 0 the data stay as observed, and have no MLE.
+
+        Args:
+            times: How long each group of units ran.
+            count: The number of units in each group.
+            pseudo_failures: The number of failures that is assumed.
+
+        Returns:
+            A `LifeData` of the survivors, and of the assumed failures.
+
+        Example:
+            ```python
+            data = LifeData.zero_failure([100, 200], count=[5, 3])
+            ```
         """
         lower = as_column("times", times)
         units = as_column("count", 1.0 if count is None else count, len(lower))

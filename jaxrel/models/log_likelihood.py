@@ -22,15 +22,26 @@ def _on_arrays(
 
 
 class LogLikelihood(Model):
-    """A bare `function(params, data)` in jax.numpy. `data` may be anything that it accepts.
+    """A model given only by its log-likelihood, for data of any kind.
 
-    A parameter's domain is "positive", "real", "unit" or an interval `(low, high)`. A vector is
-    `(domain, length)`, and weights that sum to 1 are `("weights", length)`; both arrive as arrays.
+    Args:
+        function: `function(params, data)` in jax.numpy. `data` may be anything that it accepts.
+        parameters: Maps each name to "positive", "real", "unit" or an interval `(low, high)`. A
+            vector is `(domain, length)`, and weights that sum to 1 are `("weights", length)`; both
+            arrive as arrays.
+        start: Starting values, for when the default ones are out of range.
+        simulate: `simulate(params, n, rng)` returns one data set of size `n`, drawn with a NumPy
+            Generator. With it, checks take a sample size in place of data, and studies take
+            `schemes.Complete(n)`. Name the last argument `seed` or `random_state` for an integer,
+            or `key` for a JAX key. Leave out `n` if the data have no size.
 
-    `simulate(params, n, rng)` returns one data set of size `n`, drawn with a NumPy Generator.
-    With it, checks take a sample size in place of data, and studies take `schemes.Complete(n)`.
-    Name the last argument `seed` or `random_state` for an integer, or `key` for a JAX key. Leave
-    out `n` if the data have no size.
+    Example:
+        ```python
+        def poisson(p, counts):
+            return jnp.sum(counts * jnp.log(p["mean"]) - p["mean"])
+
+        model = jaxrel.LogLikelihood(poisson, {"mean": "positive"})
+        ```
     """
 
     bare = True

@@ -24,6 +24,14 @@ class Mixture(Model):
 
     Component j has its family's parameters with the suffix `_j`. Components are put in order of
     scale, unless their families or fixed values tell them apart.
+
+    Args:
+        *components: The family of each population, or its name.
+
+    Example:
+        ```python
+        model = jaxrel.Mixture("weibull", "lognormal")
+        ```
     """
 
     kind = "mixture"
@@ -179,7 +187,18 @@ class ConstantStressMixture(Mixture):
     """A mixture tested at several levels of one stress (Li, Zhang and Ye 2015, equation 12).
 
     The weights are common to all levels. The other parameters are separate, and named like
-    `scale_1@80`. With `shared_shapes`, each component has one shape or sigma for all levels.
+    `scale_1@80`.
+
+    Args:
+        mixture: The mixture at one level.
+        stress: The name of the stress in the data.
+        levels: The values at which it was tested.
+        shared_shapes: Give each component one shape or sigma for all levels.
+
+    Example:
+        ```python
+        model = jaxrel.ConstantStressMixture("weibull-mixture", "celsius", [80, 120])
+        ```
     """
 
     def __init__(

@@ -42,11 +42,22 @@ class _FromSurvival(NamedTuple):
 
 
 class Family(Model):
-    """A family given by `log_survival(t, **parameters)`, written elementwise in jax.numpy.
+    """A family of your own, given by log S(t). The function is tested on construction.
 
-    `parameters` maps each name to "positive", "real", "unit" or an interval `(low, high)`. The
-    function is tested on construction, at `start` if that is given; `start` is then also the first
-    starting value.
+    Args:
+        name: What to call it in results.
+        log_survival: `log_survival(t, **parameters)`, written elementwise in jax.numpy.
+        parameters: Maps each name to "positive", "real", "unit" or an interval `(low, high)`.
+        start: The values at which it is tested, and the first starting value.
+
+    Example:
+        ```python
+        lomax = jaxrel.Family(
+            "lomax",
+            lambda t, alpha, scale: -alpha * jnp.log1p(t / scale),
+            {"alpha": "positive", "scale": "positive"},
+        )
+        ```
     """
 
     can_mix = True

@@ -19,8 +19,21 @@ from jaxrel.runtime.numerics import Array, Params, float64
 class Reparameterized(Model):
     """A model in other parameters, such as a paper's.
 
-    `to_base(**parameters)` returns the base model's free parameters as a dict, and
-    `from_base(**base_parameters)` the reverse. Both are written in jax.numpy or plain arithmetic.
+    Args:
+        base: A model or its name.
+        parameters: Maps each name to "positive", "real", "unit" or an interval `(low, high)`.
+        to_base: `to_base(**parameters)` returns the base model's free parameters as a dict.
+        from_base: The reverse. Both are written in jax.numpy or plain arithmetic.
+
+    Example:
+        ```python
+        by_rate = jaxrel.Reparameterized(
+            "exponential",
+            {"rate": "positive"},
+            to_base=lambda rate: {"scale": 1 / rate},
+            from_base=lambda scale: {"rate": 1 / scale},
+        )
+        ```
     """
 
     def __init__(

@@ -72,7 +72,13 @@ class Traceable:
 
 
 class Scheme(Traceable):
-    """A test plan for `n` units."""
+    """A test plan for `n` units: the base class of all plans.
+
+    Example:
+        ```python
+        assert isinstance(schemes.TypeII(n=50, r=40), schemes.Scheme)
+        ```
+    """
 
     n: int
     _keeps_empty_rows: ClassVar[bool] = False
@@ -103,7 +109,19 @@ class Scheme(Traceable):
     def simulate(self, model: Model | str, params: Mapping[str, Any], seed: int = 0) -> LifeData:
         """One data set. The same seed always gives the same data.
 
-        Of a `LogLikelihood`, `Complete(n)` returns whatever its own `simulate` does.
+        Args:
+            model: A model or its name.
+            params: The true value of each free parameter.
+            seed: A whole number, 0 or more.
+
+        Returns:
+            A `LifeData`. Of a `LogLikelihood`, `Complete(n)` returns whatever its own `simulate`
+            does.
+
+        Example:
+            ```python
+            data = schemes.TypeII(50, 40).simulate("weibull", {"shape": 2, "scale": 100}, seed=1)
+            ```
         """
         model = as_model(model)
         if model.bare:
@@ -205,9 +223,16 @@ def hazards(key: Array, *shape: int) -> Array:
 
 @dataclass(frozen=True)
 class AtStresses(Scheme):
-    """The plan `scheme`, run once at each level. `stress` maps a name to one value a level.
+    """The plan `scheme`, run once at each level of stress.
 
-    The levels of a factor may be text.
+    Args:
+        scheme: The plan at one level.
+        stress: Maps a name to one value a level. The levels of a factor may be text.
+
+    Example:
+        ```python
+        plan = schemes.AtStresses(schemes.TypeII(20, 15), {"volts": [5, 9]})
+        ```
     """
 
     scheme: Scheme

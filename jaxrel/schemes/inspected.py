@@ -22,7 +22,18 @@ from jaxrel.schemes.random_times import RandomTime, check_random_time, random_ti
 
 @dataclass(frozen=True)
 class Grouped(Scheme):
-    """Count the failures at each inspection, then withdraw up to `withdrawals[i]` running units."""
+    """Count the failures at each inspection, then withdraw up to `withdrawals[i]` running units.
+
+    Args:
+        n: The number of units on test.
+        inspections: The times of the inspections, in increasing order.
+        withdrawals: One number for each inspection. By default, none.
+
+    Example:
+        ```python
+        plan = schemes.Grouped(100, [50, 100, 150])
+        ```
+    """
 
     n: int
     inspections: Sequence[float]
@@ -78,7 +89,17 @@ class Grouped(Scheme):
 
 @dataclass(frozen=True)
 class CurrentStatus(Scheme):
-    """Each unit is inspected once, at a time drawn from `inspection`."""
+    """Each unit is inspected once, at a time drawn from `inspection`.
+
+    Args:
+        n: The number of units on test.
+        inspection: A `Uniform`, or a model with every parameter fixed.
+
+    Example:
+        ```python
+        plan = schemes.CurrentStatus(50, schemes.Uniform(50, 150))
+        ```
+    """
 
     n: int
     inspection: RandomTime
@@ -106,6 +127,16 @@ class ZeroFailure(Scheme):
     """`count[i]` units run to `times[i]`, given that none fails.
 
     That leaves nothing to chance: every seed gives `LifeData.zero_failure` of these arguments.
+
+    Args:
+        times: How long each group of units ran.
+        count: The number of units in each group.
+        pseudo_failures: The number of failures that is assumed.
+
+    Example:
+        ```python
+        plan = schemes.ZeroFailure([100, 200], [5, 3])
+        ```
     """
 
     times: Sequence[float]

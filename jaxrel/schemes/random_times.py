@@ -15,7 +15,17 @@ from jaxrel.schemes.base import Draw, Scheme, Traceable, hazards
 
 @dataclass(frozen=True)
 class Uniform(Traceable):
-    """Times spread evenly between `low` and `high`."""
+    """Times spread evenly between `low` and `high`.
+
+    Args:
+        low: The earliest time.
+        high: The latest time.
+
+    Example:
+        ```python
+        plan = schemes.RandomCensoring(50, censoring=schemes.Uniform(50, 150))
+        ```
+    """
 
     low: float
     high: float
@@ -61,7 +71,17 @@ def _right_censored(times: Array, ends: Array) -> Draw:
 
 @dataclass(frozen=True)
 class RandomCensoring(Scheme):
-    """Each unit is withdrawn at a time drawn from `censoring`, unless it has failed."""
+    """Each unit is withdrawn at a time drawn from `censoring`, unless it has failed.
+
+    Args:
+        n: The number of units on test.
+        censoring: A `Uniform`, or a model with every parameter fixed.
+
+    Example:
+        ```python
+        plan = schemes.RandomCensoring(50, schemes.Uniform(50, 150))
+        ```
+    """
 
     n: int
     censoring: RandomTime
@@ -84,6 +104,16 @@ class UndisplayedFailures(Scheme):
     """Random censoring in which a failure is displayed only with `display_probability`.
 
     An undisplayed failure is found at the unit's censoring time.
+
+    Args:
+        n: The number of units on test.
+        censoring: A `Uniform`, or a model with every parameter fixed.
+        display_probability: The chance that a failure is seen when it happens.
+
+    Example:
+        ```python
+        plan = schemes.UndisplayedFailures(50, schemes.Uniform(50, 150), 0.8)
+        ```
     """
 
     n: int
@@ -114,7 +144,18 @@ class UndisplayedFailures(Scheme):
 
 @dataclass(frozen=True)
 class LeftTruncated(Scheme):
-    """`n` units that each outlived an age drawn from `entry`, then watched for `follow_up`."""
+    """`n` units that each outlived an age drawn from `entry`, then watched for `follow_up`.
+
+    Args:
+        n: The number of units observed.
+        entry: A `Uniform`, or a model with every parameter fixed.
+        follow_up: How long each is watched. By default, until it fails.
+
+    Example:
+        ```python
+        plan = schemes.LeftTruncated(50, schemes.Uniform(10, 40), follow_up=100)
+        ```
+    """
 
     n: int
     entry: RandomTime
@@ -148,6 +189,16 @@ class RightTruncated(Scheme):
     """`n` units that each failed by a time drawn from `cutoff`.
 
     With `entry`, each also outlived an age drawn from that, and its cutoff counts from that age.
+
+    Args:
+        n: The number of units observed.
+        cutoff: A `Uniform`, or a model with every parameter fixed.
+        entry: The same, for the age at entry.
+
+    Example:
+        ```python
+        plan = schemes.RightTruncated(50, schemes.Uniform(50, 150))
+        ```
     """
 
     n: int

@@ -39,7 +39,16 @@ def _sizes(n: int, r: int) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class Complete(Scheme):
-    """All `n` units run until they fail."""
+    """All `n` units run until they fail.
+
+    Args:
+        n: The number of units on test.
+
+    Example:
+        ```python
+        plan = schemes.Complete(n=50)
+        ```
+    """
 
     n: int
     _waits = True
@@ -55,7 +64,17 @@ class Complete(Scheme):
 
 @dataclass(frozen=True)
 class TypeI(Scheme):
-    """Stop at `time`."""
+    """Stop at `time`.
+
+    Args:
+        n: The number of units on test.
+        time: When the test stops.
+
+    Example:
+        ```python
+        plan = schemes.TypeI(n=50, time=100)
+        ```
+    """
 
     n: int
     time: float
@@ -70,7 +89,17 @@ class TypeI(Scheme):
 
 @dataclass(frozen=True)
 class TypeII(Scheme):
-    """Stop at the `r`-th failure."""
+    """Stop at the `r`-th failure.
+
+    Args:
+        n: The number of units on test.
+        r: The number of failures to wait for.
+
+    Example:
+        ```python
+        plan = schemes.TypeII(n=50, r=40)
+        ```
+    """
 
     n: int
     r: int
@@ -90,7 +119,16 @@ class TypeII(Scheme):
 
 @dataclass(frozen=True)
 class ProgressiveTypeII(Scheme):
-    """Withdraw `removals[i]` running units at the i-th failure; the last removal ends the test."""
+    """Withdraw `removals[i]` running units at the i-th failure; the last removal ends the test.
+
+    Args:
+        removals: One number for each failure.
+
+    Example:
+        ```python
+        plan = schemes.ProgressiveTypeII([2, 0, 0, 4])
+        ```
+    """
 
     removals: Sequence[int]
     _waits = True
@@ -131,7 +169,18 @@ class _Hybrid(Scheme):
 
 
 class HybridTypeI(_Hybrid):
-    """Stop at the `r`-th failure or at `time`, whichever comes first."""
+    """Stop at the `r`-th failure or at `time`, whichever comes first.
+
+    Args:
+        n: The number of units on test.
+        r: The planned number of failures.
+        time: The planned length of the test.
+
+    Example:
+        ```python
+        plan = schemes.HybridTypeI(n=50, r=40, time=100)
+        ```
+    """
 
     def _drawn(self) -> int:
         return self.r
@@ -143,7 +192,18 @@ class HybridTypeI(_Hybrid):
 
 
 class HybridTypeII(_Hybrid):
-    """Stop at the `r`-th failure or at `time`, whichever comes last."""
+    """Stop at the `r`-th failure or at `time`, whichever comes last.
+
+    Args:
+        n: The number of units on test.
+        r: The planned number of failures.
+        time: The planned length of the test.
+
+    Example:
+        ```python
+        plan = schemes.HybridTypeII(n=50, r=40, time=100)
+        ```
+    """
 
     _waits = True
 

@@ -54,13 +54,28 @@ def study(
 ) -> StudyResult:
     """Compare estimators on the same simulated data, over every truth, scheme and size.
 
-    methods     Names, or functions from `LifeData` to a dict of parameters or a `Fit`.
-    sizes       Scale each scheme to these numbers of units.
-    start       One starting value for every fit.
-    level       Of the Wald intervals whose coverage is reported.
-    executor    Any `concurrent.futures` executor. The results do not depend on it.
-    checkpoint  A file that keeps each finished chunk; run again with it to resume.
-    progress    Show a bar, if standard error is a terminal.
+    Args:
+        model: A model or its name.
+        truth: The parameters to simulate at, or a list of such dicts.
+        scheme: A plan from `jaxrel.schemes`, or a list of them.
+        methods: Names, or functions from `LifeData` to a dict of parameters or a `Fit`.
+        replicates: The number of data sets for each truth, scheme and size.
+        seed: The same seed gives the same data sets.
+        sizes: Scale each scheme to these numbers of units.
+        start: One starting value for every fit.
+        level: Of the Wald intervals whose coverage is reported.
+        executor: Any `concurrent.futures` executor. The results do not depend on it.
+        checkpoint: A file that keeps each finished chunk; run again with it to resume.
+        progress: Show a bar, if standard error is a terminal.
+
+    Returns:
+        Every replicate's `estimates` and `outcomes`. `to_frame()` gives bias, RMSE and coverage.
+
+    Example:
+        ```python
+        result = jaxrel.study("weibull", {"shape": 2, "scale": 100}, schemes.TypeII(50, 40))
+        table = result.to_frame()
+        ```
     """
     plans = listed(scheme)
     model = suited(as_model(model), plans)

@@ -9,7 +9,16 @@ from jaxrel.models.families.linear import LogFamily
 
 
 class Exponential(LogFamily):
-    """S(t) = exp(-t / scale): a Weibull of shape 1, whose scale is its mean."""
+    """S(t) = exp(-t / scale): a Weibull of shape 1, whose scale is its mean.
+
+    Args:
+        scale: Holds the scale fixed. By default it is estimated.
+
+    Example:
+        ```python
+        model = jaxrel.Exponential(scale=200)
+        ```
+    """
 
     family = "exponential"
     standard = EXTREME_VALUE

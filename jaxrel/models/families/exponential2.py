@@ -12,7 +12,17 @@ from jaxrel.runtime.numerics import Array, Params
 
 
 class Exponential2(Model):
-    """S(t) = exp(-(t - threshold) / scale) past the threshold, which may be negative."""
+    """S(t) = exp(-(t - threshold) / scale) past the threshold, which may be negative.
+
+    Args:
+        threshold: Holds the threshold fixed. By default it is estimated.
+        scale: Holds the scale fixed. By default it is estimated.
+
+    Example:
+        ```python
+        model = jaxrel.Exponential2(threshold=0)
+        ```
+    """
 
     family = "exponential2"
     kind = "shifted"

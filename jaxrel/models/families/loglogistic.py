@@ -7,7 +7,17 @@ from jaxrel.models.families.linear import LogFamily
 
 
 class Loglogistic(LogFamily):
-    """S(t) = 1 / (1 + (t / scale)^shape)."""
+    """S(t) = 1 / (1 + (t / scale)^shape).
+
+    Args:
+        shape: Holds the shape fixed. By default it is estimated.
+        scale: Holds the scale fixed. By default it is estimated.
+
+    Example:
+        ```python
+        model = jaxrel.Loglogistic(shape=2)
+        ```
+    """
 
     family = "loglogistic"
     standard = LOGISTIC

@@ -5,7 +5,17 @@ from jaxrel.models.families.linear import LogFamily
 
 
 class Lognormal(LogFamily):
-    """log T is normal with mean `mu` and standard deviation `sigma`."""
+    """log T is normal with mean `mu` and standard deviation `sigma`.
+
+    Args:
+        mu: Holds mu fixed. By default it is estimated.
+        sigma: Holds sigma fixed. By default it is estimated.
+
+    Example:
+        ```python
+        model = jaxrel.Lognormal(sigma=0.5)
+        ```
+    """
 
     family = "lognormal"
     standard = NORMAL

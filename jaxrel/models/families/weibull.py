@@ -9,7 +9,17 @@ from jaxrel.models.families.linear import LogFamily
 
 
 class Weibull(LogFamily):
-    """S(t) = exp(-(t / scale)^shape). A named value is held fixed."""
+    """S(t) = exp(-(t / scale)^shape).
+
+    Args:
+        shape: Holds the shape fixed. By default it is estimated.
+        scale: Holds the scale fixed. By default it is estimated.
+
+    Example:
+        ```python
+        model = jaxrel.Weibull(shape=2)
+        ```
+    """
 
     family = "weibull"
     standard = EXTREME_VALUE
