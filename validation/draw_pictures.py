@@ -29,7 +29,7 @@ def rows(ax: Axes) -> None:
     ax.set(xlim=(0, 80), ylim=(4.6, -0.6), xlabel="age")
     ax.spines[["top", "right"]].set_visible(False)
     labels = ["seen running", "failure", "fails somewhere here"]
-    ax.figure.legend([running, failure, span], labels, loc="outside upper right", ncols=3)
+    plt.figlegend([running, failure, span[0]], labels, loc="outside upper right", ncols=3)
 
 
 def survival(ax: Axes) -> None:
