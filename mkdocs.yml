@@ -52,7 +52,7 @@ plugins:
           options:
             docstring_options: { warn_missing_types: false }
             docstring_section_style: list
-            filters: ["!^_"]
+            filters: ["!^_", "!^(scalars|scalar_errors|on_repair|describe)$"]
             heading_level: 3
             merge_init_into_class: true
             separate_signature: true

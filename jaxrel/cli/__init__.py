@@ -139,6 +139,18 @@ def fit(
     compare_all: Annotated[
         bool, typer.Option("--compare-all", help="Also rank every family by AICc.")
     ] = False,
+    b_life: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar="PERCENT", help="Beside B10, the time by which this percentage fails."
+        ),
+    ] = None,
+    test_fit: Annotated[
+        bool, typer.Option("--test-fit", help="Test whether the model suits the data.")
+    ] = False,
+    plot: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Draw the fit: .png, .pdf or .svg.")
+    ] = None,
     seed: flags.Seed = 0,
     save: Annotated[
         str | None, typer.Option(metavar="FILE", help="Save the fit and its data as JSON.")

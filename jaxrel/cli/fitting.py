@@ -1,5 +1,6 @@
 """`jaxrel fit`."""
 
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from jaxrel.cli import inputs
 from jaxrel.cli.choosing import rivals
-from jaxrel.cli.runtime import Result, check_outputs
+from jaxrel.cli.runtime import Result, check_outputs, picture_format
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
@@ -46,14 +47,19 @@ def _parts(result: Fit) -> dict[str, dict[str, str]]:
 
 
 def quantities(
-    result: Fit, use: dict[str, Any], times: list[float], **options: Any
+    result: Fit,
+    use: dict[str, Any],
+    times: list[float],
+    percents: Sequence[float] = (10,),
+    **options: Any,
 ) -> dict[str, Estimate]:
     """At the use stress if there is one, else at each tested level."""
     found = {}
     for stress in [use] if use else _tested_levels(result):
         for part, which in _parts(result).items():
             where, how = part + _place(stress), options | which
-            found[f"B10{where}"] = result.quantile(0.1, stress, **how)
+            for percent in percents:
+                found[f"B{percent:g}{where}"] = result.quantile(percent / 100, stress, **how)
             if use or not stress:
                 found[f"mean{where}"] = result.mean(stress, **how)
             for time in times:
@@ -82,7 +88,10 @@ def _zero_failure(
 
 
 def main(options: SimpleNamespace) -> Result:
-    check_outputs(options.file, options.save, options.report)
+    check_outputs(options.file, options.save, options.report, options.plot)
+    picture, percents = picture_format(options.plot), [*(options.b_life or []), 10]
+    if not all(0 < percent < 100 for percent in percents):
+        raise DataError("--b-life is a percentage between 0 and 100, such as 1 for B1")
     data, model = inputs.load(options)
     use = inputs.use_stress(options, model)
     if use and not (model.stresses or model.laws):
@@ -95,7 +104,7 @@ def main(options: SimpleNamespace) -> Result:
             advance(0, f"{options.interval} intervals")
             how = {"method": options.interval, "level": options.level, "seed": options.seed}
             estimates = {name: result.interval(name, **how) for name in model.free}
-            estimates |= quantities(result, use, options.at or [], **how)
+            estimates |= quantities(result, use, options.at or [], percents, **how)
     shown = views.fit_view(result, estimates)
     if options.limited and any(estimate.value == np.inf for estimate in estimates.values()):
         shown.append(blocks.Paragraph(_NEVER))
@@ -104,16 +113,25 @@ def main(options: SimpleNamespace) -> Result:
     if data.pseudo_failures and model.free:
         more, fields["zero_failure"] = _zero_failure(result, options)
         shown += more
-    if options.compare or options.compare_all:
-        fields["ranking"] = ranking(data, rivals(options, data, model))
+    others = rivals(options, data, model) if options.compare or options.compare_all else []
+    if others:
+        fields["ranking"] = ranking(data, others)
         shown += views.ranking_view(fields["ranking"])
     if options.save:
         result.save(options.save)
+    tests: list[blocks.Block] = []
+    if options.test_fit or options.report:
+        test, ratios = result.goodness_of_fit(seed=options.seed), result.likelihood_ratio_tests()
+        fields |= {"goodness_of_fit": vars(test), "likelihood_ratio_tests": list(map(vars, ratios))}
+        tests = views.tests_view(test, ratios)
+    if options.report or options.plot:
+        from jaxrel.plot import pictures
+    if options.plot and result.status != "not_converged":
+        write_atomically(options.plot, pictures.fit_figure(result, use, others, picture))
     if options.report:
-        from jaxrel.plot.pictures import fit_pictures
-
-        write_atomically(
-            options.report,
-            blocks.as_page("jaxrel fit", [*heading, *shown, *fit_pictures(result, use)]),
-        )
-    return Result(result.status != "not_converged", shown, fields)
+        notices = [block for block in heading if isinstance(block, blocks.Notice)]
+        page = [views.answer(result, estimates, test, ratios), *notices, *tests, *shown]
+        page += [*pictures.fit_pictures(result, use, others), blocks.Heading("The data")]
+        page += heading[len(notices) :]
+        write_atomically(options.report, blocks.as_page("jaxrel fit", page))
+    return Result(result.status != "not_converged", shown + tests, fields)

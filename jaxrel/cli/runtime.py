@@ -64,6 +64,13 @@ def check_outputs(source: str | None, *paths: str | None) -> None:
         seen.add(real)
 
 
+def picture_format(path: str | None) -> str:
+    ending = os.path.basename(path or ".png").rpartition(".")[2].lower()
+    if ending not in ("png", "pdf", "svg"):
+        raise DataError(f"--plot writes .png, .pdf or .svg, not {path}")
+    return ending
+
+
 def run(command: Callable[[], Result], as_json: bool, notices: Notices) -> int:
     from rich.console import Console
 

@@ -2,10 +2,9 @@
 
 from concurrent.futures import Executor
 from contextlib import ExitStack
-from pathlib import Path
 from types import SimpleNamespace
 
-from jaxrel.cli.runtime import Result, check_outputs
+from jaxrel.cli.runtime import Result, check_outputs, picture_format
 from jaxrel.errors import DataError
 from jaxrel.runtime.files import write_atomically
 from jaxrel.runtime.workers import worker_pool
@@ -39,9 +38,7 @@ def _draw(result: StudyResult, picture: str, path: str) -> None:
 
 def main(options: SimpleNamespace) -> Result:
     check_outputs(options.spec, options.checkpoint, options.csv, options.latex, options.plot)
-    picture = Path(options.plot or ".png").name.rpartition(".")[2].lower()
-    if picture not in ("png", "pdf", "svg"):
-        raise DataError(f"--plot writes .png, .pdf or .svg, not {options.plot}")
+    picture = picture_format(options.plot)
     arguments = read_spec(options.spec)
     if options.replicates is not None:
         arguments["replicates"] = options.replicates

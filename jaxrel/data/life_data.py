@@ -34,6 +34,11 @@ class LifeData(Constructors):
 
     `cause` is text: the mode of a failure. It is empty for a survivor, and where it is masked.
     A stress holds numbers, or text for the levels of a factor.
+
+    Example:
+        ```python
+        data = jaxrel.LifeData(lower=[120, 300, 500], upper=[120, 400, np.inf], count=[1, 2, 9])
+        ```
     """
 
     def __init__(
@@ -72,6 +77,8 @@ class LifeData(Constructors):
             self.causes = tuple(np.unique(self.cause[named & (self.count > 0)]).tolist())
 
     right_truncated = False
+    _unit = ""
+    """Of time, where the source states it."""
     causes: tuple[str, ...] = ()
     """Those that some failure has, sorted."""
 
@@ -90,7 +97,7 @@ class LifeData(Constructors):
         columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in names}
         columns["stress"] = {name: values[rows] for name, values in self.stress.items()}
         data = LifeData(**(columns | changes))
-        data._headers = self._headers
+        data._headers, data._unit = self._headers, self._unit
         return data
 
     def __len__(self) -> int:
@@ -147,7 +154,9 @@ class LifeData(Constructors):
     def rescaled(self, factor: float) -> LifeData:
         """The same data with every time multiplied by `factor`."""
         times = {name: getattr(self, name) * factor for name in ("lower", "upper", "entry")}
-        return self._but(**times, cutoff=self.cutoff * factor if self.right_truncated else None)
+        data = self._but(**times, cutoff=self.cutoff * factor if self.right_truncated else None)
+        data._unit = ""
+        return data
 
     def describe(self) -> str:
         """One line with the numbers of failures and survivors."""

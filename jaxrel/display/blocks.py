@@ -24,6 +24,12 @@ class Paragraph(NamedTuple):
     text: str
 
 
+class Lead(NamedTuple):
+    """The answer, with which a page opens."""
+
+    text: str
+
+
 class Notice(NamedTuple):
     """Warnings, set apart. An indented line is a command, and is never wrapped."""
 
@@ -44,7 +50,7 @@ class Picture(NamedTuple):
     description: str
 
 
-Block = Heading | Paragraph | Notice | Code | Grid | Picture
+Block = Heading | Paragraph | Lead | Notice | Code | Grid | Picture
 
 _TONES = {
     **dict.fromkeys(("confirmed", "global", "as expected"), "green"),
@@ -80,7 +86,7 @@ def show(blocks: Sequence[Block], console: Console) -> None:
         if isinstance(block, Heading):
             title = Text(printable(block.text) + (": " if block.verdict else ""), style="bold")
             console.print(title + _styled(block.verdict))
-        elif isinstance(block, Paragraph):
+        elif isinstance(block, Paragraph | Lead):
             console.print(Text(printable(block.text)))
         elif isinstance(block, Notice):
             console.print(Text(printable("\n".join(block.lines)), style="yellow"), soft_wrap=True)
@@ -152,6 +158,8 @@ def as_html(blocks: Sequence[Block]) -> str:
             parts.append(f"<h3>{_span(block.text)}{verdict}</h3>")
         elif isinstance(block, Paragraph):
             parts.append(f"<p>{_span(block.text)}</p>")
+        elif isinstance(block, Lead):
+            parts.append(f'<p class="lead">{_span(block.text)}</p>')
         elif isinstance(block, Notice):
             lines = (
                 f"<pre>{_span(x.strip())}</pre>" if x.startswith(" ") else f"<p>{_span(x)}</p>"
@@ -169,7 +177,7 @@ def as_html(blocks: Sequence[Block]) -> str:
 
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1f2328; max-width: 70rem; margin: 2rem auto;
+body { font: 15px/1.45 system-ui, sans-serif; color: #1f2328; max-width: 96rem; margin: 2rem auto;
        padding: 0 1rem }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums;
         display: block; overflow-x: auto }
@@ -178,7 +186,14 @@ th { border-bottom: 2px solid #8c959f }
 .notice { background: #fff8c5; border-left: 4px solid #9a6700; padding: .1rem 1rem }
 pre:has(code) { background: #f6f8fa; padding: .7rem 1rem; font-size: 13px; white-space: pre-wrap }
 .notice pre { white-space: pre-wrap; font-size: 13px }
-img { width: 34rem; max-width: 100% }
+p, .notice { max-width: 62rem }
+h3 { margin: 1.6rem 0 .4rem; break-after: avoid }
+.lead { font-size: 20px; line-height: 1.4 }
+img { width: 32.5%; vertical-align: top; margin-top: 1rem; break-inside: avoid }
+@media (max-width: 80rem) { img { width: 49% } }
+@media screen and (max-width: 48rem) { img { width: 100% } }
+@media print { body { font-size: 10pt; margin: 0 } .lead { font-size: 13pt } img { width: 49% }
+               table { display: table } tr { break-inside: avoid } }
 """
 
 

@@ -22,10 +22,10 @@ OWN_START: Params = {}
 
 @compiled
 def _climb(model: LinearModel, kinds: Static, packed: Array) -> Array:
-    lower, upper, count, (limit, *given) = *packed[:3], packed[3, : 1 + len(model.free)]
-    table = Table(lower, upper, count, None, {}, *kinds.value)
+    limit, given = packed[3, 0], packed[3, 1 : 1 + len(model.free)]
+    table = Table(packed[0], packed[1], packed[2], None, {}, *kinds.value)
     own = model.link(cast(Params, model.starts_of(table, jnp)), jnp)
-    origin = jnp.where(jnp.isnan(given[0]), own, jnp.stack(given))
+    origin = jnp.where(jnp.isnan(given[0]), own, given)
     chart = Chart(origin, model.plain_basis(model.unlink(origin, jnp), jnp), model.free_slope)
     return climb_traced(model, chart, table, limit)
 

@@ -4,6 +4,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from jaxrel.data.life_data import LifeData
+
 
 def or_new(ax: Axes | None) -> Axes:
     if ax is None:
@@ -26,3 +28,7 @@ def plain_log_ticks(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(6) if high < 8 * low else LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def with_unit(label: str, data: LifeData) -> str:
+    return f"{label} ({literal(data._unit)})" if data._unit else label

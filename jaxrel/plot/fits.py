@@ -1,26 +1,24 @@
 """A fit beside its data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
 from scipy.special import logit, ndtri
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import occupied, stress_levels, thinned, typical_times
+from jaxrel.data.summaries import occupied, stress_levels, typical_times
 from jaxrel.data.table import Times
-from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.laws import level_name
-from jaxrel.plot.axes import literal, or_new, plain_log_ticks
+from jaxrel.plot.axes import literal, or_new, plain_log_ticks, with_unit
 from jaxrel.results.fit import Fit
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
 from jaxrel.uncertainty.nonparametric import empirical
 
 _MOST_LEVELS = 10
-_MOST_POINTS = 2000
+MOST_POINTS = 2000
 _PAPERS: dict[str, Any] = dict.fromkeys(["lognormal", "lognormal3", "normal"], ndtri)
 _PAPERS |= {"loglogistic": logit, "logistic": logit, "frechet": lambda p: -np.log(-np.log(p))}
 
@@ -32,7 +30,7 @@ class _Group(NamedTuple):
     data: LifeData | None
 
 
-def _setting(values: Mapping[str, Any]) -> str:
+def setting(values: Mapping[str, Any]) -> str:
     return literal(", ".join(f"{name} = {level_name(x)}" for name, x in values.items()))
 
 
@@ -46,9 +44,9 @@ def _groups(fit: Fit, stress: Mapping[str, float] | None) -> Iterator[_Group]:
         levels, index = stress_levels(data, names)
         shown = np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))
         for colour, i in enumerate(shown):
-            yield _Group(_setting(levels[i]), f"C{colour}", levels[i], data[index == i])
+            yield _Group(setting(levels[i]), f"C{colour}", levels[i], data[index == i])
     if stress:
-        yield _Group(f"{_setting(stress)} (use)", "black", dict(stress), None)
+        yield _Group(f"{setting(stress)} (use)", "black", dict(stress), None)
 
 
 def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
@@ -69,9 +67,19 @@ def _points(fit: Fit, group: _Group) -> tuple[np.ndarray, np.ndarray, np.ndarray
     low = 1 - fit.reliability(entry, group.stress).value if entry > 0 else 0.0
     high = 1 - fit.reliability(cutoff, group.stress).value if cutoff < np.inf else 1.0
     failed, positions = low + (high - low) * failed, low + (high - low) * positions
-    keep = np.unique(np.geomspace(1, max(len(times), 1), _MOST_POINTS).round().astype(int) - 1)
-    keep = keep if len(times) > _MOST_POINTS else np.arange(len(times))
+    keep = np.unique(np.geomspace(1, max(len(times), 1), MOST_POINTS).round().astype(int) - 1)
+    keep = keep if len(times) > MOST_POINTS else np.arange(len(times))
     return times[keep], failed[keep], positions[keep], name
+
+
+def _family(model: Model) -> str:
+    return model.name.removeprefix("limited-").split("-")[0]
+
+
+def paper_for(model: Model) -> Callable[[Array], np.ndarray]:
+    """The height at which a failed fraction is drawn."""
+    quantile = _PAPERS.get(_family(model), lambda p: np.log(-np.log1p(-p)))
+    return lambda fraction: quantile(np.clip(fraction, 1e-15, 1 - 1e-15))
 
 
 def probability(
@@ -86,13 +94,8 @@ def probability(
     The points are Kaplan-Meier or Turnbull estimates. Other models are drawn on Weibull paper.
     """
     ax, grid, seen = or_new(ax), _time_grid(fit, stress), []
-    family = fit.model.name.removeprefix("limited-").split("-")[0]
-    quantile = _PAPERS.get(family, lambda p: np.log(-np.log1p(-p)))
-    scale = "linear" if family in ("normal", "logistic", "sev") else "log"
-
-    def paper(fraction: Array) -> np.ndarray:
-        return quantile(np.clip(fraction, 1e-15, 1 - 1e-15))
-
+    paper = paper_for(fit.model)
+    scale = "linear" if _family(fit.model) in ("normal", "logistic", "sev") else "log"
     for group in _groups(fit, stress):
         alive = fit.reliability(grid, group.stress, level=level)
         ax.plot(grid, paper(1 - alive.value), color=group.colour, label=group.label)
@@ -121,7 +124,13 @@ def probability(
     ]:
         if not ticks or paper(fraction) - max(ticks) > (high - low) / 18:
             ticks[float(paper(fraction))] = f"{100 * fraction:.4g}"
-    ax.set(xscale=scale, xlim=grid[[0, -1]], ylim=(low, high), xlabel="time", ylabel="failed (%)")
+    ax.set(
+        xscale=scale,
+        xlim=grid[[0, -1]],
+        ylim=(low, high),
+        xlabel=with_unit("time", fit.data),
+        ylabel="failed (%)",
+    )
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.set(ylim=(low, high))
     if scale == "log":
@@ -160,7 +169,11 @@ def survival(
                 start = fit.reliability(ages[0], group.stress).value if ages[0] else 1.0
                 heights = np.concatenate([[start], 1 - failed, 1 - failed[-1:]])
                 ax.step(np.maximum(ages, grid[0]), heights, where="post", lw=1, **style)  # type: ignore[arg-type]
-    ax.set(xlabel="time", ylabel="R(t)", xscale="log" if fit.model.stresses else "linear")
+    ax.set(
+        xlabel=with_unit("time", fit.data),
+        ylabel="R(t)",
+        xscale="log" if fit.model.stresses else "linear",
+    )
     ax.legend(fontsize="small")
     return ax
 
@@ -179,82 +192,13 @@ def hazard(fit: Fit, ax: Axes | None = None, *, stress: Mapping[str, float] | No
         rate = np.exp(np.asarray(_log_hazard(fit.model, fit.params, grid, fit._at(group.stress))))
         ax.plot(grid, rate, color=group.colour, label=group.label)
     scale = "log" if fit.model.stresses else "linear"
-    ax.set(xlabel="time", ylabel="hazard (failures per unit of time)", xscale=scale, yscale=scale)
+    ax.set(
+        xlabel=with_unit("time", fit.data),
+        ylabel=f"failure rate (1 / {literal(fit.data._unit or 'unit of time')})",
+        xscale=scale,
+        yscale=scale,
+    )
     if scale == "linear":
         ax.set_ylim(bottom=0)
-    ax.legend(fontsize="small")
-    return ax
-
-
-def life_stress(
-    fit: Fit,
-    ax: Axes | None = None,
-    *,
-    along: str | None = None,
-    stress: Mapping[str, float] | None = None,
-    level: float = 0.95,
-) -> Axes:
-    """B10, B50 and B90 against the stress `along` (by default the first), down to `stress`.
-
-    Other stresses are held at `stress`, or at their medians, and the data are moved there too.
-    """
-    model = fit.model
-    if not model.laws:
-        raise DataError(f"life against stress needs an Accelerated model, not {model.name}")
-    along = along or next(iter(model.laws))
-    if along not in model.laws:
-        raise DataError(f"no stress named {along!r}; the stresses are {', '.join(model.laws)}")
-    ax, data = or_new(ax), thinned(occupied(fit.data), _MOST_POINTS)
-    steps = {} if model.stresses else vars(next(iter(model.modes.values()), model))["levels"]
-    own = {name: np.asarray(steps[name] if steps else data.stress[name]) for name in model.laws}
-    held: dict[str, Any] = {
-        name: model.factors[name][0] if name in model.factors else float(np.median(values))
-        for name, values in own.items()
-    }
-    held, tested = held | dict(stress or {}), own[along]
-    if along in model.factors:
-        grid = np.array(model.factors[along])
-    else:
-        grid = np.linspace(min(tested.min(), held[along]), max(tested.max(), held[along]), 60)
-    place = np.vectorize(literal) if tested.dtype.kind == "U" else np.asarray
-    for fraction, style in ((0.9, ":"), (0.5, "-"), (0.1, "--")):
-        life = fit.quantile(fraction, {**held, along: grid}, level=level)
-        ax.plot(
-            place(grid),
-            life.value,
-            style + "o" * (along in model.factors),
-            color="C0",
-            label=f"B{100 * fraction:g}",
-        )
-    ax.fill_between(
-        place(grid),
-        life.lower,
-        life.upper,
-        alpha=0.13,
-        linewidth=0,
-        label=f"{100 * level:g}% band of B10",
-    )
-    if not steps:  # Under step stress no unit lived at one stress.
-        times = typical_times(data) * fit.acceleration_factor(own, {**held, along: tested}).value
-        for rows, marker, name in (
-            (~data.survived, "x", "failures"),
-            (data.survived, "^", "survivors"),
-        ):
-            if rows.any():
-                ax.plot(
-                    place(tested[rows]), times[rows], marker, color="0.25", mfc="none", label=name
-                )
-    if stress and along in stress and along not in model.factors:
-        ax.axvline(stress[along], color="C3", lw=1, label="use")
-    others = _setting({name: value for name, value in held.items() if name != along})
-    ax.set(
-        yscale="log",
-        xlabel=literal(along),
-        ylabel=f"life at {others}" if others else "life",
-    )
-    if model.laws[along] == "power":
-        ax.set_xscale("log")
-        plain_log_ticks(ax.xaxis)
-        ax.xaxis.set_minor_locator(NullLocator())
     ax.legend(fontsize="small")
     return ax

@@ -2,16 +2,22 @@
 
 import io
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from jaxrel.checking.report import Report
 from jaxrel.display.blocks import Block, Picture
-from jaxrel.plot import fits, methods, studies
+from jaxrel.plot import adequacy, fits, methods, studies
+from jaxrel.plot.axes import literal
+from jaxrel.plot.stress import life_stress
 from jaxrel.results.fit import Fit
 from jaxrel.studies.results import StudyResult
+
+_SIZE = (6.0, 4.8)
 
 
 def _rendered(figure: Figure, format: str = "png") -> bytes:
@@ -22,24 +28,57 @@ def _rendered(figure: Figure, format: str = "png") -> bytes:
     return stream.getvalue()
 
 
-def _picture(title: str, draw: Callable[..., Any], subject: Any, **options: Any) -> Picture:
-    figure = Figure(figsize=(6.4, 4.4), layout="constrained")
-    draw(subject, figure.subplots(), **options).set_title(title)
+def _draw_on(figure: Any, title: str, draw: Callable[..., Any], subject: Any) -> None:
+    """The legend goes below the axes, where it covers nothing."""
+    ax = draw(subject, figure.subplots())
+    ax.set_title(title)
+    if ax.get_legend():
+        handles, labels = ax.get_legend_handles_labels()
+        ax.get_legend().remove()
+        columns = max(1, min(4, 64 // (max(map(len, labels), default=0) + 6)))
+        figure.legend(
+            handles,
+            labels,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
+
+
+def _picture(title: str, draw: Callable[..., Any], subject: Any) -> Picture:
+    figure = Figure(figsize=_SIZE, layout="constrained")
+    _draw_on(figure, title, draw, subject)
     return Picture(_rendered(figure), title)
 
 
-def fit_pictures(fit: Fit, use: Mapping[str, float]) -> list[Block]:
+def _drawings(fit: Fit, use: Mapping[str, float], rivals: Sequence[Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {"Probability plot": partial(fits.probability, stress=use)}
+    found["Residuals"] = adequacy.residuals
+    if rivals and not fit.model.stresses:
+        found["Compared families"] = partial(adequacy.families, models=rivals)
+    for name in fit.model.laws:
+        found[f"Life against {literal(name)}"] = partial(life_stress, along=name, stress=use)
+    return found | {
+        "Survival": partial(fits.survival, stress=use),
+        "Hazard": partial(fits.hazard, stress=use),
+    }
+
+
+def fit_pictures(fit: Fit, use: Mapping[str, float], rivals: Sequence[Any]) -> list[Block]:
     if fit.status == "not_converged":
         return []
-    kinds = {"Probability plot": fits.probability, "Survival": fits.survival, "Hazard": fits.hazard}
-    pictures: list[Block] = [
-        _picture(title, draw, fit, stress=use) for title, draw in kinds.items()
-    ]
-    for name in fit.model.laws:
-        pictures.append(
-            _picture("Life against stress", fits.life_stress, fit, along=name, stress=use)
-        )
-    return pictures
+    return [_picture(title, draw, fit) for title, draw in _drawings(fit, use, rivals).items()]
+
+
+def fit_figure(fit: Fit, use: Mapping[str, float], rivals: Sequence[Any], format: str) -> bytes:
+    """The first four pictures of the report, on one sheet."""
+    figure = Figure(figsize=(2 * _SIZE[0], 2 * _SIZE[1]), layout="constrained")
+    for part, (title, draw) in zip(
+        np.ravel(np.array(figure.subfigures(2, 2))), _drawings(fit, use, rivals).items()
+    ):
+        _draw_on(part, title, draw, fit)
+    return _rendered(figure, format)
 
 
 def report_pictures(report: Report) -> list[Block]:

@@ -1,5 +1,6 @@
 """One reading of a grid: from the options to `LifeData`, with the doubts that remain."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES, TEXT_ROLES, Optio
 from jaxrel.reading.roles import Plan, plan_for
 from jaxrel.reading.rows import Rows, Values
 from jaxrel.reading.tallies import MEANINGS, table_of_counts
-from jaxrel.reading.words import words_of
+from jaxrel.reading.words import TIME_UNITS, words_of
 
 
 class Reading(NamedTuple):
@@ -40,8 +41,22 @@ def assemble(grid: Grid, options: Options) -> Reading:
         stress = {name: found[origin] for name, (_, found) in stresses.items()}
         data = LifeData(rows.lower, rows.upper, rows.units, entry, stress, cause, cutoff)
     data._headers = {name: f"{c.name} {c.unit}".strip() for name, (c, _) in stresses.items()}
+    data._unit = _time_unit(plan)
     data.source = "; ".join(_notes(values, data, [c for c, _ in stresses.values()], modes))
     return Reading(data, plan, doubts + doubts_about(values, data, modes))
+
+
+def _time_unit(plan: Plan) -> str:
+    if "start_date" in plan.roles and plan.roles["start_date"].dated:
+        return plan.options.unit or "days"
+    columns = (plan.roles[role] for role in plan.among("time", "lower", "upper", *SEPARATE_ROLES))
+    for column in columns:
+        words = [word for word in words_of(column.name) if word in TIME_UNITS]
+        # The whole name is kept for such as "1000 hours" and "million cycles".
+        if column.unit or words:
+            scaled = re.search(r"\d|illion|thousand|kilo|\bk\b", column.name.lower())
+            return column.unit or (column.name if scaled or len(words) > 1 else words[0])
+    return ""
 
 
 def _rows(values: Values) -> Rows:

@@ -89,7 +89,8 @@ class Column:
         if decimal not in self._spans:
             found = self._parsed(cells.span, decimal)
             lower = upper = self.each([x[0] for x in found], np.asarray)
-            if not np.array_equal(*np.reshape(found, (-1, 2)).T, equal_nan=True):
+            ends = np.reshape(found, (-1, 2))
+            if not np.array_equal(ends[:, 0], ends[:, 1], equal_nan=True):
                 upper = self.each([x[1] for x in found], np.asarray)
             lower.flags.writeable = upper.flags.writeable = False
             self._spans[decimal] = lower, upper

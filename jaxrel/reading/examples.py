@@ -28,11 +28,23 @@ def example(name: str) -> LifeData:
     """A bundled data set; its `source` gives the credit.
 
     "engine" has no failures, and comes with the half pseudo-failure that its paper adds.
+
+    Args:
+        name: "ball_bearings", "diesel_fan", "engine", "ic_lfp", "insulating_fluid",
+            "motor_insulation" or "turbine_cracks".
+
+    Returns:
+        The data.
+
+    Example:
+        ```python
+        fans = jaxrel.example("diesel_fan")
+        ```
     """
     if name not in CREDITS:
         raise DataError(f"no example named {name!r}; there are {', '.join(CREDITS)}")
     data = read(Path(__file__).with_name("bundled") / f"{name}.csv")
     if name == "engine":
         data = LifeData.zero_failure(data.lower, data.count)
-    data.source = CREDITS[name]
+    data.source, data._unit = CREDITS[name], CREDITS[name].split(".")[0].rpartition(", ")[2]
     return data

@@ -42,10 +42,21 @@ def ranking(data: Any, models: Sequence[Model | str], by: str = "aicc") -> list[
 def compare(
     data: Any, models: Sequence[Model | str] = DEFAULT_MODELS, *, by: str = "aicc"
 ) -> "pd.DataFrame":
-    """One row a model, best first by "aicc" or "bic"; `delta` is the gap from the best.
+    """Rank models by an information criterion.
 
-    `models="all"` takes every built-in family. One without an MLE comes last, with the
-    reason as its status.
+    Args:
+        data: A `LifeData`, or anything that `read` takes.
+        models: Models or names, or "all" for every built-in family.
+        by: "aicc" or "bic".
+
+    Returns:
+        One row a model, best first; `delta` is the gap from the best. One without an MLE comes
+        last, with the reason as its status.
+
+    Example:
+        ```python
+        jaxrel.compare(jaxrel.example("diesel_fan"), ["weibull", "gamma"])
+        ```
     """
     import pandas as pd
 

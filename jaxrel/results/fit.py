@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrel import likelihood
+from jaxrel.data.checks import whole_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.fitting import estimation
@@ -20,6 +21,8 @@ from jaxrel.models.base import Model
 from jaxrel.models.vectors import grouped
 from jaxrel.results import storage
 from jaxrel.runtime.numerics import float64
+from jaxrel.uncertainty.goodness.bootstrap import GoodnessOfFit, goodness_of_fit
+from jaxrel.uncertainty.goodness.ratios import RatioTest, ratio_tests
 from jaxrel.uncertainty.intervals import Estimate, as_reliability, estimate
 from jaxrel.uncertainty.quantities import Quantity
 
@@ -124,6 +127,41 @@ class Fit(Record):
         return self.model.coded(values)
 
     @float64
+    def goodness_of_fit(self, *, replicates: int = 499, seed: int = 0) -> GoodnessOfFit:
+        """Test whether the model suits the data, which a proved maximum does not show.
+
+        Args:
+            replicates: How many data sets to simulate from the fit, with the same censoring.
+            seed: The same seed gives the same p-value.
+
+        Returns:
+            `statistic`, `p_value`, `method`, and `message`, one plain sentence. Where the test
+            cannot be calibrated, the p-value is NaN and the message says why.
+
+        Example:
+            ```python
+            print(jaxrel.fit(jaxrel.example("diesel_fan")).goodness_of_fit())
+            ```
+        """
+        checked = whole_number("replicates", replicates, 39), whole_number("seed", seed, 0)
+        return goodness_of_fit(self, *checked)
+
+    @float64
+    def likelihood_ratio_tests(self) -> list[RatioTest]:
+        """Test one shape for all stress levels, the stress law, and whether groups differ.
+
+        Returns:
+            The tests that apply, each with `name`, `statistic`, `df`, `p_value` and `message`.
+
+        Example:
+            ```python
+            model = jaxrel.Accelerated("weibull", {"voltage": "power"})
+            jaxrel.fit(jaxrel.example("insulating_fluid"), model).likelihood_ratio_tests()
+            ```
+        """
+        return ratio_tests(self)
+
+    @float64
     def membership(self) -> np.ndarray:
         """For each row of the data, the probability of each component of a mixture."""
         self.model.lifetime(self.params, dict.fromkeys(self.model.stresses, 0.0))
@@ -149,10 +187,26 @@ def fit(
     seed: int = 0,
     maximum: str = "earned",
 ) -> Fit:
-    """The maximum likelihood estimate. Raises `NoMLEError`, with the reason, if there is none.
+    """Find the maximum likelihood estimate. No starting values are needed.
 
-    No starting values are needed; `start` replaces the search over many. `seed` is for MCEM.
-    In a mixture a narrow component must earn its place, unless `maximum` is "highest".
+    Args:
+        data: A `LifeData`, or anything that `read` takes.
+        model: A model, or the name of a family.
+        method: A maximizer or a hand-derived formula.
+        start: Values that replace the search over many starts.
+        seed: For MCEM.
+        maximum: In a mixture a narrow component must earn its place, unless this is "highest".
+
+    Returns:
+        A `Fit`, whose `status` says how far it is proved.
+
+    Raises:
+        NoMLEError: If there is no estimate. It gives the reason and a remedy.
+
+    Example:
+        ```python
+        fit = jaxrel.fit(jaxrel.example("diesel_fan"), "weibull")
+        ```
     """
     if maximum not in ("earned", "highest"):
         raise DataError(f"maximum must be 'earned' or 'highest', not {maximum!r}")
@@ -162,7 +216,20 @@ def fit(
 
 
 def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
-    """A fit that `Fit.save` wrote. Code is never saved, so a model of your own is given again."""
+    """Open a fit that `Fit.save` wrote.
+
+    Args:
+        path: The JSON file.
+        model: Code is never saved, so a model of your own is given again.
+
+    Returns:
+        The `Fit`, with its data.
+
+    Example:
+        ```python
+        fit = jaxrel.load("fit.json")
+        ```
+    """
     return Fit(**vars(storage.load(path, model)))
 
 

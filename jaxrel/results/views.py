@@ -1,11 +1,17 @@
 """What is shown of a fit and of a ranking."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, listed, number
+from jaxrel.display.blocks import Block, Grid, Heading, Lead, Paragraph, listed, number
 from jaxrel.results.fit import Fit
+from jaxrel.uncertainty.goodness.bootstrap import LEVEL, GoodnessOfFit
+from jaxrel.uncertainty.goodness.ratios import RatioTest
 from jaxrel.uncertainty.intervals import Estimate
+
+_MOST_SENTENCES = 4
 
 
 def _bounds(estimate: Estimate) -> list[str]:
@@ -31,15 +37,14 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
         rows.append(
             [
                 name,
-                number(value, 8),
+                number(value),
                 error,
                 *(_bounds(estimates[name]) if name in estimates else ["", ""]),
             ]
         )
     derived = {name: estimate for name, estimate in estimates.items() if name not in fit.scalars}
     rows += [
-        [name, number(estimate.value, 8), "", *_bounds(estimate)]
-        for name, estimate in derived.items()
+        [name, number(estimate.value), "", *_bounds(estimate)] for name, estimate in derived.items()
     ]
     blocks.append(Grid(["", "estimate", "std. error", f"lower{level}", f"upper{level}"], rows))
     notes = [f"log-likelihood {fit.loglik:.6f}", f"AICc {fit.aicc:.2f}", f"BIC {fit.bic:.2f}"]
@@ -66,4 +71,54 @@ def ranking_view(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
     return [
         Heading("Families by AICc"),
         Grid(["model", "log-likelihood", "AICc", "BIC", "AICc - best", "status"], cells),
+    ]
+
+
+def answer(
+    fit: Fit, estimates: Mapping[str, Estimate], test: GoodnessOfFit, ratios: Sequence[RatioTest]
+) -> Lead:
+    """In words: the B-lives and reliabilities, and whether they can be relied on."""
+    if fit.status == "not_converged":
+        return Lead(f"There is no answer: the fit of the {fit.model.name} model did not converge.")
+    unit = f" {fit.data._unit}".rstrip()
+    sentences: list[str] = []
+    for name, estimate in estimates.items():
+        match = re.fullmatch(r"(?:B([\d.e+-]+)|R\((.*?)\))( at .*)?", name)
+        if name in fit.scalars or not match or len(sentences) == _MOST_SENTENCES:
+            continue
+        percent, time, place = match.groups("")
+        value, low, high = (
+            _in_words(x) if percent else f"{100 * x:.4g}%"
+            for x in (estimate.value, estimate.lower, estimate.upper)
+        )
+        bounds = f"{100 * estimate.level:g}% bounds: {low} to {high}"
+        if time:
+            sentences.append(f"{value} of units{place} survive {time}{unit} ({bounds}).")
+        elif estimate.value == math.inf:
+            sentences.append(f"Fewer than {percent}% of units{place} ever fail.")
+        else:
+            sentences.append(f"{percent}% of units{place} fail by {value}{unit} ({bounds}).")
+    caveat = "Whether that model fits could not be tested."
+    if test.p_value <= LEVEL:
+        caveat = "But that model does not fit these data, so do not rely on this."
+    elif test.p_value > LEVEL:
+        caveat = "The data do not contradict that model."
+    doubts = [x.message for x in ratios if x.p_value <= LEVEL and not x.name.startswith("effect")]
+    if doubts and not test.p_value <= LEVEL:
+        caveat = f"But treat this with care. {' '.join(doubts)}"
+    return Lead(f"By the {fit.model.name} model, {' '.join(sentences)} {caveat}")
+
+
+def _in_words(time: float) -> str:
+    if math.isinf(time):
+        return "no limit"
+    return f"{float(f'{time:.3g}'):,.0f}" if 100 <= time < 1e9 else f"{time:.3g}"
+
+
+def tests_view(test: GoodnessOfFit, ratios: Sequence[RatioTest]) -> list[Block]:
+    method = f" The {test.method} is {test.statistic:.3g}." if test.method else ""
+    return [
+        Heading("Test of fit"),
+        Paragraph(test.message + method),
+        *(Paragraph(x.message) for x in ratios),
     ]

@@ -255,19 +255,6 @@ class AtStresses(Scheme):
     def _levels(self) -> dict[str, np.ndarray]:
         return {name: np.array(self.stress[name]) for name in sorted(self.stress)}
 
-    def _simulator(self, model: Model) -> Simulator:
-        if model.simulator is None:
-            raise DataError(
-                f"the log-likelihood {model.name} has no survival function to draw from; "
-                "give LogLikelihood a function simulate=, or use a Family"
-            )
-        if not self._only_a_size:
-            raise DataError(
-                f"{model.name} is drawn by its own simulate function, which must do any "
-                f"censoring; use schemes.Complete(n), and not {type(self).__name__}"
-            )
-        return model.simulator
-
     def _suited(self, model: Model) -> Model:
         return model.suited_to(self._levels)
 
