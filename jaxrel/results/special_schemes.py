@@ -90,7 +90,20 @@ def zero_failure(
 ) -> ZeroFailureAnalysis:
     """Ji and Huang's estimate from data without failures, beside what it rests on.
 
-    `pseudo_failures` defaults to the data's own count, or else 1/2. The shape must be fixed.
+    Args:
+        data: Survivors only.
+        model: A family whose shape is fixed.
+        pseudo_failures: The count to assume. By default the data's own, or else 1/2.
+        confidence: Of the Weibayes lower bound.
+        sensitivity: Other counts to try.
+
+    Returns:
+        The estimate, the same with each other count, and the lower bound.
+
+    Example:
+        ```python
+        jaxrel.zero_failure(jaxrel.example("engine"), jaxrel.Weibull(shape=2))
+        ```
     """
     model, data = accepted(model, data)
     confidence = proportion("confidence", confidence)
@@ -111,6 +124,18 @@ def display_probability(data: Any, level: float = 0.95) -> Estimate:
 
     Exact rows are the displayed failures, and left-censored rows the undisplayed ones. The
     likelihood of that chance is a binomial, free of the lifetimes.
+
+    Args:
+        data: A `LifeData`, or anything that `read` takes.
+        level: Of the interval.
+
+    Returns:
+        The chance, as `value`, `lower` and `upper`.
+
+    Example:
+        ```python
+        jaxrel.display_probability(jaxrel.LifeData([3, 0, 5], [3, 4, 5]))
+        ```
     """
     data = occupied(as_life_data(data))
     if not data.failures or not (data.exact | data.survived | (data.lower == 0)).all():

@@ -25,9 +25,11 @@ _LOCK = threading.RLock()
 
 
 def call(function: Callable[..., Any], options: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
+    config: Any = jax.config
+    if config.jax_disable_jit:
+        return function(*args)
     leaves, tree = jax.tree_util.tree_flatten(args)
     kinds = tuple([(x.shape, x.dtype) if hasattr(x, "shape") else type(x) for x in leaves])
-    config: Any = jax.config
     settings = config.jax_enable_x64, config.jax_threefry_partitionable, config.jax_default_device
     key = function, options, tree, kinds, settings
     if (program := _LOADED.get(key)) is None:

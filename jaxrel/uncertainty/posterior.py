@@ -43,6 +43,19 @@ def numpyro_model(
 
     A parameter without a prior is flat, so that the mode is the MLE. Flat priors can make the
     posterior improper: give proper ones to sample. Run it under `jax.enable_x64()`.
+
+    Args:
+        data: A `LifeData`, or anything that `read` takes.
+        model: A model, or the name of a family.
+        priors: NumPyro distributions, by parameter.
+
+    Returns:
+        A function for NumPyro's samplers.
+
+    Example:
+        ```python
+        kernel = numpyro.infer.NUTS(jaxrel.numpyro_model(jaxrel.example("diesel_fan")))
+        ```
     """
     model, data = accepted(model, data)
     return functools.partial(joint, model, tabulate(model, data), _checked_priors(model, priors))
@@ -143,6 +156,23 @@ def sample_posterior(
     """NUTS. A parameter without a prior gets a vague proper one, centred on the MLE.
 
     Where there is no MLE the priors decide the answer, so every one must be given.
+
+    Args:
+        data: A `LifeData`, or anything that `read` takes.
+        model: A model, or the name of a family.
+        priors: NumPyro distributions, by parameter.
+        draws: For each chain.
+        warmup: Steps before those.
+        chains: How many chains.
+        seed: The same seed gives the same draws.
+
+    Returns:
+        `samples`, `r_hat`, `ess` and `divergences`.
+
+    Example:
+        ```python
+        posterior = jaxrel.sample_posterior(jaxrel.example("diesel_fan"), "weibull")
+        ```
     """
     model, data = accepted(model, data)
     chosen = _checked_priors(model, priors)

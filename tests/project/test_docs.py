@@ -31,7 +31,8 @@ def test_examples(page, tmp_path, monkeypatch):
     for language, code in blocks(page):
         if language == "python":
             printed = io.StringIO()
-            with contextlib.redirect_stdout(printed), jax.numpy_dtype_promotion("standard"):
+            as_users_run = jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow")
+            with contextlib.redirect_stdout(printed), as_users_run[0], as_users_run[1]:
                 name = f"<{page.stem}-{len(linecache.cache)}>"  # as a notebook keeps its cells
                 linecache.cache[name] = (len(code), None, code.splitlines(True), name)
                 exec(compile(code, name, "exec"), names)

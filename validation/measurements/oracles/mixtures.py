@@ -43,7 +43,7 @@ def _shares(p: Any) -> np.ndarray:
 
 
 def _sample(model: Any) -> mixture_em.Sample:
-    return mixture_em.prepare(model, Table.of(_DATA, model.stresses))
+    return mixture_em.prepare(model, model.table(_DATA))
 
 
 def _floats(p: Any) -> dict[str, float]:
@@ -149,5 +149,7 @@ def check_monte_carlo_error() -> None:
 def check_levels_of_unequal_size() -> None:
     t = np.arange(1.0, 74)
     data = LifeData(t, t, t, stress={"v": 1.0 * (t > 3)})
-    sample = mixture_em.prepare(ConstantStressMixture(_FREE, "v", [0, 1]), Table.of(data, ("v",)))
+    sample = mixture_em.prepare(
+        ConstantStressMixture(_FREE, "v", [0, 1]), Table.of(data, data.stress)
+    )
     close((sample.units * np.exp(sample.log_time)).sum(axis=1), [14, t @ t - 14])
