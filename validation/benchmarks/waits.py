@@ -11,7 +11,7 @@ import jaxrel
 from benchmarks.harness import HERE, Harness, censored_weibull, duration, print_table
 from benchmarks.release import RELEASE, python, unpacked
 
-_SESSION = """
+_SCRIPT = """
 import jaxrel
 data = jaxrel.example("diesel_fan")
 jaxrel.fit(data).quantile(0.1, method="profile")
@@ -46,8 +46,8 @@ def _new_process(bench: Harness) -> None:
     times = {}
     for tree, count in ((old, 1), (HERE.parents[1], 1 + bench.rounds)):
         compileall.compile_dir(tree / "jaxrel", quiet=1)  # as pip does on installing
-        session = functools.partial(python, _SESSION, tree, JAXREL_CACHE=str(bench.folder / "new"))
-        times[tree == old] = timeit.repeat(session, number=1, repeat=count)
+        script = functools.partial(python, _SCRIPT, tree, JAXREL_CACHE=str(bench.folder / "new"))
+        times[tree == old] = timeit.repeat(script, number=1, repeat=count)
     (before,), (first, *later) = times[True], times[False]
     found = {RELEASE: before, "now, the first": first, "now, later ones": statistics.median(later)}
     rows = [[name, duration(x), f"{before / x:.1f}"] for name, x in found.items()]
