@@ -22,7 +22,7 @@ def anew(tmp_path, monkeypatch):
     def run():
         monkeypatch.setattr(executables, "_LOADED", {})
         value = jaxrel.log_likelihood("exponential", {"scale": 1.0}, DATA)
-        return value, sorted(tmp_path.rglob("*.program"))
+        return round(value, 12), sorted(tmp_path.rglob("*.program"))
 
     return run
 

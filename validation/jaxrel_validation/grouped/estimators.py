@@ -23,7 +23,7 @@ TRUTHS = {
 _DATA = [LifeData.grouped(t, r[:-1], r[-1]) for t, r in TABLES]
 
 
-def _with_misprint(family: str, misprint: str, data: LifeData) -> Params:
+def with_misprint(family: str, misprint: str, data: LifeData) -> Params:
     """The closed form with one misprint left in: the Weibull's "C" or the lognormal's "beta_k"."""
     x, r = np.log(data.upper[:-1]), data.count
     p = printed.fractions(r)
@@ -53,7 +53,7 @@ def _implemented(family: str, data: LifeData) -> Params:
 
 
 def _closes(family: str, misprint: str = "") -> Report:
-    amle = partial(_with_misprint, family, misprint) if misprint else partial(_implemented, family)
+    amle = partial(with_misprint, family, misprint) if misprint else partial(_implemented, family)
     plan = schemes.Grouped(100, plans.INSPECTIONS)
     return jaxrel.check_estimator(amle, plan, family, True, truth=TRUTHS[family])
 
