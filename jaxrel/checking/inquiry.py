@@ -37,9 +37,9 @@ class Inquiry:
     recheck: Callable[[Guarded, LifeData, str], Finding] | None = None
     unit: str = "standard errors"
 
-    def guarded(self, function: Function, timeout: float | None = None) -> Guarded:
+    def guarded(self, function: Function) -> Guarded:
         own = self.model.for_formula(function) if callable(function) else function
-        return Guarded(own, self.timeout if timeout is None else timeout)
+        return Guarded(own, self.timeout)
 
     def report(self, function: Function, explain: bool, repair: bool) -> Report:
         formula, recheck = self.guarded(function), self.recheck if explain else None

@@ -9,6 +9,7 @@ import numpy as np
 from jaxrel.cli import inputs
 from jaxrel.cli.choosing import rivals
 from jaxrel.cli.runtime import Result, check_outputs, picture_format
+from jaxrel.data.summaries import stress_levels
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
@@ -32,10 +33,8 @@ def _tested_levels(result: Fit) -> list[dict[str, Any]]:
     names = result.model.stresses
     if not names:
         return [{}]
-    columns = [np.unique(result.data.stress[name], return_inverse=True) for name in names]
-    table = np.unique(np.column_stack([codes for _, codes in columns]), axis=0)
-    rows = table if len(table) <= _MOST_LEVELS else table[[0, -1]]
-    return [{k: x[i].item() for k, (x, _), i in zip(names, columns, row)} for row in rows]
+    levels, _ = stress_levels(result.data, names)
+    return levels if len(levels) <= _MOST_LEVELS else [levels[0], levels[-1]]
 
 
 def _parts(result: Fit) -> dict[str, dict[str, str]]:

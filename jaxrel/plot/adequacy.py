@@ -16,7 +16,7 @@ from jaxrel.results.comparison import DEFAULT_MODELS
 from jaxrel.results.fit import Fit
 from jaxrel.results.fit import fit as fitted
 from jaxrel.runtime.numerics import float64
-from jaxrel.uncertainty.goodness.design import hazards
+from jaxrel.uncertainty.goodness.design import given_cutoff, hazards
 from jaxrel.uncertainty.nonparametric import empirical
 
 _MOST_RIVALS = 5
@@ -42,10 +42,7 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     )
     with np.errstate(all="ignore"):
         chance = -np.expm1(entry - cutoff)
-        lower, upper = (
-            np.where(chance < 1, -np.log1p(np.expm1(entry - x) / chance), x - entry)
-            for x in (lower, upper)
-        )
+        lower, upper = (given_cutoff(x - entry, chance) for x in (lower, upper))
     lower, upper = np.clip(np.nan_to_num(lower, nan=36.0), 0, 700), np.maximum(upper, 1e-300)
     upper = np.where(data.exact, lower + 1e-300, np.fmax(upper, lower))
     lower = np.where(data.exact, upper, lower)

@@ -45,6 +45,11 @@ def hazards(model: Model, params: Params, stress: dict[str, Array], times: Array
     return np.where(inner, _hazards(model, each, stress, np.where(inner, times, 1.0)), times)
 
 
+def given_cutoff(hazard: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """The hazard since entry, for a unit that is seen only if it fails, which has this chance."""
+    return np.where(chance < 1, -np.log1p(np.expm1(-hazard) / chance), hazard)
+
+
 def lives(model: Model, params: Params, stress: dict[str, Array], hazards: Array) -> np.ndarray:
     return np.asarray(_lives(model, params, stress, hazards))
 

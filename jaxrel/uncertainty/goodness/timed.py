@@ -12,7 +12,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
-from jaxrel.uncertainty.goodness.design import hazards, lives, repeated, strata
+from jaxrel.uncertainty.goodness.design import given_cutoff, hazards, lives, repeated, strata
 from jaxrel.uncertainty.nonparametric import empirical
 
 
@@ -67,7 +67,7 @@ class Timed:
     def distance(self, tables: Table, params: Params) -> np.ndarray:
         start, chance = self._window(params, tables.lower)
         residuals = hazards(self.model, params, self.table.stress, tables.lower) - start
-        residuals = np.where(chance < 1, -np.log1p(np.expm1(-residuals) / chance), residuals)
+        residuals = given_cutoff(residuals, chance)
         size = len(self.units)
         failed = (tables.upper < np.inf)[:, :size]
         residuals = np.clip(np.nan_to_num(residuals[:, :size], nan=36.0), 1e-15, 36.0)
