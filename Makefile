@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: validate test lint docs notebooks mutants coverage goodness mixture-search bench wheel-check
+.PHONY: validate test lint docs notebooks mutants coverage sweep goodness mixture-search bench wheel-check
 
 validate: $(VENV)/.has-core
 	$(BIN)/jaxrel validate
@@ -34,6 +34,10 @@ mutants: $(VENV)/.has-core
 
 coverage: $(VENV)/.has-core
 	cd validation && $(abspath $(BIN))/python -m measurements.coverage $(ARGS)
+
+# ARGS="--seed 1 --only weibull3" picks the cases, and ARGS="--seed 1 --case 17" explains one.
+sweep: $(VENV)/.has-core
+	cd validation && $(abspath $(BIN))/python -m measurements.sweep $(ARGS)
 
 goodness: $(VENV)/.has-core
 	cd validation && $(abspath $(BIN))/python -m measurements.goodness $(ARGS)
