@@ -12,6 +12,11 @@ jax.config.update("jax_numpy_dtype_promotion", "strict")
 matplotlib.use("agg")
 
 
+def pytest_addoption(parser):
+    text = "hold every quantity of every model to the contract by every method, not one by each"
+    parser.addoption("--exhaustive", action="store_true", help=text)
+
+
 def pytest_configure(config):
     """Compiling is most of the time, so the workers share what they compile."""
     os.environ["XDG_CACHE_HOME"] = str(config.cache.mkdir("cache"))

@@ -14,7 +14,6 @@ from jaxrel.models.base import Model
 from jaxrel.models.domains import NAMED, ordinary
 from jaxrel.results.fit import Fit, fit
 from jaxrel.runtime.numerics import Params
-from jaxrel.uncertainty.intervals import link_covariance
 
 
 class Frame:
@@ -83,7 +82,7 @@ class Reference(Frame):
 
     def __init__(self, best: Fit) -> None:
         super().__init__(
-            best.model, best.data, best.scalars, np.linalg.cholesky(link_covariance(best))
+            best.model, best.data, best.scalars, np.linalg.cholesky(best.link_covariance)
         )
         self.fit = best
 

@@ -131,7 +131,10 @@ def fit(
             "highest."
         ),
     ] = "earned",
-    interval: Annotated[str, typer.Option(help="wald, profile or bootstrap.")] = "wald",
+    interval: Annotated[
+        str, typer.Option(help="wald, profile, bootstrap, or calibrated for few failures.")
+    ] = "wald",
+    side: Annotated[str, typer.Option(help="both, or lower or upper for one bound.")] = "both",
     level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
     compare: Annotated[
         bool, typer.Option("--compare", help="Also rank four common families by AICc.")

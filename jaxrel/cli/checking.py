@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from jaxrel.checking.methods import crosscheck_with_progress
 from jaxrel.checking.report import CONFIRMED
 from jaxrel.cli import formulas, inputs
-from jaxrel.cli.fitting import quantities
+from jaxrel.cli.questions import questions
 from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
@@ -20,7 +20,7 @@ def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
     use = inputs.use_stress(options, best.model)
     values = {"rate": 1 / best.params["scale"]} if best.model.name == "exponential" else {}
     if use or options.at or not best.model.stresses:
-        values |= {name: estimate.value for name, estimate in quantities(best, use, times).items()}
+        values |= {name: ask().value for name, ask in questions(best, use, times).items()}
     return values
 
 

@@ -1,6 +1,7 @@
 """`jaxrel fit`."""
 
-from collections.abc import Sequence
+import contextlib
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,68 +9,25 @@ import numpy as np
 
 from jaxrel.cli import inputs
 from jaxrel.cli.choosing import rivals
-from jaxrel.cli.runtime import Result, check_outputs, picture_format
-from jaxrel.data.summaries import stress_levels
+from jaxrel.cli.questions import Questions, answered, questions
+from jaxrel.cli.runtime import Result, check_outputs, picture_format, warnings_into
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
-from jaxrel.errors import DataError
-from jaxrel.models.laws import level_name
+from jaxrel.errors import DataError, NotApplicableError
 from jaxrel.results import storage, views
 from jaxrel.results.comparison import ranking
 from jaxrel.results.fit import Fit, fit
 from jaxrel.results.special_schemes import zero_failure
 from jaxrel.runtime.files import write_atomically
+from jaxrel.uncertainty.calibration import can_calibrate
 from jaxrel.uncertainty.intervals import Estimate
+from jaxrel.uncertainty.options import Options
 
-_MOST_LEVELS = 8
+_FEW_FAILURES = 30
+_SLOW_TO_CALIBRATE = 200
+"""With this many failures, a report does not wait for calibrated bounds. Off the location-scale
+families they take far longer, and it waits only if the failures are few."""
 _NEVER = "Some units never fail, so the mean is infinite; so is B10 if the fraction is below 0.1."
-
-
-def _place(stress: dict[str, Any]) -> str:
-    return " at " + ", ".join(f"{k}={level_name(x)}" for k, x in stress.items()) if stress else ""
-
-
-def _tested_levels(result: Fit) -> list[dict[str, Any]]:
-    names = result.model.stresses
-    if not names:
-        return [{}]
-    levels, _ = stress_levels(result.data, names)
-    return levels if len(levels) <= _MOST_LEVELS else [levels[0], levels[-1]]
-
-
-def _parts(result: Fit) -> dict[str, dict[str, str]]:
-    """The whole, each mode alone, and what is left without each where that is several modes."""
-    modes = list(result.model.modes or ())
-    found: dict[str, dict[str, str]] = {"": {}}
-    found |= {f" of mode {name}": {"mode": name} for name in modes}
-    return found | {f" without {name}": {"without": name} for name in modes if len(modes) > 2}
-
-
-def quantities(
-    result: Fit,
-    use: dict[str, Any],
-    times: list[float],
-    percents: Sequence[float] = (10,),
-    **options: Any,
-) -> dict[str, Estimate]:
-    """At the use stress if there is one, else at each tested level."""
-    found = {}
-    for stress in [use] if use else _tested_levels(result):
-        for part, which in _parts(result).items():
-            where, how = part + _place(stress), options | which
-            for percent in percents:
-                found[f"B{percent:g}{where}"] = result.quantile(percent / 100, stress, **how)
-            if use or not stress:
-                found[f"mean{where}"] = result.mean(stress, **how)
-            for time in times:
-                found[f"R({time:g}){where}"] = result.reliability(time, stress, **how)
-    # Modes are accelerated unequally, so that no one factor holds for the whole.
-    if use and result.model.stresses and not result.model.modes:
-        for stress in _tested_levels(result):
-            found[f"acceleration{_place(stress)}"] = result.acceleration_factor(
-                stress, use, **options
-            )
-    return found
 
 
 def _zero_failure(
@@ -86,7 +44,35 @@ def _zero_failure(
     return analysis._view(options.at or []), fields
 
 
+def _too_narrow(result: Fit, estimates: dict[str, Estimate]) -> str:
+    by_wald = result.model.free and any(x.method == "wald" for x in estimates.values())
+    if not by_wald or result.data.failures >= _FEW_FAILURES:
+        return ""
+    if result.data.pseudo_failures:
+        return "Nothing failed, so Wald bounds are too narrow; see the bound under Zero failures."
+    better = "calibrated" if can_calibrate(result) else "profile"
+    return (
+        f"With fewer than {_FEW_FAILURES} failures, Wald bounds are too narrow; "
+        f"--interval {better} gives better ones."
+    )
+
+
+def _opening(
+    result: Fit, asked: Questions, estimates: dict[str, Estimate], how: dict[str, Any]
+) -> dict[str, Estimate]:
+    """What a report says first. In place of Wald's, its bounds are calibrated where they can be."""
+    asked = {name: asked[name] for name in views.worth_saying(asked)}
+    most = _SLOW_TO_CALIBRATE if result.model.kind == "linear" else _FEW_FAILURES
+    if how["method"] == "wald" and result.data.failures < most:
+        with contextlib.suppress(NotApplicableError):
+            return answered(asked, **how | {"method": "calibrated"})
+    return {name: estimates[name] for name in asked}
+
+
 def main(options: SimpleNamespace) -> Result:
+    how = {name: getattr(options, name) for name in ("level", "side", "seed")}
+    how["method"] = options.interval
+    Options.checked(**how)
     check_outputs(options.file, options.save, options.report, options.plot)
     picture, percents = picture_format(options.plot), [*(options.b_life or []), 10]
     if not all(0 < percent < 100 for percent in percents):
@@ -96,41 +82,51 @@ def main(options: SimpleNamespace) -> Result:
     if use and not (model.stresses or model.laws):
         raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")
     heading = inputs.echo(data, model, options.notices)
-    with progress_bar("fitting", None) as advance:
+    doubts: list[str] = []
+    with progress_bar("fitting", None) as advance, warnings_into(doubts):
         result = fit(data, model, options.method, seed=options.seed, maximum=options.maximum)
-        estimates = {}
+        asked, estimates = {}, {}
         if result.status != "not_converged":
             advance(0, f"{options.interval} intervals")
-            how = {"method": options.interval, "level": options.level, "seed": options.seed}
-            estimates = {name: result.interval(name, **how) for name in model.free}
-            estimates |= quantities(result, use, options.at or [], percents, **how)
+            asked = questions(result, use, options.at or [], percents)
+            parameters = {name: partial(result.interval, name) for name in model.free}
+            estimates = answered(parameters | asked, **how)
+        opening = _opening(result, asked, estimates, how) if options.report else {}
     shown = views.fit_view(result, estimates)
+    if advice := _too_narrow(result, estimates):
+        shown.append(blocks.Paragraph(advice))
     if options.limited and any(estimate.value == np.inf for estimate in estimates.values()):
         shown.append(blocks.Paragraph(_NEVER))
     fields = storage.summary(result) | inputs.counts(data)
+    fields |= {"warnings": doubts, "advice": advice}
     fields["estimates"] = {name: vars(estimate) for name, estimate in estimates.items()}
     if data.pseudo_failures and model.free:
         more, fields["zero_failure"] = _zero_failure(result, options)
         shown += more
     others = rivals(options, data, model) if options.compare or options.compare_all else []
     if others:
-        fields["ranking"] = ranking(data, others)
+        with warnings_into(doubts):
+            fields["ranking"] = ranking(data, others)
         shown += views.ranking_view(fields["ranking"])
     if options.save:
         result.save(options.save)
     tests: list[blocks.Block] = []
     if options.test_fit or options.report:
-        test, ratios = result.goodness_of_fit(seed=options.seed), result.likelihood_ratio_tests()
+        test = result.goodness_of_fit(seed=options.seed)
+        ratios = result.likelihood_ratio_tests(seed=options.seed)
         fields |= {"goodness_of_fit": vars(test), "likelihood_ratio_tests": list(map(vars, ratios))}
         tests = views.tests_view(test, ratios)
     if options.report or options.plot:
         from jaxrel.plot import pictures
     if options.plot and result.status != "not_converged":
-        write_atomically(options.plot, pictures.fit_figure(result, use, others, picture))
+        with warnings_into(doubts):
+            write_atomically(options.plot, pictures.fit_figure(result, use, others, picture))
     if options.report:
         notices = [block for block in heading if isinstance(block, blocks.Notice)]
-        page = [views.answer(result, estimates, test, ratios), *notices, *tests, *shown]
-        page += [*pictures.fit_pictures(result, use, others), blocks.Heading("The data")]
-        page += heading[len(notices) :]
+        with warnings_into(doubts):
+            drawn = pictures.fit_pictures(result, use, others)
+        page: list[blocks.Block] = [views.answer(result, opening, test, ratios), *notices]
+        page += [blocks.Notice([f"Warning: {text}" for text in doubts])] * bool(doubts)
+        page += [*tests, *shown, *drawn, blocks.Heading("The data"), *heading[len(notices) :]]
         write_atomically(options.report, blocks.as_page("jaxrel fit", page))
     return Result(result.status != "not_converged", shown + tests, fields)

@@ -4,12 +4,15 @@ import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxrel.errors import DataError, DataWarning, NoMLEError
 from jaxrel.runtime.files import check_writable, strict_json
+
+_UNIT_DOUBT = ".*to say which is meant"
+"""The library's warning of a stress's unit, which the commands put in their own words."""
 
 
 class Result(NamedTuple):
@@ -71,6 +74,24 @@ def picture_format(path: str | None) -> str:
     return ending
 
 
+@contextlib.contextmanager
+def warnings_into(found: list[str]) -> Iterator[None]:
+    """Each new `DataWarning` is printed as one plain line, and kept for the JSON and the report."""
+    from jaxrel.display.blocks import printable
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, DataWarning):
+            usual(message, category, *place)
+        elif str(message) not in found:
+            found.append(str(message))
+            print(printable(f"Warning: {message}"), file=sys.stderr)
+
+    with warnings.catch_warnings():
+        usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
+        warnings.filterwarnings("always", f"(?!{_UNIT_DOUBT})", DataWarning)
+        yield
+
+
 def run(command: Callable[[], Result], as_json: bool, notices: Notices) -> int:
     from rich.console import Console
 
@@ -84,7 +105,7 @@ def run(command: Callable[[], Result], as_json: bool, notices: Notices) -> int:
             contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout),
             warnings.catch_warnings(),
         ):
-            warnings.filterwarnings("ignore", ".*to say which is meant", DataWarning)
+            warnings.filterwarnings("ignore", _UNIT_DOUBT, DataWarning)
             result = command()
     except (DataError, NoMLEError) as error:
         no_mle = isinstance(error, NoMLEError)

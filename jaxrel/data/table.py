@@ -122,7 +122,8 @@ class Table:
     def rows(self, xp: ModuleType = jnp) -> Rows:
         """Classify the rows. An end that is 0 or inf is replaced by a harmless time."""
         start = self.lower if self.entry is None else xp.maximum(self.lower, self.entry)
-        bounded, closed = start > 0, self.upper < np.inf
+        # A simulated life may be negative, if the family reaches below 0.
+        bounded, closed = start != 0, self.upper < np.inf
         if xp is np and bounded.all():
             # One count for all rows is broadcast in compiled code, which spares copying it there.
             count = self.count[:1] if is_constant(self.count) else self.count

@@ -40,9 +40,17 @@ def surely_exists(model: Model, tables: Table) -> np.ndarray:
     """For a stack of tables: where `examine` would find the plainest proof that there is an MLE."""
     if model.kind != "linear" or model.stresses or model.fixed or tables.is_truncated:
         return np.zeros(len(tables.lower), bool)
-    lower = np.where(tables.count > 0, tables.lower, 0.0)
-    upper = np.where(tables.count > 0, tables.upper, np.inf)
-    return (lower.max(axis=1) > upper.min(axis=1)) & ((lower > 0) & (upper < np.inf)).any(axis=1)
+    two_sided = (tables.count > 0) & (tables.lower > 0) & (tables.upper < np.inf)
+    return has_spread(model, tables) & two_sided.any(axis=1)
+
+
+def has_spread(model: Model, tables: Table) -> np.ndarray:
+    """For a stack of tables without stresses: where the data meet the plainest need of an MLE."""
+    last_alive = np.where(tables.count > 0, tables.lower, 0.0).max(axis=1)
+    first_failed = np.where(tables.count > 0, tables.upper, np.inf).min(axis=1)
+    if len(model.free) > 1:
+        return last_alive > first_failed
+    return (last_alive > 0) & (first_failed < np.inf)
 
 
 class _Seen(NamedTuple):

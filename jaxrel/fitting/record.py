@@ -44,6 +44,18 @@ class Record:
         """`params`, with each vector as its scalars."""
         return self.model.scalars(self.params)
 
+    def in_plain_model(self) -> "Record":
+        """The same maximum in the parameters of `model.plain`, without standard errors."""
+        params = {name: float(x) for name, x in self.model.to_base(self.scalars).items()}
+        rest = np.full_like(self.covariance, np.nan), self.loglik, self.iterations, self.message
+        return Record(self.model.plain, self.data, self.method, self.status, params, *rest)
+
+    @property
+    def link_covariance(self) -> np.ndarray:
+        """Of `model.link` of the parameters."""
+        inverse = np.linalg.inv(self.model.link_jacobian(self.scalars))
+        return inverse @ self.covariance @ inverse.T
+
     @property
     def scalar_errors(self) -> dict[str, float]:
         errors = dict(zip(self.model.free, np.sqrt(self.covariance.diagonal()).tolist()))

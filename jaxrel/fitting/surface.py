@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -113,17 +114,22 @@ class Surface:
         room = self.room
         return ((starts[i : i + room], room) for i in range(0, len(starts), room))
 
-    def summits(self, starts: Sequence[Params], limit: int) -> list[Summit]:
-        """After at most `limit` Newton steps from each start."""
+    def summits(self, starts: Sequence[Params], limit: int, held: str = "") -> list[Summit]:
+        """After at most `limit` Newton steps from each start, which leave `held` as it is."""
+
+        def holding(chart: Chart) -> Chart:
+            moving = np.array(self.model.free)[:, None] != held
+            return replace(chart, basis=chart.basis * moving) if held else chart
+
         if self.plain:
             return [plain.climb(self.model, Table.of(self.data), x, limit) for x in starts]
         if self.long or self.concave:
             table = self._blocks if self.long else self.table
-            charts = (self.chart(start, self.concave) for start in starts)
+            charts = (holding(self.chart(start, self.concave)) for start in starts)
             return [newton.climb(self.model, chart, table, limit) for chart in charts]
         found = []
         for some, room in self.in_turns(starts):
-            many = self.charts(some, room)
+            many = holding(self.charts(some, room))
             found += newton.climb_each(self.model, many, self.table, limit, len(some)).each()
         return found
 
@@ -163,6 +169,10 @@ class Surface:
                 if all(point.converged for point in found):
                     return found
         return self._climb_from(starts)
+
+    def climb_holding(self, starts: Sequence[Params], held: str) -> list[Point]:
+        """Over all parameters but one, of a likelihood that is not proved concave."""
+        return [self.point(x) for x in self.summits(starts, newton.MAX_ITERATIONS // 2, held)]
 
     def _climb_from(self, starts: Sequence[Params], charts_left: int = 2) -> list[Point]:
         found = []

@@ -11,7 +11,7 @@ from jax import lax
 
 from jaxrel.data.table import Rows
 from jaxrel.likelihood import Opaque, row_terms
-from jaxrel.maximizers.problem import Chart, objective
+from jaxrel.maximizers.problem import Coordinates, objective
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import OLDER_EMITTERS, Array
 
@@ -31,11 +31,13 @@ def quadratic(function: Callable[[Array], Array], u: Array) -> Quadratic:
     return value, slope, hessian
 
 
-def likelihood_quadratic(u: Array, model: Model, chart: Chart, rows: Rows | Opaque) -> Quadratic:
+def likelihood_quadratic(
+    u: Array, model: Model, chart: Coordinates, rows: Rows | Opaque
+) -> Quadratic:
     return quadratic(lambda x: objective(x, model, chart, rows), u)
 
 
-def streamed_quadratic(u: Array, model: Model, chart: Chart, rows: Rows) -> Quadratic:
+def streamed_quadratic(u: Array, model: Model, chart: Coordinates, rows: Rows) -> Quadratic:
     """The same result for a long table or a batch of tables, in one pass over the rows.
 
     Each row's term is differentiated first, and all the sums are then taken together, so no

@@ -178,12 +178,22 @@ def climb(
     return Summit.unpack(_climb(model, chart, table, float(limit)), len(model.free))
 
 
+def _holding(chart: Chart, found: Quadratic) -> Quadratic:
+    """A coordinate that moves nothing gets a curvature, so that the others alone decide."""
+    value, gradient, hessian = found
+    idle = (chart.basis == 0).all(axis=0).astype(float)
+    return value, gradient, hessian - idle[None] * np.eye(len(idle))
+
+
 @compiled
 def _climb_each(
     model: Model, charts: Chart, tables: Table | Opaque | Stacked, limit: Array, count: Array
 ) -> Array:
+    def derivatives(u: Array, model: Model, chart: Chart, rows: Rows | Opaque) -> Quadratic:
+        return _holding(chart, likelihood_quadratic(u, model, chart, rows))
+
     def one(_: None, chart: Chart, table: Table | Opaque) -> tuple[Array, None]:
-        return climb_traced(model, chart, table, limit), None
+        return climb_traced(model, chart, table, limit, derivatives), None
 
     jobs, size = charts.origin.shape
     results = jnp.zeros((jobs, _SCALARS + size + size**2))
@@ -219,5 +229,7 @@ def _climb_in_blocks(model: Model, chart: Chart, blocks: list[Rows], limit: int)
         with np.errstate(invalid="ignore", over="ignore"):
             flat = sum(map(np.asarray, parts), np.zeros(()))
         sums = flat[0], flat[1 : 1 + size], flat[1 + size :].reshape(size, size)
-        state = jax.tree.map(np.asarray, _advance(state, sums, float(limit), _reach(chart)))
+        state = jax.tree.map(
+            np.asarray, _advance(state, _holding(chart, sums), float(limit), _reach(chart))
+        )
     return Summit.unpack(_pack(state, chart), size)

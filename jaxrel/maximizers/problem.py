@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Protocol, cast
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,10 @@ from jaxrel.models.base import Model
 from jaxrel.models.families.linear import LinearModel
 from jaxrel.runtime.loops import End, Run
 from jaxrel.runtime.numerics import Array, Params
+
+
+class Coordinates(Protocol):
+    def params(self, model: Model, u: Array) -> Params: ...
 
 
 @jax.tree_util.register_dataclass
@@ -45,7 +49,7 @@ class Chart:
         return model.unlink(self.link(u), jnp)
 
 
-def objective(u: Array, model: Model, chart: Chart, rows: Rows | Opaque) -> Array:
+def objective(u: Array, model: Model, chart: Coordinates, rows: Rows | Opaque) -> Array:
     return total(model, chart.params(model, u), rows)
 
 

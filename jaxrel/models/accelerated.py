@@ -15,6 +15,7 @@ from jaxrel.models.families import Weibull
 from jaxrel.models.families.linear import LinearModel, whitening
 from jaxrel.models.laws import FACTOR, LOWEST_STRESS, level_name, transformed
 from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.limits import Member
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Array, Params
 
@@ -169,6 +170,10 @@ class Accelerated(LinearModel):
 
     def starts_of(self, tables: Any, xp: Any = np) -> None:
         return None
+
+    def members(self) -> list[Member]:
+        names = {name: name for name in self.base.domains} | {self.base.scale_name: "intercept"}
+        return [Member(self.base, names)]
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         return self.base.limit(moves, params)

@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType, ModuleType
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
@@ -17,6 +17,7 @@ from jaxrel.data.table import Table
 from jaxrel.errors import DataError
 from jaxrel.models.domains import NAMED, bounds, linked, slope, unlinked
 from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.limits import Limit, Member
 from jaxrel.models.simulator import Simulator
 from jaxrel.models.vectors import Vectors, flat_values, on_scalars
 from jaxrel.runtime.numerics import Array, Params
@@ -58,6 +59,14 @@ class Model:
     """Its likelihood has kinks, at which the maximum may lie."""
     can_mix = False
     """It can be a component of a mixture, and so has `matching`."""
+    limits: Sequence[Limit] = ()
+    """Of a family: the other laws that it nears as parameters run away."""
+    finite_mean: ClassVar[Mapping[str, float]] = MappingProxyType({})
+    """Of a family: a parameter that must exceed a value, for the mean to be finite."""
+
+    def members(self) -> list[Member]:
+        """The families that it is built of."""
+        return [Member(self, {name: name for name in self.domains})]
 
     @property
     def plain(self) -> Model:
@@ -99,7 +108,7 @@ class Model:
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         """What it becomes as its parameters move so, and what to use instead; if it knows."""
-        return ""
+        return next((x.reason for x in self.limits if x.is_neared_by(moves)), "")
 
     def definition(self) -> dict[str, Any] | None:
         """The arguments of `descriptions.build`, or None if it holds users' code."""

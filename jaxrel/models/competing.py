@@ -11,6 +11,7 @@ from jaxrel.data.summaries import last_seen_alive, typical_times
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.limits import Member
 from jaxrel.models.names import as_model
 from jaxrel.models.series import Series
 from jaxrel.runtime.numerics import Array, Params
@@ -181,6 +182,13 @@ class Competing(Model):
             for slot, source in zip(slots, sorted(slots, key=shape)):
                 result.update({f"{k}_{slot}": x for k, x in self.part(params, source).items()})
         return result
+
+    def members(self) -> list[Member]:
+        return [
+            Member(x.family, {own: f"{key}_{name}" for own, key in x.names.items()}, name)
+            for name, model in self.modes.items()
+            for x in model.members()
+        ]
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         for name, model in self.modes.items():

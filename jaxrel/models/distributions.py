@@ -5,7 +5,7 @@ reverse-mode gradient.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -22,10 +22,51 @@ _erfc = lowered_in_float64(lax.erfc)
 
 
 class Distribution(Protocol):
+    """It may also have `at_hazard` and `mean` in closed form, a `tail_index`, and `below_zero`."""
+
     def log_pdf(self, t: Times) -> Array: ...
     def log_sf(self, t: Times) -> Array: ...
     def log_tails(self, t: Times) -> tuple[Array, Array]:
         """log S and log F, which share most of their work."""
+
+
+def tail_index(part: Distribution) -> Array:
+    """The a of a tail S ~ t^-a. It is infinite for a lighter tail, and 0 if some never fail."""
+    return getattr(part, "tail_index", math.inf)
+
+
+def reaches_below_zero(parts: Sequence[Distribution]) -> bool:
+    return any(getattr(part, "below_zero", False) for part in parts)
+
+
+class _FromZero(NamedTuple):
+    """A distribution of positive lives, at times of either sign."""
+
+    part: Distribution
+
+    def _born(self, t: Times) -> tuple[Array, Times]:
+        born = t.value > 0
+        return born, Times.at(jnp.where(t.value == 0, 1.0, jnp.abs(t.value)))
+
+    def log_pdf(self, t: Times) -> Array:
+        born, age = self._born(t)
+        return jnp.where(born, self.part.log_pdf(age), -jnp.inf)
+
+    def log_sf(self, t: Times) -> Array:
+        born, age = self._born(t)
+        return jnp.where(born, self.part.log_sf(age), 0.0)
+
+    def log_tails(self, t: Times) -> tuple[Array, Array]:
+        born, age = self._born(t)
+        log_sf, log_cdf = self.part.log_tails(age)
+        return jnp.where(born, log_sf, 0.0), jnp.where(born, log_cdf, -jnp.inf)
+
+
+def on_one_support(parts: Sequence[Distribution]) -> list[Distribution]:
+    """If one of them has mass below 0, all can then be evaluated there."""
+    if not reaches_below_zero(parts):
+        return list(parts)
+    return [part if reaches_below_zero([part]) else _FromZero(part) for part in parts]
 
 
 @jax.custom_jvp
@@ -72,6 +113,8 @@ class Standard(NamedTuple):
     """The z at which the cumulative hazard, -log S, takes this value."""
     log_mean: Callable[[Array], Array]
     """log E exp(spread * z)."""
+    tail_index: float = math.inf
+    """Of exp(z)."""
 
 
 def _extreme_log_sf(z: Array) -> Array:
@@ -106,6 +149,7 @@ LARGEST_EXTREME_VALUE = Standard(
     log_mean=lambda spread: jnp.where(
         spread < 1, lax.lgamma(1.0 - jnp.where(spread < 1, spread, 0.0)), jnp.inf
     ),
+    tail_index=1.0,
 )
 
 
@@ -181,6 +225,7 @@ LOGISTIC = Standard(
     log_tails=_logistic_log_tails,
     at_hazard=lambda hazard: hazard + log_one_minus_exp(-hazard),
     log_mean=_logistic_log_mean,
+    tail_index=1.0,
 )
 
 
@@ -190,6 +235,10 @@ class LogLocationScale(NamedTuple):
     standard: Standard
     location: Array
     slope: Array
+
+    @property
+    def tail_index(self) -> Array:
+        return self.standard.tail_index * self.slope
 
     def residual(self, t: Times) -> Array:
         return (t.log - self.location) * self.slope
@@ -218,6 +267,10 @@ class LocationScale(NamedTuple):
     slope: Array
     standard_mean: float
 
+    @property
+    def below_zero(self) -> bool:
+        return True
+
     def log_pdf(self, t: Times) -> Array:
         return self.standard.log_pdf((t.value - self.location) * self.slope) + jnp.log(self.slope)
 
@@ -239,6 +292,10 @@ class ShiftedExponential(NamedTuple):
 
     threshold: Array
     scale: Array
+
+    @property
+    def below_zero(self) -> bool:
+        return True
 
     def log_pdf(self, t: Times) -> Array:
         z = (t.value - self.threshold) / self.scale

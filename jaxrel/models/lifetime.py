@@ -5,11 +5,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from jaxrel.data.table import Times
-from jaxrel.models.distributions import Distribution, log_sum_exp
+from jaxrel.models.distributions import (
+    Distribution,
+    log_sum_exp,
+    on_one_support,
+    reaches_below_zero,
+)
+from jaxrel.models.means import KNOT_HAZARDS, integrated_mean
 from jaxrel.runtime.numerics import Array
 
 
@@ -57,12 +62,13 @@ class Lifetime(NamedTuple):
 
     def hazard(self, t: Times) -> Array:
         """The cumulative hazard, -log S. Early in life a mixture's F is the more precise."""
-        log_sf = self.log_sf(t)
         if len(self.parts) == 1:
-            return -log_sf
+            return -self.log_sf(t)
+        whole = Lifetime(self.log_weights, on_one_support(self.parts))
+        log_sf = whole.log_sf(t)
         early = log_sf > -0.5
         return -jnp.where(
-            early, jnp.log1p(-jnp.exp(jnp.where(early, self.log_cdf(t), -1.0))), log_sf
+            early, jnp.log1p(-jnp.exp(jnp.where(early, whole.log_cdf(t), -1.0))), log_sf
         )
 
     def at_hazard(self, hazard: Array) -> Array:
@@ -73,9 +79,16 @@ class Lifetime(NamedTuple):
             share = -jnp.expm1(-hazard) * jnp.exp(-self.log_weights[0])
             own = -jnp.log1p(-jnp.where(share < 1, share, 0.5))
             return jnp.where(share < 1, Lifetime.single(self.parts[0]).at_hazard(own), jnp.inf)
+        return self._by_bisection(hazard)
+
+    def _by_bisection(self, hazard: Array) -> Array:
+        """In log |t|, once the sign of t is known."""
+        sign: Array = 1.0
+        if reaches_below_zero(self.parts):
+            sign = jnp.where(self.hazard(Times.at(jnp.zeros_like(hazard))) > hazard, -1.0, 1.0)
 
         def excess(log_time: Array) -> Array:
-            return self.hazard(Times(jnp.exp(log_time), log_time)) - hazard
+            return sign * (self.hazard(Times(sign * jnp.exp(log_time), log_time)) - hazard)
 
         def halve(step: Array, log_time: Array) -> Array:
             width = 350.0 * 0.5 ** step.astype(float)
@@ -88,25 +101,19 @@ class Lifetime(NamedTuple):
         for _ in range(2):
             value, slope = jax.jvp(excess, (refined,), (jnp.ones(shape),))
             refined = refined - jnp.where(slope > 0, value / jnp.where(slope > 0, slope, 1.0), 0.0)
-        return jnp.exp(log_time + (refined - lax.stop_gradient(refined)))
+        time = sign * jnp.exp(log_time + (refined - lax.stop_gradient(refined)))
+        return jnp.where(log_time > 699, sign * jnp.inf, time)
 
     def mean(self) -> Array:
         return sum(
-            jnp.exp(weight) * (part.mean() if hasattr(part, "mean") else _integrated_mean(part))
+            jnp.exp(weight)
+            * (part.mean() if hasattr(part, "mean") else integrated_mean(part, knots_of(part)))
             for weight, part in zip(self.log_weights, self.parts)
         )
 
 
-def _integrated_mean(part: Distribution) -> Array:
-    """The integral of the quantile function, by an exp-sinh rule in the cumulative hazard.
-
-    It is infinite when the integrand has not died away by a cumulative hazard of 500, or t = 1e100.
-    """
-    grid = np.arange(-4.0, 2.1, 1 / 24)
-    hazard = np.exp(0.5 * np.pi * np.sinh(grid))
-    weight = np.exp(-hazard) * hazard * 0.5 * np.pi * np.cosh(grid) / 24
-    times = Lifetime.single(part).at_hazard(jnp.asarray(hazard))
-    usable = times < 1e100  # further out, the derivatives overflow
-    terms = jnp.where(usable, times, 0.0) * weight
-    last = jnp.sum(usable) - 1
-    return jnp.where(terms[last] > 1e-6 * terms.sum(), jnp.inf, terms.sum())
+def knots_of(part: Distribution) -> Array:
+    """Times between which S is smooth, over all of its fall."""
+    if hasattr(part, "knots"):
+        return part.knots()
+    return Lifetime.single(part).at_hazard(jnp.asarray(KNOT_HAZARDS))

@@ -10,6 +10,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import NEVER, Lifetime
+from jaxrel.models.limits import Member
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Array, Params
 
@@ -95,6 +96,9 @@ class Limited(Model):
     def rescaled(self, params: Params, factor: float) -> Params | None:
         own = self.base.rescaled({key: params[key] for key in self.base.domains}, factor)
         return own and params | own
+
+    def members(self) -> list[Member]:
+        return self.base.members()
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         if "fraction" in moves and params["fraction"] > 1 - 1e-4:

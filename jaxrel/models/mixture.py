@@ -11,6 +11,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.limits import Member
 from jaxrel.models.mixture_starts import guesses
 from jaxrel.models.names import as_model, name_model
 from jaxrel.runtime.numerics import Array, Params, compiled
@@ -52,6 +53,7 @@ class Mixture(Model):
                 )
             self.components.append(model._with_fixed({}))
             fixed.update({f"{name}_{j + 1}": value for name, value in model.fixed.items()})
+        self.below_zero = any(model.below_zero for model in models)
         names = [model.name for model in models]
         name = names[0] if names == [names[0]] * 2 else "+".join(names)
         self._declare(f"{name}-mixture", self._domains(), fixed)
@@ -84,6 +86,13 @@ class Mixture(Model):
             name: self.key(name, component, level) for name in self.components[component].domains
         }
         return {name: params[key] for name, key in keys.items() if key in params}
+
+    def members(self) -> list[Member]:
+        return [
+            Member(family, {name: self.key(name, j, i) for name in family.domains})
+            for j, family in enumerate(self.components)
+            for i in range(len(self.levels))
+        ]
 
     def level_masks(self, stress: Mapping[str, Array]) -> list[Array]:
         """For each level, the rows that were tested at it."""
@@ -213,6 +222,7 @@ class ConstantStressMixture(Mixture):
         if base.kind != "mixture" or base.stresses:
             raise DataError(f"a constant-stress mixture is built on a Mixture, not on {base.name}")
         self.components, self.stresses = base.components, (stress,)
+        self.below_zero = base.below_zero
         self.levels = tuple(np.unique(as_column("levels", levels)).tolist())
         if not self.levels or not np.isfinite(self.levels).all():
             raise DataError("levels must be one or more finite stress values")

@@ -8,8 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.table import Times
-from jaxrel.models.distributions import Distribution, log_one_minus_exp, log_sum_exp
-from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.distributions import (
+    Distribution,
+    log_one_minus_exp,
+    log_sum_exp,
+    on_one_support,
+    reaches_below_zero,
+    tail_index,
+)
+from jaxrel.models.lifetime import Lifetime, knots_of
 from jaxrel.runtime.numerics import Array
 
 # Tanh-sinh nodes on (0, 1). They crowd at both ends, where a share of the hazard changes fastest.
@@ -21,13 +28,25 @@ _LOG_WEIGHTS = np.log(np.pi * np.cosh(_GRID) * _NODES * _NODES[::-1] / 12)
 class Series(NamedTuple):
     modes: Sequence[Distribution]
 
+    @property
+    def below_zero(self) -> bool:
+        return reaches_below_zero(self.modes)
+
+    @property
+    def tail_index(self) -> Array:
+        return sum(map(tail_index, self.modes))
+
+    def knots(self) -> Array:
+        """Every mode's, since a steep one bends S where the others leave it smooth."""
+        return jnp.concatenate([knots_of(mode) for mode in self.modes])
+
     def log_sf(self, t: Times) -> Array:
-        return sum(mode.log_sf(t) for mode in self.modes)
+        return sum(mode.log_sf(t) for mode in on_one_support(self.modes))
 
     def log_tails(self, t: Times) -> tuple[Array, Array]:
         """F = F_1 + S_1 F_2 + S_1 S_2 F_3 + ..., in which nothing cancels early in life."""
         log_sf, terms = 0.0, []
-        for mode in self.modes:
+        for mode in on_one_support(self.modes):
             survival, failure = mode.log_tails(t)
             terms.append(log_sf + failure)
             log_sf = log_sf + survival
@@ -37,10 +56,11 @@ class Series(NamedTuple):
 
     def log_pdfs(self, t: Times) -> list[Array]:
         """For each mode, the density of failing by it at t."""
-        survivals = [mode.log_sf(t) for mode in self.modes]
+        modes = on_one_support(self.modes)
+        survivals = [mode.log_sf(t) for mode in modes]
         return [
             mode.log_pdf(t) + sum(survivals[:j] + survivals[j + 1 :])
-            for j, mode in enumerate(self.modes)
+            for j, mode in enumerate(modes)
         ]
 
     def log_pdf(self, t: Times) -> Array:
@@ -69,7 +89,7 @@ class Series(NamedTuple):
             time = Lifetime.single(mode).at_hazard(hazard)
             tiny = time < 1e-100 * upper.value
             t = Times(time, jnp.log(jnp.where(tiny, 1e-100 * upper.value, time)))
-            return sum(other.log_sf(t) for k, other in enumerate(self.modes) if k != j)
+            return sum(x.log_sf(t) for k, x in enumerate(on_one_support(self.modes)) if k != j)
 
         terms = jax.vmap(others)(_NODES, _NODES[::-1].copy())
         terms += _LOG_WEIGHTS.reshape(-1, *[1] * width.ndim)

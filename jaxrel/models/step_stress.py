@@ -13,10 +13,12 @@ from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.models.accelerated import Accelerated
 from jaxrel.models.base import Model
-from jaxrel.models.distributions import Distribution
+from jaxrel.models.distributions import Distribution, tail_index
 from jaxrel.models.families.linear import whitening
 from jaxrel.models.laws import FACTOR
 from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.limits import Member
+from jaxrel.models.means import KNOT_HAZARDS
 from jaxrel.runtime.numerics import Array, Params
 
 
@@ -26,6 +28,14 @@ class _Stepped(NamedTuple):
     unit: Distribution
     starts: tuple[float, ...]
     log_scales: list[Array]
+
+    @property
+    def tail_index(self) -> Array:
+        return tail_index(self.unit)
+
+    def knots(self) -> Array:
+        """S has a corner where a step begins."""
+        return jnp.append(self.at_hazard(jnp.asarray(KNOT_HAZARDS)), np.array(self.starts[1:]))
 
     def _steps(self) -> list[tuple[Array, Array, Array]]:
         """Each step's start, the exposure by then, and its log scale."""
@@ -174,6 +184,9 @@ class StepStress(Model):
 
     def rescaled(self, params: Params, factor: float) -> None:
         return None
+
+    def members(self) -> list[Member]:
+        return self.constant.members()
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         if own := self.constant.limit(moves, params):

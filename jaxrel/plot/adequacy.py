@@ -16,7 +16,7 @@ from jaxrel.results.comparison import DEFAULT_MODELS
 from jaxrel.results.fit import Fit
 from jaxrel.results.fit import fit as fitted
 from jaxrel.runtime.numerics import float64
-from jaxrel.uncertainty.goodness.design import given_cutoff, hazards
+from jaxrel.uncertainty.imitation.design import given_cutoff, hazards
 from jaxrel.uncertainty.nonparametric import empirical
 
 _MOST_RIVALS = 5

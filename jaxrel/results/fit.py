@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from jaxrel.data.checks import whole_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.fitting import estimation
+from jaxrel.fitting.limits import with_higher_limit
 from jaxrel.fitting.record import Record
 from jaxrel.models.base import Model
 from jaxrel.models.vectors import grouped
@@ -23,7 +24,8 @@ from jaxrel.results import storage
 from jaxrel.runtime.numerics import float64
 from jaxrel.uncertainty.goodness.bootstrap import GoodnessOfFit, goodness_of_fit
 from jaxrel.uncertainty.goodness.ratios import RatioTest, ratio_tests
-from jaxrel.uncertainty.intervals import Estimate, as_reliability, estimate
+from jaxrel.uncertainty.intervals import Estimate, estimate, may_be_negative, reliability
+from jaxrel.uncertainty.options import Options
 from jaxrel.uncertainty.quantities import Quantity
 
 Stress = Mapping[str, ArrayLike] | None
@@ -33,10 +35,11 @@ Stress = Mapping[str, ArrayLike] | None
 class Fit(Record):
     """What `fit` returns.
 
-    The methods that return an `Estimate` share these options: `method` ("wald", "profile" or
-    "bootstrap"), `level` (0.95), and for the bootstrap `replicates` (1999) and `seed` (0).
-    With competing modes, `mode="seal"` lets only that mode act, and `without="seal"` removes it;
-    each also takes a list.
+    The methods that return an `Estimate` share these options: `method` ("wald", "profile",
+    "calibrated" or "bootstrap"), `level` (0.95), `side` ("both", "lower" or "upper"), and for the
+    last two methods `replicates` (3999 and 1999) and `seed` (0). With competing modes, all but
+    `interval` take `mode="seal"`, which lets only that mode act, and `without="seal"`, which
+    removes it; each also takes a list.
     """
 
     def __post_init__(self) -> None:
@@ -61,31 +64,31 @@ class Fit(Record):
         """One parameter, or one entry of a vector, such as "mu[0]"."""
         self.model.check_names({name: None})
         position = self.model.parameters.index(name)
-        return estimate(self, Quantity("parameter", self.model.domains[name], position), **options)
+        quantity = Quantity("parameter", self.model.domains[name], position)
+        return estimate(self, quantity, Options.checked(**options))
 
     def quantile(self, fraction: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
         """The time by which this fraction has failed. B10 is `quantile(0.1)`."""
-        return self._estimate("quantile", _within("fraction", fraction, 1.0), stress, **options)
+        fraction = _within("fraction", fraction, 1.0)
+        return estimate(self, *self._asked("quantile", fraction, stress, **options))
 
     def mean(self, stress: Stress = None, **options: Any) -> Estimate:
-        """The mean life. It is infinite for a loglogistic of shape 1 or less, and for `Limited`."""
-        return self._estimate("mean", 0.0, stress, **options)
+        """The mean life. It is infinite if the tail is too heavy, or some units never fail."""
+        return estimate(self, *self._asked("mean", 0.0, stress, **options))
 
     def reliability(self, time: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
         """R(t), the probability of surviving past `time`."""
         time = _within("time", time, math.inf, from_zero=True)
-        return as_reliability(self._estimate("hazard", time, stress, **options))
+        return reliability(self, *self._asked("hazard", time, stress, **options))
 
     def acceleration_factor(self, stress: Stress, use: Stress, **options: Any) -> Estimate:
         """How many times longer the median life is at the stress `use` than at `stress`."""
         if not self.model.stresses and not self.model.laws:
             raise DataError(f"{self.model.name} has no stresses; use an Accelerated model")
-        # Of a limited population, half may never fail: take the median of those that can.
-        half = 0.5 * self.params["fraction"] if self.model.kind == "limited" else 0.5
-        quantity = Quantity("acceleration", "positive", half, self._at(use), self._at(stress))
-        return estimate(self, quantity, **options)
+        quantity, how = self._asked("acceleration", 0.0, use, **options)
+        return estimate(self, replace(quantity, test_stress=self._at(stress)), how)
 
-    def _estimate(
+    def _asked(
         self,
         kind: str,
         argument: Any,
@@ -93,11 +96,12 @@ class Fit(Record):
         mode: str | Sequence[str] = (),
         without: str | Sequence[str] = (),
         **options: Any,
-    ) -> Estimate:
-        domain = "real" if self.model.below_zero and kind != "hazard" else "positive"
-        acting = self._acting(*([x] if isinstance(x, str) else x or () for x in (mode, without)))
+    ) -> tuple[Quantity, Options]:
+        signed = kind in ("quantile", "mean") and may_be_negative(self.model)
+        acting = self._acting(_listed(mode), _listed(without))
+        domain = "real" if signed else "positive"
         quantity = Quantity(kind, domain, argument, self._at(stress), modes=acting)
-        return estimate(self, quantity, **options)
+        return quantity, Options.checked(**options)
 
     def _acting(self, named: Sequence[str], removed: Sequence[str]) -> tuple[str, ...]:
         modes = self.model.modes
@@ -147,11 +151,16 @@ class Fit(Record):
         return goodness_of_fit(self, *checked)
 
     @float64
-    def likelihood_ratio_tests(self) -> list[RatioTest]:
+    def likelihood_ratio_tests(self, *, replicates: int = 1999, seed: int = 0) -> list[RatioTest]:
         """Test one shape for all stress levels, the stress law, and whether groups differ.
 
+        Args:
+            replicates: Where a level has few failures, how many data sets calibrate each test.
+            seed: The same seed gives the same p-values.
+
         Returns:
-            The tests that apply, each with `name`, `statistic`, `df`, `p_value` and `message`.
+            The tests that apply, each with `name`, `statistic`, `df`, `p_value`, `method` and
+            `message`.
 
         Example:
             ```python
@@ -159,7 +168,8 @@ class Fit(Record):
             jaxrel.fit(jaxrel.example("insulating_fluid"), model).likelihood_ratio_tests()
             ```
         """
-        return ratio_tests(self)
+        checked = whole_number("replicates", replicates, 39), whole_number("seed", seed, 0)
+        return ratio_tests(self, *checked)
 
     @float64
     def membership(self) -> np.ndarray:
@@ -210,9 +220,8 @@ def fit(
     """
     if maximum not in ("earned", "highest"):
         raise DataError(f"maximum must be 'earned' or 'highest', not {maximum!r}")
-    return Fit(
-        **vars(estimation.estimate(data, model, method, start, seed, maximum == "highest")[0])
-    )
+    found = estimation.estimate(data, model, method, start, seed, maximum == "highest")
+    return Fit(**vars(with_higher_limit(found.record, found.surface)))
 
 
 def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
@@ -231,6 +240,12 @@ def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
         ```
     """
     return Fit(**vars(storage.load(path, model)))
+
+
+def _listed(names: Any) -> list[Any]:
+    if names is None:
+        return []
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
 def _within(name: str, values: ArrayLike, high: float, from_zero: bool = False) -> np.ndarray:

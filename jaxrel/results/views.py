@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxrel.display.blocks import Block, Grid, Heading, Lead, Paragraph, listed, number
@@ -12,11 +12,19 @@ from jaxrel.uncertainty.goodness.ratios import RatioTest
 from jaxrel.uncertainty.intervals import Estimate
 
 _MOST_SENTENCES = 4
+_SAID = re.compile(r"(?:B([\d.e+-]+)|R\((.*?)\))( at .*)?")
 
 
 def _bounds(estimate: Estimate) -> list[str]:
-    ends = ((estimate.lower, estimate.lower_open), (estimate.upper, estimate.upper_open))
-    return ["open" if is_open else number(value) for value, is_open in ends]
+    ends = {
+        "lower": "open" if estimate.lower_open else number(estimate.lower),
+        "upper": "open" if estimate.upper_open else number(estimate.upper),
+    }
+    return [ends[side] for side in _sides(estimate)]
+
+
+def _sides(estimate: Estimate | None) -> list[str]:
+    return [estimate.side] if estimate and estimate.side != "both" else ["lower", "upper"]
 
 
 def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
@@ -31,7 +39,7 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
     ]
     first = next(iter(estimates.values()), None)
     level = f" {100 * first.level:g}%" if first else ""
-    rows = []
+    limits, rows = [f"{side}{level}" for side in _sides(first)], []
     for name, value in fit.scalars.items():
         error = "fixed" if name in fit.model.fixed else number(fit.scalar_errors[name])
         rows.append(
@@ -39,14 +47,14 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
                 name,
                 number(value),
                 error,
-                *(_bounds(estimates[name]) if name in estimates else ["", ""]),
+                *(_bounds(estimates[name]) if name in estimates else [""] * len(limits)),
             ]
         )
     derived = {name: estimate for name, estimate in estimates.items() if name not in fit.scalars}
     rows += [
         [name, number(estimate.value), "", *_bounds(estimate)] for name, estimate in derived.items()
     ]
-    blocks.append(Grid(["", "estimate", "std. error", f"lower{level}", f"upper{level}"], rows))
+    blocks.append(Grid(["", "estimate", "std. error", *limits], rows))
     notes = [f"log-likelihood {fit.loglik:.6f}", f"AICc {fit.aicc:.2f}", f"BIC {fit.bic:.2f}"]
     notes.append(f"{fit.iterations} iterations")
     if estimates:
@@ -74,24 +82,28 @@ def ranking_view(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
     ]
 
 
+def worth_saying(names: Iterable[str]) -> list[str]:
+    """The first few B-lives and reliabilities of the whole."""
+    return [name for name in names if _SAID.fullmatch(name)][:_MOST_SENTENCES]
+
+
 def answer(
     fit: Fit, estimates: Mapping[str, Estimate], test: GoodnessOfFit, ratios: Sequence[RatioTest]
 ) -> Lead:
-    """In words: the B-lives and reliabilities, and whether they can be relied on."""
+    """In words: the estimates that are `worth_saying`, and whether they can be relied on."""
     if fit.status == "not_converged":
         return Lead(f"There is no answer: the fit of the {fit.model.name} model did not converge.")
     unit = f" {fit.data._unit}".rstrip()
     sentences: list[str] = []
     for name, estimate in estimates.items():
-        match = re.fullmatch(r"(?:B([\d.e+-]+)|R\((.*?)\))( at .*)?", name)
-        if name in fit.scalars or not match or len(sentences) == _MOST_SENTENCES:
-            continue
-        percent, time, place = match.groups("")
+        ((percent, time, place),) = _SAID.findall(name)
         value, low, high = (
             _in_words(x) if percent else f"{100 * x:.4g}%"
             for x in (estimate.value, estimate.lower, estimate.upper)
         )
-        bounds = f"{100 * estimate.level:g}% bounds: {low} to {high}"
+        span = {"both": f"bounds: {low} to {high}", "lower": f"lower bound: {low}"}
+        bounds = f"{100 * estimate.level:g}% {estimate.method.replace('wald', 'Wald')} "
+        bounds += span.get(estimate.side, f"upper bound: {high}")
         if time:
             sentences.append(f"{value} of units{place} survive {time}{unit} ({bounds}).")
         elif estimate.value == math.inf:

@@ -25,13 +25,8 @@ def _survival_at(time: float, model: Model, params: Params, stress: Mapping[str,
     return np.asarray(_survival(model, params, dict(stress), Times.at(np.full(size, time), np)))
 
 
-def _reaches_below_zero(model: Model) -> bool:
-    parts = [*model.modes.values(), *model.components]
-    return model.below_zero or any(map(_reaches_below_zero, parts))
-
-
 def check_positive(model: Model, params: Params, stress: Mapping[str, Array]) -> None:
-    if not _reaches_below_zero(model):
+    if not model.below_zero:
         return
     share = 1 - _survival_at(1 / FOREVER, model, params, stress).min()
     if share > NEGLIGIBLE:

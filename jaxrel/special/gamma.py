@@ -21,6 +21,7 @@ from jaxrel.special.series import complement, exp_remainder, floats, smooth
 _NEAR_NORMAL = 0.2
 """Below this q, a is over 25, and quadrature takes over from the series and the fraction."""
 
+_DEEP = 36.0
 _TERMS = 60
 _DROP = 42.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
@@ -142,8 +143,17 @@ _expansion.defjvp(_expansion_jvp, symbolic_zeros=True)
 
 def log_tails(q: Array, w: Array) -> tuple[Array, Array]:
     """log F and log S of W. A third derivative in q is NaN."""
-    log_cdf, log_sf = _expansion(*floats(q, w))[0]
-    return log_cdf, log_sf
+    q, w = floats(q, w)
+    # Far into the light tail only the first term is left, and the expansion's derivatives overflow.
+    y = q * w
+    log_x = y - jnp.log(jnp.where(y > _DEEP, q * q, 1.0))
+    deep = (y > _DEEP) & (log_x > _DEEP)
+    light = jnp.where(log_x > 600, -jnp.inf, -jnp.exp(jnp.where(log_x > 600, 0.0, log_x)))
+    log_cdf, log_sf = _expansion(q, jnp.where(deep, 0.0, w))[0]
+    return (
+        jnp.where(deep, jnp.where(q > 0, 0.0, light), log_cdf),
+        jnp.where(deep, jnp.where(q > 0, light, 0.0), log_sf),
+    )
 
 
 def _regularised(a: Array, x: Array) -> tuple[Array, Array]:

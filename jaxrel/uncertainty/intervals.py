@@ -1,34 +1,31 @@
-"""Wald, profile-likelihood and bootstrap intervals, always inside the natural range."""
+"""An estimate with its bounds, by any method, always inside the range that the data allow."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxrel.data.checks import proportion, whole_number
 from jaxrel.errors import DataError
 from jaxrel.fitting.record import Record
-from jaxrel.fitting.surface import Surface
+from jaxrel.fitting.thresholds import thresholds
 from jaxrel.models import domains
+from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import float64
 from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
-from jaxrel.uncertainty.profile import bounds_by_rays, profile_bound
+from jaxrel.uncertainty.options import Options
 from jaxrel.uncertainty.quantities import Quantity, linearised, values_at
-
-INTERVALS = ("wald", "profile", "bootstrap")
+from jaxrel.uncertainty.ratio_bounds import by_likelihood_ratio
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with two-sided bounds; arrays, if it was asked for at several points.
+    """A value with bounds; arrays, if it was asked for at several points.
 
     A bound that does not exist is the end of the natural range (0, 1 or infinity), and is marked
-    open.
+    open. So is the other end of a one-sided bound.
     """
 
     value: Any
@@ -39,6 +36,7 @@ class Estimate:
     lower_open: Any = False
     upper_open: Any = False
     note: str = ""
+    side: str = "both"
 
     def __str__(self) -> str:
         if np.ndim(self.value):
@@ -48,8 +46,9 @@ class Estimate:
         return f"{self.value:.6g} ({100 * self.level:g}% {self.method}: {lower} to {upper})"
 
 
-def as_reliability(hazard: Estimate) -> Estimate:
+def reliability(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     """R = exp(-H), which reverses the bounds."""
+    hazard = estimate(fit, quantity, options.reversed())
     value, lower, upper = (np.exp(-x) for x in (hazard.value, hazard.upper, hazard.lower))
     return replace(
         hazard,
@@ -58,97 +57,101 @@ def as_reliability(hazard: Estimate) -> Estimate:
         upper=upper,
         lower_open=hazard.upper_open,
         upper_open=hazard.lower_open,
+        side=options.side,
     )
 
 
-def link_covariance(fit: Record) -> np.ndarray:
-    inverse = np.linalg.inv(fit.model.link_jacobian(fit.scalars))
-    return inverse @ fit.covariance @ inverse.T
-
-
 @float64
-def estimate(
-    fit: Record,
-    quantity: Quantity,
-    method: str = "wald",
-    level: float = 0.95,
-    replicates: int = 1999,
-    seed: int = 0,
-) -> Estimate:
-    if method not in INTERVALS:
-        raise DataError(f"unknown interval method {method!r}; use {', '.join(INTERVALS)}")
+@np.errstate(all="ignore")
+def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     if fit.status == "not_converged":
         raise DataError("the fit did not converge, so it has no intervals")
     if fit.model.outside_domain(fit.scalars):
         raise DataError("the maximum lies on a boundary, where these intervals do not hold")
-    level = proportion("level", level)
-    model, z = fit.model, NormalDist().inv_cdf((1 + level) / 2)
-    shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(quantity)))
+    model, shape = fit.model, _common_shape(quantity)
     points = jax.tree.map(lambda x: np.broadcast_to(np.asarray(x, float), shape).ravel(), quantity)
     value, centre, gradient = jax.device_get(linearised(points, model, model.link(fit.scalars)))
-    with np.errstate(invalid="ignore", over="ignore"):
-        error = np.sqrt(np.einsum("ip,pq,iq->i", gradient, link_covariance(fit), gradient))
-    each = (jax.tree.map(lambda x, i=i: x[i], points) for i in range(len(value)))
-    kinked = model.kinked
-    if kinked and method == "wald" and not np.isfinite(centre + error).all():
-        method = "profile"  # On a kink or a boundary there is no standard error.
+    error = np.sqrt(np.einsum("ip,pq,iq->i", gradient, fit.link_covariance, gradient))
+    known = np.full(len(value), not model.free)
+    if quantity.kind == "parameter":
+        known |= model.parameters[int(quantity.argument)] in model.fixed
+    if quantity.kind == "hazard" and not may_be_negative(model):  # R(0) = 1 at any parameters.
+        known, value = known | (points.argument == 0), np.where(points.argument == 0, 0.0, value)
+    if not _holds(options.method, fit, quantity, centre):
+        options = options._replace(method="profile")
 
-    note = ""
-    if not model.free:
-        bounds = np.stack([value, value])
-    elif method == "bootstrap":
-        bounds, note = _bootstrap(fit, list(each), level, replicates, seed)
-    elif method == "wald":
-        bounds = _wald(quantity, value, centre, error, z)
-    elif kinked:
-        bounds = np.array([_by_rays(fit, one, level, z) for one in each]).T
-    else:
-        surface, bounds = Surface(model, fit.data), _wald(quantity, value, centre, error, z)
-        for i, one in enumerate(each):
-            if np.isfinite(centre[i]) and 0 < error[i] < np.inf:
-                ends = [
-                    profile_bound(surface, fit.scalars, one, centre[i], error[i], k)
-                    for k in (-z, z)
-                ]
-                bounds[:, i] = quantity.unlinked(np.array(ends))
+    bounds, note = np.stack([value, value]), ""
+    if options.method == "wald":
+        bounds = np.where(known, value, _wald(quantity, centre, error, options.z))
+    elif len(asked := np.flatnonzero(~known)):
+        each = [jax.tree.map(lambda x, i=i: x[i], points) for i in asked]
+        method = _bootstrap if options.method == "bootstrap" else by_likelihood_ratio
+        bounds[:, asked], note = method(fit, each, options)
 
-    if quantity.kind == "hazard" and not kinked:  # R(0) = 1, whatever the parameters.
-        at_birth = (points.argument == 0) & ~(value > 0)
-        value, bounds = np.where(at_birth, 0.0, value), np.where(at_birth, 0.0, bounds)
     low, high = domains.bounds(quantity.domain)
-    lower, upper = np.maximum(bounds[0], np.minimum(low, value)), np.minimum(bounds[1], high)
-    parts = (value, lower, upper, (lower == low) & (value > low), (upper == high) & (value < high))
+    bounds = np.where(np.isin([[-1], [1]], options.signs), bounds, [[low], [high]])
+    lower, upper = np.clip(bounds, *_allowed(fit, quantity))
+    lower_open = ((lower == low) & (value > low)) | (options.side == "upper")
+    upper_open = ((upper == high) & (value < high)) | (options.side == "lower")
     value, lower, upper, lower_open, upper_open = (
-        x.reshape(shape) if shape else x.item() for x in parts
+        x.reshape(shape) if shape else x.item()
+        for x in (value, lower, upper, lower_open, upper_open)
     )
-    return Estimate(value, lower, upper, level, method, lower_open, upper_open, note)
+    how = options.level, options.method
+    return Estimate(value, lower, upper, *how, lower_open, upper_open, note, options.side)
 
 
-def _wald(quantity: Quantity, value: Any, centre: Any, error: Any, z: float) -> np.ndarray:
+def _holds(method: str, fit: Record, quantity: Quantity, centre: np.ndarray) -> bool:
+    """A threshold on a kink has no standard error. One at the first failure is no earlier in any
+    resample, so the bootstrap could bound neither it nor the early lives.
+    """
+    kinked = fit.model.plain.kinked
+    if method == "wald":
+        return fit.status != "boundary" and (not kinked or bool(np.isfinite(centre).all()))
+    at_first_failure = kinked and fit.status == "boundary" and fit.data.exact.any()
+    early = quantity.kind != "mean" and not quantity.is_positive_parameter
+    return not (method == "bootstrap" and at_first_failure and early)
+
+
+def may_be_negative(model: Model) -> bool:
+    plain = model.plain
+    return plain.below_zero or plain.kinked or plain.fixed.get("threshold", 0.0) < 0
+
+
+def _common_shape(quantity: Quantity) -> tuple[int, ...]:
+    shapes = list(map(np.shape, jax.tree.leaves(quantity)))
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = " and ".join(str(x) for x in shapes if x)
+        raise DataError(f"the arrays have the shapes {listed}, which do not match") from None
+
+
+def _allowed(fit: Record, quantity: Quantity) -> tuple[float, float]:
+    """A threshold ends at the first failure, and a life begins at a threshold that is fixed."""
+    low, high = domains.bounds(quantity.domain)
+    if quantity.kind == "parameter":
+        name = fit.model.parameters[int(quantity.argument)]
+        high = next((x.wall for x in thresholds(fit.model, fit.data) if x.name == name), high)
+    elif quantity.kind in ("quantile", "mean") and not fit.model.plain.users_code:
+        low = fit.model.plain.fixed.get("threshold", low)
+    return low, high
+
+
+def _wald(quantity: Quantity, centre: Any, error: Any, z: float) -> np.ndarray:
     """Symmetric on the linked scale. Of a value that is 0 or infinite, nothing is claimed."""
+    sides = np.array([[-1.0], [1.0]])
     usable = np.isfinite(centre) & np.isfinite(error)
-    sides = np.array([[-z], [z]])
-    return quantity.unlinked(
-        np.where(usable, centre, 0.0) + sides * np.where(usable, error, np.inf)
-    )
+    return quantity.unlinked(np.where(usable, centre + sides * z * error, sides * np.inf))
 
 
-def _by_rays(fit: Record, quantity: Quantity, level: float, z: float) -> list[float]:
-    """A threshold bounded by a failure time has a deviance with two degrees of freedom, not one."""
-    is_scale = quantity.kind == "parameter" and quantity.domain == "positive"
-    drop = -math.log1p(-level) if fit.data.exact.any() and not is_scale else z * z / 2
-    return bounds_by_rays(Surface(fit.model, fit.data), fit.scalars, quantity, drop)
-
-
-def _bootstrap(
-    fit: Record, quantities: list[Quantity], level: float, replicates: int, seed: int
-) -> tuple[np.ndarray, str]:
-    key = (whole_number("replicates", replicates, 39), whole_number("seed", seed, 0))
+def _bootstrap(fit: Record, quantities: list[Quantity], options: Options) -> tuple[np.ndarray, str]:
+    key = replicates, _ = options.replicates, options.seed
     if key not in fit._resamples:
         fit._resamples[key] = resampled_links(fit, *key)
     links = fit._resamples[key]
     bounds = [
-        percentile_bounds(np.asarray(values_at(one, fit.model, links)), replicates, level)
+        percentile_bounds(np.asarray(values_at(one, fit.model, links)), replicates, options.tail)
         for one in quantities
     ]
     lost = replicates - len(links)

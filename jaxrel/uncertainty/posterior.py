@@ -15,8 +15,9 @@ from numpyro.infer import MCMC, NUTS
 from jaxrel.data.checks import whole_number
 from jaxrel.display import blocks
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, number
-from jaxrel.errors import DataError, NoMLEError
+from jaxrel.errors import DataError, NoMLEError, warn
 from jaxrel.fitting.estimation import estimate
+from jaxrel.fitting.thresholds import thresholds
 from jaxrel.likelihood import accepted, tabulate
 from jaxrel.maximizers.posterior_mode import joint
 from jaxrel.models.base import Model
@@ -126,7 +127,7 @@ class Posterior:
 
 def _vague_priors(model: Model, data: Any, centre: Params) -> dict[str, Any]:
     """Proper, and ten times as wide as the data's own spread."""
-    priors = {}
+    priors, walls = {}, {x.name: x.wall for x in thresholds(model, data)}
     widths = _VAGUE * np.linalg.norm(model.basis(centre, data), axis=1)
     for name, middle, width in zip(model.free, model.link(centre), widths):
         family = {"real": dist.Normal, "positive": dist.LogNormal}.get(model.domains[name])
@@ -137,8 +138,8 @@ def _vague_priors(model: Model, data: Any, centre: Params) -> dict[str, Any]:
             end, side = (low, 1.0) if np.isfinite(low) else (high, -1.0)
             shift = dist.transforms.AffineTransform(end, side, dist.constraints.positive)
             priors[name] = dist.TransformedDistribution(dist.LogNormal(side * middle, width), shift)
-        if model.kinked and name == "threshold":
-            priors[name] = dist.TruncatedNormal(middle, width, high=data.upper.min())
+        if name in walls:
+            priors[name] = dist.TruncatedNormal(middle, width, high=walls[name])
     return priors
 
 
@@ -167,7 +168,7 @@ def sample_posterior(
         seed: The same seed gives the same draws.
 
     Returns:
-        `samples`, `r_hat`, `ess` and `divergences`.
+        `samples`, `r_hat`, `ess` and `divergences`. A `DataWarning` says if those show failure.
 
     Example:
         ```python
@@ -212,7 +213,27 @@ def sample_posterior(
     mcmc.run(keys[1], init_params=starts if chains > 1 else {k: v[0] for k, v in starts.items()})
     samples = mcmc.get_samples(group_by_chain=True)
     diverging = np.asarray(mcmc.get_extra_fields(group_by_chain=True)["diverging"])
-    return Posterior({name: np.asarray(samples[name]) for name in model.free}, diverging, chosen)
+    posterior = Posterior({k: np.asarray(samples[k]) for k in model.free}, diverging, chosen)
+    if signs := _signs_of_failure(posterior):
+        warn(
+            f"the sampler has not converged: {', and '.join(signs)}. Do not rely on these draws; "
+            "give narrower priors, or more warmup and draws"
+        )
+    return posterior
+
+
+def _signs_of_failure(posterior: Posterior) -> list[str]:
+    """A chain that never moves has no R-hat, and fails too."""
+    with np.errstate(all="ignore"):
+        r_hat, ess = np.max([*posterior.r_hat.values()]), np.min([*posterior.ess.values()])
+    share = posterior.diverging.mean()
+    signs = {
+        f"R-hat is {r_hat:.2f}": not r_hat < 1.05,
+        f"the effective sample size is {ess:.0f}": not ess
+        > min(100, posterior.diverging.size / 10),
+        f"{share:.0%} of the steps diverged": share >= 0.01,
+    }
+    return [text for text, shown in signs.items() if shown]
 
 
 def _starts(priors: dict[str, Any], best: Any, chains: int, key: Any) -> tuple[Params, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxrel.data.table import Times
 from jaxrel.models import domains
 from jaxrel.models.base import Model
+from jaxrel.models.lifetime import NEVER, Lifetime
 from jaxrel.runtime.numerics import Array, Params, compiled
 
 
@@ -16,14 +17,19 @@ from jaxrel.runtime.numerics import Array, Params, compiled
 @dataclass(frozen=True)
 class Quantity:
     kind: str = field(metadata={"static": True})
-    """"parameter", "quantile", "mean", "hazard" (cumulative, -log R) or "acceleration"."""
+    """"parameter", "quantile", "mean", "hazard" (cumulative, -log R), "life" (the time at a
+    cumulative hazard) or "acceleration"."""
     domain: str = field(metadata={"static": True})
     argument: Array = 0.0
-    """The parameter's position, the failed fraction, or the time."""
+    """The parameter's position, the failed fraction, the time, or the hazard."""
     stress: dict[str, Array] = field(default_factory=dict)
     test_stress: dict[str, Array] = field(default_factory=dict)
     modes: tuple[str, ...] = field(default=(), metadata={"static": True})
     """The competing modes that act, if not all do."""
+
+    @property
+    def is_positive_parameter(self) -> bool:
+        return self.kind == "parameter" and self.domain == "positive"
 
     def value(self, model: Model, params: Params) -> Array:
         if self.kind == "parameter":
@@ -35,10 +41,11 @@ class Quantity:
             return lifetime.hazard(Times.at(self.argument))
         if self.kind == "mean":
             return lifetime.mean()
-        life = lifetime.at_hazard(-jnp.log1p(-self.argument))
+        if self.kind == "life":
+            return lifetime.at_hazard(self.argument)
         if self.kind == "quantile":
-            return life
-        return life / model.lifetime(params, self.test_stress).at_hazard(-jnp.log1p(-self.argument))
+            return lifetime.at_hazard(-jnp.log1p(-self.argument))
+        return _median(lifetime) / _median(model.lifetime(params, self.test_stress, **only))
 
     def linked(self, model: Model, params: Params) -> Array:
         return domains.linked(self.domain, self.value(model, params), jnp)
@@ -48,6 +55,12 @@ class Quantity:
             value = domains.unlinked(self.domain, linked)
         overflowed = np.isnan(value) & (linked > 0)
         return np.where(overflowed, domains.bounds(self.domain)[1], value)
+
+
+def _median(lifetime: Lifetime) -> Array:
+    """Of a limited population half may never fail, so it is the median of those that can."""
+    can_fail = Lifetime.single(lifetime.parts[0]) if lifetime.parts[-1] is NEVER else lifetime
+    return can_fail.at_hazard(jnp.log(2.0))
 
 
 @compiled
@@ -61,6 +74,13 @@ def linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Ar
         return single.value(model, model.unlink(link, jnp)), linked(link), jax.jacfwd(linked)(link)
 
     return jax.vmap(one)(quantity)
+
+
+def linearised_at(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:
+    """The same for one quantity."""
+    found = linearised(jax.tree.map(lambda x: np.full(1, x, float), quantity), model, link)
+    value, linked, gradient = (np.asarray(x)[0] for x in found)
+    return value, linked, gradient
 
 
 @compiled

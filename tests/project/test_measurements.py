@@ -2,9 +2,6 @@
 
 from collections import Counter
 
-import pytest
-
-from jaxrel import schemes
 from measurements import coverage, mutation
 
 
@@ -25,7 +22,9 @@ def test_no_correct_formula_is_refuted():
         assert tally == {"confirmed": 10}
 
 
-def test_intervals_cover():
-    shares = coverage.measure(schemes.TypeII(40, 35), replicates=100)
-    assert sum(shares.values()) / len(shares) == pytest.approx(0.95, abs=0.04)
-    assert min(shares.values()) > 0.8
+def test_calibrated_bounds_hold_where_wald_bounds_do_not():
+    """Of 150 samples, 7.5 should miss on each side, and 16 would come once in 300 runs."""
+    plan = coverage.PLANS["type II, 5 of 20"]
+    wald, calibrated = (coverage.misses(plan, x, "B10", 150) for x in ("wald", "calibrated"))
+    assert wald["lower"] >= 16
+    assert 0 < calibrated["lower"] < 16 and 0 < calibrated["upper"] < 16

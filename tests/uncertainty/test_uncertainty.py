@@ -80,6 +80,7 @@ def test_a_threshold_has_bounds_without_a_standard_error():
     exact_width = result.params["scale"] * (0.05 ** (-1 / 199) - 1)
     assert bounds.upper == pytest.approx(data.lower.min())
     assert bounds.upper - bounds.lower == pytest.approx(exact_width, rel=0.02)
+    assert result.interval("threshold", method="bootstrap") == bounds
 
 
 @pytest.mark.parametrize(
@@ -112,6 +113,16 @@ def test_nuts_finds_the_conjugate_posterior():
     assert posterior.r_hat["scale"] < 1.01
     assert "0 divergences" in repr(posterior)
     assert posterior.to_arviz().posterior["scale"].shape == (4, 1000)
+
+
+def test_a_sampler_that_has_not_converged_says_so():
+    with (
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+        pytest.warns(jaxrel.DataWarning, match="has not converged: R-hat is"),
+    ):
+        far = {"scale": dist.LogNormal(0.0, 0.01)}
+        jaxrel.sample_posterior(FANS, "exponential", far, warmup=1, draws=20)
 
 
 def test_without_an_mle_every_prior_is_asked_for():

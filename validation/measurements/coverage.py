@@ -1,8 +1,10 @@
-"""How often each kind of 95% interval holds the true value."""
+"""How often each side of a 90% interval misses the true value, by method and plan."""
 
-import sys
+import argparse
+import math
+import time
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy import stats
 
@@ -10,50 +12,80 @@ import jaxrel
 from benchmarks.harness import print_table
 from jaxrel import schemes
 
-METHODS = ("wald", "profile", "bootstrap")
+METHODS = ("wald", "profile", "bootstrap", "calibrated")
+LEVEL = 0.9
 _LAW = stats.weibull_min(2.0, scale=100.0)
 QUANTITIES: dict[str, tuple[float, Any]] = {
-    "shape": (2.0, lambda fit, **how: fit.interval("shape", **how)),
-    "scale": (100.0, lambda fit, **how: fit.interval("scale", **how)),
-    "B10": (_LAW.ppf(0.1), lambda fit, **how: fit.quantile(0.1, **how)),
-    "mean": (_LAW.mean(), lambda fit, **how: fit.mean(**how)),
-    "R(50)": (_LAW.sf(50), lambda fit, **how: fit.reliability(50, **how)),
+    "B10": (_LAW.ppf(0.1), lambda fit, at, **how: fit.quantile(0.1, at, **how)),
+    "shape": (2.0, lambda fit, at, **how: fit.interval("shape", **how)),
+    "mean": (_LAW.mean(), lambda fit, at, **how: fit.mean(at, **how)),
+    "R(50)": (_LAW.sf(50), lambda fit, at, **how: fit.reliability(50, at, **how)),
 }
+
+
+class Plan(NamedTuple):
+    """In use, every plan's lives follow one Weibull."""
+
+    scheme: schemes.Scheme
+    model: Any = "weibull"
+    truth: dict[str, float] = {"shape": 2.0, "scale": 100.0}  # noqa: RUF012
+    use: dict[str, float] | None = None
+
+
 PLANS = {
-    "random censoring, n = 100": schemes.RandomCensoring(100, schemes.Uniform(30, 250)),
-    "type II, 10 of 20": schemes.TypeII(20, 10),
-    "type I, n = 100, 15% fail": schemes.TypeI(100, 40),
-    "4 inspections, n = 60": schemes.Grouped(60, [40, 80, 120, 160]),
+    "complete, 5": Plan(schemes.Complete(5)),
+    "type II, 5 of 20": Plan(schemes.TypeII(20, 5)),
+    "type I, 5 of 30 expected": Plan(schemes.TypeI(30, 42.7)),
+    "progressive, 5 of 15": Plan(schemes.ProgressiveTypeII([4, 0, 3, 0, 3])),
+    "random, 5 of 20 expected": Plan(schemes.RandomCensoring(20, schemes.Uniform(0, 100))),
+    "5 inspections, 5 of 30 expected": Plan(schemes.Grouped(30, [12, 20, 28, 35, 42.7])),
+    "3 stresses, type II, 2 of 6 each": Plan(
+        schemes.AtStresses(schemes.TypeII(6, 2), {"volts": [2, 3, 4]}),
+        jaxrel.Accelerated("weibull", {"volts": "power"}),
+        {"intercept": math.log(100), "volts": -2.0, "shape": 2.0},
+        {"volts": 1.0},
+    ),
+    "random, 65 of 100 expected": Plan(schemes.RandomCensoring(100, schemes.Uniform(30, 250))),
 }
 
 
-def measure(plan: schemes.Scheme, replicates: int) -> dict[tuple[str, str], float]:
-    """Among the samples that have an MLE."""
-    hits: Counter = Counter()
-    used = 0
-    for seed in range(replicates):
+def misses(plan: Plan, method: str, name: str, samples: int, first: int = 0) -> Counter:
+    """The samples that have an MLE, and of those the lower and the upper bounds that miss."""
+    truth, ask = QUANTITIES[name]
+    tally: Counter = Counter()
+    for seed in range(first, first + samples):
         try:
-            fit = jaxrel.fit(plan.simulate("weibull", {"shape": 2.0, "scale": 100.0}, seed))
+            fit = jaxrel.fit(plan.scheme.simulate(plan.model, plan.truth, seed), plan.model)
         except jaxrel.NoMLEError:
             continue
-        used += 1
-        for method in METHODS:
-            for name, (truth, ask) in QUANTITIES.items():
-                bounds = ask(fit, method=method)
-                hits[method, name] += bool(bounds.lower <= truth <= bounds.upper)
-    return {key: count / used for key, count in hits.items()}
+        bounds = ask(fit, plan.use, method=method, level=LEVEL)
+        tally.update(samples=1, lower=int(bounds.lower > truth), upper=int(bounds.upper < truth))
+    return tally
 
 
-def main(replicates: int = 1000) -> None:
-    rows = []
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("plans", nargs="*", help="part of a plan's title")
+    parser.add_argument("--samples", type=int, default=2000)
+    parser.add_argument("--first", type=int, default=0, help="the first sample's seed")
+    parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
+    parser.add_argument("--of", default="B10", choices=QUANTITIES)
+    given, rows = parser.parse_args(), []
     for title, plan in PLANS.items():
-        shares = measure(plan, replicates)
-        rows += [
-            [title, method, *(f"{100 * shares[method, name]:.1f}" for name in QUANTITIES)]
-            for method in METHODS
-        ]
-    print_table(f"Coverage (%) in {replicates} samples", ["plan", "interval", *QUANTITIES], rows)
+        if given.plans and not any(part in title for part in given.plans):
+            continue
+        cells = []
+        for method in given.methods:
+            start = time.perf_counter()
+            tally = misses(plan, method, given.of, given.samples, given.first)
+            shares = (f"{100 * tally[side] / tally['samples']:.1f}" for side in ("lower", "upper"))
+            cells.append(" / ".join(shares))
+        each = (time.perf_counter() - start) / tally["samples"]
+        rows.append([title, str(tally["samples"]), *cells, f"{each:.2f}"])
+        print(*rows[-1], sep=" | ", flush=True)
+    columns = ["plan", "samples", *given.methods, f"seconds each, {given.methods[-1]}"]
+    print_table(f"Misses (%) of the lower / upper bound on {given.of}", columns, rows)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

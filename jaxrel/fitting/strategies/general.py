@@ -11,6 +11,7 @@ from jaxrel.fitting.scatter import scattered
 from jaxrel.fitting.soundness import faults
 from jaxrel.fitting.strategies.runaways import Runaway, on_boundary
 from jaxrel.fitting.surface import Surface
+from jaxrel.fitting.thresholds import scanned, thresholds
 from jaxrel.runtime.numerics import Params
 
 
@@ -21,6 +22,9 @@ def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> 
     if own and not start:
         starts += scattered(Surface(surface.model, surface.sample) if surface.long else surface)
     found = finite(surface, NEWTON.run(surface, starts, seed))
+    for threshold in thresholds(surface.model, surface.data) * (not start):
+        if not distinct(found) or (len(threshold.kinks) and not threshold.spike):
+            found += scanned(surface, threshold)
     solved = _choose(surface, found, own)
     if method is not NEWTON:
         leading = sorted(found, key=lambda x: (not x.point.converged, -round(height(x), 6)))[:4]
@@ -40,8 +44,9 @@ def _choose(surface: Surface, found: list[Attempt], own: bool) -> Solved:
     best = next(iter(distinct(found)), None)
     higher = [x for x in found if best is None or height(x) > height(best) + 1e-6]
     remark = "The likelihood rises higher towards a spike or an edge, where it has no maximum"
-    if best and (surface.model.has_spikes or not higher):
-        return Solved(best, "local", remark=remark if higher else "")
+    if best and (_has_spikes(surface) or not higher):
+        status = "local" if best.point.strict else "boundary"
+        return Solved(best, status, remark=remark if higher else "")
     runs = [Runaway.of(surface, x, own) for x in sorted(higher, key=height, reverse=True)]
     for run in runs:
         if own and (edge := on_boundary(surface, run)):
@@ -54,6 +59,13 @@ def _choose(surface: Surface, found: list[Attempt], own: bool) -> Solved:
     if best is None or not own:
         remark = f"The search failed from {len(found)} starts; there may be an MLE. Give start="
     return Solved(best if best and own else runs[0].attempt, "local", remark=remark)
+
+
+def _has_spikes(surface: Surface) -> bool:
+    """A threshold makes one only at a failure whose time is known."""
+    found = thresholds(surface.model, surface.data)
+    masked = getattr(surface.model, "unseen", ())
+    return surface.model.has_spikes and bool(masked or not found or any(x.spike for x in found))
 
 
 def height(attempt: Attempt) -> float:

@@ -1,6 +1,6 @@
 """The Birnbaum-Saunders, or fatigue life, family."""
 
-from collections.abc import Mapping
+import functools
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import numpy as np
 from jaxrel.data.table import Times
 from jaxrel.models.distributions import NORMAL, log_mills
 from jaxrel.models.families.curved import CurvedFamily
+from jaxrel.models.limits import Limit, Links
 from jaxrel.runtime.numerics import Array, Params
 
 
@@ -40,17 +41,36 @@ class _FatigueLife(NamedTuple):
         return self.scale * (1 + self.shape**2 / 2)
 
 
+def _widened(side: int, links: Links, closeness: float) -> Links:
+    """Keeps scale / shape^2 if the scale grows, and scale * shape^2 if it falls."""
+    shape = -np.log(closeness)
+    return {"shape": shape, "scale": links["scale"] + 2 * side * (shape - max(links["shape"], 0))}
+
+
 class BirnbaumSaunders(CurvedFamily):
     """F(t) = Phi((sqrt(t / scale) - sqrt(scale / t)) / shape)."""
 
     family, distribution, scale_name = "birnbaum-saunders", _FatigueLife, "scale"
     ranges: ClassVar = {"shape": "positive", "scale": "positive"}
+    limits = (
+        Limit(
+            "a Lévy distribution in which half of the units never fail",
+            "shape and scale grow together",
+            "Use lognormal, or fix the shape",
+            {"scale": 1, "shape": 1},
+            functools.partial(_widened, 1),
+        ),
+        Limit(
+            "a law in which half of the units fail at once",
+            "the shape grows and the scale falls to 0",
+            "Use gamma, or fix the shape",
+            {"scale": -1, "shape": 1},
+            functools.partial(_widened, -1),
+        ),
+    )
 
     def guesses(self, centre: float, spread: float) -> list[Params]:
         return [{"shape": 2 * np.sinh(spread / 2), "scale": np.exp(centre)}]
 
-    def limit(self, moves: Mapping[str, float], params: Params) -> str:
-        return (
-            "the likelihood keeps rising as shape and scale grow together, towards a Lévy "
-            "distribution in which half of the units never fail. Use lognormal, or fix the shape"
-        ) * bool(moves.get("scale", 0.0) > 6 and moves.get("shape", 0.0) > 2)
+    def steps(self, params: Params) -> list[Array]:
+        return [np.minimum(params["shape"], 1.0) if name == "scale" else 1.0 for name in self.free]

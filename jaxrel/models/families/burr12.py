@@ -1,6 +1,5 @@
 """The Burr XII family."""
 
-from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ from jax import lax
 from jaxrel.data.table import Times
 from jaxrel.models.distributions import EXTREME_VALUE, LOGISTIC
 from jaxrel.models.families.curved import CurvedFamily
+from jaxrel.models.limits import Limit, Links, log_gamma_moments
 from jaxrel.runtime.numerics import Array, Params
 
 
@@ -17,6 +17,10 @@ class _Burr(NamedTuple):
     shape: Array
     power: Array
     scale: Array
+
+    @property
+    def tail_index(self) -> Array:
+        return self.shape * self.power
 
     def _z(self, t: Times) -> Array:
         return self.shape * (t.log - jnp.log(self.scale))
@@ -42,10 +46,27 @@ class _Burr(NamedTuple):
         return self.scale * jnp.exp(LOGISTIC.at_hazard(hazard / self.power) / self.shape)
 
     def mean(self) -> Array:
-        finite, part = self.shape * self.power > 1, 1.0 / self.shape
+        finite, part = self.tail_index > 1, 1.0 / self.shape
         spare = jnp.where(finite, self.power - part, 1.0)
         log_mean = lax.lgamma(spare) + lax.lgamma(1.0 + part) - lax.lgamma(1.0 * self.power)
         return jnp.where(finite, self.scale * jnp.exp(log_mean), jnp.inf)
+
+
+def _moments(power: float) -> tuple[float, float]:
+    """The mean and standard deviation of shape * log(T / scale), the log of a ratio of gammas."""
+    above, below = log_gamma_moments(1.0), log_gamma_moments(power)
+    return above[0] - below[0], np.hypot(above[1], below[1])
+
+
+def _with_power(links: Links, power: float) -> Links:
+    """With the same mean and standard deviation of log T."""
+    (mean, size), (new_mean, new_size) = _moments(np.exp(links["power"])), _moments(power)
+    shift = (mean - new_mean * size / new_size) * np.exp(-links["shape"])
+    return {
+        "shape": links["shape"] + np.log(new_size / size),
+        "power": np.log(power),
+        "scale": links["scale"] + shift,
+    }
 
 
 class Burr12(CurvedFamily):
@@ -53,6 +74,22 @@ class Burr12(CurvedFamily):
 
     family, distribution, scale_name = "burr12", _Burr, "scale"
     ranges: ClassVar = {"shape": "positive", "power": "positive", "scale": "positive"}
+    limits = (
+        Limit(
+            "the Weibull",
+            "the power grows without limit",
+            "Use weibull",
+            {"power": 1, "scale": 1},
+            lambda links, closeness: _with_power(links, 1 / closeness),
+        ),
+        Limit(
+            "a Pareto law from the first failure",
+            "the power falls to 0",
+            "Use frechet or loglogistic, or fix the power",
+            {"power": -1, "shape": 1},
+            _with_power,
+        ),
+    )
 
     def guesses(self, centre: float, spread: float) -> list[Params]:
         """The mean and standard deviation of shape * log(T / scale) depend on the power alone."""
@@ -62,13 +99,6 @@ class Burr12(CurvedFamily):
             for power, (mean, size) in moments.items()
         ]
 
-    def limit(self, moves: Mapping[str, float], params: Params) -> str:
-        if moves.get("power", 0.0) > 6:
-            return (
-                "the likelihood keeps rising as the power grows without limit, where the family "
-                "becomes the Weibull. Use weibull"
-            )
-        return (
-            "the likelihood keeps rising as the power falls to 0, where the family becomes a "
-            "Pareto law from the first failure. Use frechet or loglogistic, or fix the power"
-        ) * bool(moves.get("power", 0.0) < -6)
+    def steps(self, params: Params) -> list[Array]:
+        width = np.minimum(1 / params["shape"], 1.0)
+        return [width if name == "scale" else 1.0 for name in self.free]

@@ -1,6 +1,7 @@
 """The Fréchet family: the reciprocal of a Weibull life."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ class Frechet(LogFamily):
     family, standard = "frechet", LARGEST_EXTREME_VALUE
     moments = (np.euler_gamma, math.pi / math.sqrt(6))
     coefficients, dispersion = ("scale",), "shape"
+    finite_mean: ClassVar = {"shape": 1.0}
 
     def __init__(self, *, shape: float | None = None, scale: float | None = None) -> None:
         domains = {"shape": "positive", "scale": "positive"}

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxrel.data.table import Times
 from jaxrel.models.families.curved import CurvedFamily
 from jaxrel.models.families.weibull import Weibull
+from jaxrel.models.limits import Limit, Links, log_gamma_moments
 from jaxrel.runtime.numerics import Array, Params
 from jaxrel.special import gamma
 
@@ -18,6 +20,10 @@ class Prentice(NamedTuple):
     mu: Array
     sigma: Array
     q: Array
+
+    @property
+    def tail_index(self) -> Array:
+        return jnp.where(self.q < 0, 1 / jnp.abs(self.sigma * self.q), jnp.inf)
 
     def log_pdf(self, t: Times) -> Array:
         w = (t.log - self.mu) / self.sigma
@@ -45,11 +51,42 @@ class Prentice(NamedTuple):
         return jnp.where(finite, jnp.exp(log_mean), jnp.inf)
 
 
+def _moments(q: float) -> tuple[float, float]:
+    """The mean and standard deviation of W."""
+    if abs(q) < 1e-4:
+        return 0.0, 1.0
+    mean, size = log_gamma_moments(q**-2)
+    return (mean + np.log(q**2)) / q, size / abs(q)
+
+
+def _with_q(links: Links, q: float) -> Links:
+    """With the same mean and standard deviation of log T."""
+    (mean, size), (new_mean, new_size) = _moments(links["q"]), _moments(q)
+    shift = (mean - new_mean * size / new_size) * np.exp(links["sigma"])
+    return {"mu": links["mu"] + shift, "sigma": links["sigma"] + np.log(size / new_size), "q": q}
+
+
 class GeneralizedGamma(CurvedFamily):
     """A Weibull at q = 1, a lognormal at q = 0, and a gamma at q = sigma."""
 
     family, distribution, scale_name = "generalized-gamma", Prentice, "mu"
     ranges: ClassVar = {"mu": "real", "sigma": "positive", "q": "real"}
+    limits = (
+        Limit(
+            "a power law with a last possible time",
+            "q grows without limit",
+            "Use weibull, or fix q",
+            {"q": 1, "sigma": -1},
+            lambda links, closeness: _with_q(links, closeness**-0.5),
+        ),
+        Limit(
+            "a Pareto law with a first possible time",
+            "q falls without limit",
+            "Use frechet, or fix q",
+            {"q": -1, "sigma": -1},
+            lambda links, closeness: _with_q(links, -(closeness**-0.5)),
+        ),
+    )
 
     def guesses(self, centre: float, spread: float) -> list[Params]:
         moments = {1.0: Weibull.moments, 0.0: (0.0, 1.0)}
@@ -62,10 +99,5 @@ class GeneralizedGamma(CurvedFamily):
         return [params["sigma"] if name == "mu" else 1.0 for name in self.free]
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
-        if abs(params["q"]) < 6 or "q" not in moves:
-            return ""
-        shape = "a power law with a last" if params["q"] > 0 else "a Pareto law with a first"
-        return (
-            f"the likelihood keeps rising as q runs away, towards {shape} possible time. Use "
-            f"{'weibull' if params['q'] > 0 else 'frechet'}, or fix q"
-        )
+        """A q that is large shows the limit, however far it has moved."""
+        return super().limit({"q": params["q"]} if "q" in moves else {}, params)

@@ -18,6 +18,10 @@ class _Gompertz(NamedTuple):
     rate: Array
     growth: Array
 
+    @property
+    def tail_index(self) -> Array:
+        return jnp.where(self.growth < 0, 0.0, jnp.inf)
+
     def _log_hazards(self, t: Times) -> Array:
         """Of H = rate (exp(growth t) - 1) / growth, whose derivatives need a series near 0."""
         y = self.growth * t.value
@@ -57,6 +61,7 @@ class Gompertz(CurvedFamily):
 
     family, distribution = "gompertz", _Gompertz
     ranges: ClassVar = {"rate": "positive", "growth": "real"}
+    finite_mean: ClassVar = {"growth": 0.0}
 
     def guesses(self, centre: float, spread: float) -> list[Params]:
         life, bend = np.exp(centre), np.clip(1.3 / spread - 0.9, 0.1, 100.0)

@@ -1,6 +1,5 @@
 """The inverse Gaussian family: the time that a drifting Brownian motion takes to a barrier."""
 
-from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ import numpy as np
 from jaxrel.data.table import Times
 from jaxrel.models.distributions import NORMAL, log_mills, log_one_minus_exp
 from jaxrel.models.families.curved import CurvedFamily
+from jaxrel.models.limits import Limit, Links
 from jaxrel.runtime.numerics import Array, Params
 
 
@@ -51,11 +51,25 @@ def _distribution(mean: Array, shape: Array) -> _InverseGaussian:
     return _InverseGaussian(mean, shape)
 
 
+def _near_levy(links: Links, closeness: float) -> Links:
+    shape = min(links["shape"], links["mean"])
+    return {"mean": shape - 2 * np.log(closeness), "shape": shape}
+
+
 class InverseGaussian(CurvedFamily):
     """The variance is mean^3 / shape."""
 
     family, distribution = "inverse-gaussian", _distribution
     ranges: ClassVar = {"mean": "positive", "shape": "positive"}
+    limits = (
+        Limit(
+            "the Lévy distribution",
+            "the mean grows without limit",
+            "Use lognormal or frechet, or fix the mean",
+            {"mean": 1},
+            _near_levy,
+        ),
+    )
 
     def guesses(self, centre: float, spread: float) -> list[Params]:
         mean = np.exp(centre + min(spread, 2.0) ** 2 / 2)
@@ -64,8 +78,6 @@ class InverseGaussian(CurvedFamily):
     def rescaled(self, params: Params, factor: float) -> Params:
         return {name: value * factor for name, value in params.items()}
 
-    def limit(self, moves: Mapping[str, float], params: Params) -> str:
-        return (
-            "the likelihood keeps rising as the mean grows without limit, where the family becomes "
-            "the Lévy distribution. Use lognormal or frechet, or fix the mean"
-        ) * bool(moves.get("mean", 0.0) > 6)
+    def steps(self, params: Params) -> list[Array]:
+        width = np.minimum(np.sqrt(params["mean"] / params["shape"]), 1.0)
+        return [width if name == "mean" else 1.0 for name in self.free]

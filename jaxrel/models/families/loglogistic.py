@@ -1,6 +1,7 @@
 """The loglogistic family."""
 
 import math
+from typing import ClassVar
 
 from jaxrel.models.distributions import LOGISTIC
 from jaxrel.models.families.linear import LogFamily
@@ -23,6 +24,7 @@ class Loglogistic(LogFamily):
     standard = LOGISTIC
     moments = (0.0, math.pi / math.sqrt(3))
     coefficients, dispersion = ("scale",), "shape"
+    finite_mean: ClassVar = {"shape": 1.0}
 
     def __init__(self, *, shape: float | None = None, scale: float | None = None) -> None:
         domains = {"shape": "positive", "scale": "positive"}

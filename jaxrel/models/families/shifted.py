@@ -17,12 +17,17 @@ from jaxrel.models.base import Model
 from jaxrel.models.distributions import LogLocationScale
 from jaxrel.models.families.linear import LogFamily
 from jaxrel.models.lifetime import Lifetime
+from jaxrel.models.limits import Limit, Links
 from jaxrel.runtime.numerics import Array, Params
 
 
 class Shifted(NamedTuple):
     threshold: Array
     rest: LogLocationScale
+
+    @property
+    def below_zero(self) -> bool:
+        return True
 
     def _age(self, t: Times) -> tuple[Array, Times]:
         begun = t.value > self.threshold
@@ -68,7 +73,7 @@ class ShiftedFamily(Model):
         """Thresholds from just before the first failure to far below it."""
         failures = typical_times(data)[~data.survived]
         first = data.upper.min()
-        width = max(np.median(failures) - first, np.ptp(failures) / 10, first / 1000)
+        width = max(np.median(failures) - first, np.ptp(failures) / 10) or first / 1000
         gaps = [
             *(width * np.array([0.02, 0.1, 0.3, 1, 3, 10])),
             *(first * np.array([0.15, 0.5, 1])),
@@ -95,12 +100,28 @@ class ShiftedFamily(Model):
     def rescaled(self, params: Params, factor: float) -> Params:
         return self.rest.rescaled(params, factor) | {"threshold": params["threshold"] * factor}
 
+    @property
+    def limits(self) -> list[Limit]:  # type: ignore[override]
+        ends = {"threshold": -1} | {
+            name: -1 if name == "sigma" else 1 for name in self.rest.domains
+        }
+        law, path = f"the {self.far_limit}", "the threshold falls without limit"
+        return [Limit(law, path, f"Use {self.far_limit}", ends, self._further)]
+
+    def _further(self, links: Links, closeness: float) -> Links:
+        """With the threshold 1 / closeness widths below the same centre."""
+        own = self.rest.unlink([links[name] for name in self.rest.free])
+        scale = np.exp(self.rest.coefficient(own, self.rest.coefficients[0]))
+        new_scale = scale / max(self.rest.slope(own), 1.0) / closeness
+        new = self.rest.link(self.rest.assemble([np.log(new_scale)], 1 / closeness))
+        return {
+            "threshold": links["threshold"] + scale - new_scale,
+            **dict(zip(self.rest.free, new)),
+        }
+
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
-        if moves.get("threshold", 0.0) < -6:
-            return (
-                f"the likelihood keeps rising as the threshold falls without limit, where the "
-                f"family becomes the {self.far_limit}. Use {self.far_limit}"
-            )
+        if far := super().limit(moves, params):
+            return far
         shape = (
             f", where the shape is {params['shape']:.2g}" if params.get("shape", 2) < 1.1 else ""
         )

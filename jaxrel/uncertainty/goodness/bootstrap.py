@@ -18,9 +18,9 @@ from jaxrel.fitting.record import Record
 from jaxrel.fitting.stack import Stack
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
-from jaxrel.uncertainty.goodness.design import Design, UncalibratedError
-from jaxrel.uncertainty.goodness.inspected import Inspected
-from jaxrel.uncertainty.goodness.timed import Timed
+from jaxrel.uncertainty.goodness.inspected import Counts
+from jaxrel.uncertainty.goodness.timed import Residuals
+from jaxrel.uncertainty.imitation import UncalibratedError, is_timed, watched
 
 LEVEL = 0.05
 _AT_ONCE = 250
@@ -47,8 +47,7 @@ def goodness_of_fit(fit: Record, replicates: int, seed: int) -> GoodnessOfFit:
         return _untested("a bare log-likelihood says nothing of how its data are distributed")
     if fit.status not in ("global", "local"):
         return _untested(f"its status is {fit.status}, and the test needs a regular maximum")
-    model, params, data = fit.model.plain, fit.model.to_base(fit.params), occupied(fit.data)
-    params = {name: float(value) for name, value in params.items()}
+    model, params, data = fit.model.plain, fit.in_plain_model().params, occupied(fit.data)
     try:
         with np.errstate(all="ignore"):
             if model.modes and data.causes:
@@ -104,28 +103,23 @@ def _calibrated(
     model: Model, params: Params, data: LifeData, replicates: int, seed: int
 ) -> tuple[float, float, str, str]:
     random, note = np.random.default_rng(seed), ""
-    data = data[~(data.survived & (data.lower <= data.entry))]
-    if (data.count % 1).any() or data.pseudo_failures:
-        raise UncalibratedError("it simulates units, and so needs whole counts")
-    design: Design
-    if (data.exact | data.survived).all():
-        if data.units > _MOST_UNITS:
-            note = f", on {_MOST_UNITS} of the units, drawn at random"
-            data, params = _subsample(model, params, data, random)
-        design = Timed(model, params, data)
-    elif data.exact.any() or data.truncated or data.right_truncated:
-        raise UncalibratedError("how these intervals, times or truncation arose cannot be imitated")
-    else:
-        design = Inspected(model, params, data)
+    data = watched(data)
+    timed = is_timed(data)
+    if timed and data.units > _MOST_UNITS:
+        note = f", on {_MOST_UNITS} of the units, drawn at random"
+        data, params = _subsample(model, params, data, random)
     if data.failures < len(model.free) + 3:
         raise UncalibratedError(f"{data.failures:g} failures are too few to show a misfit{note}")
-    statistic = float(design.distance(design.observed, params)[0])
-    size = max(1, min(_AT_ONCE, _CELLS_AT_ONCE // design.observed.lower.size))
+    design = (Residuals if timed else Counts)(model, params, data)
+    statistic = design.statistic
+    size = max(
+        1, min(_AT_ONCE, replicates + 1, _CELLS_AT_ONCE // len(design.imitation.table.lower))
+    )
     parts = []
     for _ in range(math.ceil(replicates / size)):
-        tables = design.draw(random, size)
-        refitted, usable = _refitted(model, params, data, tables)
-        parts.append(np.where(usable, design.distance(tables, refitted), np.nan))
+        parts.append(
+            np.fmin.reduce([_distances(model, design, x) for x in design.draw(random, size)])
+        )
         if len(lost := np.isnan(np.concatenate(parts))) >= 50 and lost.mean() > _MOST_LOST:
             raise UncalibratedError(f"{lost.mean():.0%} of the simulated data sets have no MLE")
     others = np.concatenate(parts)[:replicates]
@@ -148,6 +142,12 @@ def _subsample(
         return some, estimate(some, model, "newton", params, 0).record.params
     except NoMLEError:
         raise UncalibratedError(f"it takes {_MOST_UNITS} units, among which too few fail") from None
+
+
+def _distances(model: Model, design: Residuals | Counts, tables: Table) -> np.ndarray:
+    """Of each table from its own fit; NaN if it has none."""
+    refitted, usable = _refitted(model, design.params, design.data, tables)
+    return np.where(usable, design.distance(tables, refitted), np.nan)
 
 
 def _refitted(model: Model, params: Params, data: LifeData, tables: Table) -> tuple[Params, Any]:

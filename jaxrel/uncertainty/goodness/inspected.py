@@ -1,7 +1,4 @@
-"""Failures that were only found at inspections: on one schedule, or one inspection a unit."""
-
-from dataclasses import replace
-from typing import NamedTuple
+"""Failures that were only found at inspections: the distance of the counts from the fit's."""
 
 import numpy as np
 
@@ -9,112 +6,38 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
-from jaxrel.uncertainty.goodness.design import UncalibratedError, hazards, repeated, strata
+from jaxrel.uncertainty.imitation import Inspected, UncalibratedError
+from jaxrel.uncertainty.imitation.design import repeated
 
 _DENSE = 5
 """With fewer units than this to an inspection, the deviance says little."""
 
 
-class _Look(NamedTuple):
-    """One inspection of a cohort. Its two rows count those found failed and those that leave."""
-
-    row: int
-    start: float
-    end: float
-    joining: float
-    """The size of the cohort, at its first inspection."""
-    failed: float
-    leaving: float
-    last: bool
-
-
-class Inspected:
+class Counts:
     def __init__(self, model: Model, params: Params, data: LifeData) -> None:
-        once = not ((data.lower > 0) & ~data.survived).any()
-        looks = [
-            x for rows in strata(model, data) for x in (_once if once else _schedule)(data, rows)
-        ]
+        self.params, self.data, self.imitation = params, data, Inspected(model, params, data)
+        looks = self.imitation.looks
         if len(looks) <= len(model.free):
             raise UncalibratedError("the model has as many parameters as the data have counts")
-        rows, starts, ends, _, failed, leaving, _ = map(np.array, zip(*looks))
-        cells = data._but(
-            np.repeat(rows, 2),
-            lower=np.column_stack([starts, ends]).ravel(),
-            upper=np.column_stack([ends, ends + np.inf]).ravel(),
-            count=np.column_stack([failed, leaving]).ravel(),
-        )
-        self.model, self.params, self.looks = model, params, looks
-        self.table = model.table(cells).padded()
-        self.observed = repeated(self.table, 1)
-        self.sparse = once and data.units < _DENSE * len(looks)
+        self.sparse = self.imitation.once and data.units < _DENSE * len(looks)
         self.name = "distance of the cumulative failures" if self.sparse else "deviance"
+        self.statistic = float(self.distance(repeated(self.imitation.table, 1), params)[0])
 
-    def _chances(self, params: Params, count: int) -> np.ndarray:
-        """Of being found failed at each look, for a unit that is still there."""
-        at = hazards(self.model, params, self.table.stress, np.tile(self.table.lower, (count, 1)))
-        at = at[:, : 2 * len(self.looks)]
-        return np.nan_to_num(-np.expm1(at[:, ::2] - at[:, 1::2]), nan=1.0)
-
-    def draw(self, random: np.random.Generator, count: int) -> Table:
-        chances, counts = (
-            self._chances(self.params, count)[0],
-            np.zeros((count, len(self.table.count))),
-        )
-        running = np.zeros(count, int)
-        for i, look in enumerate(self.looks):
-            running += int(look.joining)
-            failed = random.binomial(running, max(chances[i], 0.0))
-            leaving = np.minimum(running - failed, np.inf if look.last else look.leaving).astype(
-                int
-            )
-            counts[:, 2 * i], counts[:, 2 * i + 1] = failed, leaving
-            running -= failed + leaving
-        return replace(repeated(self.table, count), count=counts)
+    def draw(self, random: np.random.Generator, count: int) -> list[Table]:
+        return [self.imitation.draw(random, count)]
 
     def distance(self, tables: Table, params: Params) -> np.ndarray:
-        counts = tables.count[:, : 2 * len(self.looks)]
+        looks = self.imitation.looks
+        counts = tables.count[:, : 2 * len(looks)]
         failed, gone = counts[:, ::2], counts[:, ::2] + counts[:, 1::2]
-        there = np.cumsum([x.joining for x in self.looks]) - np.cumsum(gone, axis=1) + gone
-        chances = np.clip(self._chances(params, len(counts)), 1e-300, 1 - 1e-16)
+        there = np.cumsum([x.joining for x in looks]) - np.cumsum(gone, axis=1) + gone
+        chances = np.clip(self.imitation.chances(params, len(counts)), 1e-300, 1 - 1e-16)
         if self.sparse:
             order = np.argsort(chances, axis=1, kind="stable")
             excess = np.cumsum(np.take_along_axis(failed - there * chances, order, 1), axis=1)
-            return (np.take_along_axis(there, order, 1) * excess**2).sum(axis=1) / there[
-                0
-            ].sum() ** 2
+            squares = np.take_along_axis(there, order, 1) * excess**2
+            return squares.sum(axis=1) / there[0].sum() ** 2
         from scipy.special import xlogy
 
         pairs = (failed, there * chances), (there - failed, there * (1 - chances))
         return 2 * np.sum([xlogy(x, x) - xlogy(x, mean) for x, mean in pairs], axis=(0, 2))
-
-
-def _tally(data: LifeData, rows: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    index = np.searchsorted(times, np.where(data.survived, data.lower, data.upper)[rows])
-    count, survived = data.count[rows], data.survived[rows]
-    return np.bincount(index, count * ~survived, len(times)), np.bincount(
-        index, count * survived, len(times)
-    )
-
-
-def _once(data: LifeData, rows: np.ndarray) -> list[_Look]:
-    times = np.unique(np.where(data.survived, data.lower, data.upper)[rows])
-    found = zip(times, *_tally(data, rows, times))
-    return [_Look(rows[0], 0.0, t, dead + alive, dead, alive, True) for t, dead, alive in found]
-
-
-def _schedule(data: LifeData, rows: np.ndarray) -> list[_Look]:
-    edges = np.unique([0.0, *data.lower[rows], *data.upper[rows]])
-    edges, spans = edges[edges < np.inf], rows[~data.survived[rows]]
-    if (
-        np.searchsorted(edges, data.upper[spans]) - np.searchsorted(edges, data.lower[spans]) > 1
-    ).any():
-        raise UncalibratedError(
-            "the units were inspected at different times, and the data do not say when the others "
-            "would have been"
-        )
-    failed, leaving = _tally(data, rows, edges[1:])
-    size = data.count[rows].sum()
-    return [
-        _Look(rows[0], start, end, size * (start == 0), dead, alive, end == edges[-1])
-        for start, end, dead, alive in zip(edges, edges[1:], failed, leaving)
-    ]

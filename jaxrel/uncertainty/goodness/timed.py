@@ -4,120 +4,136 @@ A unit's residual is the fitted cumulative hazard of its life, given its stress,
 If the model is right, the residuals are a censored sample of the standard exponential.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
+from jaxrel.errors import NoMLEError
+from jaxrel.fitting.estimation import estimate
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
-from jaxrel.uncertainty.goodness.design import given_cutoff, hazards, lives, repeated, strata
-from jaxrel.uncertainty.nonparametric import empirical
+from jaxrel.uncertainty.goodness.cells import ROUNDINGS, Cells, mostly_tied
+from jaxrel.uncertainty.imitation import Timed, UncalibratedError
+from jaxrel.uncertainty.imitation.design import (
+    given_cutoff,
+    hazards,
+    repeated,
+    tested_apart,
+    window,
+)
+
+_TOO_FEW = "the failures have too few distinct times"
+_USUAL = 2.0
+"""Data are simulated as rounded to the nearest, unless that loses this much log-likelihood."""
 
 
-class Timed:
+class _Reading(NamedTuple):
+    """The data, by one way of rounding."""
+
+    cells: Cells
+    recorded: LifeData
+    celled: LifeData
+    params: Params
+    distance: float
+    loglik: float = 0.0
+
+
+class Residuals:
+    """Where most times are tied, the data do not say whether they were rounded to the nearest
+    value, up or down. The distance is then the least of the three, for simulated data too.
+    """
+
     name = "weighted Cramér-von Mises distance"
 
     def __init__(self, model: Model, params: Params, data: LifeData) -> None:
-        units = data[np.repeat(np.arange(len(data)), data.count.astype(int))]
-        self.model, self.params = model, params
-        self.units = units._but(lower=np.maximum(units.lower, units.entry), count=None)
-        self.table = model.table(self.units).padded()
-        self.observed = repeated(self.table, 1)
-        groups = strata(model, self.units)
-        self.groups = groups if len(self.units) >= 3 * len(groups) else [np.arange(len(units))]
-        self.uniform = self.groups is groups and not self.table.is_truncated
-        self.step = _rounding(self.units.lower[self.units.exact])
-
-    def _window(self, params: Params, like: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The hazard at entry, and the chance of failing from then to the cutoff."""
-        table = self.table
-
-        def at(times: np.ndarray) -> np.ndarray:
-            return hazards(self.model, params, table.stress, np.broadcast_to(times, like.shape))
-
-        start = np.zeros(()) if table.entry is None else at(table.entry)
-        if self.model.below_zero:  # Only positive lives are ever recorded.
-            start = np.maximum(start, at(np.full((), 1e-12 * table.lower.max())))
-        return start, np.ones(()) if table.cutoff is None else -np.expm1(start - at(table.cutoff))
-
-    def draw(self, random: np.random.Generator, count: int) -> Table:
-        units, tables = self.units, repeated(self.table, count)
-        own, ends = random.exponential(size=tables.lower.shape), np.full(tables.lower.shape, np.inf)
-        stopped = [rows for rows in self.groups if self.uniform and _stops_at_failures(units[rows])]
-        ties = [_in_order(units, rows, own) for rows in stopped]
-        for rows in self.groups:
-            if not any(rows is other for other in stopped):
-                ends[:, rows] = _censoring(units[rows], random, count)
-        start, chance = self._window(self.params, own)
-        own = np.where(chance < 1, -np.log1p(chance * np.expm1(-own)), own)
-        times = lives(self.model, self.params, self.table.stress, start + own)
-        if self.step:
-            times = np.maximum(np.round(times / self.step), 1) * self.step
-        times = np.array(
-            np.clip(times, tables.entry, tables.cutoff) if tables.is_truncated else times
+        times = np.where(data.exact, data.count, 1).astype(int)
+        count = np.repeat(np.where(data.exact, 1.0, data.count), times)
+        data = data._but(np.repeat(np.arange(len(data)), times), count=count)
+        self.model, self.groups = model, tested_apart(model, data)
+        if len(np.unique(data.lower[data.exact])) <= max(len(model.free), 1):
+            raise UncalibratedError(_TOO_FEW)
+        cells = Cells.of(data, self.groups)
+        if len(cells.values):
+            self.readings = list(self._as_rounded(cells, params, data))
+        else:
+            self.readings = [self._read(cells, data, data, params)]
+        if not self.readings:
+            raise UncalibratedError("with the tied times taken as rounded, there is no MLE")
+        self.statistic = min(x.distance for x in self.readings)
+        self.cells, recorded, self.data, self.params, *_ = max(
+            self.readings, key=lambda x: x.loglik + _USUAL * (x.cells.share == ROUNDINGS[0])
         )
-        failed = (times <= ends) & (times < 1e200)
-        lower = np.where(failed, times, np.where(ends < np.inf, ends, units.lower.max()))
-        for survivors in ties:
-            failed[:, survivors] = False
-        return replace(tables, lower=lower, upper=np.where(failed, lower, np.inf))
+        may_wait = not np.isin(data.lower[data.survived], cells.values).any()
+        self.imitation = Timed(model, self.params, recorded, may_wait=may_wait)
+
+    def _read(self, cells: Cells, recorded: LifeData, celled: LifeData, params: Params) -> _Reading:
+        distance = self.distance(repeated(self.model.table(celled).padded(), 1), params)
+        return _Reading(cells, recorded, celled, params, float(distance[0]))
+
+    def _as_rounded(self, cells: Cells, params: Params, data: LifeData) -> Iterator[_Reading]:
+        for share in ROUNDINGS if mostly_tied(data) else ROUNDINGS[:1]:
+            own = cells._replace(share=share)
+            recorded, celled = own.recorded(data, self.groups)
+            kinds = len(np.unique(celled.upper[~celled.survived]))
+            if kinds <= len(self.model.free) and not self.model.stresses:
+                raise UncalibratedError(_TOO_FEW)
+            try:
+                fit = estimate(celled, self.model, "newton", params, 0).record
+            except NoMLEError:
+                continue
+            if fit.status in ("global", "local"):
+                yield self._read(own, recorded, celled, fit.params)._replace(loglik=fit.loglik)
+
+    def draw(self, random: np.random.Generator, count: int) -> list[Table]:
+        """The same data sets, in each reading."""
+        tables = self.imitation.draw(random, count, positive=True)
+        if not len(self.cells.values):
+            return [tables]
+        return [self.cells.rounded(tables, x.cells) for x in self.readings]
 
     def distance(self, tables: Table, params: Params) -> np.ndarray:
-        start, chance = self._window(params, tables.lower)
-        residuals = hazards(self.model, params, self.table.stress, tables.lower) - start
-        residuals = given_cutoff(residuals, chance)
-        size = len(self.units)
-        failed = (tables.upper < np.inf)[:, :size]
-        residuals = np.clip(np.nan_to_num(residuals[:, :size], nan=36.0), 1e-15, 36.0)
-        order = np.argsort(residuals * (1 - 1e-12 * failed), axis=1)
-        failed, residuals = (np.take_along_axis(x, order, 1) for x in (failed, residuals))
-        after = np.cumprod(1 - failed / np.arange(size, 0, -1), axis=1)
+        failed = (tables.upper < np.inf) & (tables.count > 0)
+        fitted = np.clip(np.nan_to_num(self._survivals(tables, params)), 2e-16, 1 - 1e-15)
+        order = np.argsort(np.log(fitted) * (1e-12 * failed - 1), axis=1)
+        failed, fitted, count = (
+            np.take_along_axis(x, order, 1) for x in (failed, fitted, tables.count)
+        )
+        at_risk = np.maximum(np.cumsum(count[:, ::-1], axis=1)[:, ::-1], 1.0)
+        after = np.cumprod(1 - failed / at_risk, axis=1)
         seen = (after + np.column_stack([np.ones(len(after)), after[:, :-1]])) / 2
-        fitted = np.exp(-residuals)
         # Both tails weigh more, whether it is the data or the model that is sparse there.
-        weights = np.where(failed, seen * (1 - seen) * fitted * -np.expm1(-residuals), 1.0) ** -0.5
+        weights = np.where(failed, seen * (1 - seen) * fitted * (1 - fitted), 1.0) ** -0.5
         return (failed * weights * (seen - fitted) ** 2).sum(axis=1)
 
+    def _survivals(self, tables: Table, params: Params) -> np.ndarray:
+        """exp(-residual) of each row. The failures of one cell are spread evenly over it."""
+        table = jax.tree.map(lambda column: column[0], tables)
+        start, chance = window(self.model, params, table, len(tables.lower), positive=True)
 
-def _rounding(times: np.ndarray) -> float:
-    """The step to which times were rounded, if that has tied many of them; else 0."""
-    distinct = np.unique(times)
-    if not 1 < len(distinct) < 0.95 * len(times):
-        return 0.0
-    for step in np.diff(distinct).min() / np.arange(1, 101):
-        if np.abs(distinct / step - np.round(distinct / step)).max() < 1e-4:
-            return float(step)
-    return 0.0
+        def at(times: np.ndarray) -> np.ndarray:
+            hazard = hazards(self.model, params, table.stress, times) - start
+            return np.exp(-given_cutoff(np.maximum(hazard, 0.0), chance))
 
-
-def _stops_at_failures(units: LifeData) -> bool:
-    """Type II, or progressive: every survivor left at the moment of a failure."""
-    left = units.lower[units.survived]
-    return bool(len(left)) and bool(np.isin(left, units.lower[units.exact]).all())
-
-
-def _in_order(units: LifeData, rows: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Turns these rows' variates into the hazards of the same plan, and returns its survivors."""
-    rows = rows[np.lexsort((units.survived[rows], units.lower[rows]))]
-    gaps = own[:, rows] * units.exact[rows] / np.arange(len(rows), 0, -1)
-    own[:, rows] = np.cumsum(gaps, axis=1)
-    return rows[units.survived[rows]]
+        early = at(tables.lower)
+        if not tables.intervals:
+            return early
+        celled = (tables.lower < tables.upper) & (tables.upper < np.inf) & (tables.count > 0)
+        late = np.where(celled, at(tables.upper), early)
+        return early + (late - early) * _places(np.where(celled, early + late, -1.0))
 
 
-def _censoring(units: LifeData, random: np.random.Generator, count: int) -> np.ndarray:
-    """A survivor keeps its time. A failure's is drawn from those of the units that outlasted it.
-
-    This is the conditional bootstrap of Davison and Hinkley (1997), algorithm 7.3.
-    """
-    if not units.survivors:
-        return np.full((count, len(units)), np.inf)
-    watched = units.lower - units.entry
-    # A failure that ties with a survivor came first.
-    ages = np.maximum(watched, 1e-300) * (1 - 1e-12 * units.exact)
-    times, ended, *_ = empirical(LifeData.right_censored(ages, units.survived))
-    before = np.append(0.0, ended)[np.searchsorted(times, ages)]
-    drawn = np.searchsorted(ended, before + (1 - before) * random.random((count, len(units))))
-    ends = units.entry + np.where(units.survived, watched, np.append(times, np.inf)[drawn])
-    return np.where(units.cutoff < np.inf, np.inf, ends)
+def _places(keys: np.ndarray) -> np.ndarray:
+    """For the i-th of m equal keys in a row, (i - 1/2) / m."""
+    order, position = np.argsort(keys, axis=1, kind="stable"), np.arange(keys.shape[1])
+    ordered = np.take_along_axis(keys, order, 1)
+    changes = np.diff(ordered, axis=1, prepend=np.nan, append=np.nan) != 0
+    begins, ends = changes[:, :-1], changes[:, 1:]
+    first = np.maximum.accumulate(np.where(begins, position, 0), axis=1)
+    last = np.minimum.accumulate(np.where(ends, position, len(position))[:, ::-1], axis=1)[:, ::-1]
+    places = np.empty(keys.shape)
+    np.put_along_axis(places, order, (position - first + 0.5) / (last - first + 1), 1)
+    return places

@@ -1,0 +1,143 @@
+"""Tied failure times, as what they are: the cells between recorded values.
+
+No one grid is sought. A time that several failures share stands for all that lies nearer to it than
+to its neighbours. Where two such times are further apart than the recorded values nearby, the gap
+holds further cells, which are empty or have a lone failure.
+"""
+
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.table import Table
+
+ROUNDINGS = (0.5, 0.0, 1.0)
+"""How far a cell reaches towards the next value, if times are rounded to the nearest, up, down."""
+
+_NEARBY = 4
+"""The step is judged from so many recorded values on each side."""
+_MOST_CELLS = 40
+"""In one gap. Beyond that its times are as good as exact."""
+_IMPLAUSIBLE = 10.0
+"""No cells are put in a gap if they should then have held this many more failures."""
+
+
+def mostly_tied(data: LifeData) -> bool:
+    counts = _recorded(data)[1]
+    return bool(counts[counts > 1].sum() > counts.sum() / 2)
+
+
+def _recorded(data: LifeData) -> tuple[np.ndarray, np.ndarray]:
+    times, index = np.unique(data.lower[data.exact], return_inverse=True)
+    return times, np.bincount(index, data.count[data.exact])
+
+
+def _anchors(data: LifeData, groups: list[np.ndarray]) -> np.ndarray:
+    """Of the recorded values, the positions of those that surely have cells."""
+    times, counts = _recorded(data)
+    chosen = counts > 1
+    if mostly_tied(data):
+        # The outermost are among them, unless one lies within the cell of its tied neighbour.
+        tied = times[chosen]
+        steps = np.diff(tied)[[0, -1]] if len(tied) > 1 else (0.0, 0.0)
+        chosen[0] |= tied[0] - times[0] > min(steps[0], np.median(np.diff(times[:9]))) / 2
+        chosen[-1] |= times[-1] - tied[-1] > min(steps[1], np.median(np.diff(times[-9:]))) / 2
+        chosen |= np.isin(times, [data.lower[x].max() for x in groups if data.survived[x].any()])
+    return np.flatnonzero(chosen)
+
+
+def _cells_across(times: np.ndarray, counts: np.ndarray, left: int, right: int) -> int:
+    """The number of steps from one anchor to the next."""
+    step = np.quantile(np.diff(times[max(left - _NEARBY, 0) : right + _NEARBY + 1]), 0.4)
+    steps = max(round((times[right] - times[left]) / step), 1)
+    missing = ((counts[left] + counts[right]) / 2 - 2) * (steps - 1) - (right - left - 1)
+    return steps if missing < _IMPLAUSIBLE else right - left if right - left > 3 else 1
+
+
+class Cells(NamedTuple):
+    values: np.ndarray
+    """The time that stands for each cell, in order."""
+    before: np.ndarray
+    """Each one's neighbour below; NaN if the cell holds all that came earlier."""
+    after: np.ndarray
+    share: float = 0.5
+
+    @classmethod
+    def of(cls, data: LifeData, groups: list[np.ndarray]) -> "Cells":
+        (times, counts), anchors = _recorded(data), _anchors(data, groups)
+        if not len(anchors):
+            return cls(*np.zeros((3, 0)))
+        first, last = anchors[[0, -1]]
+        values, below, above = [times[first]], [np.nan], []
+        for left, right in itertools.pairwise(anchors):
+            steps = _cells_across(times, counts, left, right)
+            new = np.linspace(times[left], times[right], steps + 1 if steps <= _MOST_CELLS else 2)
+            values += list(new[1:])
+            for widths in (below, above):
+                widths += [(times[right] - times[left]) / steps] * (len(new) - 1)
+        # Outside the anchors, a lone failure is a neighbour, but not a nearer one than the inner.
+        inner = (above[0], below[-1]) if above and mostly_tied(data) else (0.0, 0.0)
+        if first or counts[0] == 1:
+            below[0] = max(inner[0], times[first] - times[max(first - 1, 0)])
+        # Past the last failure, the step may have grown, as that of significant figures does.
+        beyond = times[last + 1] - times[last] if last + 1 < len(times) else 0.1 * times[last]
+        above.append(max(inner[1], beyond))
+        return cls(np.array(values), np.subtract(values, below), np.add(values, above))
+
+    @property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first cell holds all that came earlier, as where 0 is recorded as one step."""
+        lower = np.fmax(self.before + self.share * (self.values - self.before), 0.0)
+        upper = self.values + self.share * (self.after - self.values)
+        return lower, np.minimum(upper, np.append(lower[1:], np.inf))
+
+    def holding(self, times: np.ndarray) -> np.ndarray:
+        """The cell in which each true time lies, or -1."""
+        lower, upper = self.edges
+        index = np.searchsorted(lower, times) - 1
+        return np.where((index >= 0) & (times <= upper[index]), index, -1)
+
+    def recorded(self, data: LifeData, groups: list[np.ndarray]) -> tuple[LifeData, LifeData]:
+        """The data with their recorded times, and with their cells.
+
+        Where a group's test ends within a cell, the data do not say whether rounding or stopping
+        came first, nor how far the cell reaches. So the group is taken to have been stopped where
+        that cell begins.
+        """
+        index, (lower, upper) = self._replace(share=0.5).holding(data.lower), self.edges
+        stopped = np.zeros(len(data), bool)
+        for rows in groups * (not data.right_truncated):
+            last = index[rows[data.lower[rows].argmax()]]
+            within = rows[index[rows] == last]
+            stopped[within] = last >= 0 and lower[last] > 0 and data.count[within].sum() > 1
+        start = np.maximum(lower[index], data.entry)
+        end = np.minimum(upper[index], data.cutoff)
+        timed = data._but(
+            lower=np.where(stopped, start, data.lower), upper=np.where(stopped, np.inf, data.upper)
+        )
+        tied = timed.exact & (index >= 0) & (start < end)
+        return timed, timed._but(
+            lower=np.where(tied, start, timed.lower), upper=np.where(tied, end, timed.upper)
+        )
+
+    def rounded(self, tables: Table, reading: "Cells") -> Table:
+        """Simulated tables, in which a failure in one of these cells is known only by that cell,
+        and the cells then have the edges of `reading`.
+        """
+        index, (lower, upper) = self.holding(tables.lower), reading.edges
+        failed = tables.upper < np.inf
+        tied = failed & (index >= 0)
+        start = np.where(tied, lower[index], tables.lower)
+        if reading.share != self.share:  # A test that is stopped at an edge moves with it.
+            edge = np.minimum(np.searchsorted(self.edges[0], start), len(lower) - 1)
+            start = np.where(~failed & (self.edges[0][edge] == start), lower[edge], start)
+        end = np.where(tied, upper[index], tables.upper)
+        if tables.cutoff is not None:
+            end = np.minimum(end, tables.cutoff)
+        if tables.is_truncated:  # In another reading, a cell may lie outside a unit's window.
+            empty = tied & (end <= np.maximum(start, 0.0 if tables.entry is None else tables.entry))
+            start, end = (np.where(empty, tables.lower, x) for x in (start, end))
+        return replace(tables, lower=start, upper=end, intervals=True)

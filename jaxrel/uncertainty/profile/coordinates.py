@@ -1,0 +1,54 @@
+"""Coordinates in which a search cannot leave the range that the data allow."""
+
+from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.models.base import Model
+from jaxrel.runtime.numerics import Array, Params
+
+
+class Ranges(NamedTuple):
+    """For each free parameter's link, a wall above it or a floor below it, if it has either."""
+
+    wall: Array
+    floor: Array
+    unit: Array
+    """A distance from the wall or floor that changes the distribution noticeably."""
+
+    @classmethod
+    def none(cls, size: int) -> "Ranges":
+        return cls(np.full(size, np.inf), np.full(size, -np.inf), np.ones(size))
+
+    @property
+    def limited(self) -> np.ndarray:
+        return np.isfinite(self.wall) | np.isfinite(self.floor)
+
+    def link(self, point: Array, xp: ModuleType = np) -> Array:
+        above = self.floor + self.unit * xp.logaddexp(point, 0.0)
+        below = self.wall - self.unit * xp.exp(-point)
+        return xp.where(self.wall < np.inf, below, xp.where(self.floor > -np.inf, above, point))
+
+    def point(self, link: np.ndarray, margin: float) -> np.ndarray:
+        """The inverse of `link`, once that is at least `margin` units inside its range."""
+        gap = np.maximum(np.minimum(self.wall - link, link - self.floor) / self.unit, margin)
+        inside = np.where(self.wall < np.inf, -np.log(gap), gap + np.log(-np.expm1(-gap)))
+        return np.where(self.limited, inside, link)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Place:
+    """A chart about one point. For many, `point` and `basis` have a leading axis."""
+
+    point: Array
+    basis: Array
+    ranges: Ranges | None = None
+
+    def params(self, model: Model, u: Array) -> Params:
+        point = self.point + (self.basis * u[None, :]).sum(axis=1)
+        return model.unlink(point if self.ranges is None else self.ranges.link(point, jnp), jnp)

@@ -1,0 +1,199 @@
+"""A fit's likelihood, prepared for finding its highest point at any value of a quantity."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel.data.summaries import occupied
+from jaxrel.fitting.existence import examine
+from jaxrel.fitting.limits import Approach, approaches
+from jaxrel.fitting.record import Record
+from jaxrel.fitting.surface import Surface
+from jaxrel.fitting.thresholds import Threshold, thresholds
+from jaxrel.models import domains
+from jaxrel.runtime.numerics import Params
+from jaxrel.uncertainty.profile.ascent import along_profile, ascend
+from jaxrel.uncertainty.profile.constraints import Constraint
+from jaxrel.uncertainty.profile.coordinates import Ranges
+from jaxrel.uncertainty.profile.evaluation import Evaluator
+from jaxrel.uncertainty.quantities import Quantity
+
+_MARGIN = 1e-4
+"""Nearer to the end of a range, a start would not feel the slope that leads away from it."""
+_MOST_STARTS = 12
+_MOST_KINKS = 8
+
+
+class Top(NamedTuple):
+    """The highest point that a search found."""
+
+    link: np.ndarray
+    height: float
+    """-inf if it found none."""
+    settled: bool
+
+
+class Region:
+    """Spikes are left out, as they are from the estimate. So a three-parameter Weibull keeps a
+    shape of 1 or more. Elsewhere, an ascent that never settles is taken to be on a spike.
+    """
+
+    def __init__(self, fit: Record, finite_mean: bool = False) -> None:
+        # Only a renamed model's own parameters can keep to the intervals that it gives them.
+        bounded = any(domain not in domains.NAMED for domain in fit.model.domains.values())
+        self.fit, self.model = fit, fit.model if bounded else fit.model.plain
+        self.renamed = self.model is not fit.model
+        model, data = self.model, fit.data if fit.model.bare else occupied(fit.data)
+        self.surface = Surface(model, data)
+        self.concave = model.kind == "linear" and examine(model, data)
+        self.params = self.own(fit.scalars)
+        self.thresholds = thresholds(model, data)
+        self.floors = {
+            x.member.names["shape"]: 1.0
+            for x in self.thresholds
+            if x.spike and self.params.get(x.member.names.get("shape", ""), 0.0) > 1
+        }
+        floored = all(
+            x.member.names.get("shape") in self.floors for x in self.thresholds if x.spike
+        )
+        self.has_spikes = (
+            model.definition() is None
+            or bool(model.components or getattr(model, "unseen", ()))
+            or not (floored or model.kinked)
+        )
+        if finite_mean:
+            self.floors |= self.floors_of_mean
+        self.ranges = self._ranges()
+        self.evaluator = Evaluator.of_table(model, self.surface.table, self.ranges)
+        self.estimate = Top(model.link(self.params), fit.loglik, True)
+        if fit.status == "approximate":
+            self.estimate = self._highest(None, [self.estimate.link])
+
+    def own(self, params: Params) -> Params:
+        found = self.fit.model.to_base(params) if self.renamed else params
+        return {name: float(value) for name, value in found.items()}
+
+    def fit_link(self, link: np.ndarray) -> np.ndarray:
+        """As a link of the fit's own model."""
+        model = self.fit.model
+        return model.link(model.from_base(self.model.unlink(link))) if self.renamed else link
+
+    @cached_property
+    def floors_of_mean(self) -> dict[str, float]:
+        """Past any of these the mean is infinite. Competing modes make up for one another."""
+        members = [] if self.model.modes else self.model.members()
+        found = {x.names[k]: end for x in members for k, end in x.family.finite_mean.items()}
+        return {name: end for name, end in found.items() if name in self.model.free}
+
+    def _ranges(self) -> Ranges:
+        model, ranges = self.model, Ranges.none(len(self.model.free))
+        sizes = np.linalg.norm(model.basis(self.params, self.surface.sample), axis=1)
+        for threshold in self.thresholds:
+            at = model.free.index(threshold.name)
+            ranges.wall[at], ranges.unit[at] = threshold.wall, threshold.width
+        for name in self.floors.keys() & set(model.free):
+            at = model.free.index(name)
+            ranges.floor[at] = domains.linked(model.domains[name], self.floors[name])
+            ranges.unit[at] = sizes[at]
+        return ranges
+
+    @cached_property
+    def approaches(self) -> list[Approach]:
+        if self.model.bare or self.model.components:
+            return []
+        return approaches(self.surface, self.params, self.estimate.height)
+
+    @cached_property
+    def landmarks(self) -> list[Top]:
+        """Other high points: the other maxima, and the way to each limit."""
+        others = [
+            (self.own(self.fit.model.scalars(x.params)), x.loglik)
+            for x in self.fit.other_maxima
+            if not x.spike and x.loglik <= self.estimate.height
+        ]
+        others += [(x.params, x.loglik) for way in self.approaches for x in way.path]
+        return [Top(self.model.link(params), height, True) for params, height in others]
+
+    @cached_property
+    def _starts(self) -> list[np.ndarray]:
+        model, centre = self.model, self.estimate.link
+        if self.surface.long and self.concave:
+            return [centre]
+        failures = 9.0 if model.bare else self.surface.data.failures
+        moves = np.random.default_rng(0).normal(size=(2 - self.concave, len(centre)))
+        moves = (
+            moves @ model.basis(self.params, self.surface.sample).T / max(failures / 9, 1) ** 0.5
+        )
+        found = [centre, *(centre + moves), *(centre - moves)]
+        found += [x.link for x in self.landmarks if x.height > self.estimate.height - 30]
+        if not (self.concave or model.components):
+            rough = [x for x in model.starts(self.surface.sample) if not model.outside_domain(x)]
+            found += [model.link(x) for x in rough[:: math.ceil(len(rough) / _MOST_STARTS) or 1]]
+        if self.ranges.limited.any():
+            found.append(np.where(self.ranges.limited, self.ranges.link(self._corner), centre))
+        return found
+
+    @property
+    def _corner(self) -> np.ndarray:
+        return np.where(self.ranges.wall < np.inf, 6.0, -4.0)
+
+    def constraint(self, quantity: Quantity, value: float) -> Constraint:
+        by_time = bool(self.thresholds) and self.model.kind in ("general", "shifted")
+        return Constraint.of(quantity, value, by_time, self.renamed)
+
+    def near(self, constraint: Constraint, start: Top) -> Top:
+        """By one ascent, unless that does not settle."""
+        found = self._highest(constraint, [start.link])
+        return found if found.settled else self.best(constraint, start)
+
+    def best(self, constraint: Constraint, start: Top) -> Top:
+        """By ascents from all starts, and with a threshold held on each kink nearby."""
+        found = self._highest(constraint, [start.link, *self._starts])
+        for threshold in self.thresholds:
+            around = found if found.height > -np.inf else start
+            found = max(found, *self._at_kinks(constraint, threshold, around), found, key=_merit)
+        return found
+
+    def _at_kinks(self, constraint: Constraint, threshold: Threshold, start: Top) -> list[Top]:
+        at, kinks = self.model.free.index(threshold.name), threshold.kinks
+        if not len(kinks):
+            return []
+        nearest = np.argsort(np.abs(kinks - start.link[at]))[:_MOST_KINKS]
+        middles = (kinks + np.append(kinks[1:], threshold.wall)) / 2
+        middles = np.append(middles[nearest], kinks[0] - 0.05 * threshold.width)
+
+        def at_each(places: np.ndarray) -> list[np.ndarray]:
+            return [np.where(np.arange(len(start.link)) == at, x, start.link) for x in places]
+
+        return [
+            self._highest(constraint, at_each(kinks[nearest]), held=at),
+            self._highest(constraint, at_each(middles)),
+        ]
+
+    def _basis(self, link: np.ndarray, held: int | None) -> np.ndarray:
+        basis = self.model.basis(self.model.unlink(link), self.surface.sample)
+        limited = self.ranges.limited[:, None]
+        moving = np.arange(len(link))[:, None] != held
+        return np.where(limited, np.sign(basis), basis) * moving
+
+    def _highest(
+        self, constraint: Constraint | None, links: list[np.ndarray], held: int | None = None
+    ) -> Top:
+        margin = _MARGIN if held is None else 0.0
+        points = np.stack([self.ranges.point(link, margin) for link in links], axis=-1)
+        bases = np.stack([self._basis(link, held) for link in links], axis=-1)
+        asked = None if constraint is None else (self.fit.model, constraint)
+        if asked is not None:
+            points = along_profile(self.evaluator, asked, points, bases)
+        ends, heights, settled = ascend(self.evaluator, asked, points, bases)
+        if self.has_spikes:
+            passed_over = bool(self.model.components) & (heights > self.fit.loglik + 1e-3)
+            heights = np.where(settled & ~passed_over, heights, -np.inf)
+        found = zip(ends.T, heights.tolist(), (settled & (heights > -np.inf)).tolist())
+        return max((Top(self.ranges.link(end), *rest) for end, *rest in found), key=_merit)
+
+
+def _merit(top: Top) -> float:
+    return top.height + 1e-4 * top.settled

@@ -1,0 +1,73 @@
+"""Bounds from the likelihood ratio, with normal or with simulated critical values."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxrel.errors import NotApplicableError, warn
+from jaxrel.fitting.record import Record
+from jaxrel.uncertainty.calibration import MANY_FAILURES, calibrated_bound, check_regular
+from jaxrel.uncertainty.imitation import UncalibratedError
+from jaxrel.uncertainty.options import Options
+from jaxrel.uncertainty.profile.bounds import Bound, Profile
+from jaxrel.uncertainty.profile.region import Region
+from jaxrel.uncertainty.quantities import Quantity
+
+
+def by_likelihood_ratio(
+    fit: Record, quantities: list[Quantity], options: Options
+) -> tuple[np.ndarray, str]:
+    """The lower and the upper bounds, and a note. A side that was not asked for is NaN."""
+    region, notes = Region(fit), []
+    bounds = np.full((2, len(quantities)), np.nan)
+    try:
+        if options.method == "calibrated":
+            check_regular(region.model, fit.data)
+            if fit.data.failures >= MANY_FAILURES:
+                notes.append("with this many failures, the normal critical values hold")
+        for i, quantity in enumerate(quantities):
+            for side, bound in zip(options.signs, _bounds(region, quantity, options)):
+                bounds[int(side > 0), i] = bound.value
+                doubt = f"a bound is left open, since {bound.doubt}"
+                if bound.doubt and doubt not in notes:
+                    notes.append(doubt)
+                    warn(f"{fit.model.name}: {doubt}")
+    except UncalibratedError as reason:
+        raise NotApplicableError(
+            f"bounds cannot be calibrated here: {reason}. Use the method profile"
+        ) from None
+    return bounds, "; ".join(notes)
+
+
+def _bounds(region: Region, quantity: Quantity, options: Options) -> Iterator[Bound]:
+    if quantity.kind == "mean" and region.model.kind == "limited":
+        # It is infinite at any fraction below 1, so the likelihood says nothing of it.
+        yield from (Bound(side * math.inf, region.estimate) for side in options.signs)
+        return
+    floors = region.floors_of_mean if quantity.kind == "mean" else {}
+    profile = Profile(Region(region.fit, finite_mean=True) if floors else region, quantity)
+    for side in options.signs:
+        if side > 0 and any(_reaches(region, *floor, options) for floor in floors.items()):
+            yield Bound(math.inf, region.estimate)
+        else:
+            yield _bound(profile, side, options)
+
+
+def _reaches(region: Region, name: str, floor: float, options: Options) -> bool:
+    """Whether the data allow this parameter down to where the mean is infinite."""
+    if region.renamed:
+        region = Region(region.fit.in_plain_model())
+    model = region.model
+    parameter = Quantity("parameter", model.domains[name], model.parameters.index(name))
+    return _bound(Profile(region, parameter), -1.0, options).value <= floor
+
+
+def _bound(profile: Profile, side: float, options: Options) -> Bound:
+    if options.method == "calibrated":
+        return calibrated_bound(profile, side, 1 - options.tail, options.replicates, options.seed)
+    region, is_scale = profile.region, profile.quantity.is_positive_parameter
+    if region.model.kinked and region.surface.data.exact.any() and not is_scale:
+        # A threshold that a failure time bounds has a deviance of two degrees of freedom.
+        return profile.bound(side * math.sqrt(-2 * math.log1p(-options.level)))
+    return profile.bound(side * options.z)

@@ -1,0 +1,123 @@
+"""What holds of every model's fit: its errors, its options and the range of its bounds."""
+
+import functools
+import itertools
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxrel
+from jaxrel import DataError, DataWarning
+from jaxrel.results.fit import Fit
+from listed import FAMILY_MODELS, MODELS, sample_for
+
+STRUCTURES = [
+    ("accelerated", "weibull3"),
+    ("stepped", "lognormal"),
+    ("limited accelerated", "weibull"),
+    ("competing", "normal"),
+    ("competing accelerated", "weibull"),
+    ("mixed", "weibull"),
+    ("mixed by level", "exponential"),
+    ("renamed", "weibull"),
+]
+FITTED = [("alone", name) for name in FAMILY_MODELS] + STRUCTURES
+METHODS = ("profile", "calibrated", "bootstrap")
+
+
+@pytest.fixture(scope="module", params=FITTED, ids=" ".join)
+def fit(request):
+    with warnings.catch_warnings(), jaxrel.runtime.numerics.in_haste():
+        warnings.filterwarnings("ignore", ".*not the highest point", DataWarning)
+        return jaxrel.fit(sample_for(*request.param), MODELS[request.param])
+
+
+def questions(fit):
+    """Each method that returns an `Estimate`, with the range of its answer."""
+    at = dict.fromkeys(fit.model.stresses, 1.0)
+    lives = (-np.inf if fit.model.below_zero or fit.model.kinked else 0.0, np.inf)
+    name = fit.model.free[0]
+    low, high = jaxrel.models.domains.bounds(fit.model.domains[name])
+    found = [
+        (functools.partial(fit.quantile, 0.2, at), lives),
+        (functools.partial(fit.reliability, 40, at), (0, 1)),
+        (functools.partial(fit.mean, at), lives),
+        (
+            functools.partial(fit.interval, name),
+            (low, fit.data.upper.min() if name == "threshold" else high),
+        ),
+    ]
+    if fit.model.laws or fit.model.stresses:
+        found.append(
+            (functools.partial(fit.acceleration_factor, {"volts": 2}, {"volts": 1}), (0, np.inf))
+        )
+    return found
+
+
+def test_wald_errors_equal_finite_differences(fit):
+    if fit.status == "boundary":
+        assert fit.quantile(0.2).method == "profile"
+        return
+    names, errors = fit.model.free, np.sqrt(fit.covariance.diagonal())
+
+    def moved(steps):
+        params = {k: fit.params[k] + step for k, step in zip(names, steps)}
+        return Fit(**vars(fit) | {"params": params})
+
+    # Along the axes of the covariance, a unit step lowers the log-likelihood by 1/2.
+    axes = np.linalg.cholesky(fit.covariance / np.outer(errors, errors)).T * errors
+    pairs = [[moved(side * 1e-3 * axis) for side in (1, -1)] for axis in axes]
+    for pair in pairs:
+        heights = [jaxrel.log_likelihood(fit.model, x.params, fit.data) for x in pair]
+        assert 2 * fit.loglik - sum(heights) == pytest.approx(1e-6, rel=0.02)
+    for i, (ask, (low, high)) in enumerate(questions(fit)):
+        if (bounds := ask()).value == np.inf:
+            continue
+        link = (lambda x: x) if low < 0 else np.log
+        if high == 1:
+            link = (lambda x: -np.log(-np.log(x))) if i == 1 else stats.logistic.ppf
+        slopes = [
+            np.diff([link(questions(x)[i][0]().value) for x in pair]) / 2e-3 for pair in pairs
+        ]
+        error = (link(bounds.value) - link(bounds.lower)) / stats.norm.ppf(0.975)
+        assert error == pytest.approx(np.linalg.norm(slopes), rel=1e-3)
+
+
+def test_each_option_works_or_is_refused(fit, request):
+    asked = questions(fit)
+    turn = sum(map(ord, fit.model.name))
+    chosen = [(method, asked[(turn + i) % len(asked)]) for i, method in enumerate(METHODS)]
+    if request.config.getoption("exhaustive"):
+        chosen = list(itertools.product(METHODS, asked))
+    for method, (ask, (low, high)) in [*itertools.product(["wald"], asked), *chosen]:
+        how = {"method": method, "replicates": 39 if method == "bootstrap" else 199}
+        try:
+            both, lower, upper = (
+                ask(level=level, side=side, **how)
+                for level, side in ((0.8, "both"), (0.9, "lower"), (0.9, "upper"))
+            )
+        except DataError as error:
+            assert method == "calibrated" and "threshold, a mixture" in str(error)
+            continue
+        assert low <= both.lower <= both.value <= both.upper <= high
+        assert both.lower < both.upper or both.value == np.inf
+        assert (lower.upper, lower.upper_open, upper.lower, upper.lower_open) == (high, 1, low, 1)
+        if not fit.model.kinked:
+            assert (lower.lower, upper.upper) == pytest.approx((both.lower, both.upper), rel=1e-5)
+
+
+def test_modes_and_strange_options(fit):
+    for i, (ask, _) in enumerate(questions(fit)):
+        for options in (
+            {"side": "left"},
+            {"levle": 0.9},
+            {"mode": "c"},
+            {"mode": 3},
+            {"method": 1},
+        ):
+            with pytest.raises(DataError):
+                ask(**options)
+        if fit.model.modes and i != 3:
+            assert ask(mode="a") == ask(without="b") != ask()

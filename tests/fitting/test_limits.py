@@ -1,0 +1,110 @@
+"""The limits of families, and thresholds' maxima that lie away from the usual starts."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import jaxrel
+from helpers import fit_json
+from jaxrel import DataWarning, LifeData
+from jaxrel.fitting.estimation import estimate
+from jaxrel.fitting.limits import approaches
+
+TIMES = np.array([51.0, 63.5, 64.0, 77.0, 90.0, 101.0, 103.0, 181.0])
+
+
+def pareto(times):
+    index = 1 / np.log(times / times.min()).mean()
+    return stats.pareto.logpdf(times, index, scale=times.min()).sum()
+
+
+def fitted(law, **held):
+    return law.logpdf(TIMES, *law.fit(TIMES, **held)).sum()
+
+
+POWER_LAW = pareto(1 / TIMES) - 2 * np.log(TIMES).sum()
+LEVY = stats.levy.logpdf(TIMES, scale=1 / np.mean(1 / TIMES)).sum()
+HEIGHTS = {
+    "burr12": [fitted(stats.weibull_min, floc=0), pareto(TIMES)],
+    "generalized-gamma": [POWER_LAW, pareto(TIMES)],
+    "inverse-gaussian": [LEVY],
+    "birnbaum-saunders": [LEVY + 8 * np.log(0.5)],
+    "lognormal3": [fitted(stats.norm)],
+}
+
+
+@pytest.mark.parametrize("family", HEIGHTS)
+def test_each_limit_is_fitted_to_its_own_maximum(family, x64):
+    found = estimate(LifeData.complete(TIMES), family, "newton", None, 0)
+    heights = [x.height for x in approaches(found.surface, found.record.params, -np.inf)]
+    assert heights[: len(HEIGHTS[family])] == pytest.approx(HEIGHTS[family], abs=1e-5)
+
+
+@pytest.mark.parametrize("family", ["burr12", "generalized-gamma"])
+def test_a_higher_limit_is_named(family):
+    with pytest.warns(DataWarning, match="Pareto law"):
+        fit = jaxrel.fit(LifeData.complete(TIMES), family)
+    assert fit.loglik < pareto(TIMES) and f"rises to {pareto(TIMES):.4f}" in fit.message
+
+
+def test_units_that_enter_long_before_a_pareto_law_begins_change_nothing():
+    with pytest.warns(DataWarning, match=f"rises to {pareto(TIMES):.4f}"):
+        jaxrel.fit(LifeData(TIMES, TIMES, entry=0.1), "generalized-gamma")
+
+
+def test_under_a_stress_too():
+    times = np.r_[TIMES, TIMES / 3]
+    data = LifeData(times, times, stress={"volts": np.repeat([1, 2], 8)})
+    with pytest.warns(DataWarning, match="Pareto law"):
+        fit = jaxrel.fit(data, jaxrel.Accelerated("burr12", {"volts": "power"}))
+    height = float(re.findall(r"rises to (\S+)", fit.message)[0])
+    assert height == pytest.approx(pareto(TIMES) + pareto(TIMES / 3), abs=1e-4)
+
+
+def test_a_limit_that_is_lower_or_ruled_out_is_not_named():
+    model = jaxrel.fit(jaxrel.example("ball_bearings"), "burr12").model
+    assert "Beware" not in jaxrel.fit(LifeData.complete(TIMES), model.fix(power=0.3)).message
+
+
+def test_the_command_says_so(tmp_path):
+    (tmp_path / "times.csv").write_text("\n".join(["time", *map(str, TIMES)]))
+    (warning,) = fit_json(tmp_path / "times.csv", "--all-failed", "--model", "burr12")["warnings"]
+    assert "Pareto law" in warning
+
+
+def threshold_profile(data, threshold, start):
+    def loss(x):
+        law = stats.weibull_min(np.exp(x[0]), threshold, np.exp(x[1]))
+        return -data.count @ np.log(law.sf(data.lower) - law.sf(data.upper))
+
+    how = {"method": "Nelder-Mead", "options": {"fatol": 1e-11, "xatol": 1e-8}}
+    return -optimize.minimize(loss, np.log([start["shape"], start["scale"]]), **how).fun
+
+
+def assert_peak(fit, step):
+    at = fit.params["threshold"]
+    before, top, after = (threshold_profile(fit.data, at + x, fit.params) for x in (-step, 0, step))
+    assert top == pytest.approx(fit.loglik, abs=1e-7) and max(before, after) < top
+
+
+def test_a_threshold_may_peak_on_a_kink():
+    data = LifeData([0.5, 1, 1.3, 2, 3, 6], [1.4, 2, 3, 5, 9, 30], [6, 9, 5, 6, 4, 3])
+    fit = jaxrel.fit(data, "weibull3")
+    assert fit.status == "boundary" and fit.params["threshold"] in data.lower
+    assert np.isnan(fit.se["threshold"]) and fit.se["shape"] > 0
+    assert_peak(fit, 0.01)
+    life = fit.quantile(0.5)
+    assert life.method == "profile" and life.lower < life.value < life.upper < np.inf
+
+
+@pytest.mark.parametrize("family", ["burr12", "gamma", "inverse-gaussian", "weibull3"])
+def test_a_very_tight_sample_has_the_maximum_of_a_wider_one(family):
+    """As the spread vanishes, each family becomes one of location and scale."""
+    shape = stats.burr12(4, 3).ppf((np.arange(30) + 0.5) / 30)
+    heights = [
+        jaxrel.fit(LifeData.complete(7e3 * (1 + size * shape)), family).loglik + 30 * np.log(size)
+        for size in (1e-3, 1e-5)
+    ]
+    assert heights[0] == pytest.approx(heights[1], abs=0.02)
