@@ -11,7 +11,8 @@ class DataWarning(UserWarning):
 def warn(message: str) -> None:
     """A `DataWarning` that points at the user's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "jaxrel":
+    inner = "jaxrel", "numpy"  # The latter's `errstate` wraps some of our functions.
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in inner:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
 

@@ -85,7 +85,7 @@ def _with_causes(series: Series, rows: Rows, terms: Array) -> Array:
     return terms
 
 
-def _log_seen(lifetime: Lifetime, rows: Rows) -> Array:
+def log_seen(lifetime: Lifetime, rows: Rows) -> Array:
     """The log chance of being in the data at all."""
     entries, cutoffs = rows.entries, rows.cutoffs
     late = 0.0 if entries is None else jnp.where(entries.where, lifetime.log_sf(entries.time), 0.0)
@@ -101,7 +101,7 @@ def row_terms(lifetime: Lifetime, rows: Rows) -> Array:
     if rows.cause is not None:
         terms = _with_causes(cast(Series, lifetime.parts[0]), rows, terms)
     if rows.entries is not None or rows.cutoffs is not None:
-        terms -= _log_seen(lifetime, rows)
+        terms -= log_seen(lifetime, rows)
     return rows.count * jnp.where(rows.count > 0, terms, 0.0)
 
 

@@ -87,7 +87,7 @@ def families(
     rivals = [x for x in rivals if x.model != fit.model and x.status != "not_converged"]
     grid = np.geomspace(*ax.get_xlim(), 120)
     for colour, rival in enumerate(sorted(rivals, key=lambda x: x.aicc)[:_MOST_RIVALS], 3):
-        height = paper_for(fit.model)(1 - rival.reliability(grid).value)
+        height = paper_for(fit.model)(1 - rival._survival(grid))
         label = literal(f"{rival.model.name} (AICc {rival.aicc - fit.aicc:+.1f})")
         ax.plot(grid, height, lw=1.2, color=f"C{colour}", label=label)
     ax.legend(fontsize="small", loc="lower right")

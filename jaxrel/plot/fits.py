@@ -59,13 +59,20 @@ def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
     return np.geomspace(early / 1.5, late * 1.5, 120)
 
 
+def band_points(fit: Fit, grid: np.ndarray) -> np.ndarray:
+    """Where there is no standard error a band is the profile's, and is found at fewer points."""
+    if fit.status != "boundary" and not fit.model.plain.kinked:
+        return grid
+    return grid[np.unique(np.linspace(0, len(grid) - 1, 16).round().astype(int))]
+
+
 def _points(fit: Fit, group: _Group) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
     """Truncated data show only what lies between entry and cutoff; the model supplies the rest."""
     assert group.data is not None
     times, failed, positions, name = empirical(group.data)
     entry, cutoff = group.data.entry.min(), group.data.cutoff.max()
-    low = 1 - fit.reliability(entry, group.stress).value if entry > 0 else 0.0
-    high = 1 - fit.reliability(cutoff, group.stress).value if cutoff < np.inf else 1.0
+    low = 1 - fit._survival(entry, group.stress) if entry > 0 else 0.0
+    high = 1 - fit._survival(cutoff, group.stress) if cutoff < np.inf else 1.0
     failed, positions = low + (high - low) * failed, low + (high - low) * positions
     keep = np.unique(np.geomspace(1, max(len(times), 1), MOST_POINTS).round().astype(int) - 1)
     keep = keep if len(times) > MOST_POINTS else np.arange(len(times))
@@ -97,11 +104,12 @@ def probability(
     paper = paper_for(fit.model)
     scale = "linear" if _family(fit.model) in ("normal", "logistic", "sev") else "log"
     for group in _groups(fit, stress):
-        alive = fit.reliability(grid, group.stress, level=level)
-        ax.plot(grid, paper(1 - alive.value), color=group.colour, label=group.label)
+        failed = 1 - fit._survival(grid, group.stress)
+        ax.plot(grid, paper(failed), color=group.colour, label=group.label)
+        alive = fit.reliability(at := band_points(fit, grid), group.stress, level=level)
         band = paper(1 - alive.upper), paper(1 - alive.lower)
         name = None if fit.model.stresses else f"{100 * level:g}% band"
-        ax.fill_between(grid, *band, color=group.colour, alpha=0.13, linewidth=0, label=name)
+        ax.fill_between(at, *band, color=group.colour, alpha=0.13, linewidth=0, label=name)
         if group.data is not None and group.data.failures:
             times, _, positions, name = _points(fit, group)
             inside = positions < 1 - 1e-9
@@ -111,7 +119,7 @@ def probability(
             )
             seen += list(positions[inside])
     for colour, mode in enumerate(() if fit.model.stresses else fit.model.modes, 1):
-        alone = paper(1 - fit.reliability(grid, mode=mode).value)
+        alone = paper(1 - fit._survival(grid, mode=mode))
         ax.plot(grid, alone, "--", lw=1, color=f"C{colour}", label=literal(f"{mode} alone"))
     least, most = min(seen, default=0.1), max(seen, default=0.1)
     low, high = paper(min(least, 0.1) / 3), paper(min(4 * most, (1 + most) / 2))
@@ -154,9 +162,9 @@ def survival(
     """R(t) with pointwise Wald bands, and the Kaplan-Meier or Turnbull estimate."""
     ax, grid = or_new(ax), _linear_grid(fit, stress)
     for group in _groups(fit, stress):
-        alive = fit.reliability(grid, group.stress, level=level)
-        ax.plot(grid, alive.value, color=group.colour, label=group.label)
-        ax.fill_between(grid, alive.lower, alive.upper, color=group.colour, alpha=0.13, linewidth=0)
+        ax.plot(grid, fit._survival(grid, group.stress), color=group.colour, label=group.label)
+        alive = fit.reliability(at := band_points(fit, grid), group.stress, level=level)
+        ax.fill_between(at, alive.lower, alive.upper, color=group.colour, alpha=0.13, linewidth=0)
         if group.data is not None and group.data.failures:
             times, failed, _, name = _points(fit, group)
             style = (
@@ -166,7 +174,7 @@ def survival(
                 ax.plot(times, 1 - failed, "o", ms=4, **style)  # type: ignore[arg-type]
             else:
                 ages = np.concatenate([[group.data.entry.min()], times, [group.data.lower.max()]])
-                start = fit.reliability(ages[0], group.stress).value if ages[0] else 1.0
+                start = fit._survival(ages[0], group.stress) if ages[0] else 1.0
                 heights = np.concatenate([[start], 1 - failed, 1 - failed[-1:]])
                 ax.step(np.maximum(ages, grid[0]), heights, where="post", lw=1, **style)  # type: ignore[arg-type]
     ax.set(

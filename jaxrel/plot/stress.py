@@ -10,7 +10,7 @@ from matplotlib.ticker import NullLocator
 from jaxrel.data.summaries import occupied, thinned, typical_times
 from jaxrel.errors import DataError
 from jaxrel.plot.axes import literal, or_new, plain_log_ticks, with_unit
-from jaxrel.plot.fits import MOST_POINTS, setting
+from jaxrel.plot.fits import MOST_POINTS, band_points, setting
 from jaxrel.results.fit import Fit
 
 
@@ -44,6 +44,7 @@ def life_stress(
         grid = np.array(model.factors[along])
     else:
         grid = np.linspace(min(tested.min(), held[along]), max(tested.max(), held[along]), 60)
+    grid = grid if along in model.factors else band_points(fit, grid)
     place = np.vectorize(literal) if tested.dtype.kind == "U" else np.asarray
     for fraction, style in ((0.9, ":"), (0.5, "-"), (0.1, "--")):
         life = fit.quantile(fraction, {**held, along: grid}, level=level)

@@ -25,7 +25,7 @@ from jaxrel.runtime.numerics import float64
 from jaxrel.uncertainty.goodness.bootstrap import GoodnessOfFit, goodness_of_fit
 from jaxrel.uncertainty.goodness.ratios import RatioTest, ratio_tests
 from jaxrel.uncertainty.intervals import Estimate, estimate, may_be_negative, reliability
-from jaxrel.uncertainty.options import Options
+from jaxrel.uncertainty.options import VALUES_ALONE, Options
 from jaxrel.uncertainty.quantities import Quantity
 
 Stress = Mapping[str, ArrayLike] | None
@@ -87,6 +87,11 @@ class Fit(Record):
             raise DataError(f"{self.model.name} has no stresses; use an Accelerated model")
         quantity, how = self._asked("acceleration", 0.0, use, **options)
         return estimate(self, replace(quantity, test_stress=self._at(stress)), how)
+
+    def _survival(self, time: ArrayLike, stress: Stress = None, **which: Any) -> Any:
+        """R(t) without its bounds, which on a kink are slow to find."""
+        quantity, options = self._asked("hazard", time, stress, **which)
+        return reliability(self, quantity, options._replace(method=VALUES_ALONE)).value
 
     def _asked(
         self,

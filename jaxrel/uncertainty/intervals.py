@@ -15,7 +15,7 @@ from jaxrel.models import domains
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import float64
 from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
-from jaxrel.uncertainty.options import Options
+from jaxrel.uncertainty.options import VALUES_ALONE, Options
 from jaxrel.uncertainty.quantities import Quantity, linearised, values_at
 from jaxrel.uncertainty.ratio_bounds import by_likelihood_ratio
 
@@ -77,7 +77,9 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
         known |= model.parameters[int(quantity.argument)] in model.fixed
     if quantity.kind == "hazard" and not may_be_negative(model):  # R(0) = 1 at any parameters.
         known, value = known | (points.argument == 0), np.where(points.argument == 0, 0.0, value)
-    if not _holds(options.method, fit, quantity, centre):
+    if options.method == VALUES_ALONE:
+        known[:] = True
+    elif not _holds(options.method, fit, quantity, centre):
         options = options._replace(method="profile")
 
     bounds, note = np.stack([value, value]), ""

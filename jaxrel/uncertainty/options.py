@@ -10,6 +10,8 @@ from jaxrel.data.checks import proportion, whole_number
 from jaxrel.errors import DataError
 
 INTERVALS = ("wald", "profile", "bootstrap", "calibrated")
+VALUES_ALONE = "none"
+"""In place of a method, within the package, where no bounds are needed."""
 _REPLICATES = {"bootstrap": 1999, "calibrated": 3999}
 _SIDES = {"both": (-1.0, 1.0), "lower": (-1.0,), "upper": (1.0,)}
 

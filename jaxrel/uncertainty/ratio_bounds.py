@@ -20,6 +20,8 @@ def by_likelihood_ratio(
 ) -> tuple[np.ndarray, str]:
     """The lower and the upper bounds, and a note. A side that was not asked for is NaN."""
     region, notes = Region(fit), []
+    if region.model.components:
+        notes.append("these bounds are of the likelihood around the maxima that were found")
     bounds = np.full((2, len(quantities)), np.nan)
     try:
         if options.method == "calibrated":

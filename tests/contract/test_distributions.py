@@ -1,6 +1,7 @@
 """What holds of every model's distribution: its quantile inverts F; its mean is the integral."""
 
 import jax.numpy as jnp
+import mpmath
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -81,6 +82,14 @@ def test_a_gompertz_mean_is_infinite_however_few_never_fail(growth):
     mean = held(MODELS["alone", "gompertz"], rate=0.1, growth=growth).mean().value
     integral = integrate.quad(lambda t: np.exp(-0.1 * np.expm1(growth * t) / growth), 0, 400)[0]
     assert mean == pytest.approx(integral if growth > 0 else np.inf)
+
+
+@pytest.mark.parametrize("power", [2999, 3001, 1e13])
+def test_a_burr_mean_keeps_its_digits_near_the_weibull(power):
+    with mpmath.workdps(40):
+        exact = float(power**3 * mpmath.beta(power - mpmath.mpf(2), 3))
+    mean = held(MODELS["alone", "burr12"], shape=0.5, power=power, scale=power**2).mean().value
+    assert mean == pytest.approx(exact, rel=1e-10)
 
 
 def test_a_users_heavy_tail():

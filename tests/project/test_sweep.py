@@ -161,7 +161,7 @@ def test_a_case_follows_from_its_seed_and_number():
 
 @pytest.mark.parametrize("only", ["loglogistic", "sev"])
 def test_a_short_sweep_finds_no_error(only):
-    tally = sweep(seed=0, fits=4, bounds=4, only=only, workers=1)
+    tally = sweep([0], fits=4, bounds=4, only=only, workers=1)[0]
     assert tally["fits"] >= 3 and tally["bounds"] >= 4
     assert tally["silent errors"] == tally["crashes"] == tally["unsettled verdicts"] == 0
 

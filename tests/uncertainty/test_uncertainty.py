@@ -81,6 +81,9 @@ def test_a_threshold_has_bounds_without_a_standard_error():
     assert bounds.upper == pytest.approx(data.lower.min())
     assert bounds.upper - bounds.lower == pytest.approx(exact_width, rel=0.02)
     assert result.interval("threshold", method="bootstrap") == bounds
+    for unit in (1e-9, 1e12):
+        other = jaxrel.fit(data.rescaled(unit), "exponential2").interval("threshold")
+        assert other.lower == pytest.approx(unit * bounds.lower, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -58,8 +58,12 @@ def misses(plan: Plan, method: str, name: str, samples: int, first: int = 0) -> 
             fit = jaxrel.fit(plan.scheme.simulate(plan.model, plan.truth, seed), plan.model)
         except jaxrel.NoMLEError:
             continue
-        bounds = ask(fit, plan.use, method=method, level=LEVEL)
-        tally.update(samples=1, lower=int(bounds.lower > truth), upper=int(bounds.upper < truth))
+        tally["samples"] += 1
+        side = "lower" if ask(fit, plan.use).value > truth else "upper"
+        # Calibration is slow, and no 95% bound comes as near to the estimate as a 70% one.
+        steps = [("profile", 0.7)] * (method == "calibrated") + [(method, (1 + LEVEL) / 2)]
+        found = (ask(fit, plan.use, method=x, level=level, side=side) for x, level in steps)
+        tally[side] += all(not bounds.lower <= truth <= bounds.upper for bounds in found)
     return tally
 
 
@@ -83,7 +87,7 @@ def main() -> None:
         each = (time.perf_counter() - start) / tally["samples"]
         rows.append([title, str(tally["samples"]), *cells, f"{each:.2f}"])
         print(*rows[-1], sep=" | ", flush=True)
-    columns = ["plan", "samples", *given.methods, f"seconds each, {given.methods[-1]}"]
+    columns = ["plan", "samples", *given.methods, f"seconds a sample, {given.methods[-1]}"]
     print_table(f"Misses (%) of the lower / upper bound on {given.of}", columns, rows)
 
 

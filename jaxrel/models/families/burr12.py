@@ -48,7 +48,15 @@ class _Burr(NamedTuple):
     def mean(self) -> Array:
         finite, part = self.tail_index > 1, 1.0 / self.shape
         spare = jnp.where(finite, self.power - part, 1.0)
-        log_mean = lax.lgamma(spare) + lax.lgamma(1.0 + part) - lax.lgamma(1.0 * self.power)
+        # Near the Weibull the two log gammas cancel, and their difference is Stirling's series.
+        first = part * (part + 1) / (2 * self.power)
+        series = first * (1 + (2 * part + 1 + 2 * first) / (6 * self.power))
+        log_ratio = jnp.where(
+            self.power > 1e3 * (1 + part),
+            series - part * jnp.log(self.power),
+            lax.lgamma(spare) - lax.lgamma(1.0 * self.power),
+        )
+        log_mean = log_ratio + lax.lgamma(1.0 + part)
         return jnp.where(finite, self.scale * jnp.exp(log_mean), jnp.inf)
 
 

@@ -71,7 +71,7 @@ class Cells(NamedTuple):
         if not len(anchors):
             return cls(*np.zeros((3, 0)))
         first, last = anchors[[0, -1]]
-        values, below, above = [times[first]], [np.nan], []
+        values, below, above = [times[first]], [np.nan], list[float]()
         for left, right in itertools.pairwise(anchors):
             steps = _cells_across(times, counts, left, right)
             new = np.linspace(times[left], times[right], steps + 1 if steps <= _MOST_CELLS else 2)

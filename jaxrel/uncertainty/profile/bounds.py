@@ -75,19 +75,23 @@ class Profile:
         return self._value(self.place_of(top))
 
     def _unit(self, gradient: np.ndarray) -> float:
-        """The first step: a standard error, where there is one."""
-        error = float(np.sqrt(gradient @ self.region.fit.link_covariance @ gradient))
+        """The first step: a standard error, or else a guess at one."""
+        region, fit = self.region, self.region.fit
+        error = float(np.sqrt(gradient @ fit.link_covariance @ gradient))
+        if not 0 < error < math.inf:
+            moves = gradient @ fit.model.basis(fit.scalars, region.surface.sample)
+            error = float(np.linalg.norm(moves)) / math.sqrt(region.failures)
         if not self.real:
             return min(error, 1.0) if error > 0 else 0.3
         return error if 0 < error < math.inf else 0.1 * self._typical()
 
     def _typical(self) -> float:
-        region = self.region
-        if region.model.bare or (self.quantity.kind == "parameter" and not region.thresholds):
+        """A value of the quantity that the data bear on."""
+        data = self.region.surface.data
+        if self.quantity.kind in ("parameter", "acceleration"):
             return 1.0
         if self.quantity.kind == "hazard":
-            return 1 / region.surface.data.units
-        data = region.surface.data
+            return 1 / data.units
         return float(np.where(data.survived, data.lower, data.upper).max())
 
     def _value(self, at: float) -> float:
@@ -133,11 +137,11 @@ class Profile:
     def _from_infinity(self, side: float, depth: float) -> Bound:
         """The estimate is at the other end of the range, so a finite value inside is sought."""
         typical = self._typical()
-        if self.name:
-            origin = -math.log(self.region.thresholds[0].width) if self.region.thresholds else 0.0
-        else:
-            origin = typical if self.real else math.log(typical)
-        last, step = self._trial(origin, self.region.estimate, thorough=True), self._stride(origin)
+        origin, step = (typical, typical) if self.real else (math.log(typical), 1.0)
+        origin = next(
+            (-math.log(x.width) for x in self.region.thresholds if x.name == self.name), origin
+        )
+        last = self._trial(origin, self.region.estimate, thorough=True)
         while not last.depth < depth:
             start = self.region.estimate if last.lost else last.top
             new = self._trial(last.at - side * step, start, thorough=True)
@@ -148,15 +152,13 @@ class Profile:
             last, step = new, 2 * step
         return self._outward(side, depth, last)
 
-    def _stride(self, origin: float) -> float:
-        return abs(origin) if self.real else 1.0
-
     def _is_final(self, last: Trial, new: Trial, origin: float, depth: float) -> bool:
         """Whether the profile has levelled off short of `depth`, or the numbers have run out."""
         distance = abs(new.at - origin)
         far = distance / self.unit > 3e3 if self.real else distance > 9
         rise = (new.depth**2 - last.depth**2) * distance / abs(new.at - last.at)
         level = rise / (depth**2 - new.depth**2) < 0.01 and new.top.settled and last.top.settled
+        level &= rise <= new.depth**2 + 1e-7  # Otherwise it is steepening, however slowly yet.
         if self.real:
             return bool(far and level) or distance > 1e12 * self.unit
         beyond = self._value(new.at + math.copysign(3, new.at - origin))
@@ -197,7 +199,8 @@ class Profile:
     def _certified(self, side: float, depth: float, inside: Trial, edge: Trial) -> Bound:
         if edge.top.settled and edge.depth < depth + 1e-3:
             return Bound(self._value(edge.at), edge.top)
-        return self._open(side, inside, _SPIKE if self.region.has_spikes and edge.lost else _LOST)
+        on_spike = self.region.has_spikes and (edge.lost or not inside.depth)
+        return self._open(side, inside, _SPIKE if on_spike else _LOST)
 
 
 class _Search:
@@ -247,7 +250,7 @@ class _Search:
         if self.is_closed or self.inside_runs % 4 == 3:
             return outside.at
         width = abs(outside.at - inside.at)
-        trusted = 0 < ahead < width and (self.steps < 8 or self.steps % 2)
+        trusted = 0 < ahead < width and (self.steps < 8 or self.steps % 2 or self.miss < _NEARLY)
         return inside.at + self.side * (ahead if trusted else width / 2)
 
     def note(self, trial: Trial) -> None:

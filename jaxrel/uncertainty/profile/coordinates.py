@@ -11,6 +11,8 @@ import numpy as np
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Array, Params
 
+_FURTHEST = 17.0
+
 
 class Ranges(NamedTuple):
     """For each free parameter's link, a wall above it or a floor below it, if it has either."""
@@ -32,6 +34,12 @@ class Ranges(NamedTuple):
         above = self.floor + self.unit * xp.logaddexp(point, 0.0)
         below = self.wall - self.unit * xp.exp(-point)
         return xp.where(self.wall < np.inf, below, xp.where(self.floor > -np.inf, above, point))
+
+    def too_far(self, points: np.ndarray) -> np.ndarray:
+        """Of points along the last axis. So far below its wall, a threshold would round different
+        times to one age, which can raise the likelihood.
+        """
+        return (points[self.wall < np.inf] < -_FURTHEST).any(axis=0)
 
     def point(self, link: np.ndarray, margin: float) -> np.ndarray:
         """The inverse of `link`, once that is at least `margin` units inside its range."""

@@ -5,17 +5,17 @@ all its quantities, and a constraint once for all data. Arrays here have the job
 axis, over which NumPy is fastest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.table import Rows, Table
-from jaxrel.likelihood import Opaque
-from jaxrel.maximizers.derivatives import Quadratic, likelihood_quadratic, streamed_quadratic
+from jaxrel.likelihood import Opaque, log_seen
+from jaxrel.maximizers.derivatives import likelihood_quadratic, streamed_quadratic
 from jaxrel.models.base import Model
 from jaxrel.runtime.loops import Stacked, for_each
 from jaxrel.runtime.numerics import Array, compiled
@@ -23,6 +23,8 @@ from jaxrel.uncertainty.profile.constraints import Constraint, restored
 from jaxrel.uncertainty.profile.coordinates import Place, Ranges
 
 _STARTS_AT_ONCE = 8
+_MOST_CANCELLED = 1e9
+"""Under truncation each term is a difference. Past this size an ascent would climb its rounding."""
 _TURNS = 12
 """A stack goes in so many parts, so that those of its tables that need more steps cost little."""
 
@@ -37,7 +39,7 @@ class Expansion(NamedTuple):
         return cls(packed[0], packed[1 : 1 + size], packed[1 + size :].reshape(size, size, -1))
 
 
-def _packed(found: Quadratic) -> Array:
+def _packed(found: Sequence[Array]) -> Array:
     return jnp.concatenate([jnp.ravel(part) for part in found])
 
 
@@ -47,7 +49,12 @@ def _on_one(model: Model, places: Place, table: Table | Opaque, count: Array) ->
 
     def one(_: None, point: Array, basis: Array) -> tuple[Array, None]:
         place = Place(point, basis, places.ranges)
-        return _packed(likelihood_quadratic(jnp.zeros(size), model, place, rows)), None
+        value, *slopes = likelihood_quadratic(jnp.zeros(size), model, place, rows)
+        if isinstance(table, Table) and table.is_truncated:
+            lifetime = model.lifetime(place.params(model, jnp.zeros(size)), table.stress)
+            cancelled = -(table.count * log_seen(lifetime, cast(Rows, rows))).sum()
+            value = jnp.where(cancelled < _MOST_CANCELLED, value, -jnp.inf)
+        return _packed((value, *slopes)), None
 
     results = jnp.zeros((room, 1 + size + size**2))
     return for_each(one, (Stacked(places.point), Stacked(places.basis)), count, results)[0]
@@ -100,6 +107,8 @@ class Evaluator:
 
     def likelihood(self, points: Array, bases: Array, jobs: np.ndarray) -> Expansion:
         found = self._in_turns(lambda x, turn, n: self.program(x, jobs[turn], n), points, bases)
+        if self.ranges is not None:
+            found[0, self.ranges.too_far(points)] = -np.inf
         return Expansion.unpack(found, len(points))
 
     def restore(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.data.summaries import occupied
-from jaxrel.fitting.existence import examine
 from jaxrel.fitting.limits import Approach, approaches
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Surface
@@ -47,8 +46,9 @@ class Region:
         self.renamed = self.model is not fit.model
         model, data = self.model, fit.data if fit.model.bare else occupied(fit.data)
         self.surface = Surface(model, data)
-        self.concave = model.kind == "linear" and examine(model, data)
+        self.concave = model.kind == "linear" and fit.status == "global"
         self.params = self.own(fit.scalars)
+        self.failures = 9.0 if model.bare else max(data.failures, 1.0)
         self.thresholds = thresholds(model, data)
         self.floors = {
             x.member.names["shape"]: 1.0
@@ -121,10 +121,11 @@ class Region:
         model, centre = self.model, self.estimate.link
         if self.surface.long and self.concave:
             return [centre]
-        failures = 9.0 if model.bare else self.surface.data.failures
         moves = np.random.default_rng(0).normal(size=(2 - self.concave, len(centre)))
         moves = (
-            moves @ model.basis(self.params, self.surface.sample).T / max(failures / 9, 1) ** 0.5
+            moves
+            @ model.basis(self.params, self.surface.sample).T
+            / max(self.failures / 9, 1) ** 0.5
         )
         found = [centre, *(centre + moves), *(centre - moves)]
         found += [x.link for x in self.landmarks if x.height > self.estimate.height - 30]

@@ -1,6 +1,6 @@
 """Verdicts on profile bounds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ class Bound(NamedTuple):
     estimate: float
     open: bool = False
     note: str = ""
+    claimed: Callable[[], Params] | None = None
+    """The parameters at which jaxrel says that it is reached. The oracle verifies them."""
 
 
 class Witness(NamedTuple):
@@ -70,7 +72,11 @@ class Region:
             return "wrong", "misplaced", f"the estimate is {bound.estimate:.10g}"
         if threshold and value > frame.first:
             return "wrong", "past the first failure", f"{frame.first:.10g}"
-        if bound.open and bound.note and (self.mixed or self.model.spec.name == "lognormal3"):
+        if (
+            bound.open
+            and "left open" in bound.note
+            and (self.mixed or self.model.spec.name == "lognormal3")
+        ):
             return "unsettled", "", bound.note
         if threshold and value == frame.first:
             near = frame.first - max(1e-9 * frame.unit, 1e-14 * frame.first)
@@ -137,9 +143,24 @@ class Region:
                     break
             if self._agrees(best):
                 return "right", "", self._evidence(best, value)
+        if (
+            exact
+            and bound.claimed
+            and self._agrees(claimed := self._verified(bound.claimed(), value))
+        ):
+            return "right", "", self._evidence(claimed, value)
         if self.critical + WIDE < best.deviance < np.inf:
             return "wrong", fault, self._evidence(best, value)
         return "unsettled", "", self._evidence(best, value)
+
+    def _verified(self, params: Params, value: float) -> Witness:
+        """A point that the searches missed shows that a bound is not too wide."""
+        columns = [np.full((1, 1), x) for x in params]
+        missed = Profile(self.surface, self.question, self.link, self.start).residual(
+            columns, value
+        )
+        deviance = 2 * (self.loglik - self.model.loglik(columns).item())
+        return Witness(deviance if abs(missed.item()) < 1e-5 else np.inf, False, f"at {params}")
 
     def _agrees(self, one: Witness) -> bool:
         excess = one.deviance - self.critical

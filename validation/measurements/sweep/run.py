@@ -3,14 +3,19 @@
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
+from scipy.special import ndtri
 
 import jaxrel
+from jaxrel.runtime.numerics import float64
+from jaxrel.uncertainty.profile import bounds as profiles
+from jaxrel.uncertainty.profile import region as regions
+from jaxrel.uncertainty.quantities import Quantity
 from measurements.sweep import cases
 from measurements.sweep.bounds import Bound, Region
 from measurements.sweep.judges import Verdict, judge_estimate, judge_refusal, judge_value
@@ -54,6 +59,20 @@ def ask(fit: Any, question: Question, method: str) -> Any:
     return getattr(fit, kind)(
         *arguments, {"x": stress} if stress else None, method=method, level=level
     )
+
+
+@float64
+def claimed_point(fit: Any, question: Question, side: int, names: Sequence[str]) -> list[Any]:
+    """Where jaxrel's own search for this bound ends."""
+    kind, about, stress, level = question
+    if kind == "parameter":
+        quantity = Quantity(kind, fit.model.domains[about], fit.model.parameters.index(about))
+    else:
+        kind, side = ("hazard", -side) if kind == "reliability" else (kind, side)
+        quantity = fit._asked(kind, about or 0.0, {"x": stress} if stress else None)[0]
+    found = profiles.Profile(regions.Region(fit), quantity).bound(side * ndtri((1 + level) / 2))
+    params = fit.model.unlink(found.top.link)
+    return [params[name] for name in names]
 
 
 class Trial:
@@ -106,7 +125,9 @@ class Trial:
                 self.tally["bounds"] += 1
                 self.tally["open bounds"] += bool(is_open)
                 self.tally["bounds with a warning"] += self.warned
-                bound = Bound(side, float(value), float(answer.value), bool(is_open), answer.note)
+                claimed = partial(claimed_point, fit, question, side, self.model.names)
+                values = float(value), float(answer.value)
+                bound = Bound(side, *values, bool(is_open), answer.note, claimed)
                 self._record("bounds", partial(region.judge, bound))
 
     def _answer(self, fit: Any, question: Question, method: str) -> Any:
