@@ -72,11 +72,9 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     points = jax.tree.map(lambda x: np.broadcast_to(np.asarray(x, float), shape).ravel(), quantity)
     value, centre, gradient = jax.device_get(linearised(points, model, model.link(fit.scalars)))
     error = np.sqrt(np.einsum("ip,pq,iq->i", gradient, fit.link_covariance, gradient))
-    known = np.full(len(value), not model.free)
-    if quantity.kind == "parameter":
-        known |= model.parameters[int(quantity.argument)] in model.fixed
-    if quantity.kind == "hazard" and not may_be_negative(model):  # R(0) = 1 at any parameters.
-        known, value = known | (points.argument == 0), np.where(points.argument == 0, 0.0, value)
+    known = _known(model, points)
+    if quantity.kind == "hazard":
+        value = np.where(points.argument <= _earliest(model), 0.0, value)
     if options.method == VALUES_ALONE:
         known[:] = True
     elif not _holds(options.method, fit, quantity, centre):
@@ -101,6 +99,28 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     )
     how = options.level, options.method
     return Estimate(value, lower, upper, *how, lower_open, upper_open, note, options.side)
+
+
+def _earliest(model: Model) -> float:
+    """The time before which no unit fails, whatever the free parameters."""
+    plain = model.plain
+    if "threshold" in plain.fixed and not plain.users_code:
+        return plain.fixed["threshold"]
+    return -np.inf if may_be_negative(model) else 0.0
+
+
+def _known(model: Model, points: Quantity) -> np.ndarray:
+    """Where the value does not depend on the free parameters."""
+    known = np.full(len(points.argument), not model.free)
+    if points.kind == "parameter":
+        return known | (model.parameters[int(points.argument[0])] in model.fixed)
+    if points.kind == "mean" and not model.modes:
+        plain = model.plain
+        floors = [
+            (x.names[k], end) for x in plain.members() for k, end in x.family.finite_mean.items()
+        ]
+        return known | any(plain.fixed.get(name, np.inf) < end for name, end in floors)
+    return known | ((points.kind == "hazard") & (points.argument <= _earliest(model)))
 
 
 def _holds(method: str, fit: Record, quantity: Quantity, centre: np.ndarray) -> bool:
@@ -135,8 +155,8 @@ def _allowed(fit: Record, quantity: Quantity) -> tuple[float, float]:
     if quantity.kind == "parameter":
         name = fit.model.parameters[int(quantity.argument)]
         high = next((x.wall for x in thresholds(fit.model, fit.data) if x.name == name), high)
-    elif quantity.kind in ("quantile", "mean") and not fit.model.plain.users_code:
-        low = fit.model.plain.fixed.get("threshold", low)
+    elif quantity.kind in ("quantile", "mean"):
+        low = _earliest(fit.model)
     return low, high
 
 

@@ -86,6 +86,13 @@ def test_a_threshold_has_bounds_without_a_standard_error():
         assert other.lower == pytest.approx(unit * bounds.lower, rel=1e-8, abs=0)
 
 
+@pytest.mark.parametrize("method", ["wald", "profile"])
+def test_what_fixed_values_settle_has_no_doubt(method):
+    alive = jaxrel.fit(FANS, jaxrel.Exponential2(threshold=300)).reliability(200, method=method)
+    mean = jaxrel.fit(FANS, jaxrel.Loglogistic(shape=0.8)).mean(method=method)
+    assert alive.lower == 1 and mean.lower == np.inf
+
+
 @pytest.mark.parametrize(
     ("ask", "message"),
     [

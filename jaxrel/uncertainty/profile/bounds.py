@@ -17,6 +17,8 @@ from jaxrel.uncertainty.quantities import Quantity, linearised_at
 _TOLERANCE, _NEARLY, _ROUGH = 2e-7, 1e-4, 0.05
 """On the root of the deviance: at a bound, where the next step should be the last, and roughly."""
 _MOST_STEPS = 150
+_FAR = 600.0
+"""Beyond exp(600) or below exp(-600), a bound is as good as open."""
 _SPIKE = "the likelihood runs into a spike before it has fallen far enough"
 _LOST = "the search for it did not settle"
 
@@ -116,8 +118,8 @@ class Profile:
         if self.constant or not depth:
             return Bound(self._value(self.centre), self.region.estimate)
         inside = self._furthest(side, depth)
-        if side * inside.at == math.inf:
-            return Bound(self._value(inside.at), inside.top)
+        if side * inside.at >= (math.inf if self.real else _FAR):
+            return self._open(side, inside)
         if math.isfinite(inside.at):
             return self._outward(side, depth, inside, rough)
         return self._from_infinity(side, depth)
@@ -156,13 +158,13 @@ class Profile:
         """Whether the profile has levelled off short of `depth`, or the numbers have run out."""
         distance = abs(new.at - origin)
         far = distance / self.unit > 3e3 if self.real else distance > 9
-        rise = (new.depth**2 - last.depth**2) * distance / abs(new.at - last.at)
+        rise = np.divide((new.depth**2 - last.depth**2) * distance, abs(new.at - last.at))
         level = rise / (depth**2 - new.depth**2) < 0.01 and new.top.settled and last.top.settled
         level &= rise <= new.depth**2 + 1e-7  # Otherwise it is steepening, however slowly yet.
         if self.real:
             return bool(far and level) or distance > 1e12 * self.unit
         beyond = self._value(new.at + math.copysign(3, new.at - origin))
-        return bool(far and level) or abs(new.at) > 600 or beyond in domains.bounds(self.domain)
+        return bool(far and level) or abs(new.at) > _FAR or beyond in domains.bounds(self.domain)
 
     def _open(self, side: float, last: Trial, doubt: str = "") -> Bound:
         return Bound(self._value(side * math.inf), last.top, doubt)
@@ -174,7 +176,7 @@ class Profile:
         search = _Search(side, depth, origin, self.unit, inside, outside)
         for _ in range(_MOST_STEPS):
             at, last = search.next(), search.inside
-            at = at if self.real else float(np.clip(at, -650, 650))
+            at = at if self.real else float(np.clip(at, -1.1 * _FAR, 1.1 * _FAR))
             final = search.is_closed or search.miss < _NEARLY
             new = self._trial(at, search.nearest.top if final else last.top, final)
             if new.top.settled:
