@@ -105,6 +105,6 @@ def test_a_very_tight_sample_has_the_maximum_of_a_wider_one(family):
     shape = stats.burr12(4, 3).ppf((np.arange(30) + 0.5) / 30)
     heights = [
         jaxrel.fit(LifeData.complete(7e3 * (1 + size * shape)), family).loglik + 30 * np.log(size)
-        for size in (1e-3, 1e-5)
+        for size in (1e-3, 1e-6)
     ]
     assert heights[0] == pytest.approx(heights[1], abs=0.02)

@@ -73,7 +73,9 @@ def failures(tables):
     return (tables.count * (tables.upper < np.inf)).sum(axis=1)
 
 
-@pytest.mark.parametrize("plan", [schemes.TypeI(30, 90), schemes.TypeI(10**6, 0.1)])
+@pytest.mark.parametrize(
+    "plan", [schemes.TypeI(30, 90), schemes.TypeI(60, 70), schemes.TypeI(10**6, 0.1)]
+)
 def test_a_test_that_stops_at_a_time_has_binomial_failures(plan, x64):
     tables = drawn(plan.simulate("weibull", WEIBULL))
     law = stats.binom(plan.n, stats.weibull_min.cdf(plan.time, 1.7, scale=100))

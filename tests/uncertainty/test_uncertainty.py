@@ -93,6 +93,19 @@ def test_what_fixed_values_settle_has_no_doubt(method):
     assert alive.lower == 1 and mean.lower == np.inf
 
 
+def test_a_limited_population_is_accelerated_as_those_that_can_fail_are():
+    times = np.r_[3, 5, 8, 11, 1, 1.5, 2.5, 4, 90, 90]
+    counts, volts = [1] * 8 + [16, 16], [1] * 4 + [2] * 4 + [1, 2]
+    data = LifeData(times, np.where(times < 90, times, np.inf), counts, stress={"volts": volts})
+    fit = jaxrel.fit(data, jaxrel.Limited(jaxrel.Accelerated("weibull", {"volts": "power"})))
+    factor = fit.acceleration_factor({"volts": 2}, {"volts": 1}, method="profile")
+    slope = fit.interval("volts", method="profile")
+    assert fit.params["fraction"] < 0.5
+    assert (factor.value, factor.lower, factor.upper) == pytest.approx(
+        0.5 ** np.array([slope.value, slope.upper, slope.lower])
+    )
+
+
 @pytest.mark.parametrize(
     ("ask", "message"),
     [
