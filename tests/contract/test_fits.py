@@ -89,6 +89,8 @@ def test_each_option_works_or_is_refused(fit, request):
     asked = questions(fit)
     turn = sum(map(ord, fit.model.name))
     chosen = [(method, asked[(turn + i) % len(asked)]) for i, method in enumerate(METHODS)]
+    if "gamma" in fit.model.name or "competing-normal" in fit.model.name:  # Slow to compile.
+        chosen = [("profile", asked[0])]
     if request.config.getoption("exhaustive"):
         chosen = list(itertools.product(METHODS, asked))
     for method, (ask, (low, high)) in [*itertools.product(["wald"], asked), *chosen]:

@@ -74,6 +74,17 @@ def test_the_command_says_so(tmp_path):
     assert "Pareto law" in warning
 
 
+def test_a_generalized_exponential_of_a_huge_shape_is_a_largest_extreme_value():
+    times = 500 + stats.gumbel_r.ppf((np.arange(20) + 0.5) / 20)
+    fit = jaxrel.fit(LifeData.complete(times), "generalized-exponential")
+    assert fit.params["shape"] > 1e200
+    assert fit.loglik == pytest.approx(
+        stats.gumbel_r.logpdf(times, *stats.gumbel_r.fit(times)).sum()
+    )
+    with pytest.raises(jaxrel.NoMLEError, match="vary too little"):
+        jaxrel.fit(LifeData.complete(times + 2000), "generalized-exponential")
+
+
 def threshold_profile(data, threshold, start):
     def loss(x):
         law = stats.weibull_min(np.exp(x[0]), threshold, np.exp(x[1]))

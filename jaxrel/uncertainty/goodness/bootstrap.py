@@ -112,14 +112,12 @@ def _calibrated(
         raise UncalibratedError(f"{data.failures:g} failures are too few to show a misfit{note}")
     design = (Residuals if timed else Counts)(model, params, data)
     statistic = design.statistic
-    size = max(
-        1, min(_AT_ONCE, replicates + 1, _CELLS_AT_ONCE // len(design.imitation.table.lower))
-    )
+    room = max(_CELLS_AT_ONCE // len(design.imitation.table.lower), 1)
+    size = min(_AT_ONCE, replicates + 1, room)
     parts = []
     for _ in range(math.ceil(replicates / size)):
-        parts.append(
-            np.fmin.reduce([_distances(model, design, x) for x in design.draw(random, size)])
-        )
+        readings = design.draw(random, size)
+        parts.append(np.fmin.reduce([_distances(model, design, tables) for tables in readings]))
         if len(lost := np.isnan(np.concatenate(parts))) >= 50 and lost.mean() > _MOST_LOST:
             raise UncalibratedError(f"{lost.mean():.0%} of the simulated data sets have no MLE")
     others = np.concatenate(parts)[:replicates]

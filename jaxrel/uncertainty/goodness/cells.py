@@ -53,8 +53,11 @@ def _cells_across(times: np.ndarray, counts: np.ndarray, left: int, right: int) 
     """The number of steps from one anchor to the next."""
     step = np.quantile(np.diff(times[max(left - _NEARBY, 0) : right + _NEARBY + 1]), 0.4)
     steps = max(round((times[right] - times[left]) / step), 1)
-    missing = ((counts[left] + counts[right]) / 2 - 2) * (steps - 1) - (right - left - 1)
-    return steps if missing < _IMPLAUSIBLE else right - left if right - left > 3 else 1
+    lone = right - left - 1
+    missing = ((counts[left] + counts[right]) / 2 - 2) * (steps - 1) - lone
+    if missing < _IMPLAUSIBLE:
+        return steps
+    return 1 if lone < 3 else lone + 1  # One or two are exact times, and more have their own cells.
 
 
 class Cells(NamedTuple):

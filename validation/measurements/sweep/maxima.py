@@ -2,9 +2,10 @@
 
 from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
 from measurements.sweep.models import Model, build
 from measurements.sweep.search import climb, shake
@@ -131,6 +132,21 @@ class Surface:
             for limit in LIMITS.get(spec.name, [])
         ]
 
+    def stressed_pareto(self) -> float:
+        """The height of a Burr XII under a stress, with its power held at 1e-8."""
+        model: Any = self.model
+        if model.spec.name != "accelerated-burr12":
+            return -np.inf
+        g, width = model.law(model.rows.stress), model.frame.width
+
+        def loss(x: Array) -> float:
+            slope = model.slope + model.step * x[0]
+            edge = (np.log(model.rows.upper) - slope * g).min() - width * (1e-7 + x[1] ** 2)
+            return -model.loglik([edge, slope, 1e8 * np.exp(x[2]) / width, 1e-8]).item()
+
+        starts = ([slope, 0.3, 0.0] for slope in (-0.5, 0.0, 0.5))
+        return -min(minimize(loss, start, method="Nelder-Mead").fun for start in starts)
+
     @property
     def top(self) -> float:
         return float(self.ends[0][0])
@@ -150,7 +166,7 @@ class Surface:
         sizes = np.abs(self.model.from_chart(point))
         if not np.isfinite(top) or sizes.max() > 1e250 or sizes[sizes > 0].min() < 1e-250:
             return False
-        if any(limit.top > top - 1e-3 for _, limit in self.limits):
+        if max([self.stressed_pareto(), *(limit.top for _, limit in self.limits)]) > top - 1e-3:
             return False
         for axis in range(self.size):
             starts = np.tile(point, (6, 1))
