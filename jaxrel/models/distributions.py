@@ -86,6 +86,14 @@ log_one_minus_exp.defjvps(lambda dx, _, x: -_odds(x) * dx)
 _odds.defjvps(lambda dx, odds, x: (odds * dx) * (1.0 + odds))
 
 
+def log_of_extreme(x: Array) -> Array:
+    """log x, for a parameter that a tight sample puts near 1e200 or 1e-200. The usual second
+    derivative would square it, and overflow.
+    """
+    size = lax.stop_gradient(x)
+    return jnp.log(x / size) + jnp.log(size)
+
+
 def with_log_cdf(log_sf: Array) -> tuple[Array, Array]:
     return log_sf, log_one_minus_exp(log_sf)
 

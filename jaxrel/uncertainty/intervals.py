@@ -124,12 +124,14 @@ def _known(model: Model, points: Quantity) -> np.ndarray:
 
 
 def _holds(method: str, fit: Record, quantity: Quantity, centre: np.ndarray) -> bool:
-    """A threshold on a kink has no standard error. One at the first failure is no earlier in any
-    resample, so the bootstrap could bound neither it nor the early lives.
+    """A threshold on a kink has no standard error, nor has a parameter whose square overflows. A
+    threshold at the first failure is no earlier in any resample, so the bootstrap could bound
+    neither it nor the early lives.
     """
     kinked = fit.model.plain.kinked
     if method == "wald":
-        return fit.status != "boundary" and (not kinked or bool(np.isfinite(centre).all()))
+        lacks_error = fit.status in ("boundary", "local") and np.isnan(fit.covariance).any()
+        return not lacks_error and (not kinked or bool(np.isfinite(centre).all()))
     at_first_failure = kinked and fit.status == "boundary" and fit.data.exact.any()
     early = quantity.kind != "mean" and not quantity.is_positive_parameter
     return not (method == "bootstrap" and at_first_failure and early)

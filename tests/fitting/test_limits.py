@@ -74,15 +74,18 @@ def test_the_command_says_so(tmp_path):
     assert "Pareto law" in warning
 
 
-def test_a_generalized_exponential_of_a_huge_shape_is_a_largest_extreme_value():
-    times = 500 + stats.gumbel_r.ppf((np.arange(20) + 0.5) / 20)
-    fit = jaxrel.fit(LifeData.complete(times), "generalized-exponential")
-    assert fit.params["shape"] > 1e200
-    assert fit.loglik == pytest.approx(
-        stats.gumbel_r.logpdf(times, *stats.gumbel_r.fit(times)).sum()
-    )
+@pytest.mark.parametrize(
+    ("family", "law"), [("generalized-exponential", stats.gumbel_r), ("gompertz", stats.gumbel_l)]
+)
+def test_a_parameter_of_200_digits_gives_an_extreme_value_law(family, law):
+    times = 500 + law.ppf((np.arange(20) + 0.5) / 20)
+    fit = jaxrel.fit(LifeData.complete(times), family)
+    assert fit.loglik == pytest.approx(law.logpdf(times, *law.fit(times)).sum())
+    alive = fit.reliability(500)
+    assert alive.method == "profile" and np.isnan(fit.se[fit.model.free[0]])
+    assert 0 < alive.lower < alive.value < alive.upper < 1
     with pytest.raises(jaxrel.NoMLEError, match="vary too little"):
-        jaxrel.fit(LifeData.complete(times + 2000), "generalized-exponential")
+        jaxrel.fit(LifeData.complete(times + 2000), family)
 
 
 def threshold_profile(data, threshold, start):

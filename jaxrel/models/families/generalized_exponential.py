@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Times
-from jaxrel.models.distributions import EXTREME_VALUE, log_one_minus_exp
+from jaxrel.models.distributions import EXTREME_VALUE, log_of_extreme, log_one_minus_exp
 from jaxrel.models.families.curved import CurvedFamily
 from jaxrel.runtime.numerics import Array, Params
 
@@ -21,21 +21,16 @@ class _Exponentiated(NamedTuple):
     def _log_cdf_of_one(self, t: Times) -> Array:
         return EXTREME_VALUE.log_tails(t.log - jnp.log(self.scale))[1]
 
-    def _log_shape(self) -> Array:
-        """A tight sample's shape may be 1e200, whose square would overflow in the Hessian."""
-        size = lax.stop_gradient(self.shape)
-        return jnp.log(self.shape / size) + jnp.log(size)
-
     def _z(self, t: Times) -> Array:
         """log(-log F), which does not underflow late in life."""
         x = t.value / self.scale
         late = x > 20
         early = jnp.log(-jnp.where(late, -1.0, self._log_cdf_of_one(t)))
-        return self._log_shape() + jnp.where(late, jnp.exp(-x) / 2 - x, early)
+        return log_of_extreme(self.shape) + jnp.where(late, jnp.exp(-x) / 2 - x, early)
 
     def log_pdf(self, t: Times) -> Array:
         power = EXTREME_VALUE.log_sf(self._z(t)) - self._log_cdf_of_one(t)
-        return self._log_shape() - jnp.log(self.scale) + power - t.value / self.scale
+        return log_of_extreme(self.shape) - jnp.log(self.scale) + power - t.value / self.scale
 
     def log_sf(self, t: Times) -> Array:
         return self.log_tails(t)[0]

@@ -1,5 +1,6 @@
 """The Gompertz family."""
 
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import typical_times
 from jaxrel.data.table import Times
-from jaxrel.models.distributions import EXTREME_VALUE
+from jaxrel.models.distributions import EXTREME_VALUE, log_of_extreme
 from jaxrel.models.families.curved import CurvedFamily
 from jaxrel.runtime.numerics import Array, Params
 from jaxrel.special.series import exp_remainder
@@ -29,13 +30,13 @@ class _Gompertz(NamedTuple):
         small, size = jnp.where(near, y, 0.0), jnp.where(near, 1.0, jnp.abs(y))
         far = jnp.where(y > 0, y, 0.0) + jnp.log1p(-jnp.exp(-size)) - jnp.log(size)
         return (
-            jnp.log(self.rate)
+            log_of_extreme(self.rate)
             + t.log
             + jnp.where(near, jnp.log1p(small * exp_remainder(small)), far)
         )
 
     def log_pdf(self, t: Times) -> Array:
-        return jnp.log(self.rate) + self.growth * t.value + self.log_sf(t)
+        return log_of_extreme(self.rate) + self.growth * t.value + self.log_sf(t)
 
     def log_sf(self, t: Times) -> Array:
         y = self.growth * t.value
@@ -83,3 +84,9 @@ class Gompertz(CurvedFamily):
 
     def rescaled(self, params: Params, factor: float) -> Params:
         return {name: value / factor for name, value in params.items()}
+
+    def limit(self, moves: Mapping[str, float], params: Params) -> str:
+        return (
+            "these lives vary too little for this family, whose rate would have to be below "
+            "1e-290. Use sev, which is then the same law"
+        ) * bool("rate" in moves and params["rate"] < 1e-280)
