@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import typical_times
 from jaxrel.fitting.attempts import NEWTON, Attempt
 from jaxrel.fitting.surface import Point, Surface
 from jaxrel.models.base import Model
@@ -48,8 +47,8 @@ def thresholds(model: Model, data: LifeData) -> list[Threshold]:
             wall, times = data.upper[own].min(), np.concatenate([data.lower, data.entry])
             kinks = np.unique(times[(times > 0) & (times < wall)])
             spike = bool((data.exact & own & (data.upper == wall)).any())
-            width = np.ptp(typical_times(data)[own]) or wall
-            found.append(Threshold(member, float(wall), kinks, spike, float(width)))
+            width = np.ptp(data.upper[own]) or data.lower.max() - wall or wall
+            found.append(Threshold(member, float(wall), kinks, spike, float(abs(width))))
     return found
 
 

@@ -88,6 +88,14 @@ def test_a_parameter_of_200_digits_gives_an_extreme_value_law(family, law):
         jaxrel.fit(LifeData.complete(times + 2000), family)
 
 
+def test_inspections_far_from_zero_only_move_the_threshold():
+    times, failed = np.arange(1.0, 7.0), [9, 30, 33, 21, 11, 4]
+    near, far = (
+        jaxrel.fit(LifeData.grouped(times + shift, failed, 2), "weibull3") for shift in (0, 1e5)
+    )
+    assert far.params["threshold"] - 1e5 == pytest.approx(near.params["threshold"], abs=1e-5)
+
+
 def threshold_profile(data, threshold, start):
     def loss(x):
         law = stats.weibull_min(np.exp(x[0]), threshold, np.exp(x[1]))

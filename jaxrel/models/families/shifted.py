@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import typical_times
 from jaxrel.data.table import Times
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import LogLocationScale
@@ -71,7 +70,8 @@ class ShiftedFamily(Model):
 
     def starts(self, data: LifeData) -> list[Params]:
         """Thresholds from just before the first failure to far below it."""
-        failures = typical_times(data)[~data.survived]
+        # Not the middles of intervals: that of one from 0 may lie far before the threshold.
+        failures = data.upper[~data.survived]
         first = data.upper.min()
         width = max(np.median(failures) - first, np.ptp(failures) / 10) or first / 1000
         gaps = [
