@@ -183,6 +183,8 @@ class Surface:
             usable = point.strict and not settled and not self.model.outside_domain(point.params)
             if usable and charts_left:
                 (again,) = self._climb_from([point.params], charts_left - 1)
+                # At the edge of what floats hold, the new chart's derivatives may overflow.
+                again = again if np.isfinite(again.loglik) else point._replace(converged=False)
                 point = again._replace(iterations=point.iterations + again.iterations)
             found.append(point)
         return found

@@ -88,6 +88,12 @@ def test_a_parameter_of_200_digits_gives_an_extreme_value_law(family, law):
         jaxrel.fit(LifeData.complete(times + 2000), family)
 
 
+def test_a_search_that_runs_out_of_digits_names_that_cause():
+    data = LifeData.grouped(1500 + np.arange(3.0), [8, 7, 5], 5)
+    with pytest.raises(jaxrel.NoMLEError, match="vary too little"):
+        jaxrel.fit(data.rescaled(1.49e-6), "generalized-exponential")
+
+
 def test_inspections_far_from_zero_only_move_the_threshold():
     times, failed = np.arange(1.0, 7.0), [9, 30, 33, 21, 11, 4]
     near, far = (
