@@ -6,24 +6,16 @@ import jax
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import occupied, stress_levels
+from jaxrel.data.summaries import occupied
 from jaxrel.errors import DataError
 from jaxrel.fitting.attempts import NEWTON
 from jaxrel.fitting.batch import OK, Fits, fit_many
 from jaxrel.fitting.estimation import estimate
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.stack import Stack
+from jaxrel.uncertainty.imitation.design import tested_apart
 
 _CELLS_AT_ONCE = 200_000
-
-
-def _strata(fit: Record, data: LifeData) -> list[np.ndarray]:
-    """The stress levels, unless the stress is nearly continuous."""
-    if fit.model.stresses:
-        levels, index = stress_levels(data, fit.model.stresses)
-        if data.units >= 3 * len(levels):
-            return [np.flatnonzero(index == i) for i in range(len(levels))]
-    return [np.arange(len(data))]
 
 
 def resampled_links(fit: Record, replicates: int, seed: int) -> np.ndarray:
@@ -34,7 +26,7 @@ def resampled_links(fit: Record, replicates: int, seed: int) -> np.ndarray:
     data = occupied(fit.data)
     if (data.count % 1).any():
         raise DataError("the bootstrap resamples units, so it needs whole counts; use 'profile'")
-    random, strata = np.random.default_rng(seed), _strata(fit, data)
+    random, strata = np.random.default_rng(seed), tested_apart(model, data)
     size = min(replicates, max(1, _CELLS_AT_ONCE // len(data)))
     parts = []
     for _ in range(math.ceil(replicates / size)):

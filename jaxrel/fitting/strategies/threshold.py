@@ -8,17 +8,17 @@ slope, with the chosen maximizer finding the scale at each step.
 import numpy as np
 
 from jaxrel import likelihood
-from jaxrel.data.life_data import LifeData
 from jaxrel.errors import NoMLEError
 from jaxrel.fitting.attempts import Attempt, Method, Solved
 from jaxrel.fitting.surface import Point, Surface
+from jaxrel.fitting.thresholds import thresholds
 from jaxrel.runtime.numerics import Params
 
 
-def kinks(data: LifeData) -> np.ndarray:
-    """In order. The last is the first failure, past which the likelihood is 0."""
-    times = np.concatenate([data.lower, data.entry])
-    return np.append(np.unique(times[(times > 0) & (times < data.upper.min())]), data.upper.min())
+def _knots(surface: Surface) -> np.ndarray:
+    """The kinks in order, and last the first failure, past which the likelihood is 0."""
+    (threshold,) = thresholds(surface.model, surface.data)
+    return np.append(threshold.kinks, threshold.wall)
 
 
 def _profile(surface: Surface, method: Method, threshold: float) -> tuple[Params, float]:
@@ -38,7 +38,7 @@ def _rising(surface: Surface, method: Method, threshold: float) -> bool:
 
 def _bisect(surface: Surface, method: Method) -> tuple[Params, int]:
     data = surface.data
-    knots = kinks(data)
+    knots = _knots(surface)
     span = max(float(data.lower.max()), knots[-1])
     low, high = min(knots[0], 0.0) - span, knots[-1]
     if data.truncated:  # The profile may have several peaks: bracket the highest.
@@ -76,7 +76,7 @@ def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> 
     else:
         end = method.run(surface, surface.model.starts(surface.sample), seed)[0].point
         params, steps = end.params, end.iterations
-    on_kink = params["threshold"] in kinks(surface.data)
+    on_kink = params["threshold"] in _knots(surface)
     if not on_kink:
         point = surface.measure(params)
         converged = method.kind == "approximate" or point.distance < 1e-4

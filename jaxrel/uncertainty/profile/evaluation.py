@@ -75,8 +75,6 @@ def _on_each(model: Model, places: Place, rows: Rows, jobs: Array) -> Array:
 
 @dataclass
 class Evaluator:
-    model: Model
-    """Whose parameters are searched."""
     ranges: Ranges | None
     width: int
     """How many jobs one compiled call takes."""
@@ -86,12 +84,12 @@ class Evaluator:
     def of_table(cls, model: Model, table: Table | Opaque, ranges: Ranges) -> "Evaluator":
         table = table if model.bare else jax.device_put(table)
         needed = ranges if ranges.limited.any() else None
-        return cls(model, needed, _STARTS_AT_ONCE, lambda x, _, n: _on_one(model, x, table, n))
+        return cls(needed, _STARTS_AT_ONCE, lambda x, _, n: _on_one(model, x, table, n))
 
     @classmethod
     def of_tables(cls, model: Model, tables: Table) -> "Evaluator":
         rows, width = _classified(tables), -(-len(tables.lower) // _TURNS)
-        return cls(model, None, width, lambda x, jobs, _: _on_each(model, x, rows, jobs))
+        return cls(None, width, lambda x, jobs, _: _on_each(model, x, rows, jobs))
 
     def _in_turns(
         self, call: Callable[[Place, np.ndarray, int], Array], points: Array, bases: Array

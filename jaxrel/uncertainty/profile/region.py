@@ -154,7 +154,7 @@ class Region:
         found = self._highest(constraint, [start.link, *self._starts])
         for threshold in self.thresholds:
             around = found if found.height > -np.inf else start
-            found = max(found, *self._at_kinks(constraint, threshold, around), found, key=_merit)
+            found = max([found, *self._at_kinks(constraint, threshold, around)], key=_merit)
         return found
 
     def _at_kinks(self, constraint: Constraint, threshold: Threshold, start: Top) -> list[Top]:
