@@ -241,6 +241,8 @@ class _Search:
         return abs(self.outside.at - self.inside.at) < tolerance * scale + 1e-15 * abs(self.origin)
 
     def next(self) -> float:
+        if self.miss < _TOLERANCE:
+            return self.nearest.at
         inside, outside, (older, newer) = self.inside, self.outside, self.recent
         slope = self.side * np.divide(newer.depth - older.depth, newer.at - older.at)
         aim = newer.at + self.side * (self.depth - newer.depth) / slope if slope > 0 else math.nan

@@ -1,0 +1,127 @@
+"""The search for a bound, on made-up profiles whose crossings are known."""
+
+import math
+
+import numpy as np
+import pytest
+
+import jaxrel
+from jaxrel import LifeData
+from jaxrel.uncertainty.profile.bounds import Profile, Trial, _Search
+from jaxrel.uncertainty.profile.region import Region, Top
+from jaxrel.uncertainty.quantities import Quantity
+
+DATA = LifeData.complete(np.exp([5.0, 5.5, 6.5, 7, 8, 10]))
+pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.filterwarnings("ignore::RuntimeWarning")]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return jaxrel.fit(DATA, "lognormal")
+
+
+class MadeUp(Profile):
+    """The depth is a function of the distance from the estimate, in standard errors."""
+
+    def __init__(self, fit, depth, name="mu", settled=True):
+        position = fit.model.parameters.index(name)
+        super().__init__(Region(fit), Quantity("parameter", fit.model.domains[name], position))
+        self.depth, self.settled, self.origin, self.asked = depth, settled, self.centre, []
+
+    def _trial(self, at, start, thorough=False):
+        self.asked.append(thorough)
+        depth = self.depth((at - self.origin) / self.unit)
+        height = self.region.estimate.height - depth**2 / 2
+        return Trial(at, depth, Top(start.link, height, self.settled and depth < math.inf))
+
+    def errors_to(self, bound):
+        return ((bound.value if self.real else np.log(bound.value)) - self.origin) / self.unit
+
+
+def test_the_first_step_is_a_standard_error(fit):
+    assert MadeUp(fit, abs).unit == pytest.approx(fit.se["mu"])
+    assert MadeUp(fit, abs, "sigma").unit == pytest.approx(fit.se["sigma"] / fit.params["sigma"])
+
+
+@pytest.mark.parametrize("name", ["mu", "sigma"])
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize(
+    ("depth", "crossing", "most"),
+    [
+        (abs, 2, 2),
+        (lambda x: abs(x) / 100, 200, 8),
+        (lambda x: math.expm1(4 * abs(x)), math.log(3) / 4, 22),
+        (lambda x: math.log1p(abs(x)), math.e**2 - 1, 9),
+        (lambda x: 2.5 * math.tanh(abs(x) / 2.5), 2.5 * math.atanh(0.8), 8),
+        (lambda x: 1e-6 * x**2, 2e6**0.5, 22),
+    ],
+)
+def test_a_crossing_is_found_in_few_steps_and_the_last_is_thorough(
+    fit, name, side, depth, crossing, most
+):
+    profile = MadeUp(fit, depth, name)
+    bound = profile.bound(2.0 * side)
+    assert profile.errors_to(bound) == pytest.approx(side * crossing, rel=1e-6) and not bound.doubt
+    assert len(profile.asked) <= most and profile.asked[-1] and not profile.asked[0]
+    rough = MadeUp(fit, depth, name)
+    assert depth(rough.errors_to(rough.bound(2.0 * side, rough=True))) == pytest.approx(2, abs=0.05)
+    assert len(rough.asked) < len(profile.asked)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_second_bound_starts_from_the_trials_of_the_first(fit, side):
+    profile = MadeUp(fit, lambda x: math.log1p(abs(x)))
+    profile.bound(2.0 * side)
+    before = len(profile.asked)
+    assert profile.errors_to(profile.bound(1.99 * side)) == pytest.approx(side * math.expm1(1.99))
+    assert len(profile.asked) - before <= 4
+
+
+@pytest.mark.parametrize(
+    ("name", "ends"), [("mu", (-math.inf, math.inf)), ("sigma", (0, math.inf))]
+)
+def test_a_profile_that_levels_off_is_open_without_doubt(fit, name, ends):
+    profile = MadeUp(fit, lambda x: 1.9 * math.tanh(abs(x)), name)
+    assert [profile.bound(x)[::2] for x in (-2.0, 2.0)] == [(end, "") for end in ends]
+    assert len(profile.asked) <= (22 if name == "mu" else 12)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"depth": lambda x: abs(x) if abs(x) < 1.5 else math.inf},
+        {"depth": lambda x: abs(x) if abs(x) < 1.5 else 3.0},
+        {"depth": abs, "settled": False},
+    ],
+)
+def test_a_jump_or_an_unsettled_search_is_no_bound(fit, options):
+    profile = MadeUp(fit, **options)
+    bound = profile.bound(-2.0)
+    assert bound.value == -math.inf and "did not settle" in bound.doubt and len(profile.asked) < 70
+
+
+def test_an_ascent_that_is_lost_among_spikes_names_them(fit):
+    profile = MadeUp(fit, lambda x: abs(x) if x < 1.5 else math.inf)
+    profile.region.has_spikes = True
+    assert "spike" in profile.bound(2.0).doubt
+
+
+@pytest.mark.parametrize(("floor", "found"), [(0.0, True), (2.1, False)])
+def test_from_an_infinite_estimate(fit, floor, found):
+    profile = MadeUp(fit, lambda x: floor + 4 * math.exp(min(30 - x, 50) / 10), "sigma")
+    profile.centre, profile.trials = math.inf, [profile.trials[0]._replace(at=math.inf)]
+    bound = profile.bound(-2.0)
+    wanted = 30 + 10 * math.log(2) if found else math.inf
+    assert profile.errors_to(bound) == pytest.approx(wanted) and not bound.doubt
+    assert profile.bound(2.0).value == math.inf and len(profile.asked) < 20
+
+
+def test_an_end_that_lasts_is_tried_again_and_dropped_if_it_was_wrong():
+    def trial(at, depth):
+        return Trial(at, depth, None)
+
+    search = _Search(1.0, 2.0, 0.0, 1.0, trial(0, 0), trial(8, math.inf))
+    for wanted in (4, 6, 7, 8):
+        assert search.next() == wanted
+        search.note(trial(wanted, 0.0))
+    assert search.outside is None and search.next() == 20
