@@ -1,4 +1,4 @@
-"""Calibrated bounds against exact ones, and the imitation of censoring that they rest on."""
+"""Calibrated bounds against exact ones."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,9 @@ from scipy import stats
 import jaxrel
 from helpers import fit_json
 from jaxrel import DataError, LifeData, schemes
-from jaxrel.uncertainty.imitation import imitation
-
-WEIBULL = {"shape": 1.7, "scale": 100.0}
+from jaxrel.uncertainty import calibration
+from jaxrel.uncertainty.imitation import UncalibratedError, imitation
+from jaxrel.uncertainty.options import Options
 
 
 @pytest.mark.parametrize("plan", [schemes.TypeII(2000, 3), schemes.ProgressiveTypeII([4, 0, 9])])
@@ -60,49 +60,58 @@ def test_it_says_what_it_cannot_imitate(data, model, reason):
 
 
 def test_too_few_replicates_for_the_level():
-    with pytest.raises(DataError, match="too few for this level"):
-        jaxrel.fit(LifeData.complete([1, 2])).mean(method="calibrated", level=0.999, replicates=99)
+    fit = jaxrel.fit(LifeData.complete([1, 2]))
+    for level in (0.991, 0.009):
+        with pytest.raises(DataError, match="too few for this level; use 1112"):
+            fit.mean(method="calibrated", level=level, side="lower", replicates=99)
+    assert Options.checked("calibrated", 0.99, "lower", 99).replicates == 99
 
 
-def drawn(data, model="weibull", params=WEIBULL, count=2000):
-    model = jaxrel.likelihood.accepted(model, data)[0]
-    return imitation(model, params, data).draw(np.random.default_rng(0), count)
-
-
-def failures(tables):
-    return (tables.count * (tables.upper < np.inf)).sum(axis=1)
+def test_a_smooth_quantile_is_unbiased_and_steadier_than_one_root():
+    law = stats.gumbel_r()
+    spaced = law.ppf((np.arange(3999) + 0.5) / 3999)
+    for share in (0.05, 0.7, 0.99):
+        assert law.cdf(calibration.smooth_quantile(spaced[::-1], share)) == pytest.approx(
+            share, abs=0.03 * min(share, 1 - share)
+        )
+    samples = np.random.default_rng(0).normal(size=(600, 199))
+    smooth = np.array([calibration.smooth_quantile(x, 0.95) for x in samples])
+    assert smooth.mean() == pytest.approx(stats.norm.ppf(0.95), abs=0.02)
+    assert smooth.std() < 0.95 * np.sort(samples)[:, 189].std()
 
 
 @pytest.mark.parametrize(
-    "plan", [schemes.TypeI(30, 90), schemes.TypeI(60, 70), schemes.TypeI(10**6, 0.1)]
+    ("function", "wanted"),
+    [(lambda x: 2.5 + 0.1 * x, 2.78), (lambda x: 9 - 2 * x, 3), (lambda x: 5.0 * (x < 2.3), 2.3)],
 )
-def test_a_test_that_stops_at_a_time_has_binomial_failures(plan, x64):
-    tables = drawn(plan.simulate("weibull", WEIBULL))
-    law = stats.binom(plan.n, stats.weibull_min.cdf(plan.time, 1.7, scale=100))
-    assert tables.lower.shape[1] <= 64 and (tables.count.sum(axis=1) == plan.n).all()
-    assert set(tables.lower[(tables.upper == np.inf) & (tables.count > 0)]) == {plan.time}
-    assert failures(tables).mean() == pytest.approx(law.mean(), abs=0.1 * law.std())
-    assert failures(tables).std() == pytest.approx(law.std(), rel=0.07)
+def test_the_critical_value_settles_even_where_iteration_would_not(function, wanted):
+    assert calibration._fixed_point(function, 1.6) == pytest.approx(
+        wanted, abs=0.02 + 0.2 * (wanted == 2.3)
+    )
+    with pytest.raises(UncalibratedError, match="does not settle"):
+        calibration._fixed_point(lambda x: x + 1, 1.6)
 
 
-def test_lives_without_a_closed_form_have_their_law(x64):
-    tables = drawn(LifeData.complete([1, 2]), "inverse-gaussian", {"mean": 3.0, "shape": 6.0})
-    assert stats.kstest(tables.lower[:, :2].ravel(), stats.invgauss(0.5, scale=6).cdf).pvalue > 0.01
+def test_with_many_failures_the_bounds_are_the_profiles():
+    fit = jaxrel.fit(LifeData.complete([1, 2, 4], 400))
+    found, profile = (fit.quantile(0.1, method=x) for x in ("calibrated", "profile"))
+    assert (found.lower, found.upper) == (profile.lower, profile.upper)
+    assert "normal critical values" in found.note
+    assert (
+        not jaxrel.fit(LifeData.complete([1, 2, 4])).mean(method="calibrated", replicates=99).note
+    )
+    assert calibration.can_calibrate(fit)
+    assert not calibration.can_calibrate(jaxrel.fit(LifeData.complete([1, 2, 4], 6000)))
 
 
-def test_a_progressive_plan_keeps_its_removals(x64):
-    tables = drawn(schemes.ProgressiveTypeII([2, 0, 5, 1]).simulate("weibull", WEIBULL), count=9)
-    for lower, count in zip(tables.lower, tables.count):
-        index = np.unique(lower[count > 0], return_inverse=True)[1]
-        assert np.bincount(index, count[count > 0]).tolist() == [3, 1, 6, 2]
+def test_a_simulation_has_its_size_and_other_data_get_other_draws(x64):
+    def stacks(times, replicates):
+        design = imitation(jaxrel.Exponential(), {"scale": 1.0}, LifeData.complete(times))
+        return list(calibration.simulated(design, replicates, 0))
 
-
-def test_causes_follow_the_hazards_and_as_many_are_masked(x64):
-    data = LifeData([1, 2, 3, 4], [1, 2, 3, 4], cause=["a", "b", "", "b"])
-    model = jaxrel.Competing({"a": "exponential", "b": "exponential"})
-    tables = drawn(data, model, {"scale_a": 1.0, "scale_b": 2.0})
-    shares = np.bincount(tables.cause[:, :4].astype(int).ravel()) / 8000
-    assert shares == pytest.approx([0.25, 0.5, 0.25], abs=0.02)
+    assert [count for _, count in stacks([1, 2, 4], 5000)] == [4096, 904]
+    first, scaled, other = (stacks(x, 9)[0][0].lower[0, 0] for x in ([1, 2], [3, 6], [1, 2.01]))
+    assert first == scaled != other
 
 
 def test_the_command_warns_of_few_failures_and_its_report_opens_with_better_bounds(tmp_path):

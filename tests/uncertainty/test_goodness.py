@@ -7,10 +7,8 @@ from scipy import stats
 import jaxrel
 from helpers import fit_json
 from jaxrel import LifeData, schemes
-from jaxrel.uncertainty.goodness.cells import Cells
+from jaxrel.uncertainty.goodness.timed import Residuals
 from measurements.goodness import p_values
-
-FLUID = jaxrel.example("insulating_fluid")
 
 
 @pytest.mark.parametrize(
@@ -31,7 +29,7 @@ def test_a_misfit_is_told_and_the_seed_repeats_it():
         schemes.TypeII(64, 60).simulate("weibull", {"shape": 4, "scale": 9}), "exponential"
     )
     result = fit.goodness_of_fit()
-    assert result.p_value == 1 / 500 and "does not fit" in str(result)
+    assert result.p_value == 1 / 500 and "does not fit these data (p ≤ 0.002)" in str(result)
     assert result == fit.goodness_of_fit()
 
 
@@ -42,14 +40,69 @@ def test_the_deviance_of_grouped_data():
     result = fit.goodness_of_fit()
     assert result.statistic == pytest.approx(expected)
     assert result.p_value == pytest.approx(stats.chi2.sf(expected, 2), abs=0.08)
+    assert f"do not contradict the weibull model (p = {result.p_value:.2g})" in result.message
 
 
-def test_cells_lie_between_the_recorded_values():
-    """Months as days, with a lone exact time inside, and a lone month after a gap."""
-    data = LifeData.complete([30, 61, 70.3, 91, 122, 183], [9, 7, 1, 5, 2, 1])
-    lower, upper = Cells.of(data, [np.arange(6)]).edges
-    assert lower.tolist() == [0, 45.5, 76, 106.5, 137.25, 167.75]
-    assert upper.tolist() == [*lower[1:], 198.25]
+def weighted_distance(seen, fitted):
+    return np.sum((seen - fitted) ** 2 / np.sqrt(seen * (1 - seen) * fitted * (1 - fitted)))
+
+
+HELD = jaxrel.Exponential(scale=10)
+
+
+def test_the_distance_of_residuals_from_their_kaplan_meier_estimate():
+    """Since entry, units fail after 1, 2, 4 and 9, and two leave after 2 and one after 5."""
+    data = LifeData(
+        [4, 2, 2, 6, 5, 9], [4, 2, np.inf, 6, np.inf, 9], [1, 1, 2, 1, 1, 1], [3, 0, 0, 2, 0, 0]
+    )
+    steps = np.cumprod([1, 6 / 7, 5 / 6, 2 / 3, 0])
+    wanted = weighted_distance((steps[1:] + steps[:-1]) / 2, np.exp(-np.array([1, 2, 4, 9]) / 10))
+    assert jaxrel.fit(data, HELD).goodness_of_fit(replicates=39).statistic == pytest.approx(wanted)
+    times = np.array([1, 2, 4, 9.0])
+    cut = jaxrel.fit(LifeData(times, times, cutoff=12), HELD).goodness_of_fit(replicates=39)
+    wanted = weighted_distance(
+        np.array([7, 5, 3, 1]) / 8, stats.truncexpon.sf(times, 1.2, scale=10)
+    )
+    assert cut.statistic == pytest.approx(wanted)
+
+
+def test_tied_failures_are_spread_over_their_cell_by_the_nearest_reading():
+    counts = [3, 2, 4]
+    data = LifeData([4, 8, 12, 40], [4, 8, 12, np.inf], [*counts, 3])
+    places = np.concatenate([i + (np.arange(k) + 0.5) / k for i, k in enumerate(counts)])
+    seen = 1 - (np.arange(9) + 0.5) / 12
+    distances = [
+        weighted_distance(seen, np.interp(places, range(4), np.exp(-np.array(edges) / 10)))
+        for edges in ([0, 6, 10, 14], [0, 4, 8, 12], [0, 8, 12, 16])
+    ]
+    found = jaxrel.fit(data, HELD).goodness_of_fit(replicates=39)
+    assert found.statistic == pytest.approx(min(distances))
+
+
+@pytest.mark.parametrize(("rounding", "share"), [(np.round, 0.5), (np.ceil, 0.0), (np.floor, 1.0)])
+def test_data_are_simulated_by_the_rounding_that_they_show(rounding, share, x64):
+    times = rounding(stats.expon.ppf(np.arange(0.5, 600) / 600, scale=10) / 5).clip(1) * 5
+    assert Residuals(HELD, HELD.fixed, LifeData.complete(times)).cells.share == share
+
+
+def test_single_inspections_are_judged_by_their_cumulative_failures():
+    times, failed = np.array([2, 5, 9, 14, 30.0]), np.array([1, 0, 1, 2, 1])
+    data = LifeData([*0 * times, *times], [*times, *times * np.inf], [*failed, *2 - failed])
+    found = jaxrel.fit(data, HELD).goodness_of_fit(replicates=39)
+    excess = np.cumsum(failed - 2 * stats.expon.cdf(times, scale=10))
+    assert found.statistic == pytest.approx(2 * excess @ excess / 100) and "cumul" in found.method
+    crowded = jaxrel.fit(data._but(count=5 * data.count), HELD).goodness_of_fit(replicates=39)
+    assert crowded.method == "deviance"
+
+
+def test_modes_are_tested_apart_and_the_worst_is_named():
+    times = np.r_[stats.expon.ppf(np.arange(0.5, 12) / 12), np.linspace(0.7, 1.3, 8)]
+    data = LifeData(times, times, cause=["a"] * 12 + ["b"] * 8)
+    found = jaxrel.fit(data, jaxrel.Competing({"a": "exponential", "b": "exponential"}))
+    found = found.goodness_of_fit(replicates=99)
+    worn = jaxrel.fit(LifeData(times, np.where(data.cause == "b", times, np.inf)), "exponential")
+    least = worn.goodness_of_fit(replicates=99).p_value
+    assert found.p_value == pytest.approx(1 - (1 - least) ** 2) and "b fits worst" in found.message
 
 
 def test_rounding_does_not_hide_a_misfit():
@@ -74,56 +127,6 @@ def test_rounding_does_not_hide_a_misfit():
 def test_it_says_when_it_cannot_be_calibrated(data, reason):
     result = jaxrel.fit(data).goodness_of_fit()
     assert math.isnan(result.p_value) and reason in result.message
-
-
-def test_ratio_tests_in_closed_form():
-    fit = jaxrel.fit(FLUID, jaxrel.Accelerated("exponential", {"voltage": "power"}))
-    groups = [FLUID[FLUID.stress["voltage"] == x] for x in np.unique(FLUID.stress["voltage"])]
-    pooled, *apart = (
-        -x.failures * (1 + np.log(x.count @ x.lower / x.failures)) for x in (FLUID, *groups)
-    )
-    law, effect = fit.likelihood_ratio_tests()
-    assert (law.statistic, law.df) == pytest.approx(
-        (2 * (sum(apart) - fit.loglik), len(groups) - 2)
-    )
-    assert (effect.statistic, effect.df) == pytest.approx((2 * (fit.loglik - pooled), 1))
-    assert 0 < effect.p_value < 1e-20
-    (differ,) = jaxrel.fit(FLUID, "exponential").likelihood_ratio_tests()
-    assert (differ.statistic, differ.df) == pytest.approx(
-        (2 * (sum(apart) - pooled), len(groups) - 1)
-    )
-
-
-def two_levels(count, ratio):
-    times = stats.expon.ppf((np.arange(count) + 0.5) / count)
-    times = np.r_[times, ratio * times]
-    return LifeData(times, times, stress={"lot": np.repeat([1, 2], count)})
-
-
-def test_with_few_failures_a_ratio_test_is_the_exact_one():
-    """The ratio of two exponential means, of two failures each, has an F distribution."""
-    (test,) = jaxrel.fit(two_levels(2, 9), "exponential").likelihood_ratio_tests(replicates=19999)
-    exact = 2 * stats.f.sf(9, 4, 4)
-    assert test.method == "calibrated" and "do not contradict" in test.message
-    assert (
-        test.p_value == pytest.approx(exact, abs=0.005) and stats.chi2.sf(test.statistic, 1) < 0.05
-    )
-
-
-def test_with_many_failures_it_is_chi_squared_and_its_degrees_of_freedom_count():
-    data = two_levels(60, 1.3)
-    (groups,) = jaxrel.fit(data).likelihood_ratio_tests()
-    assert (groups.df, groups.method) == (2, "chi-squared")
-    assert groups.p_value == pytest.approx(stats.chi2.sf(groups.statistic, 2))
-    model = jaxrel.Accelerated("weibull", {"voltage": "factor"})
-    tests = jaxrel.fit(FLUID, model).likelihood_ratio_tests(replicates=199)
-    assert {x.name: x.df for x in tests} == {"one shape": 3, "effect of voltage": 3}
-
-
-def test_a_ratio_test_that_cannot_be_calibrated_says_so():
-    data = two_levels(5, 2)
-    (test,) = jaxrel.fit(data._but(count=1.5)).likelihood_ratio_tests()
-    assert test.method == "chi-squared" and "may be too small" in test.message
 
 
 def test_the_command_and_its_page(tmp_path):

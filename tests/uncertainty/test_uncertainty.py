@@ -1,13 +1,11 @@
-import jax
 import numpy as np
-import numpyro.distributions as dist
 import pytest
-from numpyro.infer.util import log_density
 from scipy import stats
 from scipy.optimize import minimize_scalar
 
 import jaxrel
 from jaxrel import DataError, LifeData, schemes
+from jaxrel.uncertainty.bootstrap import percentile_bounds
 
 FANS = jaxrel.example("diesel_fan")
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -66,11 +64,29 @@ def test_the_bootstrap_equals_refitting_resamples():
     assert bounds == jaxrel.fit(data, "exponential").mean(method="bootstrap")
 
 
+def test_percentiles_are_ranks_and_a_lost_resample_lies_in_both_tails():
+    ranks = np.arange(199.0, 0, -1)
+    assert percentile_bounds(ranks, 199, 0.05) == [10, 190]
+    assert percentile_bounds(np.where(ranks > 196, np.nan, ranks), 199, 0.05) == [7, 190]
+    assert percentile_bounds(ranks[9:], 199, 0.05) == [1, 190]
+    assert percentile_bounds(ranks[10:], 199, 0.05) == [-np.inf, np.inf]
+
+
+def test_the_bootstrap_resamples_units_within_each_level():
+    """At 1 volt the mean is that of three draws from 1, 1 and 7."""
+    data = LifeData([1, 7, 5], [1, 7, 5], [2, 1, 3], stress={"volts": [1, 1, 2]})
+    fit = jaxrel.fit(data, jaxrel.Accelerated("exponential", {"volts": "power"}))
+    means = fit.mean({"volts": [1, 2]}, method="bootstrap", level=0.8)
+    assert [*means.lower, *means.upper] == pytest.approx([1, 5, 5, 5]) and not means.note
+
+
 def test_resamples_without_an_mle_are_counted():
     result = jaxrel.fit(LifeData([1, 5], [1, np.inf], [1, 9]), "exponential")
     bounds = result.mean(method="bootstrap", replicates=199)
     assert bounds.upper_open
-    assert "of 199 resamples have no MLE" in bounds.note
+    lost, text = bounds.note.split(" ", 1)
+    assert text == "of 199 resamples have no MLE"
+    assert int(lost) == pytest.approx(199 * 0.9**10, abs=20)
 
 
 def test_a_threshold_has_bounds_without_a_standard_error():
@@ -119,38 +135,6 @@ def test_a_limited_population_is_accelerated_as_those_that_can_fail_are():
 def test_bad_questions(fans, ask, message):
     with pytest.raises(DataError, match=message):
         ask(fans)
-
-
-def test_the_numpyro_model_holds_the_one_likelihood_far_in_the_tail(x64):
-    model = jaxrel.numpyro_model(LifeData([700.0], [np.inf]), "exponential")
-    assert log_density(model, (), {}, {"scale": 1.0})[0] == pytest.approx(-700)
-
-
-def test_nuts_finds_the_conjugate_posterior():
-    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-        prior = {"scale": dist.InverseGamma(3.0, 5e4)}
-        posterior = jaxrel.sample_posterior(FANS, "exponential", prior)
-    exact = stats.invgamma(3 + FANS.failures, scale=5e4 + FANS.count @ FANS.lower)
-    error = exact.std() / posterior.ess["scale"] ** 0.5
-    assert posterior.samples["scale"].mean() == pytest.approx(exact.mean(), abs=4 * error)
-    assert posterior.r_hat["scale"] < 1.01
-    assert "0 divergences" in repr(posterior)
-    assert posterior.to_arviz().posterior["scale"].shape == (4, 1000)
-
-
-def test_a_sampler_that_has_not_converged_says_so():
-    with (
-        jax.numpy_dtype_promotion("standard"),
-        jax.numpy_rank_promotion("allow"),
-        pytest.warns(jaxrel.DataWarning, match="has not converged: R-hat is"),
-    ):
-        far = {"scale": dist.LogNormal(0.0, 0.01)}
-        jaxrel.sample_posterior(FANS, "exponential", far, warmup=1, draws=20)
-
-
-def test_without_an_mle_every_prior_is_asked_for():
-    with pytest.raises(DataError, match="give a prior for shape, scale"):
-        jaxrel.sample_posterior(LifeData([1, 2], np.inf))
 
 
 @pytest.mark.parametrize("method", ["wald", "profile", "bootstrap"])

@@ -1,0 +1,89 @@
+"""The cells that tied times stand for, on records that are worked by hand."""
+
+import numpy as np
+import pytest
+
+import jaxrel
+from jaxrel import LifeData
+from jaxrel.uncertainty.goodness.cells import Cells, mostly_tied
+from jaxrel.uncertainty.imitation.design import repeated
+
+inf = np.inf
+
+
+def cells_of(data):
+    return Cells.of(data, [np.arange(len(data))])
+
+
+@pytest.mark.parametrize(
+    ("times", "counts", "lower", "upper"),
+    [
+        # Months as days, with a lone exact time inside, and a lone month after a gap.
+        (
+            [30, 61, 70.3, 91, 122, 183],
+            [9, 7, 1, 5, 2, 1],
+            [0, 45.5, 76, 106.5, 137.25, 167.75],
+            198.25,
+        ),
+        # A lone first value has a cell of its own, which does not hold all that came earlier.
+        ([10, 12, 14, 16], [1, 4, 5, 3], [9, 11, 13, 15], 17),
+        # Lone times just outside the tied ones lie in their cells.
+        ([9.8, 10, 12, 14, 14.3], [1, 40, 50, 30, 1], [9, 11, 13], 15),
+        # An empty cell is believed between sparse ones, but not between crowded ones.
+        ([1, 2, 3, 5, 6], [4, 4, 3, 3, 4], [0, 1.5, 2.5, 3.5, 4.5, 5.5], 6.5),
+        ([1, 2, 3, 5, 6], [40, 40, 30, 30, 40], [0, 1.5, 2.5, 4, 5.5], 6.5),
+        # Three lone values in a crowded gap are cells, and two are exact times.
+        ([2, 4, 4.1, 4.2, 4.3, 8], [9, 9, 1, 1, 1, 9], [0, 3, 4.5, 5.5, 6.5, 7.5], 8.5),
+        ([2, 4, 4.1, 4.2, 8], [9, 9, 1, 1, 9], [0, 3, 6], 10),
+        # After the last of two significant figures, the step may be ten times as long.
+        ([97, 98, 99, 100], [3, 3, 3, 3], [0, 97.5, 98.5, 99.5], 105),
+        # One tie among exact times reaches halfway to its neighbours.
+        ([1, 2.2, 3, 3.4, 7, 9], [1, 1, 2, 1, 1, 1], [2.6], 3.2),
+    ],
+)
+def test_cells_lie_between_the_recorded_values(times, counts, lower, upper):
+    found = cells_of(LifeData.complete(times, counts)).edges
+    assert found[0] == pytest.approx(lower) and found[1] == pytest.approx([*lower[1:], upper])
+
+
+def test_a_long_gap_between_two_ties_stays_exact():
+    times = np.arange(1.0, 101)
+    cells = cells_of(LifeData.complete(times, 1 + np.isin(times, [10, 90])))
+    assert np.array(cells.edges).T.tolist() == [[9.5, 10.5], [89.5, 90.5]]
+    assert cells.holding(np.array([9.4, 9.6, 10.5, 50, 90.2, 91])).tolist() == [-1, 0, 0, -1, 1, -1]
+    assert not len(cells_of(LifeData.complete(times)).values)
+    assert [mostly_tied(LifeData.complete([1, 2, 3], [k, 1, 1])) for k in (2, 3)] == [False, True]
+
+
+STOPPED = LifeData([2, 4, 6, 8, 8], [2, 4, 6, 8, inf], [3, 5, 4, 2, 9], entry=[0, 3.5, 0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("share", "lower", "upper"),
+    [(0.5, [0, 3.5, 5], [3, 5, 7]), (0, [0, 3.5, 4], [2, 4, 6]), (1, [0, 4, 6], [4, 6, 8])],
+)
+def test_a_test_that_ends_within_a_cell_is_stopped_where_that_begins(share, lower, upper):
+    timed, celled = cells_of(STOPPED)._replace(share=share).recorded(STOPPED, [np.arange(5)])
+    assert timed.lower.tolist() == [2, 4, 6, upper[-1], upper[-1]] and timed.failures == 12
+    assert celled.lower[:3].tolist() == lower and celled.upper.tolist() == [*upper, inf, inf]
+
+
+def test_under_a_cutoff_a_cell_ends_there_and_no_test_was_stopped():
+    data = LifeData([2, 4, 6], [2, 4, 6], 3, cutoff=[9, 4.2, 6.5])
+    timed, celled = cells_of(data).recorded(data, [np.arange(3)])
+    assert timed == data and celled.upper.tolist() == [3, 4.2, 6.5]
+
+
+def test_simulated_times_go_into_the_cells_of_each_reading():
+    data = LifeData(
+        [1.0, 3.2, 4.9, 7, 6.2, 30, 4.8, 3.1],
+        [1.0, 3.2, 4.9, inf, inf, 30, 4.8, 3.1],
+        entry=[0, 0, 0, 0, 0, 0, 4.5, 0],
+        cutoff=[inf] * 7 + [3.5],
+    )
+    cells, tables = cells_of(STOPPED), repeated(jaxrel.Weibull().table(data), 1)
+    nearest, up = (cells.rounded(tables, cells._replace(share=x)) for x in (0.5, 0.0))
+    assert nearest.lower[0].tolist() == [0, 3, 3, 7, 6.2, 30, 3, 3]
+    assert nearest.upper[0].tolist() == [3, 5, 5, inf, inf, 30, 5, 3.5]
+    assert up.lower[0].tolist() == [0, 2, 2, 6, 6.2, 30, 4.8, 2]
+    assert up.upper[0].tolist() == [2, 4, 4, inf, inf, 30, 4.8, 3.5]
