@@ -2,7 +2,7 @@
 
 import pytest
 
-from measurements import oracles, package_mutation
+from measurements import oracles, package_mutation, tested_mutation
 
 
 @pytest.mark.parametrize("name", oracles.ORACLES)
@@ -23,5 +23,6 @@ def test_a_mutant_is_swapped_in_caught_and_swapped_out():
 
 
 def test_each_excuse_is_for_a_mutant_that_exists():
-    names = {m.name for x in package_mutation.MODULES for m in package_mutation.mutants_of(x)}
+    modules = package_mutation.MODULES + tested_mutation.MODULES
+    names = {m.name for x in modules for m in package_mutation.mutants_of(x)}
     assert set(package_mutation.excused()) <= names

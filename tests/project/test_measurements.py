@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from measurements import coverage, mutation
+from helpers import ROOT
+from measurements import coverage, mutation, package_mutation, tested_mutation
 
 
 def test_every_mutant_that_changes_the_answer_is_refuted():
@@ -28,3 +29,15 @@ def test_calibrated_bounds_hold_where_wald_bounds_do_not():
     wald, calibrated = (coverage.misses(plan, x, "B10", 150) for x in ("wald", "calibrated"))
     assert wald["lower"] >= 16
     assert 0 < calibrated["lower"] < 16 and 0 < calibrated["upper"] < 16
+
+
+def test_a_mutant_is_caught_only_by_a_test_that_reaches_it_and_fails(tmp_path):
+    copies = tested_mutation.Copies(tmp_path, 1)
+    copies.survey([ROOT / "tests/models/test_laws.py"])
+    mutants = {x.slip.change: x for x in package_mutation.mutants_of("jaxrel.models.laws")}
+    assert copies.is_caught(mutants["levels - 273 -> levels + 273"])
+    unreached = next(package_mutation.mutants_of("jaxrel.models.means"))
+    assert not copies.is_caught(unreached)
+    slip = (same := mutants["levels - 273 -> levels"]).slip
+    assert not copies.is_caught(same._replace(slip=slip._replace(new=slip.old)))
+    copies.confirm()

@@ -6,6 +6,7 @@ end compared with the correct one's. Any other formula is compared with the corr
 
 import argparse
 import itertools
+import random
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ import jaxrel
 from benchmarks.harness import print_table
 from jaxrel import schemes
 from jaxrel_validation.tools import distance
-from measurements import formulas, package_mutation, slips
+from measurements import formulas, package_mutation, slips, tested_mutation
 from measurements.mutants import mutants, subtle_mutants
 
 Function = Callable[..., Any]
@@ -185,13 +186,28 @@ def checker_passes() -> bool:
     return not missed and not any(tally["refuted"] for tally in correct.values())
 
 
-def oracles_pass(only: list[str], sample: int | None, seed: int) -> bool:
-    tallies = package_mutation.measure(only, sample, seed)
+def package_passes(only: list[str], sample: int | None, seed: int, workers: int) -> bool:
+    """Of the mutants whose module or name holds any text in `only`."""
+    modules = package_mutation.MODULES + tested_mutation.MODULES
+    every = [mutant for module in modules for mutant in package_mutation.mutants_of(module)]
+    chosen = [m for m in every if not only or any(x in m.module or x in m.name for x in only)]
+    tallies: dict[str, Counter] = defaultdict(Counter)
+    for mutant in chosen:
+        tallies[mutant.module]["mutants"] += 1
+    random.Random(seed).shuffle(chosen)
+    reasons = package_mutation.excused()
+    for mutant in chosen[:sample]:
+        tallies[mutant.module]["excused"] += mutant.name in reasons
+    for judge, options in ((package_mutation, ()), (tested_mutation, (workers,))):
+        own = [m for m in chosen[:sample] if m.module in judge.MODULES and m.name not in reasons]
+        for mutant, caught in zip(own, judge.caught(own, *options) if own else (), strict=True):
+            tallies[mutant.module]["caught" if caught else "survived"] += 1
+            print("caught:" if caught else "SURVIVED:", mutant.name, flush=True)
     tallies["all"] = sum(tallies.values(), Counter())
-    keys = ("mutants", *package_mutation.OUTCOMES)
+    keys = "mutants", "caught", "excused", "survived"
     rows = [[name, *(str(tally[key]) for key in keys)] for name, tally in tallies.items()]
     print_table("Mutants of the package", ["module", *keys], rows)
-    return bool(tallies["all"]["mutants"]) and not tallies["all"]["survived"]
+    return bool(chosen) and not tallies["all"]["survived"]
 
 
 def main() -> int:
@@ -201,6 +217,7 @@ def main() -> int:
     )
     parser.add_argument("--sample", type=int, help="how many of the package's mutants to run")
     parser.add_argument("--seed", type=int, default=0, help="which sample")
+    parser.add_argument("--workers", type=int, default=2, help="how many processes run tests")
     given = parser.parse_args()
     passed = []
     if not given.only or "checker" in given.only:
@@ -208,7 +225,7 @@ def main() -> int:
     if not given.only or "repair" in given.only:
         passed.append(slips.repair_passes())
     if not given.only or set(given.only) - {"checker", "repair"}:
-        passed.append(oracles_pass(given.only, given.sample, given.seed))
+        passed.append(package_passes(given.only, given.sample, given.seed, given.workers))
     return int(not all(passed))
 
 

@@ -8,11 +8,9 @@ import ast
 import importlib
 import inspect
 import pkgutil
-import random
 import signal
 import sys
 import time
-from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import CodeType
@@ -27,7 +25,6 @@ MODULES = ["jaxrel.likelihood"] + [
     for package in (formulas, schemes)
     for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
 ]
-OUTCOMES = ("caught", "excused", "survived")
 _PATIENCE = 3
 """A mutant hangs if it takes 5 CPU-seconds more than this many times the original."""
 
@@ -54,7 +51,7 @@ def mutants_of(module: str) -> Iterator[Mutant]:
     for owner, parent in owners:
         for node in (n for n in parent.body if isinstance(n, ast.FunctionDef)):
             found = inspect.getattr_static(owner, node.name)
-            function = inspect.unwrap(getattr(found, "fget", found))
+            function = inspect.unwrap(getattr(found, "fget", getattr(found, "func", found)))
             for slip in slips_in(node, operator_slips):
                 name = f"{module.rpartition('.')[2]}.{function.__qualname__}: {slip.change}"
                 yield Mutant(module, function, tree, slip, name)
@@ -105,21 +102,6 @@ def is_caught(mutant: Mutant, surveyed: dict[str, tuple[float, set[int]]]) -> bo
     return False
 
 
-def measure(
-    only: Sequence[str] = (), sample: int | None = None, seed: int = 0
-) -> dict[str, Counter]:
-    """Tallies by module, of the mutants whose module or name holds any text in `only`."""
-    tallies: dict[str, Counter] = defaultdict(Counter)
-    every = [mutant for module in MODULES for mutant in mutants_of(module)]
-    chosen = [m for m in every if not only or any(x in m.module or x in m.name for x in only)]
-    for mutant in chosen:
-        tallies[mutant.module]["mutants"] += 1
-    random.Random(seed).shuffle(chosen)
-    surveyed, reasons = {name: survey(name) for name in oracles.ORACLES}, excused()
-    for count, mutant in enumerate(chosen[:sample], start=1):
-        outcome = "excused" if mutant.name in reasons else "survived"
-        outcome = "caught" if is_caught(mutant, surveyed) else outcome
-        tallies[mutant.module][outcome] += 1
-        if outcome == "survived":
-            print(f"{count} of {len(chosen)} survived: {mutant.name}", flush=True)
-    return tallies
+def caught(mutants: Sequence[Mutant]) -> Iterator[bool]:
+    surveyed = {name: survey(name) for name in oracles.ORACLES}
+    return (is_caught(mutant, surveyed) for mutant in mutants)
