@@ -1,5 +1,7 @@
 """Profile bounds where the likelihood is awkward, each against a SciPy profile of its own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -88,6 +90,34 @@ def test_survival_before_the_estimated_threshold_is_not_certain(late):
     alive = late.reliability(time, method="profile")
     assert alive.value == alive.upper == 1 > alive.lower
     assert late.quantile(1 - alive.lower, method="profile").lower == pytest.approx(time)
+
+
+@pytest.mark.filterwarnings("ignore:.*not the highest point")
+@pytest.mark.parametrize("p", [0.1, 0.25])
+def test_an_estimate_below_a_shape_of_one_has_the_shapes_above_it_in_its_region(p):
+    """With late entry the likelihood may peak there, and be as high again by the first failure."""
+    random = np.random.default_rng(373)
+    times = 1 + random.exponential(6, 30)
+    data = LifeData(times, times, entry=times * random.uniform(0, 0.9, 30))
+    fit = jaxrel.fit(data, "weibull3")
+    life = fit.quantile(p, method="profile", side="upper", level=0.975).upper
+
+    def loglik(excess, gap):
+        shape, start = 1 + np.exp(excess), data.lower.min() - np.exp(gap)
+        law = stats.weibull_min(shape, start, (life - start) / (-np.log1p(-p)) ** (1 / shape))
+        return (law.logpdf(data.lower) - law.logsf(data.entry)).sum()
+
+    assert fit.params["shape"] < 1
+    assert 2 * (fit.loglik - highest(loglik, [-5, -8], [-1, -1])) == pytest.approx(
+        CRITICAL, abs=1e-3
+    )
+
+
+def test_only_late_entry_opens_the_shapes_below_one(late, x64):
+    assert [x.floors for x in region.Region(late).parts] == [{"shape": 1}]
+    entered = replace(late, data=late.data._but(entry=1.0))
+    found = [(x.floors, x.has_spikes) for x in region.Region(entered).parts]
+    assert found == [({"shape": 1}, False), ({}, True)]
 
 
 HEAVY = np.array([10.4, 11.5, 12.1, 13.0, 14.2, 15.5, 17.9, 19.0, 24.6, 33.0, 9.0, 12.6])

@@ -1,5 +1,6 @@
 """A fit's likelihood, prepared for finding its highest point at any value of a quantity."""
 
+import copy
 import math
 from functools import cached_property
 from typing import NamedTuple
@@ -35,8 +36,9 @@ class Top(NamedTuple):
 
 
 class Region:
-    """Spikes are left out, as they are from the estimate. So a three-parameter Weibull keeps a
-    shape of 1 or more. Elsewhere, an ascent that never settles is taken to be on a spike.
+    """Spikes are left out, as they are from the estimate: an ascent that never settles is taken
+    to be on one. A three-parameter Weibull has no spike at a shape of 1 or more, so that is its
+    floor. With late entry it may peak below 1 too, and `parts` then has a region for each.
     """
 
     def __init__(self, fit: Record, finite_mean: bool = False) -> None:
@@ -50,26 +52,35 @@ class Region:
         self.params = self.own(fit.scalars)
         self.failures = 9.0 if model.bare else max(data.failures, 1.0)
         self.thresholds = thresholds(model, data)
-        self.floors = {
-            x.member.names["shape"]: 1.0
-            for x in self.thresholds
-            if x.spike and self.params.get(x.member.names.get("shape", ""), 0.0) > 1
-        }
-        floored = all(
-            x.member.names.get("shape") in self.floors for x in self.thresholds if x.spike
-        )
-        self.has_spikes = (
-            model.definition() is None
-            or bool(model.components or getattr(model, "unseen", ()))
-            or not (floored or model.kinked)
-        )
-        if finite_mean:
-            self.floors |= self.floors_of_mean
-        self.ranges = self._ranges()
-        self.evaluator = Evaluator.of_table(model, self.surface.table, self.ranges)
+        self._other_floors = self.floors_of_mean if finite_mean else {}
+        self._shapes = [x.member.names.get("shape", "") for x in self.thresholds if x.spike]
+        self._keep_above_one([name for name in self._shapes if self.params.get(name, 0.0) > 1])
         self.estimate = Top(model.link(self.params), fit.loglik, True)
         if fit.status == "approximate":
             self.estimate = self._highest(None, [self.estimate.link])
+
+    def _keep_above_one(self, shapes: list[str]) -> None:
+        model = self.model
+        self.floors = dict.fromkeys(shapes, 1.0) | self._other_floors
+        self.has_spikes = (
+            model.definition() is None
+            or bool(model.components or getattr(model, "unseen", ()))
+            or not (shapes == self._shapes or model.kinked)
+        )
+        self.ranges = self._ranges()
+        self.evaluator = Evaluator.of_table(model, self.surface.table, self.ranges)
+
+    @cached_property
+    def parts(self) -> list["Region"]:
+        """Itself, and the region with the floors that it lacks, or else without those it has."""
+        free = [name for name in self._shapes if name in self.model.free]
+        floored = self.floors.keys() >= set(free)
+        if not free or (floored and not self.surface.data.truncated):
+            return [self]
+        other = copy.copy(self)
+        held = [name for name in self._shapes if name in self.floors and name not in free]
+        other._keep_above_one([x for x in self._shapes if x in held or (x in free and not floored)])
+        return [self, other]
 
     def own(self, params: Params) -> Params:
         found = self.fit.model.to_base(params) if self.renamed else params
@@ -107,14 +118,18 @@ class Region:
 
     @cached_property
     def landmarks(self) -> list[Top]:
-        """Other high points: the other maxima, and the way to each limit."""
+        """Other high points: the other maxima, the way to each limit, and the edge of a spike."""
         others = [
             (self.own(self.fit.model.scalars(x.params)), x.loglik)
             for x in self.fit.other_maxima
             if not x.spike and x.loglik <= self.estimate.height
         ]
         others += [(x.params, x.loglik) for way in self.approaches for x in way.path]
-        return [Top(self.model.link(params), height, True) for params, height in others]
+        edges = [
+            x._highest(None, [x._corner]) for x in self.parts if x.floors.keys() & self._shapes
+        ]
+        found = [Top(self.model.link(params), height, True) for params, height in others]
+        return found + [top for top in edges if top.settled]
 
     @cached_property
     def _starts(self) -> list[np.ndarray]:
@@ -132,26 +147,31 @@ class Region:
         if not (self.concave or model.components):
             rough = [x for x in model.starts(self.surface.sample) if not model.outside_domain(x)]
             found += [model.link(x) for x in rough[:: math.ceil(len(rough) / _MOST_STARTS) or 1]]
-        if self.ranges.limited.any():
-            found.append(np.where(self.ranges.limited, self.ranges.link(self._corner), centre))
+        found += [x._corner for x in self.parts if x.ranges.limited.any()]
         return found
 
     @property
     def _corner(self) -> np.ndarray:
-        return np.where(self.ranges.wall < np.inf, 6.0, -4.0)
+        """The estimate, with each parameter that has a wall or a floor next to it."""
+        near = self.ranges.link(np.where(self.ranges.wall < np.inf, 6.0, -4.0))
+        return np.where(self.ranges.limited, near, self.estimate.link)
 
     def constraint(self, quantity: Quantity, value: float) -> Constraint:
         by_time = bool(self.thresholds) and self.model.kind in ("general", "shifted")
         return Constraint.of(quantity, value, by_time, self.renamed)
 
     def near(self, constraint: Constraint, start: Top) -> Top:
-        """By one ascent, unless that does not settle."""
-        found = self._highest(constraint, [start.link])
-        return found if found.settled else self.best(constraint, start)
+        """By one ascent in each part, unless one does not settle."""
+        found = [x._highest(constraint, [start.link]) for x in self.parts]
+        settled = all(top.settled for top in found)
+        return max(found, key=_merit) if settled else self.best(constraint, start)
 
     def best(self, constraint: Constraint, start: Top) -> Top:
         """By ascents from all starts, and with a threshold held on each kink nearby."""
-        found = self._highest(constraint, [start.link, *self._starts])
+        return max((x._best_from(self._starts, constraint, start) for x in self.parts), key=_merit)
+
+    def _best_from(self, links: list[np.ndarray], constraint: Constraint, start: Top) -> Top:
+        found = self._highest(constraint, [start.link, *links])
         for threshold in self.thresholds:
             around = found if found.height > -np.inf else start
             found = max([found, *self._at_kinks(constraint, threshold, around)], key=_merit)
