@@ -85,15 +85,21 @@ def with_higher_limit(fit: Record, surface: Surface) -> Record:
     model = surface.model
     if fit.status not in ("local", "boundary") or model.components or model.bare:
         return fit
-    found = approaches(surface, fit.model.to_base(fit.scalars), fit.loglik)
+    params = fit.model.to_base(fit.scalars)
+    found = approaches(surface, params, fit.loglik)
     best = max(found, key=lambda x: x.height, default=None)
     if best is None or best.height < fit.loglik + _HIGHER:
         return fit
     family = f"the mode {best.member.mode}" if best.member.mode else "the family"
+    # Only the parameter that leads is held. With late entry the others may go another way.
+    moves = dict(zip(model.free, model.link(best.path[-1].params) - model.link(params)))
+    if all(side * moves[name] > 0 for name, side in list(best.ends.items())[1:]):
+        end = f"where {family} becomes {best.limit.law}. {best.limit.remedy}"
+    else:
+        end = f"though {family} does not near {best.limit.law}. Use one with fewer parameters"
     text = (
         f"this maximum, at {fit.loglik:.4f}, is not the highest point. The log-likelihood rises to "
-        f"{best.height:.4f} as {best.limit.path}, where {family} becomes {best.limit.law}. "
-        f"{best.limit.remedy}"
+        f"{best.height:.4f} as {best.limit.path}, {end}"
     )
     warn(f"{model.name}: {text}")
     return replace(fit, message=f"{fit.message}. Beware: {text}")

@@ -54,6 +54,14 @@ def test_units_that_enter_long_before_a_pareto_law_begins_change_nothing():
         jaxrel.fit(LifeData(TIMES, TIMES, entry=0.1), "generalized-gamma")
 
 
+def test_a_limit_is_not_named_if_the_other_parameters_go_another_way():
+    random = np.random.default_rng(11)
+    entry = random.uniform(1, 20, 40)
+    times = entry + 10 * random.weibull(0.6, 40)
+    with pytest.warns(DataWarning, match="threshold falls.*does not near the sev"):
+        jaxrel.fit(LifeData(times, times, entry=entry), "weibull3")
+
+
 def test_under_a_stress_too():
     times = np.r_[TIMES, TIMES / 3]
     data = LifeData(times, times, stress={"volts": np.repeat([1, 2], 8)})
