@@ -37,6 +37,11 @@ def cells_of(data):
         ([2, 4, 4.1, 4.2, 8], [9, 9, 1, 1, 9], [0, 3, 6], 10),
         # After the last of two significant figures, the step may be ten times as long.
         ([97, 98, 99, 100], [3, 3, 3, 3], [0, 97.5, 98.5, 99.5], 105),
+        # A time that rounds to 0 is recorded as half a step, or as less.
+        ([5, 10, 20, 30], [4, 9, 9, 9], [0, 5, 15, 25], 35),
+        ([1, 10, 20, 30], [4, 9, 9, 9], [0, 5, 15, 25], 35),
+        # Days, and then weeks.
+        ([28, 29, 30, 35, 42, 49], [20] * 6, [0, 28.5, 29.5, 31.5, 38.5, 45.5], 52.5),
         # One tie among exact times reaches halfway to its neighbours.
         ([1, 2.2, 3, 3.4, 7, 9], [1, 1, 2, 1, 1, 1], [2.6], 3.2),
     ],
@@ -44,6 +49,22 @@ def cells_of(data):
 def test_cells_lie_between_the_recorded_values(times, counts, lower, upper):
     found = cells_of(LifeData.complete(times, counts)).edges
     assert found[0] == pytest.approx(lower) and found[1] == pytest.approx([*lower[1:], upper])
+
+
+def test_heaps_among_finer_records_have_cells_that_hold_them_all():
+    times = np.arange(1.0, 68)
+    counts = np.where(np.isin(times, [10, 20, 30, 50]), 11, 2)
+    cells = cells_of(LifeData.complete(times, counts))
+    assert cells.values.tolist() == [10, 20, 30, 40, 50, 60, 70]
+    assert cells.edges[0].tolist() == [0, 15, 25, 35, 45, 55, 65]
+    for fewer in (np.minimum(counts, 10), np.where(times > 25, 2, counts)):
+        assert len(cells_of(LifeData.complete(times, fewer)).values) == 67
+
+
+def test_steps_are_uneven_only_if_they_change_among_full_cells():
+    for last, count, uneven in ((122, 16, False), (150, 16, True), (150, 15, False)):
+        data = LifeData.complete([30, 61, 91, last], [40, 40, 15, count])
+        assert cells_of(data).are_uneven(data) == uneven
 
 
 def test_a_long_gap_between_two_ties_stays_exact():

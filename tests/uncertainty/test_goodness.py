@@ -114,6 +114,13 @@ def test_rounding_does_not_hide_a_misfit():
     assert p_values[0] <= 0.05 < p_values[1]
 
 
+def test_a_rejection_names_uneven_steps_as_a_possible_cause():
+    for times, named in (([4, 8, 12, 16], False), ([4, 8, 12, 36], True)):
+        found = jaxrel.fit(LifeData.complete(times, [20, 90, 20, 90]), HELD)
+        message = found.goodness_of_fit(replicates=39).message
+        assert "does not fit" in message and ("uneven steps" in message) == named
+
+
 @pytest.mark.parametrize(
     ("data", "reason"),
     [

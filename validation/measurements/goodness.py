@@ -53,6 +53,13 @@ _ROUNDINGS: dict[str, tuple[int, float, float, Rounding]] = {
     ),
     "a coarse first step": (60, 0.8, 5, _steps),
     "rounded up": (100, 1.2, 5, np.ceil),
+    "zeros as half a step": (300, 1.5, 6, lambda t: np.maximum(np.round(t), 0.5)),
+    "half of the records in whole steps": (
+        300,
+        1.5,
+        6,
+        lambda t: np.where(t * 1e6 % 1 < 0.5, _steps(t), t),
+    ),
 }
 _LOGNORMAL = "lognormal", {"mu": 4.3, "sigma": 0.7}
 _RANDOM = schemes.RandomCensoring(150, schemes.Uniform(0, 375))

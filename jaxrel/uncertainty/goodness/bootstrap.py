@@ -125,6 +125,8 @@ def _calibrated(
     if not len(others) or math.isnan(statistic):
         raise UncalibratedError("the distance is not finite")
     p_value = (1 + (others >= statistic * (1 - 1e-9)).sum()) / (1 + len(others))
+    if design.uneven and p_value <= LEVEL:
+        note += "; but the times are rounded in uneven steps, which alone can cause that"
     return statistic, float(p_value), design.name, note
 
 

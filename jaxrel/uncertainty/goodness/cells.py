@@ -2,7 +2,8 @@
 
 No one grid is sought. A time that several failures share stands for all that lies nearer to it than
 to its neighbours. Where two such times are further apart than the recorded values nearby, the gap
-holds further cells, which are empty or have a lone failure.
+holds further cells, which are empty or have a lone failure. Where only some records were rounded,
+they make heaps, and all failures are put in the cells of those.
 """
 
 import itertools
@@ -23,6 +24,12 @@ _MOST_CELLS = 40
 """In one gap. Beyond that its times are as good as exact."""
 _IMPLAUSIBLE = 10.0
 """No cells are put in a gap if they should then have held this many more failures."""
+_HEAP = 5
+"""A heap has more failures than this many times the usual count on each side of it."""
+_FULL = 30
+"""Failures in two neighbouring cells."""
+_ALIKE = 1.2
+"""Two steps within this ratio are one step, as those of months in days are."""
 
 
 def mostly_tied(data: LifeData) -> bool:
@@ -49,6 +56,35 @@ def _anchors(data: LifeData, groups: list[np.ndarray]) -> np.ndarray:
     return np.flatnonzero(chosen)
 
 
+def _heaps(times: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """If there are three, their values; and by their usual step, those between and after them."""
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(counts, _NEARBY, "edge"), _NEARBY)
+    usual = np.median(nearby, axis=1)
+    heaps = times[counts > _HEAP * np.maximum(usual[: len(times)], usual[_NEARBY + 1 :])]
+    if len(heaps) < 3:
+        return heaps[:0]
+    step = np.median(np.diff(heaps))
+    ends = np.append(heaps, heaps[-1] + step * np.clip((times[-1] - heaps[-1]) // step + 1, 1, 999))
+    spans = (
+        np.linspace(a, b, max(round((b - a) / step), 1) + 1) for a, b in itertools.pairwise(ends)
+    )
+    return np.unique(np.concatenate(list(spans)))
+
+
+def _own_steps(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """Where even steps begin after an odd and shorter gap, their first cell is as wide as the rest.
+
+    So if a time that rounds to 0 is recorded as half a step or less, its cell is that of 0.
+    """
+
+    def alike(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return (a < _ALIKE * b) & (b < _ALIKE * a)
+
+    earlier, later = np.append(np.nan, below[:-1]), np.append(below[2:], [np.nan] * 2)[: len(below)]
+    begins = alike(above, later) & (1.05 * below < above) & ~alike(below, earlier)
+    return np.where(begins, above, below)
+
+
 def _cells_across(times: np.ndarray, counts: np.ndarray, left: int, right: int) -> int:
     """The number of steps from one anchor to the next."""
     step = np.quantile(np.diff(times[max(left - _NEARBY, 0) : right + _NEARBY + 1]), 0.4)
@@ -71,6 +107,10 @@ class Cells(NamedTuple):
     @classmethod
     def of(cls, data: LifeData, groups: list[np.ndarray]) -> "Cells":
         (times, counts), anchors = _recorded(data), _anchors(data, groups)
+        tied = mostly_tied(data)
+        if len(heaps := _heaps(times, counts)):
+            times, counts, tied = heaps, np.full(len(heaps), data.units), True
+            anchors = np.arange(len(heaps))
         if not len(anchors):
             return cls(*np.zeros((3, 0)))
         first, last = anchors[[0, -1]]
@@ -82,20 +122,29 @@ class Cells(NamedTuple):
             for widths in (below, above):
                 widths += [(times[right] - times[left]) / steps] * (len(new) - 1)
         # Outside the anchors, a lone failure is a neighbour, but not a nearer one than the inner.
-        inner = (above[0], below[-1]) if above and mostly_tied(data) else (0.0, 0.0)
+        inner = (above[0], below[-1]) if above and tied else (0.0, 0.0)
         if first or counts[0] == 1:
             below[0] = max(inner[0], times[first] - times[max(first - 1, 0)])
         # Past the last failure, the step may have grown, as that of significant figures does.
         beyond = times[last + 1] - times[last] if last + 1 < len(times) else 0.1 * times[last]
         above.append(max(inner[1], beyond))
-        return cls(np.array(values), np.subtract(values, below), np.add(values, above))
+        before = np.subtract(values, _own_steps(np.array(below), np.array(above)))
+        return cls(np.array(values), before, np.add(values, above))
 
     @property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         """The first cell holds all that came earlier, as where 0 is recorded as one step."""
         lower = np.fmax(self.before + self.share * (self.values - self.before), 0.0)
+        lower[1:] = np.maximum(lower[1:], self.values[:-1])
         upper = self.values + self.share * (self.after - self.values)
         return lower, np.minimum(upper, np.append(lower[1:], np.inf))
+
+    def are_uneven(self, data: LifeData) -> bool:
+        """Whether the step changes among cells so full that a misplaced edge could show."""
+        index = self.holding(data.lower[data.exact])
+        counts = np.bincount(index + 1, data.count[data.exact], len(self.values) + 1)[1:]
+        steps = np.diff(self.values)[counts[:-1] + counts[1:] > _FULL]
+        return bool(len(steps) and steps.max() > _ALIKE * steps.min())
 
     def holding(self, times: np.ndarray) -> np.ndarray:
         """The cell in which each true time lies, or -1."""

@@ -14,6 +14,8 @@ _DENSE = 5
 
 
 class Counts:
+    uneven = False
+
     def __init__(self, model: Model, params: Params, data: LifeData) -> None:
         self.params, self.data, self.imitation = params, data, Inspected(model, params, data)
         looks = self.imitation.looks

@@ -57,6 +57,7 @@ class Residuals:
         if len(np.unique(data.lower[data.exact])) <= max(len(model.free), 1):
             raise UncalibratedError(_TOO_FEW)
         cells = Cells.of(data, self.groups)
+        self.uneven = bool(len(cells.values)) and cells.are_uneven(data)
         if len(cells.values):
             self.readings = list(self._as_rounded(cells, params, data))
         else:
