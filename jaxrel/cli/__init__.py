@@ -6,12 +6,29 @@ from types import SimpleNamespace
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import jaxrel
 from jaxrel.cli import flags
 from jaxrel.cli.runtime import Notices, run
+from jaxrel.runtime.files import strict_json
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """With `--json`, a flag that cannot be parsed is bad input like any other."""
+        as_json = "--json" in ctx.args
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            # Typer does not export the class of its usage errors.
+            if as_json and (describe := getattr(error, "format_message", None)):
+                print(strict_json({"status": "bad_input", "error": describe(), "warnings": []}))
+            raise
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="Lifetime data analysis whose estimates come with evidence.\n\n"
     "Exit codes: 0 fine; 1 not confirmed, no MLE or not converged; 2 bad input.",
     no_args_is_help=True,

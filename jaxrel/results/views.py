@@ -107,7 +107,8 @@ def answer(
         if time:
             sentences.append(f"{value} of units{place} survive {time}{unit} ({bounds}).")
         elif estimate.value == math.inf:
-            sentences.append(f"Fewer than {percent}% of units{place} ever fail.")
+            fewer = "Fewer" if sentences else "fewer"
+            sentences.append(f"{fewer} than {percent}% of units{place} ever fail.")
         else:
             sentences.append(f"{percent}% of units{place} fail by {value}{unit} ({bounds}).")
     caveat = "Whether that model fits could not be tested."

@@ -114,6 +114,9 @@ def _known(model: Model, points: Quantity) -> np.ndarray:
     known = np.full(len(points.argument), not model.free)
     if points.kind == "parameter":
         return known | (model.parameters[int(points.argument[0])] in model.fixed)
+    if points.kind == "acceleration":
+        same = [points.test_stress.get(name) == x for name, x in points.stress.items()]
+        return known | (np.all(same, axis=0) & (points.stress.keys() == points.test_stress.keys()))
     if points.kind == "mean" and not model.modes:
         plain = model.plain
         floors = [

@@ -7,12 +7,14 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from jaxrel.data.checks import proportion, whole_number
-from jaxrel.errors import DataError
+from jaxrel.errors import DataError, NotApplicableError
 
 INTERVALS = ("wald", "profile", "bootstrap", "calibrated")
 VALUES_ALONE = "none"
 """In place of a method, within the package, where no bounds are needed."""
 _REPLICATES = {"bootstrap": 1999, "calibrated": 3999}
+_IN_TAIL, _MOST_REPLICATES = 20, 39_999
+"""At a high level, a calibration grows until it has this many roots beyond the critical one."""
 _SIDES = {"both": (-1.0, 1.0), "lower": (-1.0,), "upper": (1.0,)}
 
 
@@ -39,19 +41,20 @@ class Options(NamedTuple):
             raise DataError(f"unknown interval method {method!r}; use {', '.join(INTERVALS)}")
         if not isinstance(side, str) or side not in _SIDES:
             raise DataError(f"side must be both, lower or upper, not {side!r}")
-        if replicates is None or method not in _REPLICATES:
-            replicates = _REPLICATES.get(method, 0)
-        if method in _REPLICATES:
-            replicates = whole_number("replicates", replicates, 39)
-            seed = whole_number("seed", seed, 0)
-        options = cls(method, proportion("level", level), side, replicates, seed)
-        if (
-            method == "calibrated"
-            and (replicates + 1) * min(options.tail, 1 - options.tail) < 0.999
-        ):
-            needed = math.ceil(10 / min(options.tail, 1 - options.tail))
-            raise DataError(f"{replicates} replicates are too few for this level; use {needed}")
-        return options
+        options = cls(method, proportion("level", level), side, 0, seed)
+        if method not in _REPLICATES:
+            return options
+        rarer, least = min(options.tail, 1 - options.tail), _REPLICATES[method]
+        if replicates is None:
+            wanted = round(_IN_TAIL / rarer) - 1 if method == "calibrated" else least
+            replicates = min(max(wanted, least), _MOST_REPLICATES)
+        replicates = whole_number("replicates", replicates, 39)
+        if method == "calibrated" and (replicates + 1) * rarer < 0.999:
+            raise NotApplicableError(
+                f"{replicates} replicates are too few for this level; use "
+                f"{math.ceil(10 / rarer)}, or the method profile"
+            )
+        return options._replace(replicates=replicates, seed=whole_number("seed", seed, 0))
 
     @property
     def signs(self) -> tuple[float, ...]:

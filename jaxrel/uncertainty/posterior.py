@@ -34,6 +34,12 @@ def _checked_priors(model: Model, priors: Mapping[str, Any] | None) -> dict[str,
             raise DataError(f"{name} is fixed, so it takes no prior")
         if not isinstance(prior, dist.Distribution):
             raise DataError(f"the prior of {name} must be a numpyro distribution, not {prior!r}")
+        if prior.shape() or prior.support.is_discrete:
+            raise DataError(f"the prior of {name} must be continuous, and of one number")
+        low, high = bounds(model.domains[name])
+        first, last = (getattr(prior.support, f"{x}_bound", None) for x in ("lower", "upper"))
+        if (first is not None and first >= high) or (last is not None and last <= low):
+            raise DataError(f"the prior of {name} has no mass in its range, ({low:g}, {high:g})")
     return dict(priors or {})
 
 

@@ -42,6 +42,7 @@ def test_the_answer_in_words(fans):
         "limit). Fewer than 90% of units ever fail. 98.77% of units survive 500 hours (95% profile "
         "upper bound: 99.5%). The data do not contradict that model."
     )
+    assert "model, fewer than 90%" in said(fans, {"B90": estimates["B90"]})
     assert "no answer" in said(replace(fans, status="not_converged"), estimates)
 
 

@@ -62,9 +62,11 @@ def test_it_says_what_it_cannot_imitate(data, model, reason):
 def test_too_few_replicates_for_the_level():
     fit = jaxrel.fit(LifeData.complete([1, 2]))
     for level in (0.991, 0.009):
-        with pytest.raises(DataError, match="too few for this level; use 1112"):
+        with pytest.raises(DataError, match="too few for this level; use 1112, or the"):
             fit.mean(method="calibrated", level=level, side="lower", replicates=99)
     assert Options.checked("calibrated", 0.99, "lower", 99).replicates == 99
+    defaults = [Options.checked("calibrated", x).replicates for x in (0.9, 0.998, 0.9999)]
+    assert defaults == [3999, 19999, 39999]
 
 
 def test_a_smooth_quantile_is_unbiased_and_steadier_than_one_root():
@@ -126,4 +128,7 @@ def test_the_command_warns_of_few_failures_and_its_report_opens_with_better_boun
     assert (
         "--interval profile" in fit_json("example:ball_bearings", "--model", "weibull3")["advice"]
     )
+    assert "--level" in fit_json("example:diesel_fan", "--level", "abc")["error"]
+    assert "error" not in fit_json("example:diesel_fan", "--level", 0.99999, "--report", page)
+    assert "(99.999% Wald bounds" in page.read_text()
     assert "side must be" in fit_json("example:diesel_fan", "--side", "left")["error"]

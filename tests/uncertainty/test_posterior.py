@@ -86,3 +86,19 @@ def test_chains_start_scattered_as_the_estimate_is_or_near_the_priors(x64):
 def test_without_an_mle_every_prior_is_asked_for():
     with pytest.raises(DataError, match="give a prior for shape, scale"):
         jaxrel.sample_posterior(LifeData([1, 2], np.inf))
+
+
+@pytest.mark.parametrize(
+    ("prior", "cause"),
+    [
+        (lambda: dist.Poisson(40.0), "must be continuous"),
+        (lambda: dist.LogNormal(np.zeros(2)), "of one number"),
+        (lambda: dist.Uniform(-5.0, -1.0), "no mass in its range"),
+        (lambda: dist.Pareto(2.0, 1.0), "no mass in its range"),
+    ],
+)
+def test_a_prior_that_cannot_be_one(prior, cause):
+    model = jaxrel.Limited("exponential")
+    with pytest.raises(DataError, match=f"prior of fraction.*{cause}"):
+        jaxrel.sample_posterior(FANS, model, {"fraction": prior()})
+    assert jaxrel.numpyro_model(FANS, model, {"fraction": dist.Uniform(0.2, 0.7)})

@@ -116,6 +116,8 @@ def test_a_limited_population_is_accelerated_as_those_that_can_fail_are():
     fit = jaxrel.fit(data, jaxrel.Limited(jaxrel.Accelerated("weibull", {"volts": "power"})))
     factor = fit.acceleration_factor({"volts": 2}, {"volts": 1}, method="profile")
     slope = fit.interval("volts", method="profile")
+    both = fit.acceleration_factor({"volts": [2, 1]}, {"volts": 1}, method="profile")
+    assert (*both.lower, *both.upper) == pytest.approx((factor.lower, 1, factor.upper, 1))
     assert fit.params["fraction"] < 0.5
     assert (factor.value, factor.lower, factor.upper) == pytest.approx(
         0.5 ** np.array([slope.value, slope.upper, slope.lower])

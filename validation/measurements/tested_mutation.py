@@ -31,10 +31,11 @@ MODULES = [
     for package in PACKAGES
     for module in pkgutil.walk_packages([str(ROOT / "jaxrel" / package)], f"jaxrel.{package}.")
 ]
-_FOLDERS = ("contract", "models", "uncertainty", "fitting", "results", "schemes", "cli")
+_FOLDERS = ("contract", "models", "uncertainty", "fitting", "results", "schemes")
 _TESTS = [
     *(x for folder in _FOLDERS for x in sorted(ROOT.glob(f"tests/{folder}/test_*.py"))),
     ROOT / "tests/formulas/test_structures_in_formulas.py",
+    ROOT / "tests/cli/test_structures_in_cli.py",
     ROOT / "tests/test_likelihood.py",
 ]
 _KEPT = ROOT / ".pytest_cache" / "mutants"
