@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 import jaxrel
 from jaxrel import LifeData
+from jaxrel.models.families.linear import whitening
 from listed import FAMILY_MODELS, LAW, MODELS, sample_for
 from measurements.sweep.families import FAMILIES
 
@@ -77,6 +78,7 @@ def test_a_start_keeps_what_is_fixed(structure, family):
         starts = held.starts(data)
         assert {x[name] for x in starts} == {0.9 * first[name]}
         assert not any(map(held.outside_domain, starts))
+        assert len(held.steps(starts[0])) == len(held.free) and not held.limit({}, starts[0])
         basis = held.basis(starts[0], data)
         assert basis.shape == (len(held.free),) * 2 and np.linalg.slogdet(basis)[0] != 0
 
@@ -246,3 +248,27 @@ def test_a_gompertz_starts_at_the_best_rate_for_each_growth():
     for rate, growth in (x.values() for x in starts):
         hazards = rate * (np.expm1(growth * data.lower) / growth if growth else data.lower)
         assert data.count @ hazards == pytest.approx(3)
+
+
+@pytest.mark.parametrize("columns", [[[2.0], [5], [1]], [[1.0, 1e9], [1, 3e9], [1, 4e9]]])
+def test_whitening_makes_columns_orthonormal_and_bears_one_of_zeros(columns):
+    columns, share = np.array(columns), np.array([0.2, 0.3, 0.5])
+    white = columns @ whitening(columns, share)
+    assert white.T * share @ white == pytest.approx(np.eye(columns.shape[1]))
+    columns[:, -1] = 0
+    assert not np.isnan(columns @ whitening(columns, share)).any()
+
+
+@pytest.mark.parametrize(("times", "width"), [([50, 54, 70], 4), ([50, 50, 70], 2), ([50], 0.05)])
+def test_thresholds_start_from_next_to_the_first_failure_to_far_below_it(times, width):
+    starts = FAMILY_MODELS["lognormal3"].starts(LifeData.complete(times))
+    gaps = 50 - np.array([x["threshold"] for x in starts])
+    assert gaps[0] == pytest.approx(width / 50) and gaps[-1] == 50 and (np.diff(gaps) > 0).all()
+    for start in starts:
+        assert start["mu"] == pytest.approx(np.log(np.subtract(times, start["threshold"])).mean())
+
+
+def test_a_threshold_that_runs_to_the_first_failure_is_named_with_a_small_shape():
+    model = FAMILY_MODELS["weibull3"]
+    small, large = (model.limit({"threshold": 1.0}, {"shape": x}) for x in (0.62, 3.0))
+    assert "first failure, where the shape is 0.62. Use" in small and "first failure. Use" in large

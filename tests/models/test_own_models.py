@@ -7,6 +7,7 @@ from scipy import special, stats
 import jaxrel
 from helpers import LOMAX
 from jaxrel import DataError, Family, LifeData, NoMLEError, schemes
+from jaxrel.models.own_family import _survival_fault
 from jaxrel_validation import plans
 from jaxrel_validation.tools import distance, weibull_in
 
@@ -60,6 +61,27 @@ def test_a_run_to_infinity_and_a_ridge_are_detected():
 def test_a_family_is_tested_first(log_survival, message):
     with pytest.raises(DataError, match=message):
         Family("bad", log_survival, {"a": "positive"})
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "slope", "fault"),
+    [
+        (3, None, np.nan, "gradient in a is not finite at t = 3"),
+        (0, None, np.nan, ""),
+        (5, None, np.nan, ""),
+        (7, np.nan, 0.0, ""),
+        (0, np.nan, 0.0, ""),
+        (3, np.nan, 0.0, "NaN at t = 3"),
+        (3, -0.001, 0.0, "S rises after t = 2"),
+        (3, -0.5 + 1e-13, 0.0, ""),
+        (0, -0.02, 0.0, "must start from 0, but is -0.02"),
+    ],
+)
+def test_rounding_may_spoil_only_the_far_tails(place, value, slope, fault):
+    log_sf, slopes = -np.array([1e-9, 1e-3, 0.5, 2, 9, 16, 30, 90]), np.zeros((2, 8))
+    log_sf[place], slopes[1, place] = value or log_sf[place], slope
+    found = _survival_fault(np.arange(8.0), log_sf, {"a": slopes})
+    assert fault in found and bool(found) == bool(fault)
 
 
 def test_another_parameterisation():

@@ -125,3 +125,40 @@ def test_an_end_that_lasts_is_tried_again_and_dropped_if_it_was_wrong():
         assert search.next() == wanted
         search.note(trial(wanted, 0.0))
     assert search.outside is None and search.next() == 20
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_high_point_beyond_a_valley_is_inside_the_bound(fit, side):
+    profile = MadeUp(fit, lambda x: min(abs(x), 1 + abs(abs(x) - 20)))
+    top = profile.region.estimate
+    islands = [top.link + np.array([x * profile.unit, 0]) for x in (-20, 20, 40 * side)]
+    profile.region.landmarks = list(
+        map(Top, islands, top.height - np.array([0.5, 0.5, 9]), [1] * 3)
+    )
+    assert profile.errors_to(profile.bound(2.0 * side)) == pytest.approx(21 * side)
+
+
+@pytest.mark.parametrize(
+    ("name", "places", "deviances", "final"),
+    [
+        # At its last slope, it must take 100 times the distance so far to fall the rest.
+        ("sigma", (15, 20), (3.0, 3.002), True),
+        ("sigma", (15, 20), (3.0, 3.003), False),
+        ("sigma", (15, 20), (0.2, 0.209), True),
+        ("sigma", (15, 20), (0.2, 0.21), False),
+        ("sigma", (4, 8), (3.0, 3.0), False),
+        ("sigma", (15, 20), (1e-4, 2e-4), False),
+        ("sigma", (15, 20), (0.0, 1e-8), True),
+        ("sigma", (400, 610), (1.0, 3.0), True),
+        ("mu", (1e3, 2e3), (3.0, 3.0), False),
+        ("mu", (2e3, 4e3), (3.0, 3.0), True),
+        ("mu", (1e11, 2e11), (1.0, 3.0), False),
+        ("mu", (1e12, 2e12), (1.0, 3.0), True),
+    ],
+)
+def test_when_a_profile_has_levelled_off(fit, name, places, deviances, final):
+    profile, top = MadeUp(fit, abs, name), Top(None, 0.0, True)
+    profile.unit = 0.01
+    scale = profile.unit if profile.real else 1
+    last, new = (Trial(7 - x * scale, y**0.5, top) for x, y in zip(places, deviances))
+    assert profile._is_final(last, new, 7.0, 2.0) == final

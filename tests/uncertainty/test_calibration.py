@@ -76,6 +76,9 @@ def test_a_smooth_quantile_is_unbiased_and_steadier_than_one_root():
         assert law.cdf(calibration.smooth_quantile(spaced[::-1], share)) == pytest.approx(
             share, abs=0.03 * min(share, 1 - share)
         )
+    # Its window is centred, though the roots thin out towards the tail.
+    bent = (stats.norm.ppf((np.arange(3999) + 0.625) / 3999.25) - stats.norm.ppf(0.95)) ** 3
+    assert calibration.smooth_quantile(bent, 0.95) == pytest.approx(0, abs=1e-3)
     samples = np.random.default_rng(0).normal(size=(600, 199))
     smooth = np.array([calibration.smooth_quantile(x, 0.95) for x in samples])
     assert smooth.mean() == pytest.approx(stats.norm.ppf(0.95), abs=0.02)

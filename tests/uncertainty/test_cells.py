@@ -5,7 +5,7 @@ import pytest
 
 import jaxrel
 from jaxrel import LifeData
-from jaxrel.uncertainty.goodness.cells import Cells, mostly_tied
+from jaxrel.uncertainty.goodness.cells import Cells, _cells_across, mostly_tied
 from jaxrel.uncertainty.imitation.design import repeated
 
 inf = np.inf
@@ -65,6 +65,19 @@ def test_steps_are_uneven_only_if_they_change_among_full_cells():
     for last, count, uneven in ((122, 16, False), (150, 16, True), (150, 15, False)):
         data = LifeData.complete([30, 61, 91, last], [40, 40, 15, count])
         assert cells_of(data).are_uneven(data) == uneven
+
+
+def test_the_steps_across_a_gap_are_judged_from_both_sides_alike():
+    random, found = np.random.default_rng(0), set()
+    for _ in range(200):
+        times, counts = np.cumsum(random.integers(1, 9, 12)), random.integers(2, 12, 12)
+        left, right = np.sort(random.choice(12, 2, replace=False))
+        found.add(steps := _cells_across(times, counts, left, right))
+        assert _cells_across(-times[::-1], counts[::-1], 11 - right, 11 - left) == steps
+    assert len(found) > 8
+    # Two empty cells beside 7 and 7 would lack 10 failures, and beside 7 and 6 only 9.
+    times = np.array([1, 2, 3, 6, 7, 8])
+    assert [_cells_across(times, np.repeat([7, k], 3), 2, 3) for k in (7, 6)] == [1, 3]
 
 
 def test_a_long_gap_between_two_ties_stays_exact():

@@ -6,6 +6,8 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import LifeData, schemes
+from jaxrel.likelihood import accepted
+from jaxrel.models.names import as_model
 from jaxrel.uncertainty.imitation import design, imitation
 
 inf = np.inf
@@ -14,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 
 def drawn(data, model="weibull", params=WEIBULL, count=2000, **options):
-    model = jaxrel.likelihood.accepted(model, data)[0]
+    model = accepted(model, data)[0]
     return imitation(model, params, data).draw(np.random.default_rng(0), count, **options)
 
 
@@ -49,6 +51,18 @@ def test_a_crowd_of_survivors_has_rows_for_as_many_as_might_fail(units, entry, e
 def test_lives_without_a_closed_form_have_their_law():
     tables = drawn(LifeData.complete([1, 2]), "inverse-gaussian", {"mean": 3.0, "shape": 6.0})
     assert follows(tables.lower[:, :2], stats.invgauss(0.5, scale=6).cdf)
+
+
+def test_lives_are_interpolated_only_in_a_long_stack():
+    model, law = as_model("inverse-gaussian"), stats.invgauss(0.5, scale=6)
+    for count, tolerance in ((500, 1e-9), (520, 1e-3)):
+        hazards = np.geomspace(1e-3, 8, count)[:, None]
+        found = design.lives(model, {"mean": 3.0, "shape": 6.0}, {}, hazards)
+        assert (
+            tolerance * (count > 500) / 1e3
+            <= np.abs(law.logsf(found) / hazards + 1).max()
+            < tolerance
+        )
 
 
 def test_a_progressive_plan_keeps_its_removals():

@@ -6,6 +6,8 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import LifeData
+from jaxrel.uncertainty.goodness import null_ratios
+from jaxrel.uncertainty.imitation import UncalibratedError
 
 FLUID = jaxrel.example("insulating_fluid")
 LEVELS = [FLUID[FLUID.stress["voltage"] == x] for x in np.unique(FLUID.stress["voltage"])]
@@ -73,6 +75,37 @@ def test_with_few_failures_it_is_the_exact_test():
     assert test.method == "calibrated" and "do not contradict" in test.message
     assert test.p_value == pytest.approx(2 * stats.f.sf(9, 4, 4), abs=0.005)
     assert stats.chi2.sf(test.statistic, 1) < 0.05
+
+
+def test_three_groups_against_a_simulation_of_their_closed_form():
+    data = levels(3, [(0, 1), (1.2, 1), (0.3, 1)])
+    (test,) = jaxrel.fit(data, "exponential").likelihood_ratio_tests(replicates=7999)
+    means = np.random.default_rng(0).gamma(3, size=(100_000, 3))
+    ratios = 18 * (np.log(means.mean(axis=1)) - np.log(means).mean(axis=1))
+    assert test.p_value == pytest.approx((ratios > test.statistic).mean(), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "beyond", "wanted"),
+    [
+        (9.0, 19, 20 / 2000),
+        (9.0, 4, 5 / 2000),
+        (30.0, 4, 4 / 1999),
+        (30.0, 0, stats.chi2.sf(30 / 1.5, 2)),
+    ],
+)
+def test_a_p_value_too_small_to_count_stays_within_what_was_counted(
+    monkeypatch, x64, statistic, beyond, wanted
+):
+    ratios = np.where(np.arange(1999) < beyond, 31.0, 3.0)
+    monkeypatch.setattr(null_ratios, "_ratios", lambda *_: np.append(ratios, np.nan))
+    data = two_levels(2, 1)
+    data = data._but(stress={null_ratios.LEVEL_COLUMN: data.stress["lot"]})
+    nested = null_ratios.Nested(jaxrel.Exponential(), {"scale": 1.0}, data, [])
+    assert null_ratios.simulated_p_value(nested, statistic, 2, 2000, 0) == pytest.approx(wanted)
+    ratios[150:] = np.nan
+    with pytest.raises(UncalibratedError, match="too few"):
+        null_ratios.simulated_p_value(nested, statistic, 2, 2000, 0)
 
 
 def test_counts_at_one_inspection_have_a_mid_p_value():

@@ -6,6 +6,7 @@ There it meets the tests that reach its line, the nearest and quickest first, fo
 
 import ast
 import contextlib
+import functools
 import json
 import os
 import pkgutil
@@ -80,7 +81,10 @@ class Copies:
             test["lines"] = set(test["lines"])
 
     def _near(self, mutant: Mutant) -> list[str]:
-        """One case of each test comes before the second of any."""
+        """A test is near if it is named after the module, or quotes the mutant's own strings.
+
+        The further cases of one test count as ever slower.
+        """
         code, old = mutant.function.__code__, mutant.slip.old
         statements = (x for x in ast.walk(mutant.tree) if isinstance(x, ast.stmt))
         first = max(x.lineno for x in statements if x.lineno <= old.lineno)
@@ -90,12 +94,15 @@ class Copies:
             line = line_name(code.co_filename, code.co_qualname, number)
             if reaching := [test for test in self.surveyed if line in test["lines"]]:
                 break
+        constants = (x.value for x in ast.walk(old) if isinstance(x, ast.Constant))
+        texts = [f'"{x}"' for x in constants if isinstance(x, str)]
         turns: Counter = Counter()
         ranks = {}
         for test in sorted(reaching, key=lambda test: test["seconds"]):
             turns[function := test["test"].partition("[")[0]] += 1
             near = any(f"/test_{name}." in function for name in mutant.module.split("."))
-            ranks[test["test"]] = (1 + test["seconds"]) * turns[function] / (1 + 9 * near)
+            near += any(text in _source(function) for text in texts)
+            ranks[test["test"]] = (1 + test["seconds"]) * turns[function] / 10**near
         return sorted(ranks, key=ranks.__getitem__)
 
     def is_caught(self, mutant: Mutant) -> bool:
@@ -118,6 +125,12 @@ class Copies:
             tests = sorted(self.catching)
             if failed := tests and _run(copy, "trial", "inf", tests, "failed"):
                 raise RuntimeError(f"{failed[0]} fails with no mutant")
+
+
+@functools.cache
+def _source(test: str) -> str:
+    file, _, name = test.partition("::")
+    return (ROOT / file).read_text().partition(f"def {name}(")[2].partition("\ndef ")[0]
 
 
 def _run(copy: Path, mode: str, argument: Any, tests: list[str], wanted: str) -> list[str]:

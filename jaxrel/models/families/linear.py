@@ -180,7 +180,7 @@ def whitening(columns: np.ndarray, share: np.ndarray) -> np.ndarray:
     """W such that `columns @ W` is orthonormal under the weights `share`."""
     if columns.shape[1] <= 1:
         return (((share @ columns**2) + 1e-300) ** -0.5).reshape(columns.shape[1:] * 2)
-    size = np.abs(columns).max(axis=0) + 1e-300
+    size = np.where(columns.any(axis=0), np.abs(columns).max(axis=0), 1.0)
     _, values, directions = np.linalg.svd(np.sqrt(share)[:, None] * columns / size, False)
     return directions.T / np.maximum(values, 1e-14 * values[0]) / size[:, None]
 
