@@ -80,6 +80,12 @@ def test_the_steps_across_a_gap_are_judged_from_both_sides_alike():
     assert [_cells_across(times, np.repeat([7, k], 3), 2, 3) for k in (7, 6)] == [1, 3]
 
 
+@pytest.mark.parametrize(("end", "last"), [(8, 6), (9.5, 8), (14, 12), (500, 86)])
+def test_cells_go_on_past_the_last_failure_while_units_were_watched(end, last):
+    cells = cells_of(LifeData([2, 4, 6, end], [2, 4, 6, inf], 3))
+    assert cells.edges[1].tolist() == list(range(3, last + 2, 2))
+
+
 def test_a_long_gap_between_two_ties_stays_exact():
     times = np.arange(1.0, 101)
     cells = cells_of(LifeData.complete(times, 1 + np.isin(times, [10, 90])))

@@ -109,18 +109,30 @@ def test_a_unit_that_never_fails_is_watched_to_the_end():
 
 def test_a_failure_would_have_been_stopped_as_those_that_outlasted_it_were():
     """Since entry, survivors left after 2, 5 and 7. Of those there after 4, Kaplan and Meier stop
-    1 in 4 at 5, and half of the rest at 7.
+    1 in 4 at 5, and half of the rest at 7. As that is most of them, none is watched past 8.
     """
     spans, entry = np.array([2, 4, 5, 6, 7, 8.0]), np.array([0, 10, 3, 0, 1, 0])
     data = LifeData(entry + spans, np.where([0, 1, 0, 1, 0, 1], entry + spans, inf), entry=entry)
     timed = imitation(jaxrel.Weibull(), WEIBULL, data)
     ends = timed._ends(np.random.default_rng(0), 8000)[:, np.argsort(timed.data.lower)]
     shares = [
-        [np.mean(ends[:, i] == x) for x in times]
-        for i, times in ((1, [7, inf]), (5, [15, 17, inf]))
+        [np.mean(ends[:, i] == x) for x in times] for i, times in ((1, [7, 8]), (5, [15, 17, 18]))
     ]
     assert np.concatenate(shares) == pytest.approx([1 / 2, 1 / 2, 1 / 4, 3 / 8, 3 / 8], abs=0.02)
     assert (ends[:, 0] == 2).all()
+
+
+def test_a_few_early_withdrawals_or_a_cutoff_stop_no_later_life():
+    data = LifeData([1, 2, 3, 4], [inf, 2, 3, 4])
+    assert (failures(drawn(data)) >= 3).all()
+    data = LifeData([5, 9, 9], [5, inf, inf], cutoff=[200, inf, inf])
+    assert (failures(drawn(data)) >= 1).all()
+
+
+def test_the_hazard_is_0_at_the_start_and_infinite_at_the_end():
+    params, times = {"mu": 1.0, "sigma": 2.0, "fraction": 0.5}, np.array([[0, 1, inf]])
+    found = design.hazards(jaxrel.Limited("normal"), params, {}, times)
+    assert found[0] == pytest.approx([0, -np.log(0.75), inf])
 
 
 def test_causes_follow_the_hazards_and_as_many_are_masked():

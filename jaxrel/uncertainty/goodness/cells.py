@@ -128,6 +128,10 @@ class Cells(NamedTuple):
         # Past the last failure, the step may have grown, as that of significant figures does.
         beyond = times[last + 1] - times[last] if last + 1 < len(times) else 0.1 * times[last]
         above.append(max(inner[1], beyond))
+        if tied and above[-1]:  # Simulated failures are rounded too, as long as units were watched.
+            more = int(np.clip((data.lower.max() - values[-1]) / above[-1] - 0.51, 0, _MOST_CELLS))
+            values += list(values[-1] + above[-1] * np.arange(1, more + 1))
+            below, above = (widths + above[-1:] * more for widths in (below, above))
         before = np.subtract(values, _own_steps(np.array(below), np.array(above)))
         return cls(np.array(values), before, np.add(values, above))
 

@@ -172,7 +172,9 @@ def _censoring(
 ) -> np.ndarray:
     """A failure's censoring time is drawn from those of the units that outlasted it.
 
-    This is the conditional bootstrap of Davison and Hinkley (1997), algorithm 7.3.
+    This is the conditional bootstrap of Davison and Hinkley (1997), algorithm 7.3. Where the last
+    unit failed, the censoring times' estimate has some mass left. If it has stopped most units by
+    then, that is put at the last age, or simulated tests would run on for longer than any did.
     """
 
     def ages(data: LifeData) -> np.ndarray:
@@ -185,4 +187,5 @@ def _censoring(
     times, ended, *_ = empirical(ended_by_time)
     before = np.append(0.0, ended)[np.searchsorted(times, ages(failed))]
     drawn = np.searchsorted(ended, before + (1 - before) * random.random((count, len(failed))))
-    return failed.entry + np.append(times, np.inf)[drawn]
+    last = (units.lower - units.entry).max() if ended[-1] > 0.5 else np.inf
+    return failed.entry + np.append(times, last)[drawn]
