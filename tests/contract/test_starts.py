@@ -109,6 +109,12 @@ def test_a_guess_has_about_the_place_and_width_asked_for(family, spread):
         assert size / spread == pytest.approx(1, abs=0.7 if family == "gompertz" else slack)
 
 
+@pytest.mark.parametrize("spread", [0.1, 0.7, 3])
+def test_a_gamma_guess_solves_its_approximation_to_the_variance(spread):
+    shape = FAMILY_MODELS["gamma"].matching(0.0, spread)["shape"]
+    assert 1 / shape + 1 / shape**2 == pytest.approx(spread**2)
+
+
 def some_law(family, centre, spread):
     model = FAMILY_MODELS[family]
     if model.can_mix:

@@ -8,6 +8,7 @@ import pytest
 from jaxrel.data.table import Times
 from jaxrel.models import distributions
 from jaxrel.models.distributions import EXTREME_VALUE, LOGISTIC, NORMAL, LogLocationScale
+from jaxrel.models.names import as_model
 from jaxrel.models.series import Series
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -43,3 +44,18 @@ def test_the_first_of_two_lives_keeps_both_tails():
     found = Series([mode, mode]).log_tails(Times.at(jnp.exp(logs)))
     wanted = EXTREME_VALUE.log_tails(10 * logs + np.log(2))
     assert np.array(found) == pytest.approx(np.array(wanted), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("family", "params"),
+    [
+        ("generalized-gamma", {"mu": 1.0, "sigma": 0.6, "q": -0.4}),
+        ("burr12", {"shape": 2.0, "power": 0.7, "scale": 3.0}),
+        ("frechet", {"shape": 2.5, "scale": 3.0}),
+        ("loglogistic", {"shape": 2.5, "scale": 3.0}),
+    ],
+)
+def test_a_tail_index_is_the_slope_of_log_s_against_log_t(family, params):
+    (part,) = as_model(family).lifetime(params, {}).parts
+    slope = -np.diff(part.log_sf(Times.at(jnp.exp(jnp.array([60.0, 61])))))[0]
+    assert float(distributions.tail_index(part)) == pytest.approx(slope)

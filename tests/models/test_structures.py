@@ -6,6 +6,7 @@ from scipy import integrate, stats
 
 import jaxrel
 from jaxrel import DataError, LifeData, plot
+from jaxrel.models.descriptions import build, describe
 from jaxrel.uncertainty.nonparametric import empirical
 
 inf = np.inf
@@ -56,6 +57,22 @@ def test_modes_multiply_and_can_be_removed():
         jaxrel.fit(PUMPS, jaxrel.Competing({"seal": "weibull", "rotor": "weibull"}))
 
 
+@pytest.mark.parametrize(
+    ("family", "flat", "steep"),
+    [
+        ("weibull", {"shape": 0.8, "scale": 9.0}, {"shape": 3.0, "scale": 2.0}),
+        ("lognormal", {"mu": 9.0, "sigma": 2.0}, {"mu": 2.0, "sigma": 0.3}),
+    ],
+)
+def test_modes_that_no_failure_names_are_in_order_of_shape(family, flat, steep):
+    def named(*parts):
+        return {f"{k}_{mode}": x for mode, part in zip("ab", parts) for k, x in part.items()}
+
+    model = jaxrel.Competing({"a": family, "b": family})
+    assert model.suited_to({}, []).canonical(named(steep, flat)) == named(flat, steep)
+    assert model.suited_to({}, ["a"]).canonical(named(steep, flat)) == named(steep, flat)
+
+
 def test_a_limited_population():
     fit = FITS["limited"]()
     assert fit.params["fraction"] == pytest.approx(0.25)
@@ -76,6 +93,8 @@ def test_a_factor_in_text():
     assert list(fit.params) == ["intercept", "supplier[b]"]
     means = [HOURS[::2].sum() / 4, HOURS[1::2].sum() / 4]
     assert fit.mean({"supplier": ["a", "b"]}).value == pytest.approx(means)
+    reordered = jaxrel.Accelerated("weibull", {"supplier": "factor"}, factors={"supplier": "ba"})
+    assert build(**describe(reordered)).coefficients == ("intercept", "supplier[a]")
     with pytest.raises(DataError, match="no level of supplier"):
         fit.mean({"supplier": "c"})
 

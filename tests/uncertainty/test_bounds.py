@@ -147,6 +147,7 @@ def test_a_high_point_beyond_a_valley_is_inside_the_bound(fit, side):
         ("sigma", (15, 20), (0.2, 0.209), True),
         ("sigma", (15, 20), (0.2, 0.21), False),
         ("sigma", (4, 8), (3.0, 3.0), False),
+        ("sigma", (5, 10), (3.0, 3.0), True),
         ("sigma", (15, 20), (1e-4, 2e-4), False),
         ("sigma", (15, 20), (0.0, 1e-8), True),
         ("sigma", (400, 610), (1.0, 3.0), True),
@@ -162,3 +163,26 @@ def test_when_a_profile_has_levelled_off(fit, name, places, deviances, final):
     scale = profile.unit if profile.real else 1
     last, new = (Trial(7 - x * scale, y**0.5, top) for x, y in zip(places, deviances))
     assert profile._is_final(last, new, 7.0, 2.0) == final
+
+
+def test_a_range_that_has_run_out_of_digits_ends_the_search(fit):
+    profile, top = MadeUp(fit, abs, "sigma"), Top(None, 0.0, True)
+    profile.domain = "unit"
+    last, new = Trial(33.0, 1.0, top), Trial(35.0, 1.5, top)
+    assert profile._is_final(last, new, 30.0, 2.0)
+    assert not profile._is_final(Trial(36.0, 1.0, top), new, 36.5, 2.0)
+
+
+def test_a_slow_secant_takes_turns_with_bisection_until_it_is_nearly_there():
+    for depth, steps, wanted in ((1.0, 7, 1), (1.0, 8, 4), (1.0, 9, 1), (2 - 7e-5, 8, 8e-5)):
+        search = _Search(1.0, 2.0, 0.0, 1.0, Trial(0.0, depth, None), Trial(8.0, 9.0, None))
+        search.steps = steps
+        assert search.next() == pytest.approx(wanted, rel=1e-4)
+
+
+@pytest.mark.parametrize(("count", "width"), [(1, 1), (24, 1 / 4)])
+def test_random_starts_lie_as_far_out_as_the_estimate_is_uncertain(fit, count, width):
+    region = Region(jaxrel.fit(DATA._but(count=count), "lognormal"))
+    centre, ahead, behind = region._starts
+    move = np.random.default_rng(0).normal(size=2) * [fit.params["sigma"], -1] * width
+    assert np.array([ahead, behind]) - centre == pytest.approx(np.array([move, -move]))

@@ -7,7 +7,11 @@ from scipy import stats
 import jaxrel
 from helpers import fit_json
 from jaxrel import LifeData, schemes
+from jaxrel.fitting.batch import fit_many
+from jaxrel.uncertainty.goodness import bootstrap, timed
 from jaxrel.uncertainty.goodness.timed import Residuals
+from jaxrel.uncertainty.imitation import imitation
+from jaxrel.uncertainty.imitation.design import repeated
 from measurements.goodness import p_values
 
 
@@ -77,6 +81,38 @@ def test_tied_failures_are_spread_over_their_cell_by_the_nearest_reading():
     ]
     found = jaxrel.fit(data, HELD).goodness_of_fit(replicates=39)
     assert found.statistic == pytest.approx(min(distances))
+
+
+def test_a_failure_comes_before_a_survivor_of_its_age_and_may_lie_at_the_very_start(x64):
+    """The first is so early that its fitted S rounds to 1."""
+    times, upper = np.array([1e-30, 2, 2, 4, 9]), np.array([1e-30, np.inf, 2, 4, 9])
+    found = Residuals(HELD, HELD.fixed, LifeData(times[1:], upper[1:])).statistic
+    wanted = weighted_distance(np.array([7, 4.5, 1.5]) / 8, np.exp(-np.array([0.2, 0.4, 0.9])))
+    assert found == pytest.approx(wanted)
+    assert 1e4 < Residuals(HELD, HELD.fixed, LifeData(times, upper)).statistic < np.inf
+
+
+def test_cells_of_equal_chance_are_told_apart(monkeypatch, x64):
+    residuals = Residuals(HELD, HELD.fixed, LifeData.complete([1, 2, 3]))
+    tables = repeated(HELD.table(LifeData([0, 1, 1], [1, 2, 2])), 1)
+    monkeypatch.setattr(timed, "hazards", lambda *x: -np.log(1 - x[-1] / 4))
+    found = residuals._survivals(tables, HELD.fixed)
+    assert found[0] == pytest.approx([7 / 8, 11 / 16, 9 / 16])
+
+
+def test_a_simulated_table_that_the_batch_cannot_settle_is_fitted_alone(monkeypatch, x64):
+    alone = []
+
+    def fit_each_alone(stack, method, fit_one):
+        alone.extend(fit_one(row).params["scale"] for row in range(3))
+        return fit_many(stack, method, fit_one)
+
+    monkeypatch.setattr(bootstrap, "fit_many", fit_each_alone)
+    data, model = LifeData.complete([1, 2, 3]), jaxrel.Exponential()
+    tables = imitation(model, HELD.fixed, data).draw(np.random.default_rng(0), 3)
+    together = bootstrap._refitted(model, HELD.fixed, data, tables)[0]["scale"]
+    assert alone == pytest.approx(tables.lower[:, :3].mean(axis=1))
+    assert together == pytest.approx(alone)
 
 
 @pytest.mark.parametrize(("rounding", "share"), [(np.round, 0.5), (np.ceil, 0.0), (np.floor, 1.0)])
