@@ -34,13 +34,16 @@ def _checked_priors(model: Model, priors: Mapping[str, Any] | None) -> dict[str,
             raise DataError(f"{name} is fixed, so it takes no prior")
         if not isinstance(prior, dist.Distribution):
             raise DataError(f"the prior of {name} must be a numpyro distribution, not {prior!r}")
-        if prior.shape() or prior.support.is_discrete:
-            raise DataError(f"the prior of {name} must be continuous, and of one number")
-        low, high = bounds(model.domains[name])
-        first, last = (getattr(prior.support, f"{x}_bound", None) for x in ("lower", "upper"))
-        if (first is not None and first >= high) or (last is not None and last <= low):
-            raise DataError(f"the prior of {name} has no mass in its range, ({low:g}, {high:g})")
     return dict(priors or {})
+
+
+def _check_for_nuts(name: str, prior: Any, domain: str) -> None:
+    if prior.shape() or prior.support.is_discrete:
+        raise DataError(f"the prior of {name} must be continuous, and of one number")
+    (low, high), support = bounds(domain), prior.support
+    first, last = getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
+    if first >= high or last <= low:
+        raise DataError(f"the prior of {name} has no mass in its range, ({low:g}, {high:g})")
 
 
 def numpyro_model(
@@ -183,6 +186,8 @@ def sample_posterior(
     """
     model, data = accepted(model, data)
     chosen = _checked_priors(model, priors)
+    for name, prior in chosen.items():
+        _check_for_nuts(name, prior, model.domains[name])
     if not model.free:
         raise DataError("every parameter is fixed, so there is nothing to sample")
     try:

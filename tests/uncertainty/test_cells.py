@@ -57,6 +57,8 @@ def test_heaps_among_finer_records_have_cells_that_hold_them_all():
     cells = cells_of(LifeData.complete(times, counts))
     assert cells.values.tolist() == [10, 20, 30, 40, 50, 60, 70]
     assert cells.edges[0].tolist() == [0, 15, 25, 35, 45, 55, 65]
+    far = LifeData.complete([*times, 1e12], [*counts, 1])
+    assert len(cells_of(far).values) == 45
     for fewer in (np.minimum(counts, 10), np.where(times > 25, 2, counts)):
         assert len(cells_of(LifeData.complete(times, fewer)).values) == 67
 

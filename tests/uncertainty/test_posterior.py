@@ -101,4 +101,3 @@ def test_a_prior_that_cannot_be_one(prior, cause):
     model = jaxrel.Limited("exponential")
     with pytest.raises(DataError, match=f"prior of fraction.*{cause}"):
         jaxrel.sample_posterior(FANS, model, {"fraction": prior()})
-    assert jaxrel.numpyro_model(FANS, model, {"fraction": dist.Uniform(0.2, 0.7)})

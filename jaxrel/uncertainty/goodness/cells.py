@@ -64,11 +64,9 @@ def _heaps(times: np.ndarray, counts: np.ndarray) -> np.ndarray:
     if len(heaps) < 3:
         return heaps[:0]
     step = np.median(np.diff(heaps))
-    ends = np.append(heaps, heaps[-1] + step * np.clip((times[-1] - heaps[-1]) // step + 1, 1, 999))
-    spans = (
-        np.linspace(a, b, max(round((b - a) / step), 1) + 1) for a, b in itertools.pairwise(ends)
-    )
-    return np.unique(np.concatenate(list(spans)))
+    ends = np.append(heaps, heaps[-1] + step * ((times[-1] - heaps[-1]) // step + 1))
+    steps = np.clip(np.round(np.diff(ends) / step), 1, _MOST_CELLS).astype(int)
+    return np.unique(np.concatenate(list(map(np.linspace, ends, ends[1:], steps + 1))))
 
 
 def _own_steps(below: np.ndarray, above: np.ndarray) -> np.ndarray:
