@@ -100,7 +100,7 @@ class Copies:
         ranks = {}
         for test in sorted(reaching, key=lambda test: test["seconds"]):
             turns[function := test["test"].partition("[")[0]] += 1
-            near = any(f"/test_{name}." in function for name in mutant.module.split("."))
+            near: int = any(f"/test_{name}." in function for name in mutant.module.split("."))
             near += any(text in _source(function) for text in texts)
             ranks[test["test"]] = (1 + test["seconds"]) * turns[function] / 10**near
         return sorted(ranks, key=ranks.__getitem__)
