@@ -29,7 +29,7 @@ notebooks: $(VENV)/.has-notebooks
 
 # ARGS=checker measures only the checks, and ARGS=repair only the repairs.
 # ARGS="louis schemes --sample 100 --seed 1" picks mutants of the package.
-mutants: $(VENV)/.has-core
+mutants: $(VENV)/.has-test
 	cd validation && $(abspath $(BIN))/python -m measurements.mutation $(ARGS)
 
 coverage: $(VENV)/.has-core
