@@ -25,7 +25,7 @@ def failures(tables):
 
 
 def follows(values, cdf):
-    return stats.kstest(np.ravel(values), cdf).pvalue > 0.001
+    return stats.kstest(np.ravel(values), cdf).pvalue > 0.01
 
 
 @pytest.mark.parametrize(

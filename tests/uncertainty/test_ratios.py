@@ -23,6 +23,7 @@ def test_statistics_in_closed_form():
         (2 * (sum(apart) - fit.loglik), len(LEVELS) - 2)
     )
     assert (effect.statistic, effect.df) == pytest.approx((2 * (fit.loglik - pooled), 1))
+    assert 0 < effect.p_value < 1e-20
     # With so many failures in all, the calibration moves the chi-squared by a few percent.
     assert stats.chi2.isf(effect.p_value, 1) == pytest.approx(effect.statistic, rel=0.1)
     assert "The data contradict equal lives" in effect.message
