@@ -27,7 +27,8 @@ MANY_FAILURES = 1000
 
 _MOST_ROWS = 16_384
 _CELLS_AT_ONCE = 2**19
-_TABLES_AT_ONCE = 4096
+_STACKS = (64, 4096)
+"""The numbers of tables that are drawn at once. Each has its own compiled programs."""
 _MOST_LOST = 0.1
 _MOST_ROUNDS = 12
 _BANDWIDTH = 0.25
@@ -37,14 +38,20 @@ _CLOSE = 0.2
 """Between a critical value and the one that it gives back, whose error is a small part of that."""
 
 
-def simulated(design: Timed | Inspected, replicates: int, seed: int) -> Iterator[tuple[Table, int]]:
-    """Stacks of one size, each with the number to use. A seed's draws suit any parameters."""
+def simulated(
+    design: Timed | Inspected, replicates: int, seed: int, count: int | None = None
+) -> Iterator[tuple[Table, int]]:
+    """Stacks of one size, each with the number to use. A seed's draws suit any parameters.
+
+    With `count`, only the first so many of the replicates are used.
+    """
     rows = len(design.table.lower)
     if rows > _MOST_ROWS:
         raise UncalibratedError(f"the data have more than {_MOST_ROWS} distinct rows")
-    size, random = min(_TABLES_AT_ONCE, _CELLS_AT_ONCE // rows), _stream(design.data, seed)
-    for first in range(0, replicates, size):
-        yield design.draw(random, size), min(size, replicates - first)
+    size = min(next((x for x in _STACKS if x >= replicates), _STACKS[-1]), _CELLS_AT_ONCE // rows)
+    random, count = _stream(design.data, seed), min(count or replicates, replicates)
+    for first in range(0, count, size):
+        yield design.draw(random, size), min(size, count - first)
 
 
 def _stream(data: LifeData, seed: int) -> np.random.Generator:
@@ -93,14 +100,16 @@ def can_calibrate(fit: Record) -> bool:
         return False
 
 
-def signed_roots(profile: Profile, bound: Bound, replicates: int, seed: int) -> np.ndarray:
+def signed_roots(
+    profile: Profile, bound: Bound, replicates: int, seed: int, count: int | None = None
+) -> np.ndarray:
     """For data drawn at the bound. A root is positive if that estimate lies below the truth."""
     region, params = profile.region, profile.region.model.unlink(bound.top.link)
     params = {name: float(value) for name, value in params.items()}
     asked = region.fit.model, region.constraint(profile.quantity, profile.value_at(bound.top))
     design, parts = imitation(region.model, params, region.surface.data), []
-    for tables, count in simulated(design, replicates, seed):
-        refits = Refits(region.model, params, region.surface.sample, tables, count)
+    for tables, used in simulated(design, replicates, seed, count):
+        refits = Refits(region.model, params, region.surface.sample, tables, used)
         held = refits.climb(asked)
         free = refits.climb(None, held.points)
         _, excess = refits.evaluator.restore(asked, free.points, refits.bases, 0 * free.points)
@@ -134,11 +143,11 @@ def calibrated_bound(
         bound = profile.bound(side * critical, rough=True)
         if not math.isfinite(profile.place_of(bound.top)):
             return critical
-        return smooth_quantile(side * signed_roots(profile, bound, count, seed), share)
+        return smooth_quantile(side * signed_roots(profile, bound, replicates, seed, count), share)
 
     critical = NormalDist().inv_cdf(share)
     if not profile.constant and profile.region.surface.data.failures < MANY_FAILURES:
-        pilot = wanted_at(critical, min(replicates, math.ceil(_PILOT / min(share, 1 - share))))
+        pilot = wanted_at(critical, math.ceil(_PILOT / min(share, 1 - share)))
         critical = _fixed_point(lambda x: wanted_at(x, replicates), pilot)
     return profile.bound(side * critical)
 
