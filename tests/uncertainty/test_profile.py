@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 import jaxrel
 from jaxrel import DataWarning, LifeData
 from jaxrel.uncertainty.profile import bounds, region
+from listed import MODELS, sample_for
 
 CRITICAL = stats.chi2.ppf(0.95, 1)
 
@@ -171,3 +172,13 @@ def test_a_search_that_does_not_finish_warns_and_claims_nothing(monkeypatch):
     with pytest.warns(DataWarning, match="left open, since the search for it did not settle"):
         life = jaxrel.fit(jaxrel.example("diesel_fan")).quantile(0.1, method="profile")
     assert life.lower_open and life.upper_open and "left open" in life.note
+
+
+def test_a_profile_that_stays_level_until_the_numbers_overflow_is_open_without_a_doubt():
+    """As its intercept grows a Lomax becomes an exponential, which these data allow."""
+    data, steps = sample_for("stepped", "own"), {"times": [0, 60], "levels": {"volts": [1, 2]}}
+    fit = jaxrel.fit(data, MODELS["stepped", "own"])
+    limit = jaxrel.fit(data, jaxrel.StepStress("exponential", {"volts": "power"}, **steps))
+    assert 2 * (fit.loglik - limit.loglik) < 3.84
+    bounds = fit.interval("intercept", method="profile")
+    assert (bounds.upper_open, bounds.note) == (True, "")

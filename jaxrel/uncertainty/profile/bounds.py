@@ -201,8 +201,16 @@ class Profile:
     def _certified(self, side: float, depth: float, inside: Trial, edge: Trial) -> Bound:
         if edge.top.settled and edge.depth < depth + 1e-3:
             return Bound(self._value(edge.at), edge.top)
+        if edge.lost and self._is_level_up_to(inside):  # Only the numbers have run out.
+            return self._open(side, inside)
         on_spike = self.region.has_spikes and (edge.lost or not inside.depth)
         return self._open(side, inside, _SPIKE if on_spike else _LOST)
+
+    def _is_level_up_to(self, last: Trial) -> bool:
+        """Over most of the way from the estimate, which is many standard errors."""
+        way = last.at - self.centre
+        early = [x for x in self.trials if way and 0 < (x.at - self.centre) / way < 0.5]
+        return abs(way) > 100 * self.unit and any(abs(x.depth - last.depth) < 1e-5 for x in early)
 
 
 class _Search:
