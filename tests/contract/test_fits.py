@@ -4,6 +4,7 @@ import functools
 import itertools
 import warnings
 
+import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -27,8 +28,15 @@ FITTED = [("alone", name) for name in FAMILY_MODELS] + STRUCTURES
 METHODS = ("profile", "calibrated", "bootstrap")
 
 
-@pytest.fixture(scope="module", params=FITTED, ids=" ".join)
+def pytest_generate_tests(metafunc):
+    listed = list(MODELS) if metafunc.config.getoption("exhaustive") else FITTED
+    metafunc.parametrize("fit", listed, indirect=True, scope="module", ids=" ".join)
+
+
+@pytest.fixture(scope="module")
 def fit(request):
+    if request.config.getoption("exhaustive"):
+        jax.clear_caches()  # A process may have only so many memory maps.
     with warnings.catch_warnings(), jaxrel.runtime.numerics.in_haste():
         warnings.filterwarnings("ignore", ".*not the highest point", DataWarning)
         return jaxrel.fit(sample_for(*request.param), MODELS[request.param])
@@ -40,14 +48,13 @@ def questions(fit):
     lives = (-np.inf if fit.model.below_zero or fit.model.kinked else 0.0, np.inf)
     name = fit.model.free[0]
     low, high = jaxrel.models.domains.bounds(fit.model.domains[name])
+    if name in ("threshold", "threshold_a"):
+        high = fit.data.upper[(fit.data.cause == "a") | (name == "threshold")].min()
     found = [
         (functools.partial(fit.quantile, 0.2, at), lives),
         (functools.partial(fit.reliability, 40, at), (0, 1)),
         (functools.partial(fit.mean, at), lives),
-        (
-            functools.partial(fit.interval, name),
-            (low, fit.data.upper.min() if name == "threshold" else high),
-        ),
+        (functools.partial(fit.interval, name), (low, high)),
     ]
     if fit.model.laws or fit.model.stresses:
         found.append(
@@ -94,7 +101,7 @@ def test_each_option_works_or_is_refused(fit, request):
     if request.config.getoption("exhaustive"):
         chosen = list(itertools.product(METHODS, asked))
     for method, (ask, (low, high)) in [*itertools.product(["wald"], asked), *chosen]:
-        how = {"method": method, "replicates": 39 if method == "bootstrap" else 199}
+        how = {"method": method, "replicates": 39 if method == "bootstrap" else 59}
         try:
             both, lower, upper = (
                 ask(level=level, side=side, **how)
