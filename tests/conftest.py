@@ -25,8 +25,12 @@ def pytest_configure(config):
 
 @pytest.fixture(autouse=True)
 def _quick_compilation(request):
-    """The tests of fitting and of studies use the fully optimised programs that users get."""
+    """The tests of fitting and of studies use the fully optimised programs that users get.
+
+    So do the exhaustive ones of the gammas, which spend longer running than compiling.
+    """
     thorough = request.path.parent.name in ("fitting", "studies", "runtime")
+    thorough |= request.config.getoption("exhaustive") and "gamma" in request.node.name
     with contextlib.nullcontext() if thorough else in_haste():
         yield
 
