@@ -2,8 +2,8 @@
 
 from types import SimpleNamespace
 
-from jaxrel.checking.methods import crosscheck_with_progress
-from jaxrel.checking.report import CONFIRMED
+from jaxrel.checking.iterations.crosscheck import crosscheck_with_progress
+from jaxrel.checking.verdicts.report import CONFIRMED
 from jaxrel.cli import formulas, inputs
 from jaxrel.cli.questions import questions
 from jaxrel.cli.runtime import Result, check_outputs

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import jaxrel
-from jaxrel.checking.evidence import evidence_view
-from jaxrel.checking.report import CONFIRMED, Report
+from jaxrel.checking.verdicts.evidence import evidence_view
+from jaxrel.checking.verdicts.report import CONFIRMED, Report
 from jaxrel.cli import inputs
 from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import as_completed
 from types import SimpleNamespace
 
-from jaxrel.checking.claims import Claim, Outcome, load_suite, run_claim, select
-from jaxrel.checking.suite_view import suite_page, suite_view
+from jaxrel.checking.verdicts.claims import Claim, Outcome, load_suite, run_claim, select
+from jaxrel.checking.verdicts.suite_view import suite_page, suite_view
 from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar

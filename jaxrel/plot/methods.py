@@ -8,8 +8,8 @@ from jax import lax
 from matplotlib.axes import Axes
 
 from jaxrel import likelihood
-from jaxrel.checking.reference import Reference, regular
-from jaxrel.checking.report import Report
+from jaxrel.checking.harness.reference import Reference, regular
+from jaxrel.checking.verdicts.report import Report
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model

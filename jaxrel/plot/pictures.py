@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxrel.checking.report import Report
+from jaxrel.checking.verdicts.report import Report
 from jaxrel.display.blocks import Block, Picture
 from jaxrel.plot import adequacy, fits, methods, studies
 from jaxrel.plot.axes import literal

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import jaxrel
 from jaxrel import LifeData, check_expectation, check_information, check_loglik, schemes
-from jaxrel.checking.fisher import exact_information, simulated_information
+from jaxrel.checking.likelihoods.fisher import exact_information, simulated_information
 
 inf = np.inf
 FANS = jaxrel.example("diesel_fan")
@@ -119,7 +119,7 @@ def test_expected_information_of_a_complete_weibull():
     ids=lambda plan: type(plan).__name__,
 )
 def test_quadrature_agrees_with_simulation(plan, x64, monkeypatch):
-    monkeypatch.setattr("jaxrel.checking.fisher._MOST_REPLICATES", 1000)
+    monkeypatch.setattr("jaxrel.checking.likelihoods.fisher._MOST_REPLICATES", 1000)
     exact = exact_information(plan, jaxrel.Weibull(), WEIBULL).matrix
     mean, error, _ = simulated_information(plan, jaxrel.Weibull(), WEIBULL, 0)
     assert (np.abs(mean - exact) < 4 * error).all() and (error < 0.05 * np.abs(exact)).any()

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import jaxrel
 from jaxrel import LifeData, schemes
-from jaxrel.checking.repair import search
+from jaxrel.checking.harness.repair import search
 
 FANS = jaxrel.example("diesel_fan")
 

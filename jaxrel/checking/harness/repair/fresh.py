@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import Case
+from jaxrel.checking.harness.cases import Case
 from jaxrel.data.life_data import LifeData
 
 

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.local import Local, VectorMap
-from jaxrel.checking.reference import Reference
-from jaxrel.checking.report import Check
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.reference import Reference
+from jaxrel.checking.iterations.local import Local, VectorMap
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import Check
 from jaxrel.models.returned import Fault
 
 _PROBE = 0.01

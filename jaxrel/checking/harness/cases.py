@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.report import CONFIRMED, Check
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import CONFIRMED, Check
 from jaxrel.data.kinds import kinds
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.reference import Reference
-from jaxrel.checking.report import Check
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.reference import Reference
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import Check
 from jaxrel.fitting.extrapolation import jacobian, to_fixed_point
 from jaxrel.models.returned import Fault, as_params
 

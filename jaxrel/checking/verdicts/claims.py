@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxrel.checking.report import CONFIRMED, VERDICTS, Report
+from jaxrel.checking.verdicts.report import CONFIRMED, VERDICTS, Report
 from jaxrel.errors import DataError
 from jaxrel.runtime.numerics import float64
 

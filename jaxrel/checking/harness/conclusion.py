@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from jaxrel.checking.cases import Case
-from jaxrel.checking.diagnosis import features, onset, shrink
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.report import CONFIRMED, Report
+from jaxrel.checking.harness.cases import Case
+from jaxrel.checking.harness.diagnosis import features, onset, shrink
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import CONFIRMED, Report
 from jaxrel.data.life_data import LifeData
 
 _EXPLAIN_SECONDS = 20.0

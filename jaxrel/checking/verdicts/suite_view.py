@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from jaxrel.checking.claims import Claim, Outcome
-from jaxrel.checking.evidence import evidence_view
-from jaxrel.checking.repair.source import Formula
-from jaxrel.checking.report import Check
+from jaxrel.checking.verdicts.claims import Claim, Outcome
+from jaxrel.checking.verdicts.evidence import evidence_view
+from jaxrel.checking.verdicts.report import Check
+from jaxrel.checking.verdicts.source import Source
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, number
 
 
@@ -95,5 +95,5 @@ def suite_page(claims: Sequence[Claim], outcomes: Sequence[Outcome]) -> list[Blo
     for claim, outcome in zip(claims, outcomes):
         blocks += _introduction(outcome)
         if outcome.report:
-            blocks += evidence_view(outcome.report, Formula(claim.check).text())
+            blocks += evidence_view(outcome.report, Source(claim.check).text())
     return blocks

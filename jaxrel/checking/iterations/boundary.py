@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.local import COARSEST
-from jaxrel.checking.reference import Edge
-from jaxrel.checking.report import Check
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.reference import Edge
+from jaxrel.checking.iterations.local import COARSEST
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import Check
 from jaxrel.models.returned import Fault, as_params
 from jaxrel.runtime.numerics import Params
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import Case, gather
-from jaxrel.checking.conditional import expectations
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.inquiry import Inquiry, Screen, on_samples
-from jaxrel.checking.reference import some_frame
-from jaxrel.checking.report import Check, Report, undecided
+from jaxrel.checking.harness.cases import Case, gather
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.inquiry import Inquiry, Screen, on_samples
+from jaxrel.checking.harness.reference import some_frame
+from jaxrel.checking.likelihoods.conditional import expectations
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import Check, Report, undecided
 from jaxrel.data.checks import positive_number
 from jaxrel.data.kinds import row_kinds
 from jaxrel.data.life_data import LifeData

@@ -1,47 +1,17 @@
-"""A formula's syntax trees, its helpers' too, and copies of it that run altered trees.
+"""The user's functions that make up a formula: their text, and copies of them with changes.
 
 Nothing of the user's is changed: a copy has its own globals and its own closures.
 """
 
-import ast
 import contextlib
-import dis
 import functools
 import inspect
-import linecache
 import textwrap
 from collections.abc import Callable, Iterator
 from types import CellType, CodeType, FunctionType, MethodType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-
-Definition = ast.FunctionDef | ast.Lambda
-
-
-class Piece(NamedTuple):
-    """One function that may be edited."""
-
-    code: CodeType
-    tree: Definition
-    text: str
-    """Of its whole file, or notebook cell."""
-
-    def compiled(self) -> CodeType:
-        """The tree as it now stands, inside a function that supplies its closure's names."""
-        names = [ast.arg(name, **_ORIGIN) for name in self.code.co_freevars]
-        inner = ast.Expr(self.tree, **_ORIGIN) if isinstance(self.tree, ast.Lambda) else self.tree
-        outer: Any = ast.parse("def _(): pass")
-        outer.body[0].args.args, outer.body[0].body = names, [inner]
-        if isinstance(self.tree, ast.FunctionDef) and self.tree.name not in self.code.co_freevars:
-            outer.body[0].body.insert(0, ast.Global([self.tree.name], **_ORIGIN))
-        code = compile(outer, self.code.co_filename, "exec")
-        for _ in range(2):
-            code = [x for x in code.co_consts if isinstance(x, CodeType)][-1]
-        return code
-
-
-_ORIGIN: dict[str, Any] = {"lineno": 1, "col_offset": 0}
 
 
 def _inside(item: Any) -> Any:
@@ -77,12 +47,13 @@ def _held(cell: CellType) -> Any:
         return None
 
 
-class Formula:
+class Source:
+    """A formula, with the helpers in its file or notebook that it can reach."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self.home = getattr(_innermost(function), "__globals__", None)
         self.functions: list[FunctionType] = []
-        """The formula, what wraps it, and the helpers of the same file that it can reach."""
         self._follow(function, True)
 
     def _follow(self, item: Any, wraps: bool = False) -> None:
@@ -98,18 +69,15 @@ class Formula:
                     self._follow(item.__globals__.get(name))
 
     @property
-    def _codes(self) -> list[CodeType]:
+    def codes(self) -> list[CodeType]:
         return list(dict.fromkeys(f.__code__ for f in self.functions if f.__globals__ is self.home))
 
     def text(self) -> str:
         found = []
-        for code in self._codes:
+        for code in self.codes:
             with contextlib.suppress(OSError, SyntaxError, TypeError, IndexError):
                 found.append(textwrap.dedent(inspect.getsource(code)).rstrip())
         return "\n\n".join(dict.fromkeys(found))
-
-    def pieces(self) -> list[Piece]:
-        return [piece for code in self._codes if (piece := _piece(code, self.home))]
 
     def with_code(self, old: CodeType, new: CodeType) -> Callable[..., Any]:
         names = dict(self.home or {})
@@ -137,29 +105,6 @@ class Formula:
             copies[id(function)] = twin
         for cell, original in links:
             cell.cell_contents = copied(_held(original))
-        for name in {name for code in self._codes for name in _global_names(code)} & names.keys():
+        for name in {name for code in self.codes for name in _global_names(code)} & names.keys():
             names[name] = copied(names[name])
         return copied(self.function)
-
-
-def _outline(code: CodeType) -> list[Any]:
-    kept = ("BINARY_OP", "COMPARE_OP", "UNARY_NEGATIVE")
-    steps = [(x.opname, x.argval) for x in dis.get_instructions(code) if x.opname in kept]
-    numbers = [x for x in code.co_consts if isinstance(x, int | float)]
-    return [steps, numbers, sorted(code.co_names), code.co_varnames]
-
-
-def _piece(code: CodeType, home: Any) -> Piece | None:
-    """None if there is no source, or if that is no longer what the function was made from."""
-    text = "".join(linecache.getlines(code.co_filename, home))
-    try:
-        nodes = list(ast.walk(ast.parse(text)))
-    except (SyntaxError, ValueError):
-        return None
-    for node in nodes:
-        if isinstance(node, Definition) and getattr(node, "name", "<lambda>") == code.co_name:
-            first = min(x.lineno for x in (node, *getattr(node, "decorator_list", ())))
-            piece = Piece(code, node, text)
-            if first == code.co_firstlineno and _outline(piece.compiled()) == _outline(code):
-                return piece
-    return None

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.checking.quadrature import nodes, refined, summed
+from jaxrel.checking.likelihoods.quadrature import nodes, refined, summed
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import last_seen_alive, merged
 from jaxrel.data.table import Table, Times

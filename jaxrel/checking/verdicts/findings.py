@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from jaxrel.checking.report import REFUTED, Check, overall, undecided
+from jaxrel.checking.verdicts.report import REFUTED, Check, overall, undecided
 from jaxrel.models.returned import Fault
 
 

@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from jaxrel.checking.repair.edits import Edit, edits_of
-from jaxrel.checking.repair.source import Formula, Piece
-from jaxrel.checking.report import Repair
+from jaxrel.checking.harness.repair.edits import Edit, edits_of
+from jaxrel.checking.harness.repair.pieces import Piece, pieces_of
+from jaxrel.checking.verdicts.report import Repair
+from jaxrel.checking.verdicts.source import Source
 
 SECONDS = 25.0
 _MOST = 3
@@ -29,8 +30,8 @@ def search(
     confirmed_afresh: Callable[[Function], bool],
     deadline: float,
 ) -> Found:
-    formula = Formula(function)
-    if not (pieces := formula.pieces()):
+    formula = Source(function)
+    if not (pieces := pieces_of(formula)):
         return Found([], "No repair was tried: there is no source of the formula as it now runs.")
     helpers = {piece.code.co_name for piece in pieces[1:]} - {"<lambda>"}
     edits = [

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import Case, gather
-from jaxrel.checking.derivatives import as_array, close_to, compare_derivatives
-from jaxrel.checking.diagnosis import reads_its_data
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.fisher import Information, exact_information, simulated_information
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.inquiry import Inquiry, Screen, on_samples
-from jaxrel.checking.reference import reference, some_frame
-from jaxrel.checking.report import Check, Report, undecided
+from jaxrel.checking.harness.cases import Case, gather
+from jaxrel.checking.harness.diagnosis import reads_its_data
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.inquiry import Inquiry, Screen, on_samples
+from jaxrel.checking.harness.reference import reference, some_frame
+from jaxrel.checking.likelihoods.derivatives import as_array, close_to, compare_derivatives
+from jaxrel.checking.likelihoods.fisher import Information, exact_information, simulated_information
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import Check, Report, undecided
 from jaxrel.data.checks import positive_number
 from jaxrel.display.blocks import listed
 from jaxrel.errors import DataError

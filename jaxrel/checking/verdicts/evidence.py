@@ -4,7 +4,7 @@ import functools
 import platform
 from importlib.metadata import version
 
-from jaxrel.checking.report import Report
+from jaxrel.checking.verdicts.report import Report
 from jaxrel.display.blocks import Block, Code, Paragraph
 
 

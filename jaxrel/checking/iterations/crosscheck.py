@@ -7,14 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import Case
-from jaxrel.checking.estimators import closes_on_mle
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.local import VectorMap
-from jaxrel.checking.reference import Reference, regular
-from jaxrel.checking.report import INCONCLUSIVE, Check, MethodResult, Report, overall, undecided
-from jaxrel.checking.updates import TOLERANCE, judge_update
+from jaxrel.checking.harness.cases import Case
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.reference import Reference, regular
+from jaxrel.checking.iterations.estimators import closes_on_mle
+from jaxrel.checking.iterations.local import VectorMap
+from jaxrel.checking.iterations.updates import TOLERANCE, judge_update
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import (
+    INCONCLUSIVE,
+    Check,
+    MethodResult,
+    Report,
+    overall,
+    undecided,
+)
 from jaxrel.data.summaries import occupied
 from jaxrel.errors import NoMLEError, NotApplicableError
 from jaxrel.fitting import methods as registry

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from jaxrel import schemes
-from jaxrel.checking.boundary import check_value
-from jaxrel.checking.cases import Case, gather
-from jaxrel.checking.diagnosis import reads_its_data
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.inquiry import Inquiry, Screen, on_samples
-from jaxrel.checking.reference import Edge, maximum, reference, rival
-from jaxrel.checking.report import Check, Report, undecided
-from jaxrel.checking.updates import TOLERANCE
+from jaxrel.checking.harness.cases import Case, gather
+from jaxrel.checking.harness.diagnosis import reads_its_data
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.inquiry import Inquiry, Screen, on_samples
+from jaxrel.checking.harness.reference import Edge, maximum, reference, rival
+from jaxrel.checking.iterations.boundary import check_value
+from jaxrel.checking.iterations.updates import TOLERANCE
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import Check, Report, undecided
 from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.models.base import Model

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxrel.checking.repair.source import Definition
+from jaxrel.checking.harness.repair.pieces import Definition
 
 SIGN, LIKE, VARIABLE, POWER, TERM, FACTOR, ADDITION = range(7)
 """Sizes: the search goes from the smallest."""

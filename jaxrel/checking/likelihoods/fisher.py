@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel import likelihood, schemes
-from jaxrel.checking.quadrature import nodes, refined, summed
+from jaxrel.checking.likelihoods.quadrature import nodes, refined, summed
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Times
 from jaxrel.models.base import Model

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from jaxrel.checking.cases import Case, over_samples
-from jaxrel.checking.conclusion import conclude
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.repair import search
-from jaxrel.checking.repair.fresh import fresh_case
-from jaxrel.checking.repair.source import Formula
-from jaxrel.checking.report import CONFIRMED, REFUTED, Report
+from jaxrel.checking.harness.cases import Case, over_samples
+from jaxrel.checking.harness.conclusion import conclude
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.repair import search
+from jaxrel.checking.harness.repair.fresh import fresh_case
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import CONFIRMED, REFUTED, Report
+from jaxrel.checking.verdicts.source import Source
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
@@ -48,7 +48,7 @@ class Inquiry:
             again = None if recheck is None else partial(recheck, formula)
             report = conclude(f"{formula.title} for {self.model}", pairs, again, self.unit)
         data = [_described(case) for case in self.cases]
-        report = replace(report, source=Formula(function).text(), seed=self.seed, data=data)
+        report = replace(report, source=Source(function).text(), seed=self.seed, data=data)
         if not repair or report.verdict != REFUTED:
             return report
         return self.repaired(report, function, next(case for case, x in pairs if x.failure))

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.cases import Case, gather
-from jaxrel.checking.diagnosis import reads_its_data
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.inquiry import Inquiry, Screen, on_samples
-from jaxrel.checking.reference import Frame, Reference, some_frame
-from jaxrel.checking.report import CONFIRMED, Check, Report, undecided
+from jaxrel.checking.harness.cases import Case, gather
+from jaxrel.checking.harness.diagnosis import reads_its_data
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.inquiry import Inquiry, Screen, on_samples
+from jaxrel.checking.harness.reference import Frame, Reference, some_frame
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import CONFIRMED, Check, Report, undecided
 from jaxrel.data.checks import positive_number
 from jaxrel.display.blocks import listed
 from jaxrel.models.base import Model

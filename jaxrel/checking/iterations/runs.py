@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.local import Local, VectorMap
-from jaxrel.checking.reference import Reference
-from jaxrel.checking.report import Check, undecided
+from jaxrel.checking.harness.reference import Reference
+from jaxrel.checking.iterations.local import Local, VectorMap
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import Check, undecided
 from jaxrel.fitting.components import is_cluster, is_spike
 from jaxrel.fitting.extrapolation import iterate, to_fixed_point
 from jaxrel.models.returned import Fault

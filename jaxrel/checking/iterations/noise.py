@@ -11,8 +11,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrel.checking.local import COARSEST, Local, VectorMap
-from jaxrel.checking.reference import Reference
+from jaxrel.checking.harness.reference import Reference
+from jaxrel.checking.iterations.local import COARSEST, Local, VectorMap
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.fitting.soundness import check_runs

@@ -8,23 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.boundary import check_iteration
-from jaxrel.checking.cases import Case, gather, over_samples
-from jaxrel.checking.diagnosis import reads_its_data
-from jaxrel.checking.findings import Finding
-from jaxrel.checking.guard import Guarded
-from jaxrel.checking.inquiry import Inquiry, Screen
-from jaxrel.checking.local import (
-    Local,
-    VectorMap,
-    analyse,
-    check_fixed_point,
-    check_rate,
-    is_random,
-)
-from jaxrel.checking.noise import analyse_random
-from jaxrel.checking.q_function import check_q
-from jaxrel.checking.reference import (
+from jaxrel.checking.harness.cases import Case, gather, over_samples
+from jaxrel.checking.harness.diagnosis import reads_its_data
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.inquiry import Inquiry, Screen
+from jaxrel.checking.harness.reference import (
     Edge,
     Reference,
     reference,
@@ -32,8 +20,20 @@ from jaxrel.checking.reference import (
     some_frame,
     update_reference,
 )
-from jaxrel.checking.report import REFUTED, Report
-from jaxrel.checking.runs import check_runs
+from jaxrel.checking.iterations.boundary import check_iteration
+from jaxrel.checking.iterations.local import (
+    Local,
+    VectorMap,
+    analyse,
+    check_fixed_point,
+    check_rate,
+    is_random,
+)
+from jaxrel.checking.iterations.noise import analyse_random
+from jaxrel.checking.iterations.q_function import check_q
+from jaxrel.checking.iterations.runs import check_runs
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import REFUTED, Report
 from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.fitting.components import is_cluster

@@ -1,0 +1,1 @@
+"""Checks of a log-likelihood, its derivatives, expectations and information."""

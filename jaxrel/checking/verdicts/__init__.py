@@ -1,0 +1,1 @@
+"""Checks, reports and claims, and their pages."""
