@@ -5,7 +5,7 @@ import jax
 import matplotlib
 import pytest
 
-from jaxrel.runtime.numerics import in_haste
+from jaxrel.runtime.numerics import unoptimised
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
@@ -31,7 +31,7 @@ def _quick_compilation(request):
     """
     thorough = request.path.parent.name in ("fitting", "studies", "runtime")
     thorough |= request.config.getoption("exhaustive") and "gamma" in request.node.name
-    with contextlib.nullcontext() if thorough else in_haste():
+    with contextlib.nullcontext() if thorough else unoptimised():
         yield
 
 

@@ -11,7 +11,7 @@ from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks
 from jaxrel.display.progress import progress_bar
 from jaxrel.runtime.files import write_atomically
-from jaxrel.runtime.numerics import in_haste
+from jaxrel.runtime.numerics import unoptimised
 from jaxrel.runtime.workers import worker_pool
 
 _WORTH_PROCESSES = 40
@@ -19,7 +19,7 @@ _WORTH_PROCESSES = 40
 
 def _run_built_in(ids: Sequence[str]) -> list[Outcome]:
     claims = {claim.id: claim for claim in load_suite()}
-    with in_haste():
+    with unoptimised():
         return [run_claim(claims[name]) for name in ids]
 
 

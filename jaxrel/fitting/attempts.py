@@ -62,13 +62,13 @@ class _Newton(Method):
         return list(map(Attempt, starts, surface.climb(starts)))
 
     def run_on_all(self, stack: Stack) -> Ends:
-        summit = stack.climbed
-        clear = summit.converged & is_strict(summit, False) & (summit.travelled < 30)
-        return Ends(summit, summit.iterations, clear)
+        solution = stack.climbed
+        clear = solution.converged & is_strict(solution, False) & (solution.travelled < 30)
+        return Ends(solution, solution.iterations, clear)
 
     def path(self, surface: Surface, attempt: Attempt, seed: int) -> list[Params]:
         limits = range(min(attempt.point.iterations, 30) + 1)
-        steps = [surface.point(surface.summits([attempt.start], limit)[0]) for limit in limits]
+        steps = [surface.point(surface.solutions([attempt.start], limit)[0]) for limit in limits]
         return [point.params for point in (*steps, attempt.point)]
 
 

@@ -58,7 +58,7 @@ def can_stack(model: Model, started: bool) -> bool:
     """
     own_family = model.kind == "general" and model.users_code and not model.laws
     one_start = model.kind == "linear" or own_family
-    return model.plain is model and not model.kinked and bool(started or one_start)
+    return model.underlying is model and not model.kinked and bool(started or one_start)
 
 
 def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> Fits:
@@ -73,11 +73,11 @@ def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> 
             ends = _as_mixtures(stack, ends)
         elif method is not NEWTON:
             ends = _if_mle(stack, ends)
-        summit, clear = ends.summit, ends.converged
+        solution, clear = ends.solution, ends.converged
         with np.errstate(all="ignore"):
-            values = model.unlink(summit.link.T)
+            values = model.unlink(solution.link.T)
             fits.estimates[:] = np.stack([values[name] for name in model.free], axis=1)
-            fits.errors[:] = np.sqrt(_variances(model, fits.estimates, summit.covariance))
+            fits.errors[:] = np.sqrt(_variances(model, fits.estimates, solution.covariance))
         fits.iterations[:] = ends.iterations
     for row in np.flatnonzero(~clear).tolist():
         fits.record(row, functools.partial(fit_one, row))
@@ -90,18 +90,18 @@ def _if_mle(stack: Stack, ends: Ends) -> Ends:
     if not exists.all():
         best = NEWTON.run_on_all(stack)
         exists |= best.converged
-    return ends._replace(converged=ends.converged & exists & ends.summit.definite)
+    return ends._replace(converged=ends.converged & exists & ends.solution.definite)
 
 
 def _as_mixtures(stack: Stack, ends: Ends) -> Ends:
     """With the components in order, and no spike counted as converged."""
     model = stack.model
     converged = ends.converged
-    links = np.where(converged[:, None], ends.summit.link, stack.links(stack.near))
+    links = np.where(converged[:, None], ends.solution.link, stack.links(stack.near))
     links = np.array([model.link(model.canonical(model.unlink(link))) for link in links])
     spikes = [x.spike for x in shares_at(model, links, Stacked(stack.tables), len(stack))]
-    summit = stack.summits(links, 0)._replace(link=links)
-    return Ends(summit, ends.iterations, converged & ~np.array(spikes))
+    solution = stack.solutions(links, 0)._replace(link=links)
+    return Ends(solution, ends.iterations, converged & ~np.array(spikes))
 
 
 def _variances(model: Model, estimates: np.ndarray, covariances: np.ndarray) -> np.ndarray:

@@ -38,8 +38,8 @@ def _solve_each(
         )
         return jnp.concatenate([scalars, end.values]), end.path
 
-    room, size = jobs.origin.shape
-    results, path = jnp.zeros((room, 3 + size)), jnp.zeros((_PATH_LENGTH, size))
+    batch_size, size = jobs.origin.shape
+    results, path = jnp.zeros((batch_size, 3 + size)), jnp.zeros((_PATH_LENGTH, size))
     return for_each(one, (sample, Stacked(jobs)), count, results, path)
 
 
@@ -70,9 +70,9 @@ class CompiledMethod(Method):
     def ends(self, surface: Surface, starts: Sequence[Params], seed: int) -> list[End]:
         model, found = surface.model, []
         solver, sample = Static(self.solver(model, surface.data)), self.sample_of(surface)
-        for some, room in surface.in_turns(starts):
-            charts = surface.charts(some, room)
-            jobs = self._jobs(charts.origin, charts.basis, np.full(room, seed % 2**63))
+        for some, batch_size in surface.in_turns(starts):
+            charts = surface.charts(some, batch_size)
+            jobs = self._jobs(charts.origin, charts.basis, np.full(batch_size, seed % 2**63))
             end = solved(solver, model, sample, jobs, len(some))
             rows = zip(end.values.tolist(), end.iterations, end.status, end.error)
             found += [
@@ -109,13 +109,13 @@ class CompiledMethod(Method):
         solver, samples = Static(self.solver(model, stack.pooled)), Stacked(self.samples_of(stack))
         jobs = self._jobs(stack.starts, bases, stack.seeds)
         end = solved(solver, model, samples, jobs, len(stack))
-        summit = stack.summits(stack.links(named(model, end.values.T)), 0)
-        summit = summit._replace(link=stack.links(named(model, end.values.T)))
-        strict, distance = is_strict(summit, False), np.abs(summit.decrement) ** 0.5
+        solution = stack.solutions(stack.links(named(model, end.values.T)), 0)
+        solution = solution._replace(link=stack.links(named(model, end.values.T)))
+        strict, distance = is_strict(solution, False), np.abs(solution.decrement) ** 0.5
         converged = (end.status == CONVERGED) & self.reached(
-            end.status, strict, distance, summit.loglik
+            end.status, strict, distance, solution.loglik
         )
-        return Ends(summit, end.iterations, converged)
+        return Ends(solution, end.iterations, converged)
 
     def path(self, surface: Surface, attempt: Attempt, seed: int) -> list[Params]:
         (end,) = self.ends(surface, [attempt.start], seed)

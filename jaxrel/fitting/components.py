@@ -96,9 +96,9 @@ def shares_at(model: Model, links: Array, tables: Table | Stacked, count: int) -
 
 def shares_each(surface: Surface, points: Sequence[Params]) -> list[Shares]:
     found = []
-    for some, room in surface.in_turns(points):
+    for some, batch_size in surface.in_turns(points):
         with np.errstate(all="ignore"):
-            links = surface.model.link(columns_of(some, room)).T
+            links = surface.model.link(columns_of(some, batch_size)).T
         found += shares_at(surface.model, links, cast(Table, surface.table), len(some))
     return found
 

@@ -79,7 +79,7 @@ class Derived(CompiledMethod):
 
     def stepper(self, surface: Surface) -> Callable[[Params], Params]:
         model, solver = surface.model, Static(self.solver(surface.model, surface.data))
-        ones, size = np.ones(surface.room), len(model.free)
+        ones, size = np.ones(surface.batch_size), len(model.free)
         job = Job(None, np.zeros((len(ones), size, size)), 0 * ones.astype(int), ones, 0 * ones)
         sample, job = jax.device_put((self.sample_of(surface), job))
 

@@ -46,15 +46,17 @@ def estimate(
     highest: bool = False,
 ) -> Estimation:
     model, data = accepted(model, data)
-    plain, seed = model.plain, whole_number("seed", seed, 0)
-    first = None if start is None else plain.complete(model.to_base(model.complete(start)))
-    method, rows = chosen(name, plain, data), data if plain.bare else occupied(data)
-    surface = Surface(plain, rows, concave=examine(plain, rows))
-    if plain.bare:
+    underlying, seed = model.underlying, whole_number("seed", seed, 0)
+    first = None if start is None else underlying.complete(model.to_base(model.complete(start)))
+    method, rows = chosen(name, underlying, data), data if underlying.bare else occupied(data)
+    surface = Surface(underlying, rows, concave=examine(underlying, rows))
+    if underlying.bare:
         check_runs(surface)
     solved = _with_faults(surface, strategy_for(surface, highest)(surface, method, first, seed))
     record = _record(surface, data, name, method, solved)
-    return Estimation(record if model is plain else _renamed(record, model), solved.best, surface)
+    return Estimation(
+        record if model is underlying else _renamed(record, model), solved.best, surface
+    )
 
 
 def _with_faults(surface: Surface, solved: Solved) -> Solved:

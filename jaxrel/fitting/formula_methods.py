@@ -222,5 +222,5 @@ FORMULAS = {
     ),
 }
 
-SCOUT = replace(FORMULAS["em-louis"], limit=60, tolerance=1e-3, leaps=False)
+SHORT_RUN = replace(FORMULAS["em-louis"], limit=60, tolerance=1e-3, leaps=False)
 """Louis's method for a few steps. It tells the formulas which of a mixture's starts are good."""

@@ -44,11 +44,11 @@ class Record:
         """`params`, with each vector as its scalars."""
         return self.model.scalars(self.params)
 
-    def in_plain_model(self) -> "Record":
-        """The same maximum in the parameters of `model.plain`, without standard errors."""
+    def in_underlying_model(self) -> "Record":
+        """The same maximum in the parameters of `model.underlying`, without standard errors."""
         params = {name: float(x) for name, x in self.model.to_base(self.scalars).items()}
         rest = np.full_like(self.covariance, np.nan), self.loglik, self.iterations, self.message
-        return Record(self.model.plain, self.data, self.method, self.status, params, *rest)
+        return Record(self.model.underlying, self.data, self.method, self.status, params, *rest)
 
     @property
     def link_covariance(self) -> np.ndarray:

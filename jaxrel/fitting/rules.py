@@ -33,12 +33,12 @@ def update_rule(method: str, model: Model | str, data: Any) -> Callable[..., Par
         ```
     """
     resolved, data = accepted(model, data)
-    formula = chosen(method, resolved.plain, data)
+    formula = chosen(method, resolved.underlying, data)
     if formula.kind == "maximizer":
         raise DataError(f"{method} is no formula, and has no step; use {', '.join(FORMULAS)}")
     if not resolved.free:
         raise DataError("every parameter is fixed, so there is nothing to update")
-    step = formula.step(resolved.plain, data)
+    step = formula.step(resolved.underlying, data)
 
     @float64
     def apply(params: Mapping[str, Any], *key: Any) -> Params:

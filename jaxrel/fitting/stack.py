@@ -11,7 +11,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
 from jaxrel.maximizers import newton
 from jaxrel.maximizers.derivatives import streamed_quadratic
-from jaxrel.maximizers.newton import Summit, climb_traced
+from jaxrel.maximizers.newton import Solution, climb_traced
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.runtime.loops import Stacked
@@ -24,7 +24,7 @@ _LOCKSTEP_LIMIT = 12
 class Ends(NamedTuple):
     """Where a method ended on each data set, and what autodiff says there."""
 
-    summit: Summit
+    solution: Solution
     iterations: np.ndarray
     converged: np.ndarray
 
@@ -83,15 +83,15 @@ class Stack:
         return self.links(own or self.near)
 
     @cached_property
-    def climbed(self) -> Summit:
+    def climbed(self) -> Solution:
         """By Newton's method."""
         limit = newton.MAX_ITERATIONS if self.model.components else _LOCKSTEP_LIMIT
-        return self.summits(self.links(self.near), limit)
+        return self.solutions(self.links(self.near), limit)
 
-    def summits(self, origins: np.ndarray, limit: int) -> Summit:
+    def solutions(self, origins: np.ndarray, limit: int) -> Solution:
         model, chart = self.model, self.chart(concave=not self.tables.is_truncated)
         if model.components:
             charts = Chart(origins, np.broadcast_to(chart.basis, (len(self), *chart.basis.shape)))
             return newton.climb_each(model, charts, Stacked(self.tables), limit, len(self))
         packed = _in_lockstep(model, chart, origins, self.tables, float(limit))
-        return Summit.unpack(packed, len(model.free))
+        return Solution.unpack(packed, len(model.free))

@@ -15,8 +15,8 @@ from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import thinned
 from jaxrel.data.table import SIZES, Rows, Table
-from jaxrel.maximizers import newton, plain
-from jaxrel.maximizers.newton import Summit
+from jaxrel.maximizers import newton, packed
+from jaxrel.maximizers.newton import Solution
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.runtime.loops import Stacked, for_each
@@ -43,8 +43,8 @@ class Point(NamedTuple):
     converged: bool = False
 
 
-def is_strict(summit: Summit, concave: bool) -> Array:
-    return summit.definite & (concave or summit.spread < MAX_VARIANCE)
+def is_strict(solution: Solution, concave: bool) -> Array:
+    return solution.definite & (concave or solution.spread < MAX_VARIANCE)
 
 
 def columns_of(points: Sequence[Params], length: int) -> Params:
@@ -67,8 +67,8 @@ class Surface:
     def __init__(self, model: Model, data: LifeData, concave: bool = False) -> None:
         self.model, self.data, self.concave = model, data, concave
         self.long = not model.bare and len(data) > SIZES[-1]
-        self.room = 1 if concave else _STARTS_AT_ONCE
-        self.plain = (
+        self.batch_size = 1 if concave else _STARTS_AT_ONCE
+        self.is_packed = (
             concave
             and not (self.long or data.truncated)
             and getattr(model, "only_intercept", False)
@@ -88,8 +88,8 @@ class Surface:
 
     def logliks(self, points: Sequence[Params]) -> list[float]:
         found = []
-        for some, room in self.in_turns(points):
-            links = self.model.link(columns_of(some, room)).T
+        for some, batch_size in self.in_turns(points):
+            links = self.model.link(columns_of(some, batch_size)).T
             found += np.asarray(_logliks(self.model, links, self.table, len(some)))[
                 : len(some)
             ].tolist()
@@ -111,38 +111,44 @@ class Surface:
 
     def in_turns(self, starts: Sequence[Params]) -> Iterator[tuple[Sequence[Params], int]]:
         """As many starts as one compiled call takes, and that number."""
-        room = self.room
-        return ((starts[i : i + room], room) for i in range(0, len(starts), room))
+        batch_size = self.batch_size
+        return ((starts[i : i + batch_size], batch_size) for i in range(0, len(starts), batch_size))
 
-    def summits(self, starts: Sequence[Params], limit: int, held: str = "") -> list[Summit]:
+    def solutions(self, starts: Sequence[Params], limit: int, held: str = "") -> list[Solution]:
         """After at most `limit` Newton steps from each start, which leave `held` as it is."""
 
         def holding(chart: Chart) -> Chart:
             moving = np.array(self.model.free)[:, None] != held
             return replace(chart, basis=chart.basis * moving) if held else chart
 
-        if self.plain:
-            return [plain.climb(self.model, Table.of(self.data), x, limit) for x in starts]
+        if self.is_packed:
+            return [packed.climb(self.model, Table.of(self.data), x, limit) for x in starts]
         if self.long or self.concave:
             table = self._blocks if self.long else self.table
             charts = (holding(self.chart(start, self.concave)) for start in starts)
             return [newton.climb(self.model, chart, table, limit) for chart in charts]
         found = []
-        for some, room in self.in_turns(starts):
-            many = holding(self.charts(some, room))
+        for some, batch_size in self.in_turns(starts):
+            many = holding(self.charts(some, batch_size))
             found += newton.climb_each(self.model, many, self.table, limit, len(some)).each()
         return found
 
-    def point(self, summit: Summit, params: Params | None = None) -> Point:
+    def point(self, solution: Solution, params: Params | None = None) -> Point:
         if params is None:
             with np.errstate(all="ignore"):
-                params = {name: float(x) for name, x in self.model.unlink(summit.link).items()}
-        strict = bool(is_strict(summit, self.concave))
-        distance = abs(float(summit.decrement)) ** 0.5 if summit.definite else np.inf
-        iterations = max(int(summit.iterations), 0)
-        converged = bool(summit.converged) and strict
+                params = {name: float(x) for name, x in self.model.unlink(solution.link).items()}
+        strict = bool(is_strict(solution, self.concave))
+        distance = abs(float(solution.decrement)) ** 0.5 if solution.definite else np.inf
+        iterations = max(int(solution.iterations), 0)
+        converged = bool(solution.converged) and strict
         return Point(
-            params, float(summit.loglik), summit.covariance, distance, strict, iterations, converged
+            params,
+            float(solution.loglik),
+            solution.covariance,
+            distance,
+            strict,
+            iterations,
+            converged,
         )
 
     def measure_each(self, points: Sequence[Params]) -> list[Point]:
@@ -150,9 +156,9 @@ class Surface:
         size = len(self.model.free)
         blank = np.full((size, size), np.nan)
         valid = [not self.model.outside_domain(params) for params in points]
-        summits = iter(self.summits(list(itertools.compress(points, valid)), 0))
+        solutions = iter(self.solutions(list(itertools.compress(points, valid)), 0))
         return [
-            self.point(next(summits), x) if inside else Point(x, -np.inf, blank, np.inf, False)
+            self.point(next(solutions), x) if inside else Point(x, -np.inf, blank, np.inf, False)
             for x, inside in zip(points, valid)
         ]
 
@@ -163,7 +169,7 @@ class Surface:
         """Newton's method from each start, to the end."""
         if self.long and self.concave:
             sample = Surface(self.model, self.sample, concave=True)
-            rough = [sample.point(summit) for summit in sample.summits(starts, 30)]
+            rough = [sample.point(solution) for solution in sample.solutions(starts, 30)]
             if all(point.converged for point in rough):
                 found = self._climb_from([point.params for point in rough])
                 if all(point.converged for point in found):
@@ -172,14 +178,14 @@ class Surface:
 
     def climb_holding(self, starts: Sequence[Params], held: str) -> list[Point]:
         """Over all parameters but one, of a likelihood that is not proved concave."""
-        return [self.point(x) for x in self.summits(starts, newton.MAX_ITERATIONS // 2, held)]
+        return [self.point(x) for x in self.solutions(starts, newton.MAX_ITERATIONS // 2, held)]
 
     def _climb_from(self, starts: Sequence[Params], charts_left: int = 2) -> list[Point]:
         found = []
-        for summit in self.summits(starts, newton.MAX_ITERATIONS):
-            point = self.point(summit)
+        for solution in self.solutions(starts, newton.MAX_ITERATIONS):
+            point = self.point(solution)
             # Far from its origin a chart is badly scaled, and the covariance would lose digits.
-            settled = summit.travelled < 30 and (point.converged or not self.concave)
+            settled = solution.travelled < 30 and (point.converged or not self.concave)
             usable = point.strict and not settled and not self.model.outside_domain(point.params)
             if usable and charts_left:
                 (again,) = self._climb_from([point.params], charts_left - 1)

@@ -120,10 +120,10 @@ def accelerated(
     model: Mixture, params: Params, sample: Sample, labels: Posterior, info: Information
 ) -> Params:
     """Louis's step, halved towards EM's until it is feasible and no lower; after 8 tries, EM's."""
-    plain = m_step(model, params, sample, labels)
-    em_move = _displacement(model, params, plain)
+    em_step = m_step(model, params, sample, labels)
+    em_move = _displacement(model, params, em_step)
     extra = times(inverse_observed(info), times(info.complete, em_move)) - em_move
-    floor = e_step(model, plain, sample).loglik
+    floor = e_step(model, em_step, sample).loglik
 
     def candidate(halvings: Array) -> Params:
         return _displaced(model, params, em_move + extra * 0.5**halvings)
@@ -133,7 +133,7 @@ def accelerated(
         return (halvings < _HALVINGS) & ~(height >= floor - 2e-15 * jnp.abs(floor))
 
     halvings = lax.while_loop(fails, lambda count: count + 1, jnp.zeros(()))
-    ours, theirs = free_values(model, candidate(halvings)), free_values(model, plain)
+    ours, theirs = free_values(model, candidate(halvings)), free_values(model, em_step)
     return with_values(model, jnp.where(halvings < _HALVINGS, ours, theirs))
 
 

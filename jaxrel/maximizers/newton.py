@@ -96,7 +96,7 @@ def ascend(
     )
 
 
-class Summit(NamedTuple):
+class Solution(NamedTuple):
     """The end of a climb, in link coordinates. Fields may have a leading axis of replicates."""
 
     loglik: Array
@@ -111,11 +111,11 @@ class Summit(NamedTuple):
     link: Array
     covariance: Array
 
-    def each(self) -> list[Summit]:
-        return [Summit(*fields) for fields in zip(*self)]
+    def each(self) -> list[Solution]:
+        return [Solution(*fields) for fields in zip(*self)]
 
     @classmethod
-    def unpack(cls, packed: Array, size: int) -> Summit:
+    def unpack(cls, packed: Array, size: int) -> Solution:
         packed = np.asarray(packed)
         covariance = packed[..., _SCALARS + size :].reshape(*packed.shape[:-1], size, size)
         loglik, decrement, iterations, converged, definite, travelled, spread = packed.T[:_SCALARS]
@@ -171,11 +171,11 @@ _climb = compiled(climb_traced)
 
 def climb(
     model: Model, chart: Chart, table: Table | Opaque | list[Rows], limit: int = MAX_ITERATIONS
-) -> Summit:
+) -> Solution:
     """From the chart's origin. With `limit` 0 it only measures the likelihood there."""
     if isinstance(table, list):
         return _climb_in_blocks(model, chart, table, limit)
-    return Summit.unpack(_climb(model, chart, table, float(limit)), len(model.free))
+    return Solution.unpack(_climb(model, chart, table, float(limit)), len(model.free))
 
 
 def _holding(chart: Chart, found: Quadratic) -> Quadratic:
@@ -202,10 +202,10 @@ def _climb_each(
 
 def climb_each(
     model: Model, charts: Chart, tables: Table | Opaque | Stacked, limit: int, count: int
-) -> Summit:
+) -> Solution:
     """From the first `count` of a stack of charts, on one table or on a stack of them."""
     packed = np.asarray(_climb_each(model, charts, tables, float(limit), count))
-    return Summit.unpack(packed[:count], len(model.free))
+    return Solution.unpack(packed[:count], len(model.free))
 
 
 @compiled
@@ -219,7 +219,7 @@ _pack = compiled(_packed)
 _initial = compiled(initial)
 
 
-def _climb_in_blocks(model: Model, chart: Chart, blocks: list[Rows], limit: int) -> Summit:
+def _climb_in_blocks(model: Model, chart: Chart, blocks: list[Rows], limit: int) -> Solution:
     """The same iteration for a long table, whose blocks are summed outside compiled code."""
     size = len(model.free)
     state = jax.tree.map(np.asarray, _initial(np.zeros(size)))
@@ -232,4 +232,4 @@ def _climb_in_blocks(model: Model, chart: Chart, blocks: list[Rows], limit: int)
         state = jax.tree.map(
             np.asarray, _advance(state, _holding(chart, sums), float(limit), _reach(chart))
         )
-    return Summit.unpack(_pack(state, chart), size)
+    return Solution.unpack(_pack(state, chart), size)

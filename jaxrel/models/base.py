@@ -69,12 +69,12 @@ class Model:
         return [Member(self, {name: name for name in self.domains})]
 
     @property
-    def plain(self) -> Model:
+    def underlying(self) -> Model:
         """The model that is fitted in its place: itself, unless it only renames another."""
         return self
 
     def to_base(self, params: Params) -> Params:
-        """The parameters of `plain`."""
+        """The parameters of `underlying`."""
         return params
 
     def from_base(self, params: Params) -> Params:

@@ -47,7 +47,7 @@ class Competing(Model):
         models = {str(name): as_model(model) for name, model in modes.items()}
         for model in models.values():
             several = model.components or model.modes or model.kind == "limited"
-            if model.bare or several or model.kind == "shifted" or model.plain is not model:
+            if model.bare or several or model.kind == "shifted" or model.underlying is not model:
                 raise DataError(f"{model.name} cannot be a mode; use one family that has no kink")
         fixed = {f"{k}_{name}": x for name, model in models.items() for k, x in model.fixed.items()}
         self._over(models, fixed)

@@ -45,8 +45,8 @@ def build(
     held = dict(fixed or {})
     if by is not None:
         # A value fixed under its plain name, such as shape_1, is fixed at every level.
-        plain = {key: held.pop(key) for key in list(held) if key in model.domains}
-        model = ConstantStressMixture(model.fix(**plain), by, levels, shared_shapes=shared_shapes)
+        shared = {key: held.pop(key) for key in list(held) if key in model.domains}
+        model = ConstantStressMixture(model.fix(**shared), by, levels, shared_shapes=shared_shapes)
     if steps := structure.get("steps"):
         model = StepStress(model, laws or {}, **steps)
     elif laws:

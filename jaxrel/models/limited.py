@@ -38,7 +38,7 @@ class Limited(Model):
             or base.components
             or base.modes
             or base.kind == "shifted"
-            or base.plain is not base
+            or base.underlying is not base
         ):
             raise DataError(f"{base.name} cannot be limited; use one family that has no kink")
         if "fraction" in base.domains:

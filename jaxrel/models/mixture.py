@@ -236,10 +236,10 @@ class ConstantStressMixture(Mixture):
         self._declare(f"{base.name}-by-{stress}", self._domains(), fixed)
 
     def key(self, name: str, component: int, level: int = 0) -> str:
-        plain = super().key(name, component)
+        shared = super().key(name, component)
         if self.shared_shapes and name in ("shape", "sigma"):
-            return plain
-        return f"{plain}@{repr(self.levels[level]).removesuffix('.0')}"
+            return shared
+        return f"{shared}@{repr(self.levels[level]).removesuffix('.0')}"
 
     def _structure(self) -> Hashable:
         return tuple(self.components), self.stresses, self.levels, self.shared_shapes

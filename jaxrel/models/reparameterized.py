@@ -79,7 +79,7 @@ class Reparameterized(Model):
         return self.base, self._to_base, self._from_base, tuple(self.domains.items())
 
     @property
-    def plain(self) -> Model:
+    def underlying(self) -> Model:
         return self.base
 
     def fix(self, **values: float) -> Self:

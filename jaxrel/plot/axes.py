@@ -21,7 +21,7 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$").replace("_", " _", int(str(text).startswith("_")))
 
 
-def plain_log_ticks(axis: Axis) -> None:
+def decimal_log_ticks(axis: Axis) -> None:
     """Ordinary numbers on a log axis, and enough of them where it spans little."""
     low, high = sorted(axis.get_view_interval())
     if high < 1e3 * low:

@@ -12,7 +12,7 @@ from jaxrel.data.summaries import occupied, stress_levels, typical_times
 from jaxrel.data.table import Times
 from jaxrel.models.base import Model
 from jaxrel.models.laws import level_name
-from jaxrel.plot.axes import literal, or_new, plain_log_ticks, with_unit
+from jaxrel.plot.axes import decimal_log_ticks, literal, or_new, with_unit
 from jaxrel.results.fit import Fit
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
 from jaxrel.uncertainty.nonparametric import empirical
@@ -61,7 +61,7 @@ def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
 
 def band_points(fit: Fit, grid: np.ndarray) -> np.ndarray:
     """Where there is no standard error a band is the profile's, and is found at fewer points."""
-    if fit.status != "boundary" and not fit.model.plain.kinked:
+    if fit.status != "boundary" and not fit.model.underlying.kinked:
         return grid
     return grid[np.unique(np.linspace(0, len(grid) - 1, 16).round().astype(int))]
 
@@ -142,7 +142,7 @@ def probability(
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.set(ylim=(low, high))
     if scale == "log":
-        plain_log_ticks(ax.xaxis)
+        decimal_log_ticks(ax.xaxis)
     ax.legend(fontsize="small", loc="lower right")
     return ax
 

@@ -13,7 +13,7 @@ from jaxrel.checking.verdicts.report import Report
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
-from jaxrel.plot.axes import literal, or_new, plain_log_ticks
+from jaxrel.plot.axes import decimal_log_ticks, literal, or_new
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
 
 Paths = Mapping[str, Sequence[Mapping[str, float]]]
@@ -81,7 +81,7 @@ def contours(
         scale = "log" if model.domains[name] == "positive" else "linear"
         ax.set(**{f"{xy}scale": scale, f"{xy}lim": grid[[0, -1]], f"{xy}label": literal(name)})
         if scale == "log":
-            plain_log_ticks(getattr(ax, f"{xy}axis"))
+            decimal_log_ticks(getattr(ax, f"{xy}axis"))
     if len(names) == 2:
         lines = ax.contour(*grids, fall, [0.5, 2, 4.5, 10, 30, 100], colors="0.65", linewidths=0.8)
         ax.clabel(lines, fmt=lambda value: f"-{value:g}", fontsize="x-small")

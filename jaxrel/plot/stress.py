@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 
 from jaxrel.data.summaries import occupied, thinned, typical_times
 from jaxrel.errors import DataError
-from jaxrel.plot.axes import literal, or_new, plain_log_ticks, with_unit
+from jaxrel.plot.axes import decimal_log_ticks, literal, or_new, with_unit
 from jaxrel.plot.fits import MOST_POINTS, band_points, setting
 from jaxrel.results.fit import Fit
 
@@ -83,7 +83,7 @@ def life_stress(
     )
     if model.laws[along] == "power":
         ax.set_xscale("log")
-        plain_log_ticks(ax.xaxis)
+        decimal_log_ticks(ax.xaxis)
         ax.xaxis.set_minor_locator(NullLocator())
     ax.legend(fontsize="small")
     return ax

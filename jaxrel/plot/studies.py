@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 
 from jaxrel.errors import DataError
-from jaxrel.plot.axes import literal, or_new, plain_log_ticks
+from jaxrel.plot.axes import decimal_log_ticks, literal, or_new
 
 if TYPE_CHECKING:
     from jaxrel.studies.results import StudyResult
@@ -56,7 +56,7 @@ def study(
     if statistic in ("bias", "coverage"):
         ax.axhline(0 if statistic == "bias" else result.level, color="0.5", lw=1)
     ax.set(xscale="log", xlabel="n", ylabel=literal(f"{statistic} of {parameter}"))
-    plain_log_ticks(ax.xaxis)
+    decimal_log_ticks(ax.xaxis)
     if statistic == "rmse" and frame["rmse"].max() > 10 * frame["rmse"].min() > 0:
         ax.set_yscale("log")
     below: dict[str, Any] = (

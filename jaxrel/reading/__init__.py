@@ -10,7 +10,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError, warn
 from jaxrel.reading.assemble import assemble
 from jaxrel.reading.doubts import refuse_strong
-from jaxrel.reading.grid import Grid
+from jaxrel.reading.grid import CellGrid
 from jaxrel.reading.objects import frame_grid, from_censored_data
 from jaxrel.reading.options import OpenQuestionError, Options, ReadOptions
 from jaxrel.reading.sources import file_grid
@@ -83,7 +83,7 @@ def attempt(source: Any, options: Options) -> Result:
     return result._replace(messages=[f"{path.name}: {text}" for text in result.messages])
 
 
-def _attempt(grid: Grid, options: Options) -> Result:
+def _attempt(grid: CellGrid, options: Options) -> Result:
     try:
         reading = assemble(grid, options)
         refuse_strong(reading.doubts)

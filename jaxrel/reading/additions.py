@@ -10,7 +10,7 @@ from jaxrel.reading import statuses
 from jaxrel.reading.causes import causes_in, names_a_cause
 from jaxrel.reading.column import Column
 from jaxrel.reading.roles import Plan
-from jaxrel.reading.rows import Rows, Values
+from jaxrel.reading.rows import Lives, Values
 from jaxrel.reading.words import TIME_UNITS, outcome_of, words_of
 
 _CUTOFFS = {"cutoff", "righttruncation", "righttrunc", "rtrunc", "righttruncated"}
@@ -23,7 +23,7 @@ def names_a_cutoff(column: Column) -> bool:
     return "".join(word for word in words if word not in idle) in _CUTOFFS
 
 
-def cutoffs(values: Values, rows: Rows, entry: np.ndarray | None) -> np.ndarray | None:
+def cutoffs(values: Values, rows: Lives, entry: np.ndarray | None) -> np.ndarray | None:
     """A column that gives survivors a cutoff may be the end of the study, and is not taken."""
 
     def read(column: Column) -> np.ndarray:
@@ -47,7 +47,7 @@ def cutoffs(values: Values, rows: Rows, entry: np.ndarray | None) -> np.ndarray 
     return None
 
 
-def causes(plan: Plan, rows: Rows) -> tuple[Column | None, np.ndarray | None]:
+def causes(plan: Plan, rows: Lives) -> tuple[Column | None, np.ndarray | None]:
     """A column that nobody named keeps its other uses, and is still weighed as a status."""
     status, survived = plan.roles.get(plan.status or ""), np.isinf(rows.upper)
     if column := plan.roles.get("cause"):

@@ -11,10 +11,10 @@ from jaxrel.reading import additions
 from jaxrel.reading import rows as layouts
 from jaxrel.reading.column import Column
 from jaxrel.reading.doubts import Doubt, doubts_about
-from jaxrel.reading.grid import Grid
+from jaxrel.reading.grid import CellGrid
 from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES, TEXT_ROLES, Options
 from jaxrel.reading.roles import Plan, plan_for
-from jaxrel.reading.rows import Rows, Values
+from jaxrel.reading.rows import Lives, Values
 from jaxrel.reading.tallies import MEANINGS, table_of_counts
 from jaxrel.reading.words import TIME_UNITS, words_of
 
@@ -25,7 +25,7 @@ class Reading(NamedTuple):
     doubts: list[Doubt]
 
 
-def assemble(grid: Grid, options: Options) -> Reading:
+def assemble(grid: CellGrid, options: Options) -> Reading:
     """A fault is named by its row, its column and its cause."""
     grid, doubts = without_totals(grid, options)
     plan = _one_sample(plan_for(grid, options), doubts)
@@ -59,7 +59,7 @@ def _time_unit(plan: Plan) -> str:
     return ""
 
 
-def _rows(values: Values) -> Rows:
+def _rows(values: Values) -> Lives:
     plan = values.plan
     if plan.among(*DATE_ROLES):
         return layouts.between_dates(values)
@@ -70,7 +70,7 @@ def _rows(values: Values) -> Rows:
     return layouts.one_time(values) if "time" in plan.roles else layouts.two_bounds(values)
 
 
-def without_totals(grid: Grid, options: Options) -> tuple[Grid, list[Doubt]]:
+def without_totals(grid: CellGrid, options: Options) -> tuple[CellGrid, list[Doubt]]:
     """Without the rows that the user skips, and those labelled as totals."""
     for number in options.skip_row:
         if not number.isdigit() or int(number) not in grid.rows:

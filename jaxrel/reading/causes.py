@@ -38,8 +38,8 @@ def _says_survived(code: str) -> bool:
 def survivor_codes(column: Column) -> tuple[str, ...]:
     """The values that mark survivors, if every other is plainly a mode."""
     found = statuses.codes(column)
-    plain = tuple(filter(_says_survived, found))
-    return () if unclear_codes([x for x in found if x != statuses.BLANK]) else plain
+    certain = tuple(filter(_says_survived, found))
+    return () if unclear_codes([x for x in found if x != statuses.BLANK]) else certain
 
 
 def unclear_codes(found: Sequence[str]) -> list[str]:

@@ -47,8 +47,8 @@ def value(cell: str, decimal: str = ".") -> float | None:
 
 def span(cell: str, decimal: str = ".") -> tuple[float, float] | None:
     """The bounds that a time states: 158, 158+, 158*, >158, 158 (runout), <10, 10-20, (10, 20]."""
-    if (plain := value(cell, decimal)) is not None:
-        return plain, plain
+    if (single := value(cell, decimal)) is not None:
+        return single, single
     if (noted := _NOTED.fullmatch(folded(cell))) and outcome_of(noted[2]) is Outcome.SURVIVED:
         cell = noted[1] + "+"
     for pattern in (_AFTER, _BEFORE, _BETWEEN):

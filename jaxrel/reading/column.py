@@ -36,8 +36,8 @@ class Column:
     def add(self, chunk: Sequence[str] | np.ndarray) -> None:
         if isinstance(chunk, np.ndarray):
             self._parts.append(chunk)
-        elif self._parts and (plain := _plain(chunk, self._proved)) is not None:
-            self._parts.append(plain)
+        elif self._parts and (numbers := _bare_numbers(chunk, self._proved)) is not None:
+            self._parts.append(numbers)
         else:
             self._add_tokens(chunk)
 
@@ -205,7 +205,7 @@ def _nowhere(floats: np.ndarray) -> np.ndarray:
     return np.zeros(len(floats), bool)
 
 
-def _plain(chunk: Sequence[str], decimal: str | None) -> np.ndarray | None:
+def _bare_numbers(chunk: Sequence[str], decimal: str | None) -> np.ndarray | None:
     """The chunk's numbers, if Python's own `float` reads them as `cells.value` would."""
     joined = "".join(chunk)
     if "_" in joined or (decimal != "." and "." in joined):

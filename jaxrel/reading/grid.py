@@ -12,7 +12,7 @@ import numpy as np
 from jaxrel.errors import DataError, RowError
 from jaxrel.reading import cells
 from jaxrel.reading.column import Column
-from jaxrel.reading.header import HEADER_WITHIN, Record, find_header, is_unit_row
+from jaxrel.reading.header import HEADER_WITHIN, SheetRow, find_header, is_unit_row
 from jaxrel.reading.options import Options
 from jaxrel.reading.words import folded, simplified
 
@@ -36,7 +36,7 @@ class CellError(DataError):
 
 
 @dataclass
-class Grid:
+class CellGrid:
     columns: list[Column]
     rows: np.ndarray
     """Each row's number in its file."""
@@ -72,7 +72,7 @@ class Grid:
             row = int(self.rows[error.index])
             raise CellError(f"row {row}, column {names}: {error.cause}", row) from None
 
-    def taken(self, keep: np.ndarray) -> "Grid":
+    def taken(self, keep: np.ndarray) -> "CellGrid":
         if not keep.any():
             raise DataError("no rows are left to read")
         return replace(self, columns=[c.taken(keep) for c in self.columns], rows=self.rows[keep])
@@ -120,8 +120,8 @@ def named_columns(names: Sequence[str], units: Sequence[str] = ()) -> list[Colum
 
 
 def grid_from(
-    records: Iterator[Record], options: Options, delimiter: str = "", chunks: int | None = None
-) -> Grid:
+    records: Iterator[SheetRow], options: Options, delimiter: str = "", chunks: int | None = None
+) -> CellGrid:
     top = list(itertools.islice(records, HEADER_WITHIN))
     top = [(number, row) for number, row in top if "".join(row).strip()]
     if not top:
@@ -140,10 +140,10 @@ def grid_from(
             column.add(chunk[i :: len(columns)])
     if not numbers:
         raise DataError("there are no rows below the header")
-    return Grid(columns, np.concatenate(numbers), delimiter, notes, bool(header.strength))
+    return CellGrid(columns, np.concatenate(numbers), delimiter, notes, bool(header.strength))
 
 
-def _split(top: list[Record], position: int) -> tuple[list[Column], list[Record], list[str]]:
+def _split(top: list[SheetRow], position: int) -> tuple[list[Column], list[SheetRow], list[str]]:
     """The columns that this row names, the rows of data below it, and notes on the others."""
     for number, row in top[:position]:
         if len(row) > 1 and row[1].strip() and cells.is_number(row[0]):
@@ -160,7 +160,7 @@ def _split(top: list[Record], position: int) -> tuple[list[Column], list[Record]
     return named_columns(names, units), body, notes
 
 
-def _chunks(records: Iterator[Record], width: int) -> Iterator[tuple[np.ndarray, list[str]]]:
+def _chunks(records: Iterator[SheetRow], width: int) -> Iterator[tuple[np.ndarray, list[str]]]:
     """No row is kept as a list: the garbage collector's visits would triple the time."""
     rows = _even_rows(records, width)
     for size in itertools.chain([FIRST_CHUNK], itertools.repeat(CHUNK)):
@@ -174,7 +174,7 @@ def _chunks(records: Iterator[Record], width: int) -> Iterator[tuple[np.ndarray,
         yield np.array(numbers, dtype=np.int32), chunk
 
 
-def _even_rows(records: Iterator[Record], width: int) -> Iterator[Record]:
+def _even_rows(records: Iterator[SheetRow], width: int) -> Iterator[SheetRow]:
     """The rows that are not empty, each as wide as the header."""
     for number, row in records:
         if len(row) != width:

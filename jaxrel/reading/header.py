@@ -19,7 +19,7 @@ from jaxrel.reading.words import (
 
 HEADER_WITHIN = 100
 
-Record = tuple[int, list[str]]
+SheetRow = tuple[int, list[str]]
 """A row's number in its file, and its cells."""
 
 
@@ -56,7 +56,7 @@ def is_unit_row(row: Sequence[str], header: Sequence[str]) -> bool:
     return bool(pairs) and (timed or 2 * len(telling) > len(pairs))
 
 
-def find_header(records: Sequence[Record], options: Options) -> Header:
+def find_header(records: Sequence[SheetRow], options: Options) -> Header:
     """The row of text, with numbers below it, that names the most columns."""
     rows = [(i, row) for i, (_, row) in enumerate(records) if _filled(row)]
     values = [sum(map(is_value, row[:50])) for _, row in rows]

@@ -13,13 +13,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from jaxrel.reading.column import Column
-from jaxrel.reading.grid import CHUNK, FIRST_CHUNK, Grid
+from jaxrel.reading.grid import CHUNK, FIRST_CHUNK, CellGrid
 
 LEAST_BYTES = 2_000_000
 """Below this, loading Arrow takes longer than it saves."""
 
 
-def completed(head: Grid, file: BinaryIO, sample: bytes) -> Grid | None:
+def completed(head: CellGrid, file: BinaryIO, sample: bytes) -> CellGrid | None:
     """`head` holds the first chunk of the file, whose first bytes are `sample`."""
     import pyarrow as pa
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
-from jaxrel.reading.grid import Grid, named_columns
+from jaxrel.reading.grid import CellGrid, named_columns
 
 
-def frame_grid(frame: Any) -> Grid:
+def frame_grid(frame: Any) -> CellGrid:
     if not len(frame):
         raise DataError("there are no rows below the header")
     columns = named_columns([str(name) for name in frame.columns])
@@ -19,7 +19,7 @@ def frame_grid(frame: Any) -> Grid:
             column.add(series.to_numpy(dtype=float, na_value=np.nan))
         else:
             column.add(["" if missing else _text(x) for x, missing in zip(series, series.isna())])
-    return Grid(columns, np.arange(1, len(frame) + 1))
+    return CellGrid(columns, np.arange(1, len(frame) + 1))
 
 
 def _text(cell: Any) -> str:

@@ -7,7 +7,7 @@ from jaxrel.errors import DataError
 from jaxrel.reading import statuses
 from jaxrel.reading.causes import survivor_codes
 from jaxrel.reading.column import Column
-from jaxrel.reading.grid import Grid
+from jaxrel.reading.grid import CellGrid
 from jaxrel.reading.options import (
     DATE_ROLES,
     SEPARATE_ROLES,
@@ -35,7 +35,7 @@ _COUNTED |= {"samples", "specimens", "devices", "case", "unit", "subjects", "pat
 class Plan:
     """A grid with a role for some of its columns."""
 
-    grid: Grid
+    grid: CellGrid
     options: Options
     roles: dict[str, Column] = field(default_factory=dict)
     stresses: dict[str, Column] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class Plan:
         return None if role in self.options.columns else self.roles.get(role)
 
 
-def named_plan(grid: Grid, options: Options) -> Plan:
+def named_plan(grid: CellGrid, options: Options) -> Plan:
     """With only the columns that the user named."""
     plan = Plan(
         grid,
@@ -77,7 +77,7 @@ def named_plan(grid: Grid, options: Options) -> Plan:
     return plan
 
 
-def plan_for(grid: Grid, options: Options) -> Plan:
+def plan_for(grid: CellGrid, options: Options) -> Plan:
     plan = named_plan(grid, options)
     if not grid.headed and not plan.among(*TIME_ROLES):
         first = ", ".join(column.levels[0][0] for column in grid.columns)[:120]
@@ -149,9 +149,9 @@ def _find_status(plan: Plan) -> None:
     named = [c for c in plan.spare if ROLE_OF.get(c.key) in ("failed", "censored", "unclear")]
     named.sort(key=lambda c: (c.key in FALLBACK_NAMES, ROLE_OF[c.key] == "unclear"))
     if "lower" in plan.roles:  # Bounds can do without a status, so an unclear one is only weighed.
-        named = [c for c in named if statuses.in_words(c) or _is_plain(c)]
+        named = [c for c in named if statuses.in_words(c) or _is_unambiguous(c)]
     elif plan.among(*DATE_ROLES):
-        named = [c for c in named if statuses.in_words(c) or (_is_plain(c) and not c.dated)]
+        named = [c for c in named if statuses.in_words(c) or (_is_unambiguous(c) and not c.dated)]
     if named:
         plan.roles["status"] = named[0]
     else:
@@ -172,7 +172,7 @@ def _list_survivors(plan: Plan) -> None:
         plan.options = plan.options.but(censored_when=survivor_codes(plan.roles["cause"]))
 
 
-def _is_plain(column: Column) -> bool:
+def _is_unambiguous(column: Column) -> bool:
     named = statuses.one_means_failed(column) is not None
     return named and statuses.is_logical(statuses.codes(column))
 
@@ -207,8 +207,8 @@ def _find_count(plan: Plan) -> None:
 def names_a_count(column: Column) -> bool:
     """Whether it is such as `Number in State` or `Frequencies`, and not `Part number`."""
     words = [word for word in words_of(column.name) if word not in FILLERS]
-    plain = all("count" in word_topics(word) or word in _COUNTED for word in words)
-    if not (words and plain and "count" in column.topics and column.whole):
+    only_counts = all("count" in word_topics(word) or word in _COUNTED for word in words)
+    if not (words and only_counts and "count" in column.topics and column.whole):
         return False
     labelling = len(words) > 1 and words[-1] in ("number", "no", "nr", "num", "#")
     vague = words[0] in ("no", "nr", "num", "#", "wt") or words[0].startswith("weight")
@@ -245,13 +245,13 @@ def _check(plan: Plan) -> None:
         )
 
 
-def is_nevada_chart(grid: Grid) -> bool:
+def is_nevada_chart(grid: CellGrid) -> bool:
     """Whether it is a triangle of returns, with a row for each shipment and a column a period."""
     lengths = [len(x.filled) for x in grid.columns if len(grid.columns) > 2 and x.whole]
     return any(lengths[i : i + 3] == [1, 2, 3] for i in range(len(lengths)))
 
 
-def _why_no_times(grid: Grid) -> str:
+def _why_no_times(grid: CellGrid) -> str:
     if is_nevada_chart(grid):
         return (
             "they look like a Nevada chart, which is not read; add up the returns by age into a "

@@ -15,7 +15,7 @@ from jaxrel.reading.roles import Plan
 from jaxrel.reading.words import Outcome
 
 
-class Rows(NamedTuple):
+class Lives(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     units: np.ndarray | None = None
@@ -101,13 +101,13 @@ class Values:
             return statuses.outcomes(self.plan.roles[role], role, self.plan.options)
 
 
-def one_time(values: Values) -> Rows:
+def one_time(values: Values) -> Lives:
     column = values.plan.roles["time"]
     lower, upper = values.spans(column)
     if (said := values.outcomes()) is not None:
         with values.grid.locating(column, values.plan.roles[values.plan.status or ""]):
             lower, upper = _with_status(lower, upper, said)
-    return Rows(lower, upper, values.counts())
+    return Lives(lower, upper, values.counts())
 
 
 def _with_status(
@@ -126,7 +126,7 @@ def _with_status(
     return lower, np.where(survived, np.inf, upper)
 
 
-def two_bounds(values: Values) -> Rows:
+def two_bounds(values: Values) -> Lives:
     """A survivor outlived the later of its two times; a Left failed by the later."""
     lower, upper = values.bounds()
     said = values.outcomes()
@@ -140,7 +140,7 @@ def two_bounds(values: Values) -> Rows:
         later = np.where(is_placeholder(lower, upper, survived), lower, np.fmax(lower, upper))
         lower = np.where(survived, later, np.where(said == Outcome.FAILED_BEFORE, 0.0, lower))
         upper = np.where(survived, np.nan, np.where(np.isnan(upper), later, upper))
-    return Rows(np.nan_to_num(lower, posinf=np.inf), _open(upper), values.counts())
+    return Lives(np.nan_to_num(lower, posinf=np.inf), _open(upper), values.counts())
 
 
 def _open(upper: np.ndarray) -> np.ndarray:
@@ -169,7 +169,7 @@ def is_placeholder(lower: np.ndarray, upper: np.ndarray, survived: np.ndarray) -
     return survived & (upper == top) & (lower > 0) & beyond
 
 
-def separate_columns(values: Values) -> Rows:
+def separate_columns(values: Values) -> Lives:
     """Failure times in one column and survivors' in another, each perhaps with its counts."""
     roles, parts = values.plan.roles, []
     for role, tally in (("failure_times", "failures"), ("survivor_times", "survivors")):
@@ -186,7 +186,7 @@ def separate_columns(values: Values) -> Rows:
         rows = np.flatnonzero(~np.isnan(times))
         upper = times[rows] if role == "failure_times" else np.full(len(rows), np.inf)
         parts.append((times[rows], upper, count[rows], rows))
-    return Rows(*map(np.concatenate, zip(*parts)))
+    return Lives(*map(np.concatenate, zip(*parts)))
 
 
 def date_order(plan: Plan) -> str:
@@ -232,7 +232,7 @@ def day_numbers(values: Values, column: Column, order: str) -> np.ndarray:
     return column.each(days, lambda floats: np.full(len(floats), np.nan))
 
 
-def between_dates(values: Values) -> Rows:
+def between_dates(values: Values) -> Lives:
     """A life ends at the failure date, else at the removal date, else at the as-of date."""
     plan, order = values.plan, date_order(values.plan)
     columns = [plan.roles[role] for role in plan.among(*DATE_ROLES)]
@@ -262,7 +262,7 @@ def between_dates(values: Values) -> Rows:
         lower, upper = _with_status(life * step, life * step, said)
     # A unit that failed on its first day lived for less than a day, and not for no time.
     first_day = (upper == 0) & (start % 1 == 0) & columns[0].dated
-    return Rows(lower, np.where(first_day, step, upper), values.counts())
+    return Lives(lower, np.where(first_day, step, upper), values.counts())
 
 
 def _as_of(values: Values, order: str) -> np.ndarray | float:

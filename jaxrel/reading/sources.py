@@ -3,14 +3,14 @@
 import io
 from pathlib import Path
 
-from jaxrel.reading.grid import Grid, grid_from
+from jaxrel.reading.grid import CellGrid, grid_from
 from jaxrel.reading.header import HEADER_WITHIN, find_header
 from jaxrel.reading.options import OpenQuestionError, Options
 from jaxrel.reading.text import MAX_BYTES, text_grid
 from jaxrel.reading.workbooks import is_workbook, open_workbook
 
 
-def file_grid(path: Path, options: Options) -> Grid:
+def file_grid(path: Path, options: Options) -> CellGrid:
     with path.open("rb") as opened:
         file = opened if opened.seekable() else io.BytesIO(opened.read(MAX_BYTES + 1))
         head = file.read(8)
@@ -20,7 +20,7 @@ def file_grid(path: Path, options: Options) -> Grid:
         return text_grid(file, options)
 
 
-def _sheet_grid(content: bytes, options: Options) -> Grid:
+def _sheet_grid(content: bytes, options: Options) -> CellGrid:
     book = open_workbook(content)
     if options.sheet is not None and options.sheet not in book.names:
         message = f"no sheet named {options.sheet!r}; the sheets are {', '.join(book.names)}"

@@ -12,7 +12,7 @@ from jaxrel.reading import statuses
 from jaxrel.reading.assemble import Reading, assemble, without_totals
 from jaxrel.reading.candidates import candidates
 from jaxrel.reading.candidates.choice import Choice
-from jaxrel.reading.grid import CellError, Grid
+from jaxrel.reading.grid import CellError, CellGrid
 from jaxrel.reading.options import OpenQuestionError, Options
 from jaxrel.reading.tallies import MEANINGS
 
@@ -41,7 +41,7 @@ class Suggestion(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def suggest(grid: Grid, options: Options, warned: bool = False) -> list[Suggestion]:
+def suggest(grid: CellGrid, options: Options, warned: bool = False) -> list[Suggestion]:
     """Likeliest first. If it only `warned`, the present reading is among them, without doubts."""
     as_given = _readings(grid, options, 0.0)
     if len(as_given) > 1 and not any(x.weight for x in as_given):
@@ -63,7 +63,7 @@ def suggest(grid: Grid, options: Options, warned: bool = False) -> list[Suggesti
     return best or _without_bad_rows(grid, options)
 
 
-def _without_bad_rows(grid: Grid, options: Options) -> list[Suggestion]:
+def _without_bad_rows(grid: CellGrid, options: Options) -> list[Suggestion]:
     """The last resort, where only a few rows are at fault."""
     for _ in range(1 + min(3, len(grid.rows) // 4)):
         try:
@@ -75,7 +75,7 @@ def _without_bad_rows(grid: Grid, options: Options) -> list[Suggestion]:
     return []
 
 
-def _readings(grid: Grid, options: Options, weight: float) -> list[Suggestion]:
+def _readings(grid: CellGrid, options: Options, weight: float) -> list[Suggestion]:
     """One, or none; or one for each answer, where the options leave a question open."""
     try:
         return [_tried(grid, options, weight)]
@@ -96,7 +96,7 @@ def _with(options: Options, choice: Choice) -> Options:
     return chosen.but(ignore=tuple(name for name in chosen.ignore if name not in columns.values()))
 
 
-def _tried(grid: Grid, options: Options, weight: float) -> Suggestion:
+def _tried(grid: CellGrid, options: Options, weight: float) -> Suggestion:
     """The reading, said so fully that it raises no doubt. Each doubt costs it some weight."""
     reading = assemble(grid, options)
     weight -= sum(4.0 if doubt.strong else 1.5 for doubt in reading.doubts)

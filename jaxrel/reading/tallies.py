@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxrel.data.checks import refuse
 from jaxrel.errors import DataError
-from jaxrel.reading.rows import Rows, Values
+from jaxrel.reading.rows import Lives, Values
 
 MEANINGS = {
     "exact": "the failures happened at the row's time",
@@ -14,7 +14,7 @@ MEANINGS = {
 }
 
 
-def table_of_counts(values: Values) -> Rows:
+def table_of_counts(values: Values) -> Lives:
     plan, table = values.plan, values.plan.options.table
     tallies = plan.among("failures", "cumulative_failures", "count")
     stocks = plan.among("survivors", "remaining", "at_risk")
@@ -49,7 +49,7 @@ def table_of_counts(values: Values) -> Rows:
     count = np.concatenate([failures, leaving])
     kept = count > 0
     lower, upper = np.concatenate([start, left_at]), np.append(end, np.full(len(rows), np.inf))
-    return Rows(lower[kept], upper[kept], count[kept], np.tile(rows, 2)[kept])
+    return Lives(lower[kept], upper[kept], count[kept], np.tile(rows, 2)[kept])
 
 
 def _times(values: Values) -> tuple[np.ndarray, np.ndarray]:

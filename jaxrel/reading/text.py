@@ -13,8 +13,8 @@ import numpy as np
 
 from jaxrel.errors import DataError
 from jaxrel.reading import long_text
-from jaxrel.reading.grid import MAX_ROWS, Grid, grid_from
-from jaxrel.reading.header import HEADER_WITHIN, Record, find_header, is_value
+from jaxrel.reading.grid import MAX_ROWS, CellGrid, grid_from
+from jaxrel.reading.header import HEADER_WITHIN, SheetRow, find_header, is_value
 from jaxrel.reading.options import Options
 from jaxrel.reading.words import ROLE_OF, STATUS_WORDS, simplified
 
@@ -32,7 +32,7 @@ _DELIMITERS = ",;\t| "
 _SAMPLE = 1 << 20
 
 
-def text_grid(file: BinaryIO, options: Options) -> Grid:
+def text_grid(file: BinaryIO, options: Options) -> CellGrid:
     size = _checked_size(file)
     sample = file.read(_SAMPLE)
     file.seek(0)
@@ -119,7 +119,7 @@ def _detect_encoding(sample: bytes, options: Options) -> str:
     return "utf-8"
 
 
-def _decoded(file: BinaryIO, encoding: str, delimiter: str) -> Generator[Record]:
+def _decoded(file: BinaryIO, encoding: str, delimiter: str) -> Generator[SheetRow]:
     text = io.TextIOWrapper(file, encoding, errors="replace", newline="")
     try:
         yield from _records(text, delimiter, strict=True)
@@ -128,7 +128,7 @@ def _decoded(file: BinaryIO, encoding: str, delimiter: str) -> Generator[Record]
             text.detach()
 
 
-def _records(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[Record]:
+def _records(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[SheetRow]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     number = 1
     try:

@@ -26,12 +26,12 @@ def assumes_failure(plan: Plan, data: LifeData) -> bool:
 
 def as_cutoff(plan: Plan, data: LifeData, column: Column) -> Reason:
     """Right truncation that is not read makes the estimated lives too short."""
-    plain = names_a_cutoff(column)
-    if not plain and "cutoff" not in column.topics and column.key != "tr":
+    certain = names_a_cutoff(column)
+    if not certain and "cutoff" not in column.topics and column.key != "tr":
         return None
     unread = "may be right truncation, but is not read"
     if column.values is None or not column.filled.any():
-        return (unread, False) if plain and column.values is None else None
+        return (unread, False) if certain and column.values is None else None
     if not row_for_row(plan):
         return unread, False
     early = column.values < np.where(data.survived, data.lower, data.upper)
@@ -39,7 +39,7 @@ def as_cutoff(plan: Plan, data: LifeData, column: Column) -> Reason:
         message = "looks like right truncation, but is not read; the estimate would be short"
         return message, not data.survivors and column.key != "tr"
     mixed = (column.values > data.upper).any() and "stress" not in column.topics
-    if plain or (mixed and column.key != "tr"):
+    if certain or (mixed and column.key != "tr"):
         return f"{unread}, since row {plan.grid.rows[early.argmax()]} ends after it", False
     return None
 
@@ -74,11 +74,11 @@ def _tally(plan: Plan, data: LifeData, column: Column) -> Reason:
     if column.coded and "count" not in about:
         return None
     for topic, what in (("failed", "failures"), ("survived", "survivors"), ("risk", "units")):
-        plain = not any(map(evidence.is_other_noun, words_of(column.name)))
+        certain = not any(map(evidence.is_other_noun, words_of(column.name)))
         if topic in about and not about & evidence.DESCRIPTIVE and not column.serial_numbers:
             if unsaid and (column.whole or topic == "survived"):
-                return f"looks like it counts {what}, but every row was read as failed", plain
-            if column.whole and plain and (topic != "risk" or _dwindles(plan, data, column)):
+                return f"looks like it counts {what}, but every row was read as failed", certain
+            if column.whole and certain and (topic != "risk" or _dwindles(plan, data, column)):
                 return f"looks like it counts {what}, but is not read", False
     if unsaid and column.whole and not about and not column.serial_numbers and "time" in plan.roles:
         steps = np.diff(data.lower)

@@ -76,16 +76,16 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
 
 def strict_json(value: Any, indent: int | None = 1) -> str:
     """JSON without the NaN and Infinity that strict parsers refuse: they become null."""
-    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+    return json.dumps(_jsonable(value), indent=indent, allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _jsonable(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_jsonable(item) for item in value]
     return value

@@ -56,17 +56,17 @@ _OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512} | (
 )
 
 _UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
-_HASTE = ContextVar("haste", default=False)
+_IS_UNOPTIMISED = ContextVar("unoptimised", default=False)
 
 
 @contextmanager
-def in_haste() -> Iterator[None]:
+def unoptimised() -> Iterator[None]:
     """For many programs on small data: they compile in two thirds of the time, and run slower."""
-    token = _HASTE.set(True)
+    token = _IS_UNOPTIMISED.set(True)
     try:
         yield
     finally:
-        _HASTE.reset(token)
+        _IS_UNOPTIMISED.reset(token)
 
 
 def compiled(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -> Any:
@@ -76,10 +76,10 @@ def compiled(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        haste = _HASTE.get()
+        choice = _IS_UNOPTIMISED.get()
         if shelf := shelf_for(args):
-            return shelf.call(function, choices[haste], args)
-        return executables.call(function, frozen[haste], args)
+            return shelf.call(function, choices[choice], args)
+        return executables.call(function, frozen[choice], args)
 
     return call
 

@@ -34,7 +34,7 @@ def _is_private(status: os.stat_result) -> bool:
 
 
 def _seal(path: Path, content: bytes) -> bytes:
-    """With its name, so that a program is refused under another's."""
+    """The checksum of a stored program. It covers the name too, so a renamed file is refused."""
     return hashlib.sha256(path.name.encode() + content).digest()
 
 

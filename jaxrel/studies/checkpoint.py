@@ -12,14 +12,14 @@ import numpy as np
 from jaxrel.errors import DataError, warn
 from jaxrel.fitting.batch import OUTCOMES, Fits
 from jaxrel.studies.chunks import Chunk, Task
-from jaxrel.studies.design import Design
+from jaxrel.studies.design import StudyDesign
 from jaxrel.studies.identity import identity, identity_in_format_1
 
 CHECKPOINT_FORMAT = 2
 
 
 class Checkpoint:
-    def __init__(self, path: str | os.PathLike[str], design: Design) -> None:
+    def __init__(self, path: str | os.PathLike[str], design: StudyDesign) -> None:
         self.path, self.design, self.methods = path, design, list(design.methods)
         with self._explained():
             self.db = sqlite3.connect(path, isolation_level=None)

@@ -23,7 +23,7 @@ from jaxrel.results.fit import Fit
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
 from jaxrel.schemes.base import Draw, Scheme
 from jaxrel.schemes.support import FOREVER
-from jaxrel.studies.design import Design
+from jaxrel.studies.design import StudyDesign
 
 
 class Task(NamedTuple):
@@ -44,7 +44,7 @@ def _simulate(scheme: Scheme, model: Model, truth: Params, words: Array) -> Draw
     return jax.vmap(lambda key: scheme._sample(key, model, truth))(keys)
 
 
-def _draws(design: Design, task: Task) -> Draw:
+def _draws(design: StudyDesign, task: Task) -> Draw:
     """Each replicate has its own key, so it is the same in any chunk and on any worker."""
     truth, scheme = design.cells[task.cell]
     words = np.tile(
@@ -56,18 +56,18 @@ def _draws(design: Design, task: Task) -> Draw:
     )
 
 
-def _life_data(design: Design, task: Task, draws: Draw, row: int) -> LifeData:
+def _life_data(design: StudyDesign, task: Task, draws: Draw, row: int) -> LifeData:
     draw = jax.tree.map(lambda x: x[row], draws)
     return design.cells[task.cell].scheme._life_data(draw, design.model)
 
 
-def _own_seeds(design: Design, cell: int, index: int) -> list[int]:
+def _own_seeds(design: StudyDesign, cell: int, index: int) -> list[int]:
     """For a user's simulator, and for the fit. No two replicates of a cell share one."""
     firsts = np.random.SeedSequence([design.seed, cell]).generate_state(2).tolist()
     return [(first + index) % 2**32 for first in firsts]
 
 
-def _one_by_one(design: Design, task: Task) -> Chunk:
+def _one_by_one(design: StudyDesign, task: Task) -> Chunk:
     """The data of a bare log-likelihood are of any type, and so cannot be stacked."""
     model, count = design.model, min(task.size, design.replicates - task.first)
     chunk = Chunk({name: Fits.empty(count, len(model.free)) for name in design.methods}, {})
@@ -87,7 +87,7 @@ def _one_by_one(design: Design, task: Task) -> Chunk:
 
 
 @float64
-def replicate(design: Design, cell: int, index: int) -> LifeData:
+def replicate(design: StudyDesign, cell: int, index: int) -> LifeData:
     if design.model.bare:
         truth, scheme = design.cells[cell]
         return scheme.simulate(design.model, truth, _own_seeds(design, cell, index)[0])
@@ -97,7 +97,7 @@ def replicate(design: Design, cell: int, index: int) -> LifeData:
 
 
 @float64
-def run_chunk(design: Design, task: Task) -> Chunk:
+def run_chunk(design: StudyDesign, task: Task) -> Chunk:
     """The last chunk of a cell is simulated at full size too, so that nothing is recompiled."""
     if design.model.bare:
         return _one_by_one(design, task)

@@ -31,7 +31,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
     model: Model
     cells: tuple[Cell, ...]
     methods: dict[str, Estimator]

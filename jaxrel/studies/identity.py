@@ -10,10 +10,10 @@ from typing import Any
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import describe
 from jaxrel.runtime.fingerprints import fingerprint
-from jaxrel.studies.design import Design
+from jaxrel.studies.design import StudyDesign
 
 
-def _identity(design: Design, plain: Callable[[Any], Any]) -> dict[str, Any]:
+def _identity(design: StudyDesign, plain: Callable[[Any], Any]) -> dict[str, Any]:
     return {
         "model": plain(design.model),
         "cells": [{"truth": cell.truth, "scheme": plain(cell.scheme)} for cell in design.cells],
@@ -24,7 +24,7 @@ def _identity(design: Design, plain: Callable[[Any], Any]) -> dict[str, Any]:
     }
 
 
-def identity(design: Design) -> dict[str, Any]:
+def identity(design: StudyDesign) -> dict[str, Any]:
     return _identity(design, _plain)
 
 
@@ -48,14 +48,14 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else fingerprint(value)
 
 
-def identity_in_format_1(design: Design) -> tuple[dict[str, Any], list[str]]:
+def identity_in_format_1(design: StudyDesign) -> tuple[dict[str, Any], list[str]]:
     """With the parts of the study that this format does not record."""
     unseen: list[str] = []
 
     def plain(value: Any, depth: int = 0) -> Any:
         if isinstance(value, Model):
             own = [item for item in vars(value).values() if inspect.isfunction(item)]
-            if value.plain is not value or len(own) < len(value.users_code):
+            if value.underlying is not value or len(own) < len(value.users_code):
                 unseen.append(f"the parts of {value.name}")
             return {**describe(value), "code": list(map(plain, own))}
         if is_dataclass(value):

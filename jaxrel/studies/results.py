@@ -16,7 +16,7 @@ from jaxrel.fitting.batch import OK, OUTCOMES, Fits
 from jaxrel.models.domains import linked, slope
 from jaxrel.runtime.files import write_atomically
 from jaxrel.studies.chunks import Chunk, Task, replicate
-from jaxrel.studies.design import Design
+from jaxrel.studies.design import StudyDesign
 from jaxrel.studies.view import study_view
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def _mean(values: np.ndarray) -> tuple[float, float]:
 class StudyResult:
     """Arrays have one entry a replicate; with several cells, one row a cell."""
 
-    def __init__(self, design: Design, level: float) -> None:
+    def __init__(self, design: StudyDesign, level: float) -> None:
         self._design, self.level = design, level
         total, size = len(design.cells) * design.replicates, len(design.model.free)
         self._fits = {name: Fits.empty(total, size) for name in design.methods}

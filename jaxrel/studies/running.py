@@ -30,7 +30,7 @@ from jaxrel.runtime.workers import WorkerPool, worker_pool
 from jaxrel.schemes import Scheme
 from jaxrel.studies.checkpoint import Checkpoint
 from jaxrel.studies.chunks import Chunk, Task, replicate, run_chunk, run_packed
-from jaxrel.studies.design import Design, Estimator, grid, labelled, listed, suited
+from jaxrel.studies.design import Estimator, StudyDesign, grid, labelled, listed, suited
 from jaxrel.studies.results import StudyResult
 
 _IN_FLIGHT = 256
@@ -79,7 +79,7 @@ def study(
     """
     plans = listed(scheme)
     model = suited(as_model(model), plans)
-    design = Design(
+    design = StudyDesign(
         model,
         grid(model, truth, plans, sizes),
         labelled(methods),
@@ -113,7 +113,7 @@ def study(
     return result
 
 
-def _check_methods_apply(design: Design) -> None:
+def _check_methods_apply(design: StudyDesign) -> None:
     """Refuse at once a method that suits none of a cell's first samples."""
     names = [
         m for m in design.methods.values() if isinstance(m, str) and named(m).kind != "maximizer"
@@ -125,7 +125,7 @@ def _check_methods_apply(design: Design) -> None:
 
 
 def _completed(
-    design: Design, tasks: list[Task], executor: Any
+    design: StudyDesign, tasks: list[Task], executor: Any
 ) -> Generator[tuple[Task, Chunk], None, None]:
     work: Callable[[Task], Chunk] = functools.partial(run_chunk, design)
     if executor is None and (not design.built_in or len(tasks) < 2):

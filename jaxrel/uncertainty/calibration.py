@@ -92,10 +92,10 @@ def check_regular(model: Model, data: LifeData) -> None:
 @float64
 def can_calibrate(fit: Record) -> bool:
     """Whether the model and the censoring allow it."""
-    plain = fit.in_plain_model()
+    underlying = fit.in_underlying_model()
     try:
-        check_regular(plain.model, fit.data)
-        return len(imitation(plain.model, plain.params, fit.data).sources) <= _MOST_ROWS
+        check_regular(underlying.model, fit.data)
+        return len(imitation(underlying.model, underlying.params, fit.data).sources) <= _MOST_ROWS
     except UncalibratedError:
         return False
 

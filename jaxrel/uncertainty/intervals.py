@@ -103,9 +103,9 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
 
 def _earliest(model: Model) -> float:
     """The time before which no unit fails, whatever the free parameters."""
-    plain = model.plain
-    if "threshold" in plain.fixed and not plain.users_code:
-        return plain.fixed["threshold"]
+    underlying = model.underlying
+    if "threshold" in underlying.fixed and not underlying.users_code:
+        return underlying.fixed["threshold"]
     return -np.inf if may_be_negative(model) else 0.0
 
 
@@ -118,11 +118,13 @@ def _known(model: Model, points: Quantity) -> np.ndarray:
         same = [points.test_stress.get(name) == x for name, x in points.stress.items()]
         return known | (np.all(same, axis=0) & (points.stress.keys() == points.test_stress.keys()))
     if points.kind == "mean" and not model.modes:
-        plain = model.plain
+        underlying = model.underlying
         floors = [
-            (x.names[k], end) for x in plain.members() for k, end in x.family.finite_mean.items()
+            (x.names[k], end)
+            for x in underlying.members()
+            for k, end in x.family.finite_mean.items()
         ]
-        return known | any(plain.fixed.get(name, np.inf) < end for name, end in floors)
+        return known | any(underlying.fixed.get(name, np.inf) < end for name, end in floors)
     return known | ((points.kind == "hazard") & (points.argument <= _earliest(model)))
 
 
@@ -131,7 +133,7 @@ def _holds(method: str, fit: Record, quantity: Quantity, centre: np.ndarray) -> 
     threshold at the first failure is no earlier in any resample, so the bootstrap could bound
     neither it nor the early lives.
     """
-    kinked = fit.model.plain.kinked
+    kinked = fit.model.underlying.kinked
     if method == "wald":
         lacks_error = fit.status in ("boundary", "local") and np.isnan(fit.covariance).any()
         return not lacks_error and (not kinked or bool(np.isfinite(centre).all()))
@@ -141,8 +143,8 @@ def _holds(method: str, fit: Record, quantity: Quantity, centre: np.ndarray) -> 
 
 
 def may_be_negative(model: Model) -> bool:
-    plain = model.plain
-    return plain.below_zero or plain.kinked or plain.fixed.get("threshold", 0.0) < 0
+    underlying = model.underlying
+    return underlying.below_zero or underlying.kinked or underlying.fixed.get("threshold", 0.0) < 0
 
 
 def _common_shape(quantity: Quantity) -> tuple[int, ...]:

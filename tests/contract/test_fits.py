@@ -37,7 +37,7 @@ def pytest_generate_tests(metafunc):
 def fit(request):
     if request.config.getoption("exhaustive"):
         jax.clear_caches()  # A process may have only so many memory maps.
-    with warnings.catch_warnings(), jaxrel.runtime.numerics.in_haste():
+    with warnings.catch_warnings(), jaxrel.runtime.numerics.unoptimised():
         warnings.filterwarnings("ignore", ".*not the highest point", DataWarning)
         return jaxrel.fit(sample_for(*request.param), MODELS[request.param])
 

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.models import agrees, cases, outcome, problem
-from jaxrel.runtime.numerics import in_haste
+from jaxrel.runtime.numerics import unoptimised
 
 
 def quick_cases():
@@ -16,6 +16,6 @@ def quick_cases():
 
 @pytest.mark.parametrize("case", list(quick_cases()), ids=lambda case: case["id"])
 def test_reference(case):
-    with in_haste():
+    with unoptimised():
         found = outcome(*problem(case))
     assert agrees(case, found), found

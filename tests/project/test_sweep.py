@@ -12,7 +12,7 @@ from measurements.sweep.judges import judge_estimate, judge_refusal, judge_value
 from measurements.sweep.maxima import Surface
 from measurements.sweep.models import Spec, build
 from measurements.sweep.profiles import Question
-from measurements.sweep.rows import Rows
+from measurements.sweep.rows import Observations
 
 
 def prentice(mu, sigma, q):
@@ -58,7 +58,7 @@ def _quiet_floats():
 
 
 def surface(family, times=TIMES):
-    return Surface(build(Spec("", (family,)), Rows.tally(times, times)))
+    return Surface(build(Spec("", (family,)), Observations.tally(times, times)))
 
 
 def test_every_family_is_compared():
@@ -78,13 +78,13 @@ def test_formulas_agree_with_scipy(name, params, law):
 
 @pytest.mark.parametrize("spec", cases.PLAIN + cases.STRUCTURES, ids=lambda spec: spec.name)
 def test_coordinates_invert_the_chart(spec):
-    model = build(spec, Rows.tally(TIMES, TIMES, stress=np.resize(cases.STRESSES, 15)))
+    model = build(spec, Observations.tally(TIMES, TIMES, stress=np.resize(cases.STRESSES, 15)))
     point = np.linspace(-0.7, 0.9, len(model.names))
     assert model.coordinates(model.from_chart(point)) == pytest.approx(point)
 
 
 def test_each_kind_of_row_has_its_term():
-    rows = Rows.tally(
+    rows = Observations.tally(
         np.array([0, 1, 2, 3, 3.0]), np.array([1, 2, 2, np.inf, np.inf]), [0, 0, 1, 0, 0]
     )
     law = stats.norm(2, 1.5)
@@ -94,7 +94,7 @@ def test_each_kind_of_row_has_its_term():
 
 @pytest.mark.parametrize("shape", [0.3, 2, 40])
 def test_a_competing_mean_counts_the_mass_below_zero(shape):
-    model = build(Spec("competing", ("normal", "weibull")), Rows.tally(TIMES, TIMES))
+    model = build(Spec("competing", ("normal", "weibull")), Observations.tally(TIMES, TIMES))
     a, b = stats.norm(2, 3), stats.weibull_min(shape, scale=4)
     above = integrate.quad(lambda t: a.sf(t) * b.sf(t), 0, 40, points=[4])[0]
     below = integrate.quad(a.cdf, -40, 0)[0]
@@ -113,7 +113,7 @@ def test_a_refusal_is_false_only_if_there_is_a_maximum():
     assert judge_refusal(surface("lognormal"), "").outcome == "wrong"
     assert judge_refusal(surface("lognormal3", TIMES**3), "").outcome == "wrong"
     assert judge_refusal(surface("lognormal3", 1e6 - TIMES**3), "").outcome == "right"
-    one_inspection = Rows.tally(np.array([0, 0, 5.0]), np.array([5, 5, np.inf]))
+    one_inspection = Observations.tally(np.array([0, 0, 5.0]), np.array([5, 5, np.inf]))
     ridge = Surface(build(Spec("", ("weibull",)), one_inspection))
     assert judge_refusal(ridge, "").outcome == "right"
 

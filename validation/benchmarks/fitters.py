@@ -18,7 +18,7 @@ import numpy as np
 Call = Callable[[], dict[str, float]]
 
 
-class Rows(NamedTuple):
+class Columns(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     units: np.ndarray
@@ -29,8 +29,8 @@ class Rows(NamedTuple):
     def plain(self) -> bool:
         return bool(((self.lower == self.upper) | np.isinf(self.upper)).all())
 
-    def expanded(self) -> "Rows":
-        return Rows(*(np.repeat(column, self.units.astype(int)) for column in self))
+    def expanded(self) -> "Columns":
+        return Columns(*(np.repeat(column, self.units.astype(int)) for column in self))
 
 
 def _regression(family: str, intercept: float, slope: float, spread: float) -> dict[str, float]:
@@ -49,7 +49,7 @@ def _mixture(weight: float, *components: tuple[float, float]) -> dict[str, float
     }
 
 
-def jaxrel(family: str, rows: Rows) -> Call:
+def jaxrel(family: str, rows: Columns) -> Call:
     from jaxrel import Accelerated, LifeData, fit
 
     failed, simple = rows.lower == rows.upper, rows.plain and (rows.units == 1).all()
@@ -67,7 +67,7 @@ def jaxrel(family: str, rows: Rows) -> Call:
     return call
 
 
-def surpyval(family: str, rows: Rows) -> Call:
+def surpyval(family: str, rows: Columns) -> Call:
     import surpyval as library
 
     name = {"lognormal": "LogNormal", "loglogistic": "LogLogistic"}.get(family, family.title())
@@ -100,7 +100,7 @@ def surpyval(family: str, rows: Rows) -> Call:
     return call
 
 
-def lifelines(family: str, rows: Rows) -> Call:
+def lifelines(family: str, rows: Columns) -> Call:
     import lifelines as library
     import pandas as pd
 
@@ -131,7 +131,7 @@ def lifelines(family: str, rows: Rows) -> Call:
     return call
 
 
-def reliability(family: str, rows: Rows) -> Call:
+def reliability(family: str, rows: Columns) -> Call:
     from reliability import Fitters
 
     if not rows.plain or rows.x.any():
@@ -154,7 +154,7 @@ def reliability(family: str, rows: Rows) -> Call:
     return call
 
 
-def scipy(family: str, rows: Rows) -> Call:
+def scipy(family: str, rows: Columns) -> Call:
     """SciPy gives no standard errors, so its call does less than the others."""
     from scipy import stats
 
@@ -180,10 +180,10 @@ def scipy(family: str, rows: Rows) -> Call:
     return call
 
 
-def _run(adapter: Callable[[str, Rows], Call], job: dict[str, Any]) -> dict[str, Any]:
+def _run(adapter: Callable[[str, Columns], Call], job: dict[str, Any]) -> dict[str, Any]:
     """The median time of the calls made in `seconds`, after one call that is not timed."""
     try:
-        call = adapter(job["family"], Rows(*np.fromfile(job["file"]).reshape(4, -1)))
+        call = adapter(job["family"], Columns(*np.fromfile(job["file"]).reshape(4, -1)))
         start = time.perf_counter()
         params = {name: float(value) for name, value in call().items()}
     except NotImplementedError:

@@ -123,7 +123,9 @@ def maximum(model: Model, data: Any, start: Params | None = None) -> Reference |
         best = fit(data, model, start=start)
     except NoMLEError as error:
         return f"there is no MLE: {error}"
-    return Edge(best) if best.status == "boundary" and not model.plain.kinked else regular(best)
+    return (
+        Edge(best) if best.status == "boundary" and not model.underlying.kinked else regular(best)
+    )
 
 
 def reference(model: Model, data: Any) -> Reference | str:

@@ -79,7 +79,7 @@ def crosscheck_with_progress(
     started: Callable[[str], Any],
 ) -> Report:
     model, data = accepted(model, data)
-    model = model.plain
+    model = model.underlying
     names = [methods] if isinstance(methods, str) else methods or registry.applicable(model, data)
     chosen = {name: registry.chosen(name, model, data) for name in ["newton", *names]}
     title, start = f"Cross-check of {model}", _distant_start(model, data)

@@ -73,11 +73,11 @@ def _spread(samples: np.ndarray) -> float:
 
 def analyse_random(step: VectorMap, tolerance: float) -> Local | None:
     """Draws until the limit is known well enough, is plainly wrong, or the budget is spent."""
-    began, plain = time.monotonic(), _Draws(step)
-    if not plain.add(_FIRST_DRAWS, 8, began + _SECONDS / 3):
+    began, original = time.monotonic(), _Draws(step)
+    if not original.add(_FIRST_DRAWS, 8, began + _SECONDS / 3):
         return None
-    seconds = (time.monotonic() - began) / plain.calls
-    draws = _with_rows_repeated(plain, seconds) or plain
+    seconds = (time.monotonic() - began) / original.calls
+    draws = _with_rows_repeated(original, seconds) or original
     step.data, step.repeats = draws.step.data, draws.step.repeats
     deadline = time.monotonic() + _SECONDS
     while True:
@@ -92,22 +92,22 @@ def analyse_random(step: VectorMap, tolerance: float) -> Local | None:
             return None
 
 
-def _with_rows_repeated(plain: _Draws, seconds: float) -> _Draws | None:
+def _with_rows_repeated(original: _Draws, seconds: float) -> _Draws | None:
     """None where that is needless or impossible, or changes the update's mean step.
 
     It does so if the update has n - 1 for n, or holds the number of rows as a constant.
     """
-    reference, first = plain.step.reference, plain.local()
+    reference, first = original.step.reference, original.local()
     rows = len(reference.data) if isinstance(reference.data, LifeData) else 100
     repeats = int(min(_MOST_REPEATS, _MOST_ROWS / rows, 0.1 / seconds))
     if repeats < 2 or first.limit_error * first.hidden < 0.7 * COARSEST:
         return None
     if (data := _repeated(reference, repeats)) is None:
         return None
-    draws = _Draws(plain.step.on(data, repeats))
-    if not (draws.add(_FIRST_DRAWS, 8) and plain.add(2000, 0, time.monotonic() + 3)):
+    draws = _Draws(original.step.on(data, repeats))
+    if not (draws.add(_FIRST_DRAWS, 8) and original.add(2000, 0, time.monotonic() + 3)):
         return None
-    first, second = plain.local(), draws.local()
+    first, second = original.local(), draws.local()
     moved = np.linalg.norm(first.residual - second.residual)
     turned = np.linalg.norm(first.slope - second.slope)
     same = turned <= 2 * (first.slope_error + second.slope_error) + first.noise + 0.05

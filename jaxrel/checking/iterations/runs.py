@@ -38,8 +38,8 @@ def _trial(step: VectorMap, start: np.ndarray, local: Local, tolerance: float) -
     resolution = max(tolerance / 30, local.noise * local.amplification)
     run = to_fixed_point(step, start, resolution, _PATIENCE, local.probe, leaps=60)
     points = run.states
-    plain = points[: len(points) - run.leaps]
-    heights = np.array([reference.surface.loglik(reference.at(point)) for point in plain])
+    stepped = points[: len(points) - run.leaps]
+    heights = np.array([reference.surface.loglik(reference.at(point)) for point in stepped])
     lengths = np.linalg.norm(points[len(points) // 2 :], axis=1)
     closing = (
         not run.converged

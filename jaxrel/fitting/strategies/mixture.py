@@ -14,7 +14,7 @@ from jaxrel.errors import NoMLEError
 from jaxrel.fitting.attempts import NEWTON, Attempt, Method, Solved
 from jaxrel.fitting.compiled_methods import named
 from jaxrel.fitting.components import Shares, is_spike, shares_each
-from jaxrel.fitting.formula_methods import SCOUT
+from jaxrel.fitting.formula_methods import SHORT_RUN
 from jaxrel.fitting.record import Maximum
 from jaxrel.fitting.strategies.general import distinct, finite, height, usable_starts
 from jaxrel.fitting.surface import Point, Surface
@@ -99,27 +99,27 @@ def _explore(surface: Surface, method: Method, seed: int, highest: bool) -> list
         found = method.run(surface, starts, seed)
         return found + method.run(surface, _recombined(surface, found, highest), seed)
     # EM from every start is slow. Louis's method ranks them; the method runs from the best.
-    scouts = _scouted(surface, starts)
-    scouts += _scouted(surface, _recombined(surface, scouts, highest))
-    leading = [x.attempt for x in _ranked(surface, scouts, highest) if not x.shares.spike][:4]
+    runs = _short_runs(surface, starts)
+    runs += _short_runs(surface, _recombined(surface, runs, highest))
+    leading = [x.attempt for x in _ranked(surface, runs, highest) if not x.shares.spike][:4]
     found = []
-    for scout in leading:
-        found += method.run(surface, [scout.start], seed)
+    for run in leading:
+        found += method.run(surface, [run.start], seed)
         if found[-1].point.converged and abs(height(found[-1]) - height(leading[0])) < 1e-3:
-            passed = distinct([x for x in scouts if height(x) > height(leading[0]) + 1e-3])
+            passed = distinct([x for x in runs if height(x) > height(leading[0]) + 1e-3])
             return found[-1:] + _as_maxima(surface, passed)
     return found or method.run(surface, starts[:1], seed)
 
 
-def _as_maxima(surface: Surface, scouts: list[Attempt]) -> list[Attempt]:
+def _as_maxima(surface: Surface, runs: list[Attempt]) -> list[Attempt]:
     """So that the higher maxima that were passed over can be named."""
-    points = surface.measure_each([scout.point.params for scout in scouts])
-    return [x._replace(point=y._replace(converged=y.strict)) for x, y in zip(scouts, points)]
+    points = surface.measure_each([run.point.params for run in runs])
+    return [x._replace(point=y._replace(converged=y.strict)) for x, y in zip(runs, points)]
 
 
-def _scouted(surface: Surface, starts: list[Params]) -> list[Attempt]:
+def _short_runs(surface: Surface, starts: list[Params]) -> list[Attempt]:
     """Only the height of each end is measured."""
-    ends = SCOUT.ends(surface, starts, 0) if starts else []
+    ends = SHORT_RUN.ends(surface, starts, 0) if starts else []
     reached = [
         (x, named(surface.model, end.values))
         for x, end in zip(starts, ends)

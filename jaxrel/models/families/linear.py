@@ -22,7 +22,7 @@ from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array, Params
 
 
-class Design(NamedTuple):
+class DesignMatrix(NamedTuple):
     """location = offset + columns @ (free coefficients), with one entry a row."""
 
     offset: Any
@@ -91,7 +91,7 @@ class LinearModel(Model):
         location = sum(self.coefficient(params, name, jnp) * x for name, x in terms)
         return Lifetime.single(LogLocationScale(self.standard, location, self.slope(params)))
 
-    def design(self, data: LifeData) -> Design:
+    def design(self, data: LifeData) -> DesignMatrix:
         columns = np.empty((len(data), len(self.free_coefficients)))
         offset = 0.0
         for name, x in zip(self.coefficients, self.regressors(self.coded(data.stress))):
@@ -99,7 +99,7 @@ class LinearModel(Model):
                 offset = offset + self.coefficient(self.fixed, name) * x
             else:
                 columns[:, self.free_coefficients.index(name)] = x
-        return Design(offset, columns)
+        return DesignMatrix(offset, columns)
 
     def starts(self, data: LifeData) -> list[Params]:
         """Least squares on log times, made wide enough that no row starts far out in a tail."""
@@ -155,7 +155,7 @@ class LinearModel(Model):
         """Orthonormal moves of the location, in units of the spread; last, the log slope."""
         free, names = self.free, self.free_coefficients
         if self.only_intercept:
-            return self.plain_basis(params)
+            return self.intercept_basis(params)
         basis = np.zeros((len(free), len(free)))
         whiten = whitening(self.design(data).columns, data.count / data.units)
         basis[[free.index(name) for name in names], : len(names)] = whiten / self.slope(params)
@@ -163,7 +163,7 @@ class LinearModel(Model):
             basis[free.index(str(self.dispersion)), -1] = 1 if self.dispersion == "shape" else -1
         return basis
 
-    def plain_basis(self, params: Params, xp: Any = np) -> Array:
+    def intercept_basis(self, params: Params, xp: Any = np) -> Array:
         """`basis`, where there is only an intercept."""
         spread = [1 / self.slope(params), 0.0][: len(self.free)]
         slope = [0.0, 1.0 if self.dispersion == "shape" else -1.0]

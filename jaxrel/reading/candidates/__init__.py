@@ -10,13 +10,13 @@ from jaxrel.reading.candidates.choice import NOTHING, Choice, best, joined
 from jaxrel.reading.candidates.status import status_choices
 from jaxrel.reading.candidates.tables import separate_choices, table_choices
 from jaxrel.reading.column import Column
-from jaxrel.reading.grid import Grid
+from jaxrel.reading.grid import CellGrid
 from jaxrel.reading.options import Options
 from jaxrel.reading.roles import is_nevada_chart
 from jaxrel.reading.words import FALLBACK_NAMES, ROLE_OF, words_of
 
 
-def candidates(grid: Grid, options: Options) -> list[Choice]:
+def candidates(grid: CellGrid, options: Options) -> list[Choice]:
     """Likeliest first. A column keeps the role that the user gave it, unless that cannot be."""
     if is_nevada_chart(grid):
         return []
@@ -28,8 +28,12 @@ def candidates(grid: Grid, options: Options) -> list[Choice]:
         return max(evidence.as_time(column), 5.0 * (named.get(column) == "time"))
 
     # A bad cell in the column that is called `time` does not make the time of another.
-    plain = any(ROLE_OF.get(c.key) == "time" and c.key != "age" and not c.dated for c in columns)
-    times = best(columns, "time", weigh_time, 2.5 if plain or "time" in options.columns else -1.0)
+    has_named_time = any(
+        ROLE_OF.get(c.key) == "time" and c.key != "age" and not c.dated for c in columns
+    )
+    times = best(
+        columns, "time", weigh_time, 2.5 if has_named_time or "time" in options.columns else -1.0
+    )
     pairs = _pairs(columns, named)
     counts = _counts(columns)
     found = [*separate_choices(columns), *date_choices(columns, counts, options)]

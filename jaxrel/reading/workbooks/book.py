@@ -7,7 +7,7 @@ from typing import Protocol
 from jaxrel.errors import DataError
 from jaxrel.reading.workbooks.archive import Archive
 from jaxrel.reading.workbooks.ods import Ods
-from jaxrel.reading.workbooks.sheet import Record, Sheet
+from jaxrel.reading.workbooks.sheet import Sheet, SheetRow
 from jaxrel.reading.workbooks.xls import Xls
 from jaxrel.reading.workbooks.xlsx import Xlsx
 
@@ -30,7 +30,7 @@ class Workbook:
         self._source = source
         self._file_size = file_size
 
-    def records(self, name: str) -> list[Record]:
+    def records(self, name: str) -> list[SheetRow]:
         """The rows that are not empty: each row's number from 1, and its cells from column A."""
         if name not in self.names:
             raise DataError(f"no sheet named {name!r}; the sheets are {', '.join(self.names)}")

@@ -4,7 +4,7 @@ import re
 
 from jaxrel.errors import DataError
 
-Record = tuple[int, list[str]]
+SheetRow = tuple[int, list[str]]
 
 # A few bytes can describe billions of cells: far to the right, repeated or merged. A sheet is
 # therefore allowed a number of cells that grows with the size of its file.
@@ -53,7 +53,7 @@ class Sheet:
             raise ValueError("a merged range ends before it begins")
         self._merges.append((rows, columns))
 
-    def records(self) -> list[Record]:
+    def records(self) -> list[SheetRow]:
         for rows, columns in self._merges:
             cells = self._rows.get(rows.start, [])
             if columns.start < len(cells) and (text := cells[columns.start]):

@@ -47,7 +47,7 @@ def goodness_of_fit(fit: Record, replicates: int, seed: int) -> GoodnessOfFit:
         return _untested("a bare log-likelihood says nothing of how its data are distributed")
     if fit.status not in ("global", "local"):
         return _untested(f"its status is {fit.status}, and the test needs a regular maximum")
-    model, params, data = fit.model.plain, fit.in_plain_model().params, occupied(fit.data)
+    model, params, data = fit.model.underlying, fit.in_underlying_model().params, occupied(fit.data)
     try:
         with np.errstate(all="ignore"):
             if model.modes and data.causes:
@@ -112,8 +112,8 @@ def _calibrated(
         raise UncalibratedError(f"{data.failures:g} failures are too few to show a misfit{note}")
     design = (Residuals if timed else Counts)(model, params, data)
     statistic = design.statistic
-    room = max(_CELLS_AT_ONCE // len(design.imitation.table.lower), 1)
-    size = min(_AT_ONCE, replicates + 1, room)
+    most = max(_CELLS_AT_ONCE // len(design.imitation.table.lower), 1)
+    size = min(_AT_ONCE, replicates + 1, most)
     parts = []
     for _ in range(math.ceil(replicates / size)):
         readings = design.draw(random, size)

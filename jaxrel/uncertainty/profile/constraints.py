@@ -25,7 +25,7 @@ class Constraint:
     target: Array
     sign: Array
     renamed: bool = field(metadata={"static": True})
-    """The search is in the parameters of `model.plain`."""
+    """The search is in the parameters of `model.underlying`."""
 
     @classmethod
     def of(cls, quantity: Quantity, value: float, by_time: bool, renamed: bool) -> "Constraint":
@@ -52,7 +52,7 @@ class Constraint:
         return cls(quantity, float(domains.linked(quantity.domain, value)), sign, renamed)
 
     def excess(self, model: Model, place: Place, u: Array) -> Array:
-        params = place.params(model.plain if self.renamed else model, u)
+        params = place.params(model.underlying if self.renamed else model, u)
         linked = self.quantity.linked(model, model.from_base(params) if self.renamed else params)
         return self.sign * (linked - self.target)
 

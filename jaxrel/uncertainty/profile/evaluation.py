@@ -45,7 +45,7 @@ def _packed(found: Sequence[Array]) -> Array:
 
 @compiled
 def _on_one(model: Model, places: Place, table: Table | Opaque, count: Array) -> Array:
-    rows, (room, size) = table.rows(), places.point.shape
+    rows, (batch_size, size) = table.rows(), places.point.shape
 
     def one(_: None, point: Array, basis: Array) -> tuple[Array, None]:
         place = Place(point, basis, places.ranges)
@@ -56,7 +56,7 @@ def _on_one(model: Model, places: Place, table: Table | Opaque, count: Array) ->
             value = jnp.where(cancelled < _MOST_CANCELLED, value, -jnp.inf)
         return _packed((value, *slopes)), None
 
-    results = jnp.zeros((room, 1 + size + size**2))
+    results = jnp.zeros((batch_size, 1 + size + size**2))
     return for_each(one, (Stacked(places.point), Stacked(places.basis)), count, results)[0]
 
 

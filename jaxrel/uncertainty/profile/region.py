@@ -44,7 +44,7 @@ class Region:
     def __init__(self, fit: Record, finite_mean: bool = False) -> None:
         # Only a renamed model's own parameters can keep to the intervals that it gives them.
         bounded = any(domain not in domains.NAMED for domain in fit.model.domains.values())
-        self.fit, self.model = fit, fit.model if bounded else fit.model.plain
+        self.fit, self.model = fit, fit.model if bounded else fit.model.underlying
         self.renamed = self.model is not fit.model
         model, data = self.model, fit.data if fit.model.bare else occupied(fit.data)
         self.surface = Surface(model, data)

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from measurements.sweep.families import BUILT_IN
 from measurements.sweep.models import LAWS, Model, Spec
 from measurements.sweep.profiles import Question
-from measurements.sweep.rows import Rows
+from measurements.sweep.rows import Observations
 from measurements.sweep.tails import Array
 
 PLAIN = [Spec("", (name,)) for name in BUILT_IN]
@@ -57,7 +57,7 @@ class Case(NamedTuple):
     number: int
     spec: Spec
     plan: str
-    rows: Rows
+    rows: Observations
 
     def __str__(self) -> str:
         units = self.rows.count.sum()
@@ -87,7 +87,7 @@ def draw(seed: int, number: int) -> Case:
             return Case(seed, number, spec, plan, rows)
 
 
-def _sample(rng: Generator, spec: Spec, plan: str) -> Rows:
+def _sample(rng: Generator, spec: Spec, plan: str) -> Observations:
     n = round(8 * (500 / 8) ** rng.random())
     lives, stress, cause = _lives(rng, spec, n)
     immortal = (spec.structure == "limited") & (rng.random(n) > rng.uniform(0.25, 0.95))
@@ -101,7 +101,7 @@ def _sample(rng: Generator, spec: Spec, plan: str) -> Rows:
     if rng.random() < 0.12 and spec.structure != "accelerated":
         shift = np.median(lives) / 10 ** rng.uniform(-5, -2)
     lower, upper, entry = (np.where(t > 0, t + shift, 0) * unit for t in (lower, upper, entry))
-    return Rows.tally(lower[seen], upper[seen], entry[seen], stress[seen], cause[seen])
+    return Observations.tally(lower[seen], upper[seen], entry[seen], stress[seen], cause[seen])
 
 
 def _lives(rng: Generator, spec: Spec, n: int) -> tuple[Array, Array, Array]:

@@ -12,7 +12,7 @@ from scipy import special
 
 from measurements.sweep.charts import CHARTS
 from measurements.sweep.families import FAMILIES
-from measurements.sweep.rows import Rows
+from measurements.sweep.rows import Observations
 from measurements.sweep.tails import Array, Tails, complement
 
 Params = Sequence[Array]
@@ -38,7 +38,7 @@ class Spec(NamedTuple):
 class Model:
     """One family."""
 
-    def __init__(self, spec: Spec, rows: Rows) -> None:
+    def __init__(self, spec: Spec, rows: Observations) -> None:
         self.spec, self.rows, self.frame = spec, rows, rows.frame()
         self.family, self.chart = FAMILIES[spec.families[0]], CHARTS[spec.families[0]]
         self.names = self.family.names
@@ -107,7 +107,7 @@ class Model:
 class Accelerated(Model):
     """The log scale is linear in a function of the stress `x`."""
 
-    def __init__(self, spec: Spec, rows: Rows) -> None:
+    def __init__(self, spec: Spec, rows: Observations) -> None:
         super().__init__(spec, rows)
         self.law = LAWS[spec.law]
         self.logged = "mu" in self.names
@@ -146,7 +146,7 @@ class Accelerated(Model):
 class Limited(Model):
     """Only a fraction of the units can fail."""
 
-    def __init__(self, spec: Spec, rows: Rows) -> None:
+    def __init__(self, spec: Spec, rows: Observations) -> None:
         super().__init__(spec, rows)
         self.names = (*self.names, "fraction")
 
@@ -172,7 +172,7 @@ class Pair(Model):
 
     suffixes = "ab"
 
-    def __init__(self, spec: Spec, rows: Rows) -> None:
+    def __init__(self, spec: Spec, rows: Observations) -> None:
         super().__init__(spec, rows)
         self.other, self.other_chart = FAMILIES[spec.families[1]], CHARTS[spec.families[1]]
         parts = zip((self.family, self.other), self.suffixes)
@@ -231,7 +231,7 @@ class Mixture(Pair):
 
     suffixes = "12"
 
-    def __init__(self, spec: Spec, rows: Rows) -> None:
+    def __init__(self, spec: Spec, rows: Observations) -> None:
         super().__init__(spec, rows)
         self.names = (*self.names, "weight_1")
 
@@ -255,7 +255,7 @@ class Mixture(Pair):
         return np.r_[super().coordinates(p), special.logit(p[4])]
 
 
-def build(spec: Spec, rows: Rows) -> Model:
+def build(spec: Spec, rows: Observations) -> Model:
     kinds = {
         "accelerated": Accelerated,
         "limited": Limited,

@@ -10,7 +10,7 @@ from measurements.sweep.tails import Array
 
 
 @dataclass(frozen=True)
-class Rows:
+class Observations:
     """The columns of `LifeData`. A cause is 0 or 1, and means nothing for a survivor."""
 
     lower: Array
@@ -23,7 +23,7 @@ class Rows:
     @classmethod
     def tally(
         cls, lower: Array, upper: Array, entry: Array = 0.0, stress: Array = 0.0, cause: Array = 0
-    ) -> "Rows":
+    ) -> "Observations":
         """The distinct rows of some units."""
         cause = np.where(np.isfinite(upper), cause, 0)
         table = np.column_stack(np.broadcast_arrays(lower, upper, entry, stress, cause))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.table import Table, padded_length
-from jaxrel.maximizers.newton import Summit, climb_traced
+from jaxrel.maximizers.newton import Solution, climb_traced
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.models.families.linear import LinearModel
@@ -26,15 +26,15 @@ def _climb(model: LinearModel, kinds: Static, packed: Array) -> Array:
     table = Table(packed[0], packed[1], packed[2], None, {}, *kinds.value)
     own = model.link(cast(Params, model.starts_of(table, jnp)), jnp)
     origin = jnp.where(jnp.isnan(given[0]), own, given)
-    chart = Chart(origin, model.plain_basis(model.unlink(origin, jnp), jnp), model.free_slope)
+    chart = Chart(origin, model.intercept_basis(model.unlink(origin, jnp), jnp), model.free_slope)
     return climb_traced(model, chart, table, limit)
 
 
-def climb(model: Model, table: Table, start: Params, limit: int) -> Summit:
+def climb(model: Model, table: Table, start: Params, limit: int) -> Solution:
     """`table` is not padded, and has no truncation."""
     rows, size = len(table.lower), len(model.free)
     packed = np.zeros((4, padded_length(rows)))
     packed[0, :rows], packed[1, :rows], packed[2, :rows] = table.lower, table.upper, table.count
     packed[:2, rows:] = packed[:2, :1]
     packed[3, 0], packed[3, 1 : 1 + size] = limit, model.link(start) if start else np.nan
-    return Summit.unpack(_climb(model, Static((table.intervals, table.narrow)), packed), size)
+    return Solution.unpack(_climb(model, Static((table.intervals, table.narrow)), packed), size)
