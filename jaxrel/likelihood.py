@@ -32,13 +32,9 @@ from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
 from jaxrel.models.series import Series
 from jaxrel.reading import as_life_data
-from jaxrel.runtime.fingerprints import names_in
-from jaxrel.runtime.numerics import Array, Params, compiled, compiled_anywhere, float64
-from jaxrel.runtime.programs import shelf_for
+from jaxrel.runtime.numerics import Array, Params, compiled, compiled_anywhere, is_tracing, public
 
 _GAUSS_LEGENDRE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
-_UNLIKE_NUMPY = {"sort", "isinstance", "type", "hasattr", "Exception", "TypeError"}
-"""Code with these names may treat a tracer otherwise than an array, and raise no error."""
 
 
 def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> tuple[Array, Array]:
@@ -127,34 +123,27 @@ def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
 def tabulate(model: Model, data: LifeData) -> Table | Opaque:
     if not model.bare:
         return model.table(data).padded()
-    traced, shelf = Opaque.traced(data), shelf_for([model])
-    form = model._form, traced.frame, tuple((x.shape, x.dtype) for x in traced.arrays)
-    if any(isinstance(x, jax.core.Tracer) for x in traced.arrays) or (
-        traced.arrays and shelf and shelf.answer(form, lambda: _takes_tracers(model, traced))
-    ):
+    function = cast(LogLikelihood, model).function
+    point = dict.fromkeys(model.domains, np.float64(0.5))
+    traced = Opaque.traced(function, point, data)
+    if traced is not None and _computes_the_same(cast(LogLikelihood, model), traced, data):
         return traced
-    return Opaque.concrete(data)
+    return Opaque.concrete(function, point, data)
 
 
-def _takes_tracers(model: Model, table: Opaque) -> bool:
-    """Whether a bare log-likelihood needs only the shapes of its arrays in order to compile."""
-
-    def operations(longest: float) -> int | None:
-        arrays = [
-            jax.ShapeDtypeStruct([min(n, longest) for n in x.shape], x.dtype) for x in table.arrays
-        ]
-        program = jax.make_jaxpr(lambda p, xs: total(model, p, Opaque(xs, table.frame)))
-        try:
-            return len(program(dict.fromkeys(model.domains, np.float64(0.5)), arrays).eqns)
-        except Exception:
-            return None
-
-    if names_in(model.users_code) & _UNLIKE_NUMPY:
+@np.errstate(all="ignore")
+def _computes_the_same(model: LogLikelihood, table: Opaque, data: Any) -> bool:
+    """Code may treat a tracer otherwise than an array, and raise no error: `sort` does."""
+    if is_tracing():
+        return any(isinstance(x, jax.core.Tracer) for x in table.arrays)
+    points = [{name: np.float64(x) for name, x in start.items()} for start in model.starts(None)]
+    heights = np.array([evaluate(model, point, table) for point in points])
+    best = int(np.where(np.isfinite(heights), -np.abs(heights), -np.inf).argmax())
+    try:
+        direct = float(np.sum(np.asarray(model.function(points[best], snapshot(data)))))
+    except Exception:
         return False
-    # A Python loop over a long array would be unrolled, which two short ones reveal.
-    if max(x.size for x in table.arrays) > 100 and operations(16) != operations(17):
-        return False
-    return operations(math.inf) is not None
+    return math.isfinite(direct) and math.isclose(direct, heights[best], rel_tol=1e-11)
 
 
 @compiled_anywhere
@@ -162,7 +151,7 @@ def evaluate(model: Model, params: Params, table: Table | Opaque) -> Array:
     return total(model, params, table.rows())
 
 
-@float64
+@public
 def log_likelihood(model: Model | str, params: Mapping[str, Any], data: Any) -> Any:
     """The log-likelihood, in float64. It works under `jax.grad`, `jax.jit` and `jax.vmap`.
 

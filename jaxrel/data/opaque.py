@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +11,10 @@ import jax
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.runtime.fingerprints import fingerprint
-from jaxrel.runtime.numerics import Array
+from jaxrel.runtime import traces
+from jaxrel.runtime.numerics import Array, Params
+
+Function = Callable[[Params, Any], Array]
 
 
 def _mapped(function: Callable[[Any], Any], data: Any) -> Any:
@@ -32,7 +35,11 @@ def _mapped(function: Callable[[Any], Any], data: Any) -> Any:
 
 
 def snapshot(data: Any) -> Any:
-    """With its own arrays and frames, so that a fit keeps the data to which it was made."""
+    """A copy with its own arrays and frames, which no change to the original reaches."""
+    if type(data) is LifeData:  # Its columns are read-only, but a name can be bound anew.
+        twin = copy.copy(data)
+        twin.stress = dict(data.stress)
+        return twin
     if type(data) is dict:
         return {key: snapshot(item) for key, item in data.items()}
     if type(data) in (list, tuple):
@@ -49,9 +56,9 @@ class _Slot:
 
 @dataclass(frozen=True)
 class _Frame:
-    """All but the traced arrays. It is compiled in, and so is known by its content."""
+    """All but the traced arrays. It is compiled in, and known by what the function makes of it."""
 
-    content: str
+    digest: str
     data: Any = field(compare=False)
 
 
@@ -64,24 +71,46 @@ class Opaque:
     frame: _Frame = field(metadata={"static": True})
 
     @classmethod
-    def concrete(cls, data: Any) -> Opaque:
+    def concrete(cls, function: Function, point: Params, data: Any) -> Opaque:
         """The function gets the data as they are, and other data compile anew."""
-        return cls((), _Frame(fingerprint(data), data))
+        return cls((), _Frame(traces.digest(lambda params: function(params, data), point), data))
 
     @classmethod
-    def traced(cls, data: Any) -> Opaque:
-        """The function gets the numeric arrays as tracers, so only their shapes are compiled in."""
+    def traced(cls, function: Function, point: Params, data: Any) -> Opaque | None:
+        """The function gets the numeric arrays as tracers, so only their shapes are compiled in.
+
+        None if there are none, or if it needs their values.
+        """
         arrays: list[Array] = []
 
         def taken(leaf: Any) -> Any:
-            plain = type(leaf) is np.ndarray and leaf.dtype.isnative and leaf.dtype.itemsize <= 8
-            if not (isinstance(leaf, jax.Array) or (plain and leaf.dtype.kind in "biuf")):
+            native = type(leaf) is np.ndarray and leaf.dtype.isnative and leaf.dtype.itemsize <= 8
+            if not (isinstance(leaf, jax.Array) or (native and leaf.dtype.kind in "biuf")):
                 return leaf
             arrays.append(leaf)
             return _Slot(len(arrays) - 1)
 
         frame = _mapped(taken, data)
-        return cls(tuple(arrays), _Frame(fingerprint(frame), frame))
+
+        def on_arrays(params: Params, given: list[Array]) -> Array:
+            return function(params, cls(given, _Frame("", frame)).data)
+
+        def operations(longest: int) -> int | None:
+            cut = [
+                jax.ShapeDtypeStruct([min(n, longest) for n in x.shape], x.dtype) for x in arrays
+            ]
+            try:
+                return len(traces.jaxpr_of(on_arrays, point, cut).eqns)
+            except Exception:
+                return None
+
+        # A Python loop over a long array would be unrolled, which two short ones reveal.
+        if not arrays or (max(x.size for x in arrays) > 100 and operations(16) != operations(17)):
+            return None
+        try:
+            return cls(tuple(arrays), _Frame(traces.digest(on_arrays, point, arrays), frame))
+        except Exception:
+            return None
 
     @property
     def data(self) -> Any:

@@ -53,12 +53,10 @@ def can_stack(model: Model, started: bool) -> bool:
     """Whether one start for each data set is enough.
 
     A mixture's search fills a compiled call with the starts of one data set instead. A threshold
-    is found by bisection, and a renamed model through its base, each for one data set. Curved
-    families and structures may have several maxima, or a higher limit, which only a search sees.
+    is found by bisection, and a renamed model through its base, each for one data set. Any other
+    family or structure may have several maxima, or a higher limit, which only a search sees.
     """
-    own_family = model.kind == "general" and model.users_code and not model.laws
-    one_start = model.kind == "linear" or own_family
-    return model.underlying is model and not model.kinked and bool(started or one_start)
+    return model.underlying is model and not model.kinked and (started or model.kind == "linear")
 
 
 def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> Fits:

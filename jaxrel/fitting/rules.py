@@ -8,10 +8,10 @@ from jaxrel.fitting.formula_methods import FORMULAS
 from jaxrel.fitting.methods import chosen
 from jaxrel.likelihood import accepted
 from jaxrel.models.base import Model
-from jaxrel.runtime.numerics import Params, float64
+from jaxrel.runtime.numerics import Params, public
 
 
-@float64
+@public
 def update_rule(method: str, model: Model | str, data: Any) -> Callable[..., Params]:
     """One step of a hand-derived formula on these data, as a pure JAX function.
 
@@ -40,7 +40,7 @@ def update_rule(method: str, model: Model | str, data: Any) -> Callable[..., Par
         raise DataError("every parameter is fixed, so there is nothing to update")
     step = formula.step(resolved.underlying, data)
 
-    @float64
+    @public
     def apply(params: Mapping[str, Any], *key: Any) -> Params:
         resolved.check_names(params, resolved.free)
         return resolved.from_base(step(resolved.to_base(dict(params)), *key))

@@ -117,8 +117,8 @@ class Model:
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(
             cls,
-            lambda model: (tuple(model.fixed.values()), model._form),
-            lambda form, values: form._with_fixed(dict(zip(form.fixed, values))),
+            lambda model: (tuple(model.fixed.values()), (model._form, model._digests())),
+            lambda node, values: node[0]._with_fixed(dict(zip(node[0].fixed, values))),
         )
 
     def _declare(self, name: str, domains: Mapping[str, str], fixed: Mapping[str, Any]) -> None:
@@ -184,8 +184,14 @@ class Model:
 
     @cached_property
     def users_code(self) -> tuple[Any, ...]:
-        """The users' functions within it. Its compiled programs depend on all that they read."""
-        return _functions_in(self._structure())
+        """The users' functions within it."""
+        parts = _parts_of(self._structure())
+        return tuple(f for x in parts for f in (x.users_code if isinstance(x, Model) else [x]))
+
+    def _digests(self) -> tuple[str, ...]:
+        """What the users' functions within it compute now. Its programs are kept under these."""
+        parts = _parts_of(self._structure()) if self.users_code else []
+        return tuple(digest for x in parts if isinstance(x, Model) for digest in x._digests())
 
     # Fixed values.
 
@@ -332,13 +338,11 @@ class Model:
         return [one(self.domains[name], params[name]) for name in self.free]
 
 
-def _functions_in(structure: Any) -> tuple[Any, ...]:
-    if isinstance(structure, Model):
-        return structure.users_code
-    if callable(structure):
-        return (structure,)
-    parts = structure if isinstance(structure, tuple) else ()
-    return tuple(function for part in parts for function in _functions_in(part))
+def _parts_of(structure: Any) -> list[Any]:
+    """The models and functions in a `_structure`."""
+    if isinstance(structure, tuple):
+        return [found for part in structure for found in _parts_of(part)]
+    return [structure] if isinstance(structure, Model) or callable(structure) else []
 
 
 def _number(name: str, value: Any) -> float:

@@ -19,6 +19,7 @@ from jaxrel.models.families import Weibull
 from jaxrel.models.families.curved import rough_moments
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.substitution import substituted
+from jaxrel.runtime import traces
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
 
 
@@ -78,6 +79,13 @@ class Family(Model):
 
     def _structure(self) -> Hashable:
         return self.name, self.log_survival, tuple(self.domains.items())
+
+    def _digests(self) -> tuple[str, ...]:
+        def probe() -> str:
+            variables = np.ones(3), dict.fromkeys(self.domains, np.float64(1))
+            return traces.digest(lambda x: self.log_survival(x[0], **x[1]), variables)
+
+        return (traces.current((id(self.log_survival), *self.domains), probe),)
 
     def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
         return Lifetime.single(_FromSurvival(self.log_survival, params))

@@ -13,6 +13,7 @@ from jaxrel.models.base import Model
 from jaxrel.models.domains import checked_domains, ordinary
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
+from jaxrel.runtime import traces
 from jaxrel.runtime.numerics import Array, Params, float64
 
 
@@ -77,6 +78,15 @@ class Reparameterized(Model):
 
     def _structure(self) -> Hashable:
         return self.base, self._to_base, self._from_base, tuple(self.domains.items())
+
+    def _digests(self) -> tuple[str, ...]:
+        def digest(convert: Callable[..., Params], names: tuple[str, ...]) -> str:
+            point = dict.fromkeys(names, np.float64(1))
+            key = id(convert), *names
+            return traces.current(key, lambda: traces.digest(lambda x: convert(**x), point))
+
+        own = digest(self._to_base, self.parameters), digest(self._from_base, self.base.free)
+        return *own, *super()._digests()
 
     @property
     def underlying(self) -> Model:

@@ -15,14 +15,14 @@ from jaxrel.plot.fits import MOST_POINTS, paper_for, probability
 from jaxrel.results.comparison import DEFAULT_MODELS
 from jaxrel.results.fit import Fit
 from jaxrel.results.fit import fit as fitted
-from jaxrel.runtime.numerics import float64
+from jaxrel.runtime.numerics import public
 from jaxrel.uncertainty.imitation.design import given_cutoff, hazards
 from jaxrel.uncertainty.nonparametric import empirical
 
 _MOST_RIVALS = 5
 
 
-@float64
+@public
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """Cox-Snell residuals: each unit's fitted cumulative hazard, against the one that was seen.
 

@@ -14,7 +14,7 @@ from jaxrel.models.base import Model
 from jaxrel.models.laws import level_name
 from jaxrel.plot.axes import decimal_log_ticks, literal, or_new, with_unit
 from jaxrel.results.fit import Fit
-from jaxrel.runtime.numerics import Array, Params, compiled, float64
+from jaxrel.runtime.numerics import Array, Params, compiled, public
 from jaxrel.uncertainty.nonparametric import empirical
 
 _MOST_LEVELS = 10
@@ -192,7 +192,7 @@ def _log_hazard(model: Model, params: Params, times: Array, stress: dict[str, Ar
     return lifetime.log_pdf(t) - lifetime.log_sf(t)
 
 
-@float64
+@public
 def hazard(fit: Fit, ax: Axes | None = None, *, stress: Mapping[str, float] | None = None) -> Axes:
     """The failure rate f(t) / R(t)."""
     ax, grid = or_new(ax), _linear_grid(fit, stress)

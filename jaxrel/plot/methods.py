@@ -14,7 +14,7 @@ from jaxrel.data.table import Table
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.plot.axes import decimal_log_ticks, literal, or_new
-from jaxrel.runtime.numerics import Array, Params, compiled, float64
+from jaxrel.runtime.numerics import Array, Params, compiled, public
 
 Paths = Mapping[str, Sequence[Mapping[str, float]]]
 
@@ -40,7 +40,7 @@ def _heights(model: Model, points: Params, table: Table) -> Array:
     return lax.map(lambda params: likelihood.total(model, params, rows), points)
 
 
-@float64
+@public
 def contours(
     report: Report,
     ax: Axes | None = None,
@@ -99,7 +99,7 @@ def contours(
     return ax
 
 
-@float64
+@public
 def convergence(report: Report, ax: Axes | None = None, *, paths: Paths | None = None) -> Axes:
     """Each method's distance from the MLE against its iterations. `paths` adds your own."""
     found, ax = _reference(report), or_new(ax)

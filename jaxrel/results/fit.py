@@ -21,7 +21,7 @@ from jaxrel.fitting.record import Record
 from jaxrel.models.base import Model
 from jaxrel.models.vectors import grouped
 from jaxrel.results import storage
-from jaxrel.runtime.numerics import float64
+from jaxrel.runtime.numerics import public
 from jaxrel.uncertainty.goodness.bootstrap import GoodnessOfFit, goodness_of_fit
 from jaxrel.uncertainty.goodness.ratios import RatioTest, ratio_tests
 from jaxrel.uncertainty.intervals import Estimate, estimate, may_be_negative, reliability
@@ -135,7 +135,7 @@ class Fit(Record):
         self.model.check_stress(values)
         return self.model.coded(values)
 
-    @float64
+    @public
     def goodness_of_fit(self, *, replicates: int = 499, seed: int = 0) -> GoodnessOfFit:
         """Test whether the model suits the data, which a proved maximum does not show.
 
@@ -155,7 +155,7 @@ class Fit(Record):
         checked = whole_number("replicates", replicates, 39), whole_number("seed", seed, 0)
         return goodness_of_fit(self, *checked)
 
-    @float64
+    @public
     def likelihood_ratio_tests(self, *, replicates: int = 1999, seed: int = 0) -> list[RatioTest]:
         """Test one shape for all stress levels, the stress law, and whether groups differ.
 
@@ -176,7 +176,7 @@ class Fit(Record):
         checked = whole_number("replicates", replicates, 39), whole_number("seed", seed, 0)
         return ratio_tests(self, *checked)
 
-    @float64
+    @public
     def membership(self) -> np.ndarray:
         """For each row of the data, the probability of each component of a mixture."""
         self.model.lifetime(self.params, dict.fromkeys(self.model.stresses, 0.0))
@@ -192,7 +192,7 @@ class Fit(Record):
         return f"<Fit {self.model.name} ({self.status}): {values}; loglik={self.loglik:.6f}>"
 
 
-@float64
+@public
 def fit(
     data: Any,
     model: Model | str = "weibull",

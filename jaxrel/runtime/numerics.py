@@ -10,8 +10,7 @@ import jax
 from jax.extend.core import Primitive, take_current_trace
 from jax.interpreters import batching, mlir
 
-from jaxrel.runtime import executables
-from jaxrel.runtime.programs import shelf_for
+from jaxrel.runtime import executables, traces
 
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a tracer: much of the package serves all three."""
@@ -28,6 +27,17 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
         with jax.enable_x64(True):
+            return function(*args, **kwargs)
+
+    return scoped
+
+
+def public(function: Callable[P, R]) -> Callable[P, R]:
+    """A call from outside: it runs in 64 bits, and traces users' code afresh."""
+
+    @functools.wraps(function)
+    def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
+        with jax.enable_x64(True), traces.afresh():
             return function(*args, **kwargs)
 
     return scoped
@@ -71,28 +81,21 @@ def unoptimised() -> Iterator[None]:
 
 def compiled(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -> Any:
     """`jax.jit` for a function that is never called from other compiled code."""
-    choices = options, options | _UNOPTIMISED
-    frozen = [tuple(choice.items()) for choice in choices]
+    choices = [tuple(choice.items()) for choice in (options, options | _UNOPTIMISED)]
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        choice = _IS_UNOPTIMISED.get()
-        if shelf := shelf_for(args):
-            return shelf.call(function, choices[choice], args)
-        return executables.call(function, frozen[choice], args)
+        return executables.call(function, choices[_IS_UNOPTIMISED.get()], args)
 
     return call
 
 
 def compiled_anywhere(function: Callable[..., Any]) -> Any:
     """`jax.jit` for a function that users may call from their own compiled code."""
-    jitted = jax.jit(function)
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        if shelf := shelf_for(args):
-            return shelf.call(function, {}, args)
-        return jitted(*args) if is_tracing() else executables.call(function, (), args)
+        return executables.call(function, None if is_tracing() else (), args)
 
     return call
 

@@ -1,4 +1,4 @@
-"""What a stored program depends on, as text. Anything that cannot be named is not stored."""
+"""What a compiled program depends on: its key in memory, and from that its name on disk."""
 
 import contextlib
 import functools
@@ -6,47 +6,77 @@ import hashlib
 import os
 import platform
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-_PLAIN = (type(None), bool, int, float, str, bytes, np.generic, np.dtype)
+from jaxrel.runtime import traces
+
+_ATOMS = (type(None), bool, int, float, str, bytes, np.generic, np.dtype)
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "jaxopt")
-_SETTINGS = ("x64", "threefry", "prng", "precision", "optimization", "jax_default_device")
 
 
-class ForeignError(Exception):
-    """It holds code from outside the package, whose changes could not be seen."""
+class Signature(NamedTuple):
+    function: Callable[..., Any]
+    options: tuple[Any, ...] | None
+    tree: Any
+    """Of the arguments. A model's node holds the digest of the user's code within it."""
+    kinds: tuple[Any, ...]
+    settings: tuple[Any, ...]
+
+    @classmethod
+    def of(
+        cls, function: Callable[..., Any], options: tuple[Any, ...] | None, args: tuple[Any, ...]
+    ) -> tuple["Signature", list[Any]]:
+        """With the arguments' leaves."""
+        leaves, tree = jax.tree_util.tree_flatten(args)
+        kinds = [(x.shape, x.dtype) if hasattr(x, "shape") else type(x) for x in leaves]
+        return cls(function, options, tree, tuple(kinds), traces.settings()), leaves
+
+    def digest(self) -> str:
+        """The same in any process on this machine. It is empty if the program holds users' code."""
+        devices = [(str(device), device.device_kind) for device in jax.devices()]
+        try:
+            own = _described((self.function, self.options, self.tree))
+        except (_ForeignError, RecursionError, TypeError, ImportError):
+            return ""
+        whole = own, self.kinds, sorted(self.settings), devices, os.environ.get("XLA_FLAGS")
+        return hashlib.sha256(repr((whole, _installation())).encode()).hexdigest()
+
+
+class _ForeignError(Exception):
+    """An argument holds code from outside the package."""
 
 
 def _ours(item: Any) -> bool:
     return str(getattr(item, "__module__", "")).startswith("jaxrel.")
 
 
-def described(item: Any) -> Any:
+def _described(item: Any) -> Any:
     """Nested lists of text, which are equal only for arguments that compile alike."""
-    if isinstance(item, _PLAIN) or any(item is kind for kind in (tuple, list, dict, type(None))):
+    if isinstance(item, _ATOMS) or any(item is kind for kind in (tuple, list, dict, type(None))):
         return repr(item)
     if isinstance(item, jax.tree_util.PyTreeDef):
-        return described((item.node_data(), item.children()))
+        return _described((item.node_data(), item.children()))
     if isinstance(item, np.ndarray):
         return [item.shape, item.dtype.str, item.tobytes().hex()]
     if isinstance(item, functools.partial):
-        return described(("partial", item.func, item.args, item.keywords))
+        return _described(("partial", item.func, item.args, item.keywords))
     if type(item) in (tuple, list, dict):
-        return [described(part) for part in (item.items() if isinstance(item, dict) else item)]
+        return [_described(part) for part in (item.items() if isinstance(item, dict) else item)]
     if isinstance(item, type) and _ours(item):
         return f"{item.__module__}.{item.__qualname__}"
     if isinstance(item, FunctionType) and _ours(item):
         held = [cell.cell_contents for cell in item.__closure__ or ()]
         name = item.__module__, item.__qualname__, _code_digest(item.__code__)
-        return described((name, item.__defaults__, held))
+        return _described((name, item.__defaults__, held))
     if not _ours(type(item)):
-        raise ForeignError
+        raise _ForeignError
     fields = (
         item._key()
         if hasattr(item, "_key")
@@ -54,7 +84,7 @@ def described(item: Any) -> Any:
         if isinstance(item, tuple)
         else vars(item)
     )
-    return described((type(item), fields))
+    return _described((type(item), fields))
 
 
 @functools.cache
@@ -111,10 +141,3 @@ def _installation() -> Any:
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         processor += sorted({x for x in lines if x.startswith(("model name", "flags", "Features"))})
     return sources.hexdigest(), processor, sys.version, list(map(version, _LIBRARIES))
-
-
-def surroundings() -> Any:
-    """The sources, the processor, the libraries, the devices, and the settings of JAX and XLA."""
-    devices = [(str(device), device.device_kind) for device in jax.devices()]
-    settings = {k: x for k, x in jax.config.values.items() if any(word in k for word in _SETTINGS)}
-    return _installation(), devices, os.environ.get("XLA_FLAGS"), sorted(settings.items())

@@ -22,7 +22,7 @@ from jaxrel.models.names import as_model
 from jaxrel.models.series import Series
 from jaxrel.models.simulator import Simulator
 from jaxrel.models.vectors import grouped
-from jaxrel.runtime.numerics import Array, Params, compiled_lightly, float64
+from jaxrel.runtime.numerics import Array, Params, compiled_lightly, public
 from jaxrel.schemes.causes import Failures
 from jaxrel.schemes.support import FOREVER, check_finite, check_positive
 
@@ -105,7 +105,7 @@ class Scheme(Traceable):
         """How many lifetimes one data set needs."""
         return self.n
 
-    @float64
+    @public
     def simulate(self, model: Model | str, params: Mapping[str, Any], seed: int = 0) -> LifeData:
         """One data set. The same seed always gives the same data.
 

@@ -5,17 +5,18 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import numpy as np
 
-from jaxrel.errors import DataError, warn
+from jaxrel.errors import DataError
 from jaxrel.fitting.batch import OUTCOMES, Fits
+from jaxrel.studies.audit import difference
 from jaxrel.studies.chunks import Chunk, Task
 from jaxrel.studies.design import StudyDesign
-from jaxrel.studies.identity import identity, identity_in_format_1
+from jaxrel.studies.identity import agree, identity
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 
 
 class Checkpoint:
@@ -48,16 +49,14 @@ class Checkpoint:
 
     def _create(self) -> None:
         self.db.execute("BEGIN IMMEDIATE")
-        self.db.execute(
-            "CREATE TABLE study (format INTEGER, design TEXT, chunk_sizes TEXT, design_after TEXT)"
-        )
+        self.db.execute("CREATE TABLE study (format INTEGER, design TEXT, chunk_sizes TEXT)")
         self.db.execute(
             "CREATE TABLE chunks (cell INTEGER, first INTEGER, arrays BLOB, errors TEXT, "
             "PRIMARY KEY (cell, first))"
         )
         design = json.dumps(identity(self.design))
-        header = (CHECKPOINT_FORMAT, design, json.dumps(self.design.chunk_sizes()), design)
-        self.db.execute("INSERT INTO study VALUES (?, ?, ?, ?)", header)
+        header = (CHECKPOINT_FORMAT, design, json.dumps(self.design.chunk_sizes()))
+        self.db.execute("INSERT INTO study VALUES (?, ?, ?)", header)
         self.db.execute("COMMIT")
 
     def _open(self) -> list[int]:
@@ -66,30 +65,17 @@ class Checkpoint:
             self._create()
         header = self.db.execute("SELECT * FROM study").fetchone()
         with self._decoding():
-            self.format, saved, sizes, *after = header
-        if self.format not in (1, CHECKPOINT_FORMAT):
+            version, saved, sizes = header[:3]
+        if version not in range(1, CHECKPOINT_FORMAT + 1):
             raise DataError(
-                f"{self.path} has format {self.format}; this jaxrel reads 1 and {CHECKPOINT_FORMAT}"
+                f"{self.path} has format {version}; this jaxrel reads 1 to {CHECKPOINT_FORMAT}"
             )
-        ours, unseen = (
-            identity_in_format_1(self.design) if self.format == 1 else (identity(self.design), [])
-        )
-        ours = json.loads(json.dumps(ours))
+        ours = identity(self.design)
         with self._decoding():
-            differences = [
-                [key for key in ours if ours[key] != theirs[key]]
-                for theirs in map(json.loads, [saved, *after])
-            ]
-        if all(differences):
-            raise DataError(
-                f"{self.path} is the checkpoint of another study: it differs in "
-                f"{' and '.join(differences[0])}. Name a new file"
-            )
-        if unseen:
-            warn(
-                f"{self.path} has format 1, which does not record {' or '.join(unseen)}; "
-                "if that has changed, these are another study's results, so name a new file"
-            )
+            theirs = json.loads(saved)
+            differences = [key for key in ours if not agree(ours[key], theirs[key])]
+        if differences:
+            raise self._of_another_study(" and ".join(differences))
         with self._decoding():
             sizes = json.loads(sizes)
             if len(sizes) != len(self.design.cells) or not all(
@@ -98,10 +84,20 @@ class Checkpoint:
                 raise ValueError("the chunk sizes do not suit the study")
         return sizes
 
-    def finished(self) -> Iterator[tuple[Task, Chunk]]:
+    def _of_another_study(self, differences: str) -> DataError:
+        return DataError(
+            f"{self.path} is the checkpoint of another study: it differs in {differences}. "
+            "Name a new file"
+        )
+
+    def finished(self) -> list[tuple[Task, Chunk]]:
+        """The stored chunks, once users' code has given some of their results again."""
         with self._decoding():
-            for row in self.db.execute("SELECT * FROM chunks"):
-                yield self._decoded(*row)
+            rows = self.db.execute("SELECT * FROM chunks ORDER BY cell, first")
+            stored = [self._decoded(*row) for row in rows]
+        if found := difference(self.design, stored):
+            raise self._of_another_study(found)
+        return stored
 
     def _decoded(self, cell: int, first: int, blob: bytes, errors: str) -> tuple[Task, Chunk]:
         design, size = self.design, self.chunk_sizes[cell]
@@ -132,9 +128,4 @@ class Checkpoint:
             self.db.execute("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?)", row)
 
     def close(self) -> None:
-        """An estimator that keeps a count or a cache is still the same one after it has run."""
-        with suppress(sqlite3.Error):
-            if self.format > 1:
-                after = json.dumps(identity(self.design))
-                self.db.execute("UPDATE study SET design_after = ? WHERE design != ?", [after] * 2)
         self.db.close()

@@ -1,5 +1,6 @@
 """One chunk of replicates: simulated together, then fitted by every method."""
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,7 +10,6 @@ import jax
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.opaque import snapshot
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError, NoMLEError, NotApplicableError
 from jaxrel.fitting.batch import ERROR, NO_MLE, NOT_CONVERGED, Fits, fit_many
@@ -20,7 +20,7 @@ from jaxrel.fitting.stack import Stack
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_params
 from jaxrel.results.fit import Fit
-from jaxrel.runtime.numerics import Array, Params, compiled, float64
+from jaxrel.runtime.numerics import Array, Params, compiled, public
 from jaxrel.schemes.base import Draw, Scheme
 from jaxrel.schemes.support import FOREVER
 from jaxrel.studies.design import StudyDesign
@@ -67,6 +67,27 @@ def _own_seeds(design: StudyDesign, cell: int, index: int) -> list[int]:
     return [(first + index) % 2**32 for first in firsts]
 
 
+def _first_seed(design: StudyDesign, cell: int, first: int) -> int:
+    return ((design.seed * len(design.cells) + cell) * design.replicates + first) % 2**62
+
+
+@public
+def refitted(
+    design: StudyDesign, task: Task, row: int, name: str, start: Params | None = None
+) -> Fits:
+    """One method on one replicate of a chunk, by itself."""
+    model, method, index = design.model, design.methods[name], task.first + row
+    data, fits = replicate(design, task.cell, index), Fits.empty(1, len(model.free))
+    seed = _first_seed(design, task.cell, task.first) + row
+    if model.bare:
+        seed = _own_seeds(design, task.cell, index)[1]
+    if isinstance(method, str):
+        fits.record(0, lambda: estimate(data, model, method, start or design.start, seed).record)
+    else:
+        _users(fits, 0, method, data, model)
+    return fits
+
+
 def _one_by_one(design: StudyDesign, task: Task) -> Chunk:
     """The data of a bare log-likelihood are of any type, and so cannot be stacked."""
     model, count = design.model, min(task.size, design.replicates - task.first)
@@ -81,12 +102,12 @@ def _one_by_one(design: StudyDesign, task: Task) -> Chunk:
         for name, method in design.methods.items():
             if isinstance(method, str):
                 chunk.fits[name].record(row, functools.partial(fit_one, method, data, index))
-            elif error := _users(chunk.fits[name], row, method, snapshot(data), model):
+            elif error := _users(chunk.fits[name], row, method, copy.deepcopy(data), model):
                 chunk.errors.setdefault(name, error)
     return chunk
 
 
-@float64
+@public
 def replicate(design: StudyDesign, cell: int, index: int) -> LifeData:
     if design.model.bare:
         truth, scheme = design.cells[cell]
@@ -96,7 +117,7 @@ def replicate(design: StudyDesign, cell: int, index: int) -> LifeData:
     return _life_data(design, task, _draws(design, task), index % size)
 
 
-@float64
+@public
 def run_chunk(design: StudyDesign, task: Task) -> Chunk:
     """The last chunk of a cell is simulated at full size too, so that nothing is recompiled."""
     if design.model.bare:
@@ -105,8 +126,7 @@ def run_chunk(design: StudyDesign, task: Task) -> Chunk:
     count = min(task.size, design.replicates - task.first)
     data = functools.cache(functools.partial(_life_data, design, task, draws))
 
-    first_seed = (design.seed * len(design.cells) + task.cell) * design.replicates + task.first
-    seeds = first_seed % 2**62 + np.arange(task.size)
+    seeds = _first_seed(design, task.cell, task.first) + np.arange(task.size)
 
     def fit_one(method: str, row: int) -> Record:
         if row >= count:
@@ -129,7 +149,7 @@ def run_chunk(design: StudyDesign, task: Task) -> Chunk:
             continue
         fits = chunk.fits[name] = Fits.empty(count, len(model.free))
         for row in range(count):
-            if error := _users(fits, row, method, data(row), model):
+            if error := _users(fits, row, method, _life_data(design, task, draws, row), model):
                 chunk.errors.setdefault(name, error)
     return chunk
 

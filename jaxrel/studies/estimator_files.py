@@ -1,5 +1,6 @@
 """The methods of a spec, where "file.py:function" names a user's estimator."""
 
+import dis
 import importlib
 import runpy
 import sys
@@ -8,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from jaxrel.errors import DataError
-from jaxrel.runtime.fingerprints import reads
 from jaxrel.studies.design import Estimator
 
 
@@ -52,7 +52,8 @@ def _loaded(file: Path, name: str, folders: set[Path]) -> Any:
         sys.path.remove(str(folder))
     if str(folder) not in sys.path:  # For imports that are made only when the function runs.
         sys.path.append(str(folder))
-    for module in reads(function.__code__).imports if hasattr(function, "__code__") else ():
-        if sum(_holds(other, module) for other in folders) > 1:
+    steps = dis.get_instructions(function) if hasattr(function, "__code__") else ()
+    for module in {step.argval.split(".")[0] for step in steps if step.opname == "IMPORT_NAME"}:
+        if module and sum(_holds(other, module) for other in folders) > 1:
             raise ImportError(f"several folders hold {module}; import it at the top of the file")
     return function

@@ -1,85 +1,87 @@
-"""Everything that a study's replicates depend on, as plain data: what a checkpoint compares."""
+"""What a study's replicates depend on, as JSON: the part of a checkpoint that is compared."""
 
+import ast
+import contextlib
 import functools
 import hashlib
 import inspect
+import json
+import linecache
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import describe
-from jaxrel.runtime.fingerprints import fingerprint
 from jaxrel.studies.design import StudyDesign
 
 
-def _identity(design: StudyDesign, plain: Callable[[Any], Any]) -> dict[str, Any]:
-    return {
-        "model": plain(design.model),
-        "cells": [{"truth": cell.truth, "scheme": plain(cell.scheme)} for cell in design.cells],
-        "methods": [[name, plain(method)] for name, method in design.methods.items()],
+def identity(design: StudyDesign) -> dict[str, Any]:
+    parts = {
+        "model": design.model,
+        "cells": [cell._asdict() for cell in design.cells],
+        "methods": list(design.methods.items()),
         "replicates": design.replicates,
         "seed": design.seed,
         "start": design.start,
     }
+    return json.loads(json.dumps(_spelt_out(parts)))
 
 
-def identity(design: StudyDesign) -> dict[str, Any]:
-    return _identity(design, _plain)
-
-
-def _plain(value: Any) -> Any:
-    """What jaxrel provides is spelt out, so that it reads the same in every release."""
+def _spelt_out(value: Any) -> Any:
+    """It reads the same in every release. A user's function is the digest of its source."""
     if isinstance(value, Model):
         if not value.users_code and value.definition():
             return describe(value)
         parts = {"structure": value._structure(), "start": getattr(value, "start", None)}
         parts |= {"simulate": value.simulator.function} if value.simulator else {}
-        return describe(value) | _plain(parts)
+        return describe(value) | _spelt_out(parts)
     if callable(value):
-        return {"code": fingerprint(value)}
+        return {"source": _source_digest(value)}
     if is_dataclass(value):
-        named = {f.name: _plain(getattr(value, f.name)) for f in fields(value)}
+        named = {f.name: _spelt_out(getattr(value, f.name)) for f in fields(value)}
         return {"type": type(value).__name__} | named
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value if isinstance(value, str | int | float | None) else fingerprint(value)
+        return {str(key): _spelt_out(item) for key, item in value.items()}
+    return list(map(_spelt_out, value)) if isinstance(value, list | tuple) else value
 
 
-def identity_in_format_1(design: StudyDesign) -> tuple[dict[str, Any], list[str]]:
-    """With the parts of the study that this format does not record."""
-    unseen: list[str] = []
+def _source_digest(function: Callable[..., Any]) -> str | None:
+    """Without comments and layout. None if there is no source, as for a function from `eval`."""
+    while isinstance(function := inspect.unwrap(function), functools.partial):
+        function = function.func
+    code = getattr(function if inspect.isroutine(function) else function.__call__, "__code__", None)
+    if code is None:
+        return None
+    with contextlib.suppress(SyntaxError, ValueError):
+        linecache.checkcache(code.co_filename)
+        found = [
+            node
+            for node in ast.walk(ast.parse("".join(linecache.getlines(code.co_filename))))
+            if isinstance(node, ast.FunctionDef | ast.Lambda)
+            and getattr(node, "name", "<lambda>") == code.co_name
+            and min(x.lineno for x in (node, *getattr(node, "decorator_list", ())))
+            == code.co_firstlineno
+        ]
+        if len(found) == 1:
+            return hashlib.sha256(ast.unparse(found[0]).encode()).hexdigest()
+    return None
 
-    def plain(value: Any, depth: int = 0) -> Any:
-        if isinstance(value, Model):
-            own = [item for item in vars(value).values() if inspect.isfunction(item)]
-            if value.underlying is not value or len(own) < len(value.users_code):
-                unseen.append(f"the parts of {value.name}")
-            return {**describe(value), "code": list(map(plain, own))}
-        if is_dataclass(value):
-            named = {f.name: plain(getattr(value, f.name)) for f in fields(value)}
-            return {"type": type(value).__name__} | named
-        if isinstance(value, functools.partial):
-            return plain([value.func, value.args, value.keywords], depth)
-        if inspect.isfunction(value):
-            try:
-                source = inspect.getsource(value)
-            except OSError:
-                source = value.__code__.co_code.hex()
-            if value.__kwdefaults__:
-                unseen.append(f"the keyword defaults of {value.__name__}")
-            held = [value.__defaults__, [cell.cell_contents for cell in value.__closure__ or ()]]
-            digest = hashlib.sha256(source.encode()).hexdigest()
-            return [digest, plain(held, depth + 1) if depth < 2 else None]
-        if isinstance(value, Mapping):
-            return {str(key): plain(item, depth) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(item, depth) for item in value]
-        if isinstance(value, str | int | float | None):
-            return value
-        unseen.append(f"the content of a {type(value).__name__}")
-        return type(value).__name__
 
-    return _identity(design, plain), sorted(set(unseen))
+def agree(ours: Any, theirs: Any) -> bool:
+    """Whether part of an identity matches a stored one, as far as both record it.
+
+    Formats 1 and 2 knew users' code by digests that are no longer taken, and format 1 did not
+    record the parts of a user's model.
+    """
+    if isinstance(ours, dict) and ours.keys() == {"source"}:
+        stored = theirs.get("source") if isinstance(theirs, dict) else None
+        return None in (ours["source"], stored) or ours["source"] == stored
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        if "custom" in ours and "code" in theirs:
+            return all(ours[key] == theirs.get(key) for key in ("custom", "parameters", "fixed"))
+        keys = theirs.keys() - {"code"}
+        return ours.keys() == keys and all(agree(ours[key], theirs[key]) for key in keys)
+    if isinstance(ours, list) and isinstance(theirs, list):
+        return len(ours) == len(theirs) and all(map(agree, ours, theirs))
+    return bool(ours == theirs)

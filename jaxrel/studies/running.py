@@ -25,7 +25,7 @@ from jaxrel.errors import DataError
 from jaxrel.fitting.methods import chosen, named
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
-from jaxrel.runtime.numerics import float64
+from jaxrel.runtime.numerics import public
 from jaxrel.runtime.workers import WorkerPool, worker_pool
 from jaxrel.schemes import Scheme
 from jaxrel.studies.checkpoint import Checkpoint
@@ -36,7 +36,7 @@ from jaxrel.studies.results import StudyResult
 _IN_FLIGHT = 256
 
 
-@float64
+@public
 def study(
     model: Model | str,
     truth: Mapping[str, float] | Sequence[Mapping[str, float]],

@@ -13,7 +13,7 @@ from jaxrel.fitting.record import Record
 from jaxrel.fitting.thresholds import thresholds
 from jaxrel.models import domains
 from jaxrel.models.base import Model
-from jaxrel.runtime.numerics import float64
+from jaxrel.runtime.numerics import public
 from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
 from jaxrel.uncertainty.options import VALUES_ALONE, Options
 from jaxrel.uncertainty.quantities import Quantity, linearised, values_at
@@ -61,7 +61,7 @@ def reliability(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     )
 
 
-@float64
+@public
 @np.errstate(all="ignore")
 def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     if fit.status == "not_converged":

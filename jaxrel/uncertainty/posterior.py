@@ -22,7 +22,7 @@ from jaxrel.likelihood import accepted, tabulate
 from jaxrel.maximizers.posterior_mode import joint
 from jaxrel.models.base import Model
 from jaxrel.models.domains import bounds
-from jaxrel.runtime.numerics import Params, float64
+from jaxrel.runtime.numerics import Params, public
 
 _VAGUE = 10.0
 
@@ -152,7 +152,7 @@ def _vague_priors(model: Model, data: Any, centre: Params) -> dict[str, Any]:
     return priors
 
 
-@float64
+@public
 def sample_posterior(
     data: Any,
     model: Model | str = "weibull",

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxrel
+from helpers import python
 from jaxrel import likelihood
 from jaxrel.runtime import executables, store
 from jaxrel.runtime.loops import Static
@@ -47,6 +48,35 @@ def test_other_flags_have_other_programs(anew, monkeypatch):
     anew()
     monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false")
     assert len(anew()[1]) == 2
+
+
+DRAW = """import jaxrel
+print(jaxrel.schemes.TypeII(20, 3).simulate("exponential", {"scale": 1}, seed=1).lower)"""
+
+
+@pytest.mark.parametrize(
+    "setting", [{"JAX_RANDOM_SEED_OFFSET": "7"}, {"JAX_DEFAULT_PRNG_IMPL": "rbg"}]
+)
+def test_a_setting_of_one_process_does_not_reach_the_next(setting, tmp_path):
+    changed, later = (
+        python("-c", DRAW, JAXREL_CACHE=str(tmp_path), **x).stdout for x in (setting, {})
+    )
+    usual = jaxrel.schemes.TypeII(20, 3).simulate("exponential", {"scale": 1}, seed=1).lower
+    assert later.strip() == str(usual) != changed.strip() != ""
+    assert len(list(tmp_path.rglob("*.program"))) == 2
+
+
+def test_a_setting_that_changes_within_a_process_is_followed():
+    def first():
+        return jaxrel.schemes.Complete(3).simulate("exponential", {"scale": 1}).lower[0]
+
+    usual = first()
+    try:
+        jax.config.update("jax_random_seed_offset", 7)
+        assert first() != usual
+    finally:
+        jax.config.update("jax_random_seed_offset", 0)
+    assert first() == usual
 
 
 def test_a_folder_that_others_can_write_is_not_used(anew, tmp_path):

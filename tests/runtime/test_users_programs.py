@@ -1,8 +1,7 @@
 """Compiled programs that hold users' code are neither stale nor kept for good."""
 
-import gc
+import sys
 import types
-import weakref
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ import pytest
 
 import jaxrel
 from jaxrel import LifeData, log_likelihood
-from jaxrel.runtime import programs
+from jaxrel.runtime import executables
 
 SCALE = {"scale": "positive"}
 DATA = LifeData.complete([1.0, 2.0, 6.0])
@@ -60,18 +59,17 @@ def test_data_of_any_type_are_known_by_their_content(wrap, times_of):
 
 
 @pytest.mark.parametrize("wrap", [np.array, LifeData.complete])
-def test_other_data_of_the_same_shape_compile_nothing(wrap):
-    traces = [0]
-
-    def times_of(data):
-        traces[0] += 1
-        return getattr(data, "lower", data)
-
-    model = exponential(times_of)
+def test_other_data_of_the_same_shape_compile_nothing(wrap, monkeypatch):
+    model = exponential(lambda data: getattr(data, "lower", data))
     assert log_likelihood(model, {"scale": 1}, wrap([1.0, 2.0])) == -3
-    before = traces[0]
+    monkeypatch.setattr(executables, "_built", None)
     assert log_likelihood(model, {"scale": 1}, wrap([4.0, 5.0])) == -9
-    assert traces[0] == before
+
+
+def test_a_sort_in_place_is_seen_even_after_data_that_were_in_order():
+    model = exponential(sorted_in_place)
+    for x in ([6.0, 2.0, 1.0], [1.0, 2.0, 6.0]):
+        assert log_likelihood(model, {"scale": 1}, np.array(x)) == -6
 
 
 def test_a_python_loop_over_long_data_is_not_unrolled():
@@ -90,22 +88,87 @@ def test_a_family_sees_changes_to_what_it_reads(monkeypatch):
     assert log_likelihood(family, {"scale": 10}, DATA) == pytest.approx(-9)
 
 
-def test_programs_are_released_with_their_models():
-    functions = []
-    for k in range(1, 9):
-        model = exponential(lambda x, k=k: k * x)
-        assert log_likelihood(model, {"scale": 1}, np.ones(1)) == -k
-        functions.append(weakref.ref(programs.shelf_for([model])))
-    gc.collect()
-    assert [shelf() for shelf in functions[:4]] == [None] * 4
+def by_import():
+    import own_settings
+
+    return own_settings.FACTOR
 
 
-def test_programs_are_bounded_while_their_models_live(monkeypatch):
-    monkeypatch.setattr(programs, "MOST_PROGRAMS", 4)
+def in_a_loop():
+    factors = np.full(4, by_import() / 4)
+    return jax.jit(lambda: jax.lax.fori_loop(0, 4, lambda i, x: x + jnp.array(factors)[i], 0.0))()
+
+
+@pytest.fixture
+def settings(monkeypatch):
+    module = types.SimpleNamespace(FACTOR=1.0)
+    monkeypatch.setitem(sys.modules, "own_settings", module)
+    return module
+
+
+@pytest.mark.parametrize(
+    "factor", [by_import, lambda: vars(sys.modules["own_settings"])["FACTOR"], in_a_loop]
+)
+def test_every_kind_of_model_sees_a_setting_however_it_is_read(factor, settings):
+    family = jaxrel.Family("own", lambda t, scale: -t * factor() / scale, SCALE)
+    renamed = jaxrel.Reparameterized(
+        "exponential",
+        SCALE,
+        to_base=lambda scale: {"scale": scale / factor()},
+        from_base=lambda scale: {"scale": scale * factor()},
+    )
+    bare = jaxrel.LogLikelihood(
+        lambda p, d: jnp.log(factor() / p["scale"]) - factor() * d.lower / p["scale"], SCALE
+    )
+    for settings.FACTOR in (1.0, 2.0, 2.0 + 1e-9):
+        expected = 3 * np.log(settings.FACTOR) - 9 * settings.FACTOR
+        for model in (family, renamed, bare):
+            assert log_likelihood(model, {"scale": 1}, DATA) == pytest.approx(expected, rel=1e-13)
+        limited = log_likelihood(jaxrel.Limited(family), {"scale": 1, "fraction": 0.5}, DATA)
+        assert limited == pytest.approx(expected + 3 * np.log(0.5), rel=1e-13)
+
+
+def test_a_plan_sees_a_change_in_its_law_of_censoring(settings):
+    law = jaxrel.Family("own", lambda t, scale: -t * by_import() / scale, SCALE).fix(scale=1)
+    plan, times = jaxrel.schemes.RandomCensoring(5, law), []
+    for settings.FACTOR in (1.0, 2.0):
+        times.append(plan.simulate("exponential", {"scale": 1e9}).lower)
+    assert times[0] == pytest.approx(2 * times[1])
+
+
+def test_a_change_in_a_rule_for_the_derivative_is_seen(settings):
+    def loglik(params, x):
+        same = jax.custom_jvp(lambda y: y)
+        same.defjvps(lambda move, *_: by_import() * move)
+        return same(params["scale"]) * x
+
+    model = jaxrel.LogLikelihood(loglik, SCALE)
+    for settings.FACTOR in (1.0, 2.0):
+        slope = jax.grad(lambda s: log_likelihood(model, {"scale": s}, np.ones(1)))(1.0)
+        assert slope == settings.FACTOR
+
+
+def test_a_change_during_a_call_spoils_no_later_one(settings):
+    family = jaxrel.Family("own", lambda t, scale: -t * by_import() / scale, SCALE)
+
+    @jaxrel.runtime.numerics.public
+    def changes_midway():
+        jax.tree.flatten(family)
+        settings.FACTOR = 2.0
+        jaxrel.likelihood.evaluate(family, {"scale": 1.0}, jaxrel.likelihood.tabulate(family, DATA))
+
+    changes_midway()
+    settings.FACTOR = 1.0
+    assert log_likelihood(family, {"scale": 1}, DATA) == pytest.approx(-9)
+
+
+def test_programs_are_bounded_in_number(monkeypatch):
+    monkeypatch.setattr(executables, "_LOADED", {})
+    monkeypatch.setattr(executables, "_MOST_LOADED", 4)
     models = [exponential(lambda x, k=k: k * x) for k in range(6)]
     for k, model in [*enumerate(models), (0, models[0])]:
         assert log_likelihood(model, {"scale": 1}, np.ones(1)) == -k
-        assert sum(shelf.size for shelf in programs._SHELVES.values()) <= 5
+    assert len(executables._LOADED) == 4
 
 
 def test_a_compiled_gradient_with_64_bits_off():

@@ -8,12 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import cloudpickle
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import jaxrel
-from helpers import STORED, strict_loads
+from helpers import STORED, python, strict_loads
 from jaxrel import DataError, schemes
 from jaxrel.cli import app
 from jaxrel.studies.spec import read_spec
@@ -70,7 +71,7 @@ def test_a_checkpoint_tells_the_bases_of_renamed_models_apart(tmp_path):
         return jaxrel.Reparameterized(base, {"scale": "positive"}, to_base=dict, from_base=dict)
 
     run(Shrunk(1), model=renamed(1), checkpoint=tmp_path / "a")
-    with pytest.raises(DataError, match="differs in model"):
+    with pytest.raises(DataError, match="differs in model or methods"):
         run(Shrunk(1), model=renamed(2), checkpoint=tmp_path / "a")
 
 
@@ -83,7 +84,106 @@ def test_an_estimator_that_counts_its_calls_resumes(tmp_path):
 
     for _ in range(2):
         run(counted, checkpoint=tmp_path / "a")
-    assert calls == [4]
+    assert calls == [8]
+
+
+def test_an_edit_to_a_module_that_is_imported_late_is_seen_by_a_new_process(tmp_path):
+    (tmp_path / "run.py").write_text(
+        "import jaxrel\n"
+        "def own(data):\n"
+        "    from formulas import scale\n"
+        "    return {'scale': scale(data)}\n"
+        "plan = jaxrel.schemes.Complete(5)\n"
+        "jaxrel.study('exponential', {'scale': 2}, plan, [own], 8, checkpoint='c.sqlite')"
+    )
+    runs = []
+    for body in ("sum()", "sum()  # a comment", "mean()"):
+        (tmp_path / "formulas.py").write_text(f"def scale(data):\n    return data.lower.{body}")
+        runs.append(python("-B", "run.py", cwd=tmp_path))
+    assert [x.returncode for x in runs] == [0, 0, 1]
+    assert "differs in methods: on replicate 0 of cell 0, own now gives" in runs[2].stderr
+
+
+def test_an_edit_that_no_stored_replicate_reaches_is_seen_in_the_source(tmp_path):
+    def before(data):
+        return {"scale": 1.0 if data.units < 99 else 2.0}
+
+    def after(data):
+        return {"scale": 1.0 if data.units < 99 else 3.0}
+
+    run(before, checkpoint=tmp_path / "a")
+    with pytest.raises(DataError, match=r"differs in methods\. "):
+        run(after, checkpoint=tmp_path / "a")
+
+
+def test_a_change_that_shows_only_in_the_largest_estimate_is_seen(tmp_path):
+    def capped(most):
+        return lambda data: {"scale": min(data.lower.mean(), most)}
+
+    found = run(capped(99), checkpoint=tmp_path / "a", replicates=300).estimates["own"]["scale"]
+    with pytest.raises(DataError, match=f"on replicate {found.argmax()} "):
+        run(capped(np.sort(found)[-2]), checkpoint=tmp_path / "a", replicates=300)
+
+
+def test_an_estimator_that_is_not_repeatable_resumes_with_a_warning(tmp_path):
+    def noisy(data, random=np.random.default_rng(0)):  # noqa: B008
+        return {"scale": 1 + random.random()}
+
+    first = run(noisy, checkpoint=tmp_path / "a")
+    with pytest.warns(jaxrel.DataWarning, match="other results each time"):
+        np.testing.assert_equal(run(noisy, checkpoint=tmp_path / "a").estimates, first.estimates)
+
+
+def total_over_failures(data):
+    return {"scale": data.count @ data.lower / data.failures}
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_stored_checkpoints_of_users_code_open_and_notice_a_change(version, tmp_path, monkeypatch):
+    """These files are never regenerated: every release must open them."""
+    path, power = shutil.copy(STORED / f"checkpoint-{version}-own.sqlite", tmp_path), 1
+    own = jaxrel.Family("own", lambda t, scale: -((t / scale) ** power), {"scale": "positive"})
+
+    def resumed(estimator):
+        methods = {"newton": "newton", "own": estimator}
+        return jaxrel.study(own, {"scale": 1}, schemes.TypeII(6, 4), methods, 6, checkpoint=path)
+
+    monkeypatch.setattr("jaxrel.studies.running.run_chunk", lambda *_: pytest.fail("ran again"))
+    found = resumed(total_over_failures).estimates
+    np.testing.assert_allclose(found["newton"]["scale"], found["own"]["scale"])
+    with pytest.raises(DataError, match="methods"):
+        resumed(Shrunk(1))
+    power = 2
+    with pytest.raises(DataError, match="differs in model: on replicate 0"):
+        resumed(total_over_failures)
+
+
+def spoils_its_data(data):
+    data.upper = data.lower = 2 * data.lower
+    return {"scale": 1.0}
+
+
+def test_each_estimator_has_its_own_data():
+    bare = jaxrel.LogLikelihood(
+        lambda p, d: -jnp.log(p["scale"]) - d.lower / p["scale"],
+        {"scale": "positive"},
+        simulate=lambda p, n, rng: jaxrel.LifeData.complete(rng.exponential(p["scale"], n)),
+    )
+    for model in ("exponential", bare):
+        result = run(None, model=model, methods=[spoils_its_data, total_over_failures, "newton"])
+        means = [result.data(i).lower.mean() for i in range(4)]
+        for name in ("total_over_failures", "newton"):
+            np.testing.assert_allclose(result.estimates[name]["scale"], means)
+
+
+def test_a_study_of_a_family_with_several_maxima_gives_the_estimates_of_single_fits():
+    def log_cauchy(t, scale):
+        return jnp.log(jnp.arctan2(0.05, jnp.log(t / scale)) / jnp.pi)
+
+    model = jaxrel.Family("log-Cauchy", log_cauchy, {"scale": "positive"})
+    result = run("newton", model=model, scheme=schemes.TypeI(3, 1000.0), replicates=60)
+    singles = [jaxrel.fit(result.data(i), model).params["scale"] for i in range(60)]
+    np.testing.assert_allclose(result.estimates["own"]["scale"], singles, rtol=1e-9)
 
 
 def test_the_stored_checkpoint_of_format_2_opens(tmp_path, monkeypatch):

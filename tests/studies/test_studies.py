@@ -118,7 +118,7 @@ print(len(calls), result.estimates["mean"]["scale"].tolist())
     ]
     assert runs[0].returncode == -9
     resumed, whole = (run.stdout.split(" ", 1) for run in runs[1:])
-    assert (resumed[0], whole[0]) == ("100", "200")
+    assert 120 <= int(resumed[0]) <= 122 and whole[0] == "200"  # 100 new, and some run again
     assert resumed[1] == whole[1]
 
 

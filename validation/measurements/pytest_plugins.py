@@ -19,7 +19,7 @@ from typing import Any
 
 import pytest
 
-from jaxrel.runtime import executables
+from jaxrel.runtime import executables, store
 
 PACKAGES = ("models", "results", "uncertainty")
 _PATIENCE = 240
@@ -79,7 +79,7 @@ class Survey:
 
     def pytest_sessionstart(self) -> None:
         """A program's Python runs only as it is traced, but counts for every test that calls it."""
-        fetch = executables._fetched
+        fetch = executables._built
 
         def fetched(*arguments: Any) -> Callable[..., Any]:
             with self._recording() as traced:
@@ -91,7 +91,8 @@ class Survey:
 
             return call
 
-        vars(executables).update(_fetched=fetched, _path=lambda *_: None)
+        vars(executables).update(_built=fetched)
+        vars(store).update(folder=lambda: None)
 
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[Any]) -> None:

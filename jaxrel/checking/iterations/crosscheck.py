@@ -34,7 +34,7 @@ from jaxrel.likelihood import accepted
 from jaxrel.maximizers.problem import params_at
 from jaxrel.models.base import Model
 from jaxrel.results.fit import Fit, fit
-from jaxrel.runtime.numerics import Params, float64
+from jaxrel.runtime.numerics import Params, public
 
 EXACT_WITHIN = 1e-6
 _WITHIN = {"exact": EXACT_WITHIN, "maximizer": 1e-4, "random": 6 * mcem.TARGET_ERROR}
@@ -70,7 +70,7 @@ def crosscheck(
     return crosscheck_with_progress(data, model, methods, seed, lambda name: None)
 
 
-@float64
+@public
 def crosscheck_with_progress(
     data: Any,
     model: Model | str,

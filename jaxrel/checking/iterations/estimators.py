@@ -21,14 +21,14 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_params
 from jaxrel.models.simulator import size_of
-from jaxrel.runtime.numerics import Params, float64
+from jaxrel.runtime.numerics import Params, public
 
 _GROWTH = (1, 10, 100)
 _SAMPLES = 25
 _LARGEST = 200_000
 
 
-@float64
+@public
 def check_estimator(
     estimator: Callable[..., Mapping[str, Any]],
     data: Any,

@@ -39,7 +39,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.fitting.components import is_cluster
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_params
-from jaxrel.runtime.numerics import float64
+from jaxrel.runtime.numerics import public
 
 TOLERANCE = 3e-4
 """Standard errors: above what an ordinary inner solver leaves, and well below 1e-3."""
@@ -48,7 +48,7 @@ _SAMPLES = 12
 _SEEN_LOCALLY = ("wrong fixed point", "stalled", "repelling")
 
 
-@float64
+@public
 def check_update(
     update: Callable[..., Mapping[str, Any]],
     data: Any,

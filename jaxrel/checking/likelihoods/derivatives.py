@@ -17,12 +17,12 @@ from jaxrel.data.checks import positive_number
 from jaxrel.display.blocks import listed
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_numbers
-from jaxrel.runtime.numerics import Params, float64
+from jaxrel.runtime.numerics import Params, public
 
 _SAMPLES = 12
 
 
-@float64
+@public
 def check_score(
     score: Callable[..., Mapping[str, Any]],
     data: Any,
@@ -61,7 +61,7 @@ def check_score(
     )
 
 
-@float64
+@public
 def check_hessian(
     hessian: Callable[..., Any],
     data: Any,

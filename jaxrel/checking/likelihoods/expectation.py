@@ -20,7 +20,7 @@ from jaxrel.display.blocks import listed
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault
-from jaxrel.runtime.numerics import Params, float64
+from jaxrel.runtime.numerics import Params, public
 
 _SAMPLES = 4
 _KINDS = {
@@ -34,7 +34,7 @@ _KINDS = {
 Truth = tuple[Params, np.ndarray]
 
 
-@float64
+@public
 def check_expectation(
     formula: Callable[..., Any],
     data: Any,

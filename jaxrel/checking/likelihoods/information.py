@@ -21,7 +21,7 @@ from jaxrel.display.blocks import listed
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault
-from jaxrel.runtime.numerics import Params, float64
+from jaxrel.runtime.numerics import Params, public
 
 _SAMPLES = 12
 _ERRORS = 5.0
@@ -29,7 +29,7 @@ _ERRORS = 5.0
 _COARSEST = 0.1
 
 
-@float64
+@public
 def check_information(
     formula: Callable[..., Any],
     data: Any,

@@ -16,7 +16,7 @@ from jaxrel.data.checks import positive_number
 from jaxrel.display.blocks import listed
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault
-from jaxrel.runtime.numerics import Params, float64
+from jaxrel.runtime.numerics import Params, public
 
 _SAMPLES = 12
 _ROUNDING = 1e-14
@@ -26,7 +26,7 @@ Move = tuple[str, Params, float]
 """The parameter that moves, or "" for all; where to; and the true change of the log-likelihood."""
 
 
-@float64
+@public
 def check_loglik(
     formula: Callable[..., Any],
     data: Any,

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from jaxrel.checking.verdicts.report import CONFIRMED, VERDICTS, Report
 from jaxrel.errors import DataError
-from jaxrel.runtime.numerics import float64
+from jaxrel.runtime.numerics import public
 
 BUILT_IN = "jaxrel_validation"
 
@@ -109,7 +109,7 @@ def select(claims: Sequence[Claim], patterns: Sequence[str]) -> list[Claim]:
     return chosen
 
 
-@float64
+@public
 def run_claim(claim: Claim) -> Outcome:
     """A claim that crashes has the verdict "error", which is never expected."""
     start, report, error = time.perf_counter(), None, ""
