@@ -56,7 +56,8 @@ def can_stack(model: Model, started: bool) -> bool:
     is found by bisection, and a renamed model through its base, each for one data set. Any other
     family or structure may have several maxima, or a higher limit, which only a search sees.
     """
-    return model.underlying is model and not model.kinked and (started or model.kind == "linear")
+    smooth = not (model.kinked or model.free_ends)
+    return model.underlying is model and smooth and (started or model.kind == "linear")
 
 
 def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> Fits:

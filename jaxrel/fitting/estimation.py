@@ -20,6 +20,7 @@ from jaxrel.fitting.strategies import strategy_for
 from jaxrel.fitting.surface import Surface
 from jaxrel.likelihood import accepted
 from jaxrel.models.base import Model
+from jaxrel.models.walls import check_inside
 from jaxrel.runtime.numerics import Array, Params
 
 _MEANINGS = {
@@ -52,6 +53,7 @@ def estimate(
     surface = Surface(underlying, rows, concave=examine(underlying, rows))
     if underlying.bare:
         check_runs(surface)
+    check_inside(underlying, rows)
     solved = _with_faults(surface, strategy_for(surface, highest)(surface, method, first, seed))
     record = _record(surface, data, name, method, solved)
     return Estimation(

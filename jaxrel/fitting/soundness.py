@@ -51,19 +51,30 @@ def faults(surface: Surface, params: Params) -> list[str]:
         return []
     table = cast(Table, surface.table if not surface.long else Surface(model, surface.sample).table)
     values, slopes = map(np.asarray, _around(model, params, table))
-    times, used = np.where(table.lower > 0, table.lower, table.upper), table.count > 0
+    times: Array = np.where(table.lower > 0, table.lower, table.upper)
+    used = table.count > 0
     kinked = np.abs(slopes[2] - slopes[1]) > 0.05 * np.abs(slopes[1:3]).max(axis=0)
     error = np.abs(values[3] - values[0] - _NEAR * (slopes[0] + slopes[3]))
     smooth = np.abs(slopes[3] - slopes[0]) <= 0.05 * np.abs(slopes).max(axis=0)
+    exact, (low, high) = table.lower == table.upper, model.support.at(params)
+    inside = (times * (1 - 2 * _NEAR) > low) & (times * (1 + 2 * _NEAR) < high)
+    flat = exact & (slopes == 0).all(axis=0) & (values == 0).all(axis=0)
+    densities = values + np.log(-slopes)
+    jumps = np.where(times == low, densities[3] - densities[2], densities[0] - densities[1])
     found = {
         "log S has a kink at the failure time {:g}, where the density that autodiff takes from it "
         "is not to be trusted. Move the kink off that time, or write a LogLikelihood": kinked
-        & (table.lower == table.upper),
+        & exact
+        & inside,
         "log S loses its digits to cancellation at t = {:g}. Write it in log space: use log1p, "
-        "expm1, log_ndtr or jaxrel.special, and not log(1 - F)": smooth
-        & (error > 3e-8 * (1 + np.abs(values[0]))),
+        "expm1, log_ndtr or jaxrel.special, and not log(1 - F)": inside
+        & (flat | (smooth & (error > 3e-8 * (1 + np.abs(values[0]))))),
         "log S overflows, or is not finite, at t = {:g}. If S is not 0 there, write it in log "
-        "space": ~np.isfinite(values + slopes).all(axis=0),
+        "space": inside & ~np.isfinite(values + slopes).all(axis=0),
+        "log S has a density of 0 or infinity at {:g}, an end of its support, where a unit "
+        "failed. Record that failure as an interval": exact
+        & np.isin(times, [low, high])
+        & (np.abs(jumps) > 1e-2),
     }
     return [
         text.format(times[rows & used][0]) for text, rows in found.items() if (rows & used).any()

@@ -114,11 +114,11 @@ class Surface:
         batch_size = self.batch_size
         return ((starts[i : i + batch_size], batch_size) for i in range(0, len(starts), batch_size))
 
-    def solutions(self, starts: Sequence[Params], limit: int, held: str = "") -> list[Solution]:
+    def solutions(self, starts: Sequence[Params], limit: int, *held: str) -> list[Solution]:
         """After at most `limit` Newton steps from each start, which leave `held` as it is."""
 
         def holding(chart: Chart) -> Chart:
-            moving = np.array(self.model.free)[:, None] != held
+            moving = ~np.isin(self.model.free, held)[:, None]
             return replace(chart, basis=chart.basis * moving) if held else chart
 
         if self.is_packed:
@@ -176,9 +176,9 @@ class Surface:
                     return found
         return self._climb_from(starts)
 
-    def climb_holding(self, starts: Sequence[Params], held: str) -> list[Point]:
-        """Over all parameters but one, of a likelihood that is not proved concave."""
-        return [self.point(x) for x in self.solutions(starts, newton.MAX_ITERATIONS // 2, held)]
+    def climb_holding(self, starts: Sequence[Params], *held: str) -> list[Point]:
+        """Over all parameters but these, of a likelihood that is not proved concave."""
+        return [self.point(x) for x in self.solutions(starts, newton.MAX_ITERATIONS // 2, *held)]
 
     def _climb_from(self, starts: Sequence[Params], charts_left: int = 2) -> list[Point]:
         found = []

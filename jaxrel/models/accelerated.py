@@ -11,12 +11,14 @@ from jaxrel.data.summaries import typical_times
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import Standard
+from jaxrel.models.domains import linked
 from jaxrel.models.families import Weibull
 from jaxrel.models.families.linear import LinearModel, whitening
 from jaxrel.models.laws import FACTOR, LOWEST_STRESS, level_name, transformed
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.limits import Member
 from jaxrel.models.names import as_model
+from jaxrel.models.own_family import Family
 from jaxrel.runtime.numerics import Array, Params
 
 
@@ -30,6 +32,8 @@ class Accelerated(LinearModel):
             and "arrhenius-celsius" take those units. "power" is ln x, and "linear" is x. A
             "factor" has a coefficient such as `supplier[b]` for each level but the first.
         factors: Each factor's levels. By default they are those of the data, sorted.
+        parameter: Of your own `Family`, the one that the stresses set in place of `scale`. A
+            positive one enters by its logarithm, and a real one as it is.
 
     Example:
         ```python
@@ -45,12 +49,20 @@ class Accelerated(LinearModel):
         laws: Mapping[str, str],
         *,
         factors: Mapping[str, Sequence[Any]] | None = None,
+        parameter: str | None = None,
     ) -> None:
         base = as_model(family)
+        if parameter is not None and parameter != base.scale_name:
+            base = _stressed_on(base, parameter)
         if not base.scale_name:
             raise DataError(
                 f"{base.name} cannot be accelerated, since no one parameter is its scale; use "
-                "such as weibull, lognormal or gamma, or a Family with a parameter named scale"
+                "such as weibull, lognormal or gamma. Of a Family, name the one with parameter="
+            )
+        if base.scale_name in base.support.names:
+            raise DataError(
+                f"stresses cannot set {base.scale_name}, which is an end of the support of "
+                f"{base.name}; name another with parameter="
             )
         if base.scale_name in base.fixed:
             raise DataError(f"the stresses set {base.scale_name}, so it cannot be fixed")
@@ -66,6 +78,7 @@ class Accelerated(LinearModel):
         self.laws, self.stresses = dict(laws), tuple(laws)
         self.kind, self.family = base.kind, base.family
         self.has_spikes, self.below_zero = base.has_spikes, base.below_zero
+        self.support = base.support
         self.dispersion = getattr(base, "dispersion", None)
         self._with_levels({name: tuple(x) for name, x in (factors or {}).items()}, base.fixed)
 
@@ -135,6 +148,10 @@ class Accelerated(LinearModel):
         """Off the linear families: a Weibull's effects, then the family on the adjusted times."""
         if self.kind == "linear":
             return super().starts(data)
+        if self.base.users_code and (
+            self.base.scale_name != "scale" or self.support != Model.support
+        ):
+            return self._pooled_starts(data)
         held = {k: x for k, x in self.fixed.items() if k in self.coefficients}
         rough = Accelerated(Weibull(), self.laws, factors=self.factors).fix(**held).starts(data)[0]
         regressors = self.regressors(self.coded(data.stress))
@@ -147,6 +164,20 @@ class Accelerated(LinearModel):
             log_scale = start[name] if family.domains[name] == "real" else np.log(start[name])
             values = rough | start | {"intercept": rough["intercept"] + log_scale - centre}
             found.append({key: float(self.fixed.get(key, values[key])) for key in self.domains})
+        return found
+
+    def _pooled_starts(self, data: LifeData) -> list[Params]:
+        """With no effect of any stress, where the stresses do more than stretch time."""
+        name, own = (
+            self.base.scale_name,
+            {k: x for k, x in self.fixed.items() if k in self.base.domains},
+        )
+        found = []
+        for start in self.base._with_fixed(own).starts(data):
+            values = (
+                start | {"intercept": linked(self.base.domains[name], start[name])} | self.fixed
+            )
+            found.append({key: float(values.get(key, 0.0)) for key in self.domains})
         return found
 
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
@@ -177,3 +208,15 @@ class Accelerated(LinearModel):
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         return self.base.limit(moves, params)
+
+
+def _stressed_on(family: Model, parameter: str) -> Model:
+    if not isinstance(family, Family):
+        raise DataError(
+            f"stresses can set only the scale of {family.name}; to put them on {parameter}, write "
+            "it as a Family"
+        )
+    family.check_names({parameter: None})
+    if family.domains[parameter] not in ("positive", "real"):
+        raise DataError(f"stresses can set {parameter} only if it is 'positive' or 'real'")
+    return family.with_stresses_on(parameter)

@@ -19,6 +19,7 @@ from jaxrel.models.domains import NAMED, bounds, linked, slope, unlinked
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.limits import Limit, Member
 from jaxrel.models.simulator import Simulator
+from jaxrel.models.support import Support
 from jaxrel.models.vectors import Vectors, flat_values, on_scalars
 from jaxrel.runtime.numerics import Array, Params
 
@@ -46,6 +47,8 @@ class Model:
     """The parameter that is its scale, or the logarithm of that, if it has one."""
     below_zero = False
     """Some of its mass may lie below 0."""
+    support = Support()
+    """Of a user's family, alone or with stresses: where its failures can lie."""
     has_spikes = False
     """Its likelihood may be unbounded, so that an interior maximum is the estimate."""
     has_diagonal_basis = True
@@ -202,6 +205,18 @@ class Model:
     @cached_property
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.domains if name not in self.fixed)
+
+    @property
+    def free_ends(self) -> list[str]:
+        """The ends of its support that are to be estimated."""
+        return [name for name in self.support.names if name in self.free]
+
+    def refuse_free_ends(self, structure: str) -> None:
+        if self.free_ends:
+            raise DataError(
+                f"{self.name} cannot be {structure} while {self.free_ends[0]}, an end of its "
+                "support, is free; fix it"
+            )
 
     def fix(self, **values: Any) -> Self:
         """A copy of the model with these parameters held fixed."""

@@ -49,6 +49,7 @@ class Competing(Model):
             several = model.components or model.modes or model.kind == "limited"
             if model.bare or several or model.kind == "shifted" or model.underlying is not model:
                 raise DataError(f"{model.name} cannot be a mode; use one family that has no kink")
+            model.refuse_free_ends("a mode")
         fixed = {f"{k}_{name}": x for name, model in models.items() for k, x in model.fixed.items()}
         self._over(models, fixed)
 

@@ -41,6 +41,7 @@ class Limited(Model):
             or base.underlying is not base
         ):
             raise DataError(f"{base.name} cannot be limited; use one family that has no kink")
+        base.refuse_free_ends("limited")
         if "fraction" in base.domains:
             raise DataError(f"{base.name} already has a parameter named fraction")
         self._over(base, {**base.fixed, "fraction": fraction})

@@ -28,6 +28,8 @@ def integrated_mean(part: Distribution, knots: Array) -> Array:
     knots = lax.stop_gradient(jnp.sort(jnp.where(knots < _LATEST, knots, _LATEST)))
     last = jnp.where(part.log_sf(Times.at(knots)) > -650, knots, knots[0]).max()
     knots = jnp.minimum(knots, last)
+    if hasattr(part, "carried"):  # Fixed knots would lose the terms that a moving end gives.
+        knots, last = part.carried(knots), part.carried(last)
     start, end = knots[:-1, None], knots[1:, None]
     # A panel of positive times may span many decades, so it is integrated in log t.
     logged, share = start > 1e-300, (_NODES[None] + 1) / 2

@@ -51,6 +51,7 @@ class Mixture(Model):
                     f"{model.name} cannot be a component; use a family without a "
                     "threshold or stresses, or a Family"
                 )
+            model.refuse_free_ends("a component")
             self.components.append(model._with_fixed({}))
             fixed.update({f"{name}_{j + 1}": value for name, value in model.fixed.items()})
         self.below_zero = any(model.below_zero for model in models)

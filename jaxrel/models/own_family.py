@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,31 +14,57 @@ from jaxrel.data.table import Times
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import with_log_cdf
-from jaxrel.models.domains import checked_domains, ordinary
+from jaxrel.models.domains import bounds, checked_domains, ordinary
 from jaxrel.models.families import Weibull
 from jaxrel.models.families.curved import rough_moments
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.substitution import substituted
+from jaxrel.models.support import Support
+from jaxrel.models.walls import walls
 from jaxrel.runtime import traces
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
+
+_STATE_SUPPORT = "If it holds only between two times, give those as support="
 
 
 class _FromSurvival(NamedTuple):
     log_survival: Callable[..., Array]
     params: Params
+    support: Support = Support()
+    below_zero: bool = False
+
+    def _own(self, time: Array) -> Array:
+        return substituted(lambda: self.log_survival(time, **self.params))
 
     def log_sf(self, t: Times) -> Array:
-        return substituted(lambda: self.log_survival(t.value, **self.params))
+        if self.support == Support():
+            return self._own(t.value)
+        low, high = self.support.at(self.params)
+        time = self.support.placed(self.params, t.value)[0]
+        return jnp.where(t.value <= low, 0.0, jnp.where(t.value >= high, -jnp.inf, self._own(time)))
+
+    def carried(self, times: Array) -> Array:
+        """The same times, with the derivatives that they have if they move with the ends."""
+        if not self.support.names:
+            return times
+        low, high = self.support.at(self.params)
+        held_low, held_high = map(jax.lax.stop_gradient, (low, high))
+        if self.support.high == math.inf:
+            return times + (low - held_low)
+        share = (times - held_low) / (held_high - held_low)
+        return times + (1 - share) * (low - held_low) + share * (high - held_high)
 
     def log_tails(self, t: Times) -> tuple[Array, Array]:
         return with_log_cdf(self.log_sf(t))
 
     def log_pdf(self, t: Times) -> Array:
         """f = S * (-d log S / dt)."""
-        value, slope = jax.jvp(
-            lambda time: self.log_sf(t._replace(value=time)), (t.value,), (jnp.ones_like(t.value),)
-        )
-        flat = slope == 0
+        time, outside = t.value, False
+        if self.support != Support():
+            time, before, after = self.support.placed(self.params, time)
+            outside = before | after
+        value, slope = jax.jvp(self._own, (time,), (jnp.ones_like(time),))
+        flat = (slope == 0) | outside
         return jnp.where(flat, -jnp.inf, value + jnp.log(jnp.where(flat, 1.0, -slope)))
 
 
@@ -50,6 +76,8 @@ class Family(Model):
         log_survival: `log_survival(t, **parameters)`, written elementwise in jax.numpy.
         parameters: Maps each name to "positive", "real", "unit" or an interval `(low, high)`.
         start: The values at which it is tested, and the first starting value.
+        support: `(low, high)`, between which it fails. Each is a number or a parameter's name, as
+            in `("least", np.inf)` for a Pareto. Your function need hold only between them.
 
     Example:
         ```python
@@ -70,15 +98,36 @@ class Family(Model):
         parameters: Mapping[str, Any],
         *,
         start: Mapping[str, float] | None = None,
+        support: tuple[float | str, float | str] = (0.0, math.inf),
     ) -> None:
         self.log_survival = log_survival
         self._declare(name, checked_domains(parameters), {})
         self.scale_name = "scale" * (self.domains.get("scale") == "positive")
         self.start = None if start is None else self.complete(start)
-        self._test(self.start or {key: ordinary(domain) for key, domain in self.domains.items()})
+        self.support = Support.checked(support, self.domains)
+        lowest = self.support.low
+        self.below_zero = isinstance(lowest, str) and bounds(self.domains[lowest])[0] < 0
+        self._test(self.start or self._ordinary())
+
+    def _ordinary(self) -> Params:
+        params = {name: ordinary(domain) for name, domain in self.domains.items()}
+        low, high = self.support.at(params)
+        if low >= high and isinstance(self.support.high, str):
+            params[self.support.high] = 2.3 * low
+        elif low >= high:
+            params[str(self.support.low)] = 0.4 * high
+        return params
+
+    def with_stresses_on(self, name: str) -> Self:
+        """A copy in which `Accelerated` sets this parameter, though it may be no scale."""
+        twin = self._with_fixed(self.fixed)
+        twin.scale_name = name
+        return twin
 
     def _structure(self) -> Hashable:
-        return self.name, self.log_survival, tuple(self.domains.items())
+        stated = (self.support,) * (self.support != Support())
+        stressed = (self.scale_name,) * (self.scale_name not in ("", "scale"))
+        return self.name, self.log_survival, tuple(self.domains.items()), *stated, *stressed
 
     def _digests(self) -> tuple[str, ...]:
         def probe() -> str:
@@ -88,11 +137,14 @@ class Family(Model):
         return (traces.current((id(self.log_survival), *self.domains), probe),)
 
     def lifetime(self, params: Params, stress: Mapping[str, Array]) -> Lifetime:
-        return Lifetime.single(_FromSurvival(self.log_survival, params))
+        return Lifetime.single(
+            _FromSurvival(self.log_survival, params, self.support, self.below_zero)
+        )
 
     @float64
     def _test(self, params: Params) -> None:
-        times = np.logspace(-100, 100, 4001)
+        if not len(times := self.support.grid(params)):
+            raise DataError(f"the support of {self.name} is empty at {params}; give start=")
 
         def values(point: Params) -> Array:
             distribution, t = _FromSurvival(self.log_survival, point), Times.at(jnp.asarray(times))
@@ -147,7 +199,10 @@ class Family(Model):
 
     def starts(self, data: LifeData) -> list[Params]:
         given = [] if self.start is None else [{**self.start, **self.fixed}]
-        return given + [self.matching(*pair) for pair in rough_moments(data)]
+        ends = [{x.name: x.inside(share) for x in walls(self, data)} for share in (0.05, 0.3, 0.6)]
+        return given + [
+            self.fix(**held).matching(*pair) for held, pair in zip(ends, rough_moments(data))
+        ]
 
 
 @compiled
@@ -167,9 +222,12 @@ def _survival_fault(times: np.ndarray, log_sf: np.ndarray, slopes: Params) -> st
     span = slice(known[0], gone[0] + 1 if len(gone) else known[-1] + 1)
     times, body = times[span], log_sf[span]
     if body[0] > 1e-9 or body[0] < -0.01:
-        return f"log S must start from 0, but is {body[0]:.3g} at t = {times[0]:.3g}"
+        return (
+            f"log S must start from 0, but is {body[0]:.3g} at t = {times[0]:.3g}. "
+            + _STATE_SUPPORT
+        )
     if np.isnan(body).any():
-        return f"log S is NaN at t = {times[np.isnan(body).argmax()]:.3g}"
+        return f"log S is NaN at t = {times[np.isnan(body).argmax()]:.3g}. {_STATE_SUPPORT}"
     rises = body[1:] > body[:-1] + 1e-12
     if rises.any():
         return f"S rises after t = {times[rises.argmax()]:.3g}"

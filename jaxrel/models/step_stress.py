@@ -106,6 +106,7 @@ class StepStress(Model):
         levels: Mapping[str, Sequence[float]],
     ) -> None:
         constant = Accelerated(family, laws)
+        constant.refuse_free_ends("under step stress")
         if constant.below_zero or FACTOR in laws.values():
             raise DataError("step stress takes no factor, and no family with a threshold")
         starts = as_column("times", times)

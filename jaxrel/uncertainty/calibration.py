@@ -83,7 +83,8 @@ class Refits:
 def check_regular(model: Model, data: LifeData) -> None:
     if model.bare:
         raise UncalibratedError("a bare log-likelihood does not say how its data were censored")
-    if thresholds(model, data) or model.components or getattr(model, "unseen", ()):
+    has_threshold = thresholds(model, data) or model.free_ends
+    if has_threshold or model.components or getattr(model, "unseen", ()):
         raise UncalibratedError(
             "with a free threshold, a mixture or masked modes, simulated data too often have no MLE"
         )

@@ -13,6 +13,7 @@ from jaxrel.fitting.record import Record
 from jaxrel.fitting.thresholds import thresholds
 from jaxrel.models import domains
 from jaxrel.models.base import Model
+from jaxrel.models.walls import walls
 from jaxrel.runtime.numerics import public
 from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
 from jaxrel.uncertainty.options import VALUES_ALONE, Options
@@ -106,7 +107,11 @@ def _earliest(model: Model) -> float:
     underlying = model.underlying
     if "threshold" in underlying.fixed and not underlying.users_code:
         return underlying.fixed["threshold"]
-    return -np.inf if may_be_negative(model) else 0.0
+    return _known_ends(model)[0] or (-np.inf if may_be_negative(model) else 0.0)
+
+
+def _known_ends(model: Model) -> list[float]:
+    return model.underlying.support.widest(model.underlying.fixed)
 
 
 def _known(model: Model, points: Quantity) -> np.ndarray:
@@ -139,7 +144,8 @@ def _holds(method: str, fit: Record, quantity: Quantity, centre: np.ndarray) -> 
         return not lacks_error and (not kinked or bool(np.isfinite(centre).all()))
     at_first_failure = kinked and fit.status == "boundary" and fit.data.exact.any()
     early = quantity.kind != "mean" and not quantity.is_positive_parameter
-    return not (method == "bootstrap" and at_first_failure and early)
+    on_a_wall = fit.model.underlying.free_ends and fit.status == "boundary"
+    return not (method == "bootstrap" and (on_a_wall or (at_first_failure and early)))
 
 
 def may_be_negative(model: Model) -> bool:
@@ -162,8 +168,10 @@ def _allowed(fit: Record, quantity: Quantity) -> tuple[float, float]:
     if quantity.kind == "parameter":
         name = fit.model.parameters[int(quantity.argument)]
         high = next((x.wall for x in thresholds(fit.model, fit.data) if x.name == name), high)
+        for wall in (x for x in walls(fit.model, fit.data) if x.name == name):
+            low, high = (low, wall.at) if wall.side > 0 else (wall.at, high)
     elif quantity.kind in ("quantile", "mean"):
-        low = _earliest(fit.model)
+        low, high = _earliest(fit.model), _known_ends(fit.model)[1]
     return low, high
 
 

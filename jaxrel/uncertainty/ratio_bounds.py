@@ -68,8 +68,15 @@ def _reaches(region: Region, name: str, floor: float, options: Options) -> bool:
 def _bound(profile: Profile, side: float, options: Options) -> Bound:
     if options.method == "calibrated":
         return calibrated_bound(profile, side, 1 - options.tail, options.replicates, options.seed)
-    region, is_scale = profile.region, profile.quantity.is_positive_parameter
-    if region.model.kinked and region.surface.data.exact.any() and not is_scale:
-        # A threshold that a failure time bounds has a deviance of two degrees of freedom.
+    if _rests_on_a_failure(profile):
         return profile.bound(side * math.sqrt(-2 * math.log1p(-options.level)))
     return profile.bound(side * options.z)
+
+
+def _rests_on_a_failure(profile: Profile) -> bool:
+    """A threshold that a failure time bounds has a deviance of two degrees of freedom."""
+    region, data = profile.region, profile.region.surface.data
+    if region.model.kinked:
+        return bool(data.exact.any()) and not profile.quantity.is_positive_parameter
+    held = [x.name for x in region.walls if region.params[x.name] in data.lower[data.exact]]
+    return profile.name in held if profile.name else bool(held)

@@ -10,9 +10,14 @@ from jaxrel.fitting.record import Maximum
 from jaxrel.fitting.scatter import scattered
 from jaxrel.fitting.soundness import faults
 from jaxrel.fitting.strategies.runaways import Runaway, on_boundary
+from jaxrel.fitting.strategies.support_ends import at_support_ends, into_a_wall
 from jaxrel.fitting.surface import Surface
 from jaxrel.fitting.thresholds import scanned, thresholds
 from jaxrel.runtime.numerics import Params
+
+
+class NotFiniteError(DataError):
+    """No starting value has a finite log-likelihood."""
 
 
 def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> Solved:
@@ -25,6 +30,9 @@ def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> 
     for threshold in thresholds(surface.model, surface.data) * (not start):
         if not distinct(found) or (len(threshold.kinks) and not threshold.spike):
             found += scanned(surface, threshold)
+    if surface.model.free_ends:
+        leading = sorted(found, key=height, reverse=True)[:3]
+        found += at_support_ends(surface, [*(x.start for x in leading), leading[0].point.params])
     solved = _choose(surface, found, own)
     if method is not NEWTON:
         leading = sorted(found, key=lambda x: (not x.point.converged, -round(height(x), 6)))[:4]
@@ -47,6 +55,8 @@ def _choose(surface: Surface, found: list[Attempt], own: bool) -> Solved:
     if best and (_has_spikes(surface) or not higher):
         status = "local" if best.point.strict else "boundary"
         return Solved(best, status, remark=remark if higher else "")
+    if best is None and (reason := into_a_wall(surface, max(higher, key=height).point.params)):
+        raise NoMLEError(reason)
     runs = [Runaway.of(surface, x, own) for x in sorted(higher, key=height, reverse=True)]
     for run in runs:
         if own and (edge := on_boundary(surface, run)):
@@ -81,7 +91,7 @@ def finite(surface: Surface, attempts: Sequence[Attempt]) -> list[Attempt]:
     found = [attempt for attempt in attempts if np.isfinite(height(attempt))]
     if not found:
         told = faults(surface, attempts[0].start) if attempts else []
-        raise DataError(
+        raise NotFiniteError(
             f"the log-likelihood of {surface.model} is not finite at any starting value; "
             + ". Also, ".join(["give one at which it is with start=", *told])
         )

@@ -54,6 +54,7 @@ class Profile:
         if quantity.kind == "parameter" and not region.renamed:
             self.name = region.model.parameters[int(quantity.argument)]
         high = next((x.wall for x in region.thresholds if x.name == self.name), high)
+        high = next((x.at for x in region.walls if x.name == self.name and x.side > 0), high)
         self.ends, self.real = (low, high), math.isinf(low) and math.isinf(high)
         self.domain = repr((region.floors.get(self.name, low), high))
         self.centre, gradient = self._measured(region.estimate)

@@ -13,6 +13,7 @@ from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Surface
 from jaxrel.fitting.thresholds import Threshold, thresholds
 from jaxrel.models import domains
+from jaxrel.models.walls import walls
 from jaxrel.runtime.numerics import Params
 from jaxrel.uncertainty.profile.ascent import along_profile, ascend
 from jaxrel.uncertainty.profile.constraints import Constraint
@@ -52,7 +53,9 @@ class Region:
         self.params = self.own(fit.scalars)
         self.failures = 9.0 if model.bare else max(data.failures, 1.0)
         self.thresholds = thresholds(model, data)
+        self.walls = walls(model, data)
         self._other_floors = self.floors_of_mean if finite_mean else {}
+        self._other_floors |= {wall.name: wall.at for wall in self.walls if wall.side < 0}
         self._shapes = [x.member.names.get("shape", "") for x in self.thresholds if x.spike]
         self._keep_above_one([name for name in self._shapes if self.params.get(name, 0.0) > 1])
         self.estimate = Top(model.link(self.params), fit.loglik, True)
@@ -104,6 +107,10 @@ class Region:
         for threshold in self.thresholds:
             at = model.free.index(threshold.name)
             ranges.wall[at], ranges.unit[at] = threshold.wall, threshold.width
+        for wall in (wall for wall in self.walls if wall.side > 0):
+            at, domain = model.free.index(wall.name), model.domains[wall.name]
+            ranges.wall[at] = domains.linked(domain, wall.at)
+            ranges.unit[at] = wall.width / domains.slope(domain, wall.at)
         for name in self.floors.keys() & set(model.free):
             at = model.free.index(name)
             ranges.floor[at] = domains.linked(model.domains[name], self.floors[name])
@@ -157,7 +164,7 @@ class Region:
         return np.where(self.ranges.limited, near, self.estimate.link)
 
     def constraint(self, quantity: Quantity, value: float) -> Constraint:
-        by_time = bool(self.thresholds) and self.model.kind in ("general", "shifted")
+        by_time = bool(self.thresholds or self.walls) and self.model.kind in ("general", "shifted")
         return Constraint.of(quantity, value, by_time, self.renamed)
 
     def near(self, constraint: Constraint, start: Top) -> Top:
