@@ -18,6 +18,8 @@ from rich.text import Text
 class Heading(NamedTuple):
     text: str
     verdict: str = ""
+    proviso: str = ""
+    """What follows the verdict on its line."""
 
 
 class Paragraph(NamedTuple):
@@ -85,7 +87,7 @@ def show(blocks: Sequence[Block], console: Console) -> None:
     for block in blocks:
         if isinstance(block, Heading):
             title = Text(printable(block.text) + (": " if block.verdict else ""), style="bold")
-            console.print(title + _styled(block.verdict))
+            console.print(title + _styled(block.verdict) + block.proviso, soft_wrap=True)
         elif isinstance(block, Paragraph | Lead):
             console.print(Text(printable(block.text)))
         elif isinstance(block, Notice):
@@ -155,7 +157,7 @@ def as_html(blocks: Sequence[Block]) -> str:
     for block in blocks:
         if isinstance(block, Heading):
             verdict = f": {_span(block.verdict)}" if block.verdict else ""
-            parts.append(f"<h3>{_span(block.text)}{verdict}</h3>")
+            parts.append(f"<h3>{_span(block.text)}{verdict}{_span(block.proviso)}</h3>")
         elif isinstance(block, Paragraph):
             parts.append(f"<p>{_span(block.text)}</p>")
         elif isinstance(block, Lead):

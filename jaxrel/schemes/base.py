@@ -29,6 +29,10 @@ from jaxrel.schemes.support import FOREVER, check_finite, check_positive
 MOST_UNITS = 10**8
 """Of those whose lifetimes are drawn, which all lie in memory at once."""
 
+AT_FAILURE, AT_TIME = "it stopped at a failure", "it stopped at a time"
+ALL_FAILED, SOME_SURVIVED = "every unit failed", "some survived"
+"""The ways in which a test can end."""
+
 
 def check_drawn(units: int) -> None:
     if units > MOST_UNITS:
@@ -169,6 +173,10 @@ class Scheme(Traceable):
         """A time by which the plan expects many units to have failed."""
         return float(getattr(self, "time", 1.0))
 
+    def _endings(self) -> dict[str, float]:
+        """Each ending that the truth may make rare, and a hazard at `_time_scale` that does not."""
+        return {}
+
     def _resized(self, factor: float) -> Scheme:
         """The same plan for about `factor` times as many units."""
         sizes = {k: max(2, round(factor * v)) for k, v in vars(self).items() if k in ("n", "r")}
@@ -280,6 +288,9 @@ class AtStresses(Scheme):
 
     def _time_scale(self) -> float:
         return self.scheme._time_scale()
+
+    def _endings(self) -> dict[str, float]:
+        return self.scheme._endings()
 
     def _resized(self, factor: float) -> Scheme:
         return AtStresses(self.scheme._resized(factor), self.stress)

@@ -15,7 +15,7 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array
-from jaxrel.schemes.base import Draw, Scheme, hazards
+from jaxrel.schemes.base import SOME_SURVIVED, Draw, Scheme, hazards
 from jaxrel.schemes.causes import Failures
 from jaxrel.schemes.random_times import RandomTime, check_random_time, random_times, typical_time
 
@@ -49,6 +49,9 @@ class Grouped(Scheme):
 
     def _time_scale(self) -> float:
         return 0.75 * self.inspections[-1]
+
+    def _endings(self) -> dict[str, float]:
+        return {SOME_SURVIVED: 1.0}
 
     def _resized(self, factor: float) -> Scheme:
         withdrawals = self.withdrawals and [round(factor * number) for number in self.withdrawals]
@@ -112,6 +115,9 @@ class CurrentStatus(Scheme):
 
     def _time_scale(self) -> float:
         return typical_time(self.inspection)
+
+    def _endings(self) -> dict[str, float]:
+        return {SOME_SURVIVED: 1.0}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, look = hazards(key, 2, self.n)

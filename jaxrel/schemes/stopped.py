@@ -1,5 +1,6 @@
 """Tests that are watched throughout, and stopped at a time or at a failure."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from jaxrel.data.checks import positive_number, whole_number
 from jaxrel.errors import DataError
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array
-from jaxrel.schemes.base import Draw, Scheme, check_drawn, hazards
+from jaxrel.schemes.base import ALL_FAILED, AT_FAILURE, AT_TIME, Draw, Scheme, check_drawn, hazards
 
 
 def _ordered_failures(key: Array, lifetime: Lifetime, at_risk: np.ndarray) -> Array:
@@ -82,6 +83,9 @@ class TypeI(Scheme):
 
     def __post_init__(self) -> None:
         self._set(n=whole_number("n", self.n), time=positive_number("time", self.time))
+
+    def _endings(self) -> dict[str, float]:
+        return {AT_TIME: 1.0, ALL_FAILED: math.log(self.n) + 1}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         return _stopped_at(lifetime.at_hazard(hazards(key, self.n)), self.time, self.n)
@@ -167,6 +171,11 @@ class _Hybrid(Scheme):
     def __post_init__(self) -> None:
         self._set(**_sizes(self.n, self.r), time=positive_number("time", self.time))
 
+    @property
+    def _even(self) -> float:
+        """The hazard at `time` at which the `r`-th failure is as likely before it as after."""
+        return -math.log1p(-(self.r - 0.3) / (self.n + 0.4))
+
 
 class HybridTypeI(_Hybrid):
     """Stop at the `r`-th failure or at `time`, whichever comes first.
@@ -184,6 +193,10 @@ class HybridTypeI(_Hybrid):
 
     def _drawn(self) -> int:
         return self.r
+
+    def _endings(self) -> dict[str, float]:
+        early = {AT_FAILURE if self.r < self.n else ALL_FAILED: 1.6 * self._even}
+        return early | ({AT_TIME: self._even / 1.6} if self.r > 1 else {})
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         times = _ordered_failures(key, lifetime, self.n - np.arange(self.r))
@@ -206,6 +219,13 @@ class HybridTypeII(_Hybrid):
     """
 
     _waits = True
+
+    def _endings(self) -> dict[str, float]:
+        if self.r == self.n:
+            return {}
+        last = math.log(self.n) + 1
+        on_time = min(1.6 * self._even, (self._even + last - 1) / 2)
+        return {AT_FAILURE: self._even / 1.6, AT_TIME: on_time, ALL_FAILED: last}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         times = _ordered_failures(key, lifetime, self.n - np.arange(self.n))

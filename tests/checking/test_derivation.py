@@ -2,8 +2,10 @@
 
 import math
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import exp1, gamma, gammaincc
 from scipy.stats import norm
 
@@ -115,6 +117,9 @@ def test_expected_information_of_a_complete_weibull():
         schemes.HybridTypeII(20, 9, 4.0),
         schemes.RandomCensoring(20, schemes.Uniform(2, 9)),
         schemes.Grouped(20, [2, 5, 8]),
+        schemes.Grouped(20, [2, 5, 8], [6, 7, 0]),
+        schemes.CurrentStatus(20, schemes.Uniform(2, 9)),
+        schemes.LeftTruncated(20, schemes.Uniform(0, 3), 4.0),
     ],
     ids=lambda plan: type(plan).__name__,
 )
@@ -125,16 +130,116 @@ def test_quadrature_agrees_with_simulation(plan, x64, monkeypatch):
     assert (np.abs(mean - exact) < 4 * error).all() and (error < 0.05 * np.abs(exact)).any()
 
 
-def test_a_simulated_plan_states_its_resolution():
-    def memoryless(p, plan, excess=1.0):
-        return [[excess * plan.n * -np.expm1(-plan.follow_up / p["scale"]) / p["scale"] ** 2]]
+def test_a_simulated_plan_states_its_resolution_in_its_first_line():
+    def all_displayed(p, plan, excess=1.0):
+        failing = 1 + p["scale"] / 9 * np.expm1(-9 / p["scale"])
+        return [[excess * plan.n * failing / p["scale"] ** 2]]
 
-    plan = schemes.LeftTruncated(40, schemes.Uniform(0, 3), 5.0)
+    plan = schemes.UndisplayedFailures(40, schemes.Uniform(0, 9), 1.0)
     options = {"expected": True, "truth": {"scale": 6.0}}
-    report = check_information(memoryless, plan, "exponential", **options)
+    report = check_information(all_displayed, plan, "exponential", **options)
     assert report.verdict == "confirmed" and 1e-3 < report.resolution < 0.05
-    wrong = check_information(lambda p, s: memoryless(p, s, 1.1), plan, "exponential", **options)
-    assert wrong.verdict == "refuted"
+    proviso = f", to a resolution of only {report.resolution:.2g} in relative terms"
+    assert repr(report).splitlines()[0].endswith(f"confirmed{proviso}")
+    assert f"{proviso}</h3>" in report._repr_html_()
+    wrong = check_information(lambda p, s: all_displayed(p, s, 1.1), plan, "exponential", **options)
+    assert repr(wrong).splitlines()[0].endswith("refuted")
+
+
+def in_two_steps(t, early, late):
+    return -early * jnp.minimum(t, 3.0) - late * jnp.maximum(t - 3.0, 0.0)
+
+
+@pytest.mark.parametrize(("slip", "verdict"), [(1, "confirmed"), (1.00001, "refuted")])
+def test_step_stress_is_integrated_across_its_steps(slip, verdict):
+    def failures(early, late, plan):
+        first = -np.expm1(-3 * early)
+        return plan.n * first, slip * plan.n * (1 - first) * -np.expm1(-(plan.time - 3) * late)
+
+    def by_law(p, plan):
+        r = failures(*np.exp(-p["intercept"] - p["volts"] * np.array([1, 2])), plan)
+        return r[0] * np.ones((2, 2)) + r[1] * np.outer([1, 2], [1, 2])
+
+    def by_rates(p, plan):
+        return np.diag(np.divide(failures(*p.values(), plan), np.square(list(p.values()))))
+
+    steps = {"times": [0, 3], "levels": {"volts": [1, 2]}}
+    built_in = jaxrel.StepStress("exponential", {"volts": "linear"}, **steps)
+    own = jaxrel.Family("steps", in_two_steps, {"early": "positive", "late": "positive"})
+    for formula, model, truth in (
+        (by_law, built_in, {"intercept": 3, "volts": -1}),
+        (by_rates, own, {"early": 0.1, "late": 0.4}),
+    ):
+        report = check_information(formula, schemes.TypeI(30, 5), model, expected=True, truth=truth)
+        assert (report.verdict, report.resolution) == (verdict, 1e-6)
+
+
+@pytest.mark.parametrize("plan", [schemes.TypeII(20, 12), schemes.Grouped(20, [3, 7])])
+def test_failure_modes_are_integrated(plan, x64, monkeypatch):
+    monkeypatch.setattr("jaxrel.checking.likelihoods.fisher._MOST_REPLICATES", 1000)
+    model = jaxrel.Competing({"a": "weibull", "b": "exponential"})
+    truth = {"shape_a": 1.0, "scale_a": 6.0, "scale_b": 12.0}
+    exact = exact_information(plan, model, truth).matrix
+    mean, error, _ = simulated_information(plan, model, truth, 0)
+    assert (np.abs(mean - exact) <= 4 * error + 1e-12).all()
+    if isinstance(plan, schemes.TypeII):
+        assert np.diag(exact)[1:] == pytest.approx([8 / 6**2, 4 / 12**2], rel=1e-8)
+
+
+def test_complete_less_missing_information_in_expectation_is_told_apart():
+    def printed(p, data):
+        """The information of n normal units, less a truncated normal's for each survivor."""
+        z = (np.log(data.lower[data.survived]) - p["mu"]) / p["sigma"]
+        h = norm.pdf(z) / norm.sf(z)
+        cross = h + z * h * (z - h)
+        lost = [[1 + z * h - h**2, cross], [cross, 2 + z * h * (1 - z * h + z**2)]]
+        missing = np.array(lost) @ data.count[data.survived]
+        return (data.units * np.diag([1, 2]) - missing) / p["sigma"] ** 2
+
+    def weibull(p, data):
+        k, s, c = p["shape"], p["scale"], 1 - np.euler_gamma
+        return data.units * np.array(
+            [[(np.pi**2 / 6 + c**2) / k**2, -c / s], [-c / s, (k / s) ** 2]]
+        )
+
+    report = check_information(weibull, FANS[FANS.exact], "weibull")
+    assert "a different quantity from the observed" in report.diagnosis
+    assert "wrong even on" not in report.diagnosis
+    assert "different quantity" not in check_information(weibull, FANS, "weibull").diagnosis
+    # For a normal the two agree at the MLE, since its sufficient statistics are then as expected.
+    assert check_information(printed, FANS, "lognormal").verdict == "confirmed"
+
+
+def test_a_censored_weibulls_information_in_expectation_is_told_apart():
+    def of_a_unit(k, s, start):
+        def entry(i, j):
+            def integrand(u):
+                slopes = (1 + np.log(u + start)) / k, -k / s
+                return slopes[i] * slopes[j] * np.exp(-u)
+
+            return quad(integrand, 0, inf)[0]
+
+        return np.array([[entry(i, j) for j in (0, 1)] for i in (0, 1)])
+
+    def printed(p, data):
+        k, s, alive = p["shape"], p["scale"], data[data.survived]
+        missing = [n * of_a_unit(k, s, (t / s) ** k) for t, n in zip(alive.lower, alive.count)]
+        return data.units * of_a_unit(k, s, 0) - sum(missing)
+
+    report = check_information(printed, schemes.TypeII(20, 12), "weibull")
+    assert "complete less the missing information" in report.diagnosis
+
+
+def test_of_may_have_a_constant_of_its_own():
+    def square(p, data):
+        return (data.lower + data.survived * p["scale"]) ** 2 + data.survived * p["scale"] ** 2
+
+    for of in (
+        lambda t, k=2: t**k,
+        lambda t, *, k=2: t**k,
+        lambda t, params=None: t**2 * len(params),
+    ):
+        assert check_expectation(square, FANS, "exponential", of=of).verdict == "confirmed"
 
 
 def test_an_interval_domain_under_every_maximizer():

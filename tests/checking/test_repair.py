@@ -1,6 +1,7 @@
 import functools
 import linecache
 import pickle
+import time
 from pathlib import Path
 
 import jax
@@ -10,7 +11,9 @@ from scipy.stats import norm
 
 import jaxrel
 from jaxrel import LifeData, schemes
+from jaxrel.checking.harness.constants import flattened
 from jaxrel.checking.harness.repair import search
+from jaxrel.models.names import as_model
 
 FANS = jaxrel.example("diesel_fan")
 
@@ -114,3 +117,79 @@ def test_it_says_why_there_is_no_repair(monkeypatch):
     monkeypatch.setattr(search, "SECONDS", 1.0)
     endless = 'def f(d):\n k = 0\n while k < 3:\n  k += 1\n return {"scale": k}'
     assert not repair(in_a_cell(endless)).repairs
+
+
+MIXTURE_EM = """
+def f(p, data):
+    t, w = data.lower, p["weight_1"]
+    first = w * np.exp(-t / p["scale_1"]) / p["scale_1"]
+    second = (1 - w) * np.exp(-t / p["scale_2"]) / p["scale_2"]
+    z = first / (first + second)
+    late = (1 - z) @ t / (1 - z).sum()
+    return {"weight_1": z.mean(), "scale_1": z @ t / z.sum(), "scale_2": late}
+"""
+GAMMA_SCORE = """
+from scipy.special import digamma
+def f(p, data):
+    z = data.lower / p["scale"]
+    by_shape = np.sum(np.log(z) - digamma(p["shape"]))
+    return {"shape": by_shape, "scale": np.sum(z - p["shape"]) / p["scale"]}
+"""
+LOGISTIC_HESSIAN = """
+def f(p, data):
+    z = 1 / (1 + np.exp(-(data.lower - p["mu"])))
+    return [[-2 * np.sum(z * (1 - z))]]
+"""
+MOMENTS = """
+def f(data):
+    z = np.log(data.lower)
+    return {"mu": np.mean(z), "sigma": np.sqrt(np.mean((z - np.mean(z)) ** 2))}
+"""
+
+
+@pytest.mark.parametrize(
+    ("check", "model", "source", "right", "wrong"),
+    [
+        ("update", jaxrel.Mixture("exponential", "exponential"), MIXTURE_EM, "(1 - w) * ", ""),
+        ("update", jaxrel.Mixture("exponential", "exponential"), MIXTURE_EM, " / z.sum()", ""),
+        ("score", "gamma", GAMMA_SCORE, "digamma(p", "np.log(p"),
+        ("hessian", as_model("logistic").fix(sigma=1), LOGISTIC_HESSIAN, "z * (1 - z)", "z"),
+        (
+            "estimator",
+            "lognormal",
+            MOMENTS,
+            "np.mean((z - np.mean(z)) ** 2)",
+            "np.mean(z - np.mean(z)) ** 2",
+        ),
+    ],
+    ids=["weight", "divisor", "digamma", "complement", "square"],
+)
+def test_lost_and_misplaced_parts(check, model, source, right, wrong):
+    shares = -np.log((np.arange(15) + 0.5) / 15)
+    data = LifeData.complete(np.append(shares, 12 * shares))
+    slipped = in_a_cell(source.replace(right, wrong))
+    report = getattr(jaxrel, f"check_{check}")(slipped, data, model, explain=False, repair=True)
+    names = as_model(model).free
+    arguments = [dict(zip(names, [0.3, 2.0, 5.0]))] * (check != "estimator") + [data[3:]]
+    found, wanted = (f(*arguments) for f in (report.repairs[0].function, in_a_cell(source)))
+    assert flattened(found) == pytest.approx(flattened(wanted))
+
+
+def test_the_lines_that_feed_the_parameter_that_is_off_are_tried_first():
+    formula = in_a_cell(
+        "def f(d):\n z = np.log(d.lower)\n mu = CALLS.append(z) or z.sum() / len(z)\n"
+        ' return {"mu": mu, "sigma": np.sqrt(((z - z.mean()) ** 2).sum() / len(z) / 3)}'
+    )
+    calls = formula.__globals__["CALLS"] = []
+    data = LifeData.complete([1, 2, 5, 9, 11])
+    assert jaxrel.check_estimator(formula, data, "lognormal", explain=False, repair=True).repairs
+    # One nudge for each place of the first line, and none of its many edits.
+    assert sum(not np.array_equal(z, np.log(data.lower)) and len(z) == 5 for z in calls) < 20
+
+
+def test_waiting_uses_up_no_time_of_the_search(monkeypatch):
+    monkeypatch.setattr(search, "SECONDS", 1.0)
+    formula = in_a_cell('def f(d):\n wait()\n return {"scale": d.count @ d.lower / d.units}')
+    waits = [0.4] * 4
+    formula.__globals__["wait"] = lambda: time.sleep(waits.pop() if waits else 0)
+    assert jaxrel.check_estimator(formula, FANS, "exponential", explain=False, repair=True).repairs

@@ -1,16 +1,17 @@
 """The data sets that a check runs on: those that the user gave, or samples of a scheme."""
 
 import numbers
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxrel.checking.harness.endings import Ending, drawn, endings
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import CONFIRMED, Check
-from jaxrel.data.kinds import kinds
 from jaxrel.data.life_data import LifeData
+from jaxrel.display.blocks import listed
 from jaxrel.errors import DataError
 from jaxrel.fitting.soundness import check_runs
 from jaxrel.fitting.surface import Surface
@@ -19,16 +20,44 @@ from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Complete, Scheme
-
-_POOL = 200
-_STRETCHES = (0.8, 1.25, 0.5, 2.0, 0.2, 5.0, 0.02, 50.0)
+from jaxrel.schemes.base import ALL_FAILED
 
 
 class Case(NamedTuple):
+    """One data set; or one ending of a scheme, which comes back with a sample as its `data`."""
+
     label: str
     data: Any = None
     scheme: Scheme | None = None
     truth: Params | None = None
+    ending: str = ""
+    """Empty where the scheme has only one."""
+    moved: bool = False
+    """The truth is not the user's, but one at which this ending is common."""
+    by_chance: bool = False
+    """The plan does not list this ending."""
+    share: float = 1.0
+    """Of the scheme's samples."""
+    samples: dict[int, list[Any]] | None = None
+    """Those drawn so far, by seed."""
+
+    @property
+    def optional(self) -> bool:
+        """A formula for censored data may have no value where none is, but not a wrong one."""
+        return self.moved and self.ending == ALL_FAILED
+
+    @property
+    def where(self) -> str:
+        drawn_at = f", at {listed(self.truth or {})}" * self.moved
+        return f", in a sample where {self.ending}{drawn_at}" * bool(self.ending)
+
+    @property
+    def description(self) -> str:
+        if self.scheme is not None:
+            return f"{self.scheme} at {self.truth}"
+        if isinstance(self.data, LifeData):
+            return self.data.describe() + f" ({self.data.source})" * bool(self.data.source)
+        return f"{self.label}, of type {type(self.data).__name__}"
 
 
 def _ordinary_truth(model: Model, scheme: Scheme) -> Params:
@@ -48,13 +77,39 @@ def _ordinary_truth(model: Model, scheme: Scheme) -> Params:
             "scale_2": scale,
         }
         return model.starts(scheme.simulate("weibull-mixture", bumps))[3]
-    return model.starts(scheme.simulate("weibull", {"shape": 1.5, "scale": scale}))[0]
+    sample = scheme.simulate("weibull", {"shape": 1.5, "scale": scale})
+    return model.starts(
+        _inside(sample, scale, *model.underlying.support.widest(model.underlying.fixed))
+    )[0]
+
+
+def _inside(data: LifeData, scale: float, low: float, high: float) -> LifeData:
+    """With its times squeezed between two ends. The time `scale` stays, if it lies between them."""
+    if (low, high) == (0, np.inf):
+        return data
+    centre = scale if low < scale < high else min(2 * low, (low + high) / 2) or high / 2
+    odds = (centre - low) / (1.0 if high == np.inf else high - centre)
+
+    def squeezed(times: np.ndarray) -> np.ndarray:
+        inner = (times > 0) & (times < np.inf)
+        x = odds * np.where(inner, times, 1.0) / scale
+        return np.where(inner, low + (x if high == np.inf else (high - low) * x / (1 + x)), times)
+
+    names = ["lower", "upper", "entry", *["cutoff"] * data.right_truncated]
+    return data._but(**{name: squeezed(getattr(data, name)) for name in names})
 
 
 def gather(
-    data: Any, model: Model | str, truth: Mapping[str, float] | None
+    data: Any,
+    model: Model | str,
+    truth: Mapping[str, float] | None,
+    seed: int,
+    largest: Callable[[Scheme], Scheme] | None = None,
 ) -> tuple[Model, list[Case]]:
-    """One data set or scheme, or a list or dict of them; or the size of a simulator's samples."""
+    """From one data set or scheme, or a list or dict of them; or the size of a simulator's samples.
+
+    A scheme gives a case for each ending. `largest` is the size to which the check will grow it.
+    """
     model = as_model(model)
     items: Mapping[Any, Any]
     if model.bare and isinstance(data, numbers.Integral) and (model.simulator or truth):
@@ -72,14 +127,31 @@ def gather(
         if isinstance(item, Scheme):
             model = model.suited_to(vars(item).get("stress", {}))
             params = _ordinary_truth(model, item) if truth is None else model.complete(truth)
-            cases.append(
-                Case(key if isinstance(key, str) else type(item).__name__, None, item, params)
-            )
+            case = Case(key if isinstance(key, str) else type(item).__name__, None, item, params)
+            cases += _by_ending(case, endings(model, item, params, seed, largest and largest(item)))
         else:
             label = key if isinstance(key, str) else f"data set {key}"
             model, rows = accepted(model, item)
             cases.append(Case(label, rows))
     return model, cases
+
+
+def _by_ending(case: Case, found: list[Ending]) -> list[Case]:
+    found = [x for x in found if x.truth is not None or x.name != ALL_FAILED]
+    if len(found) < 2 and not any(x.moved for x in found):
+        return [case._replace(samples={})]
+    return [
+        case._replace(
+            label=f"{case.label} where {ending.name}",
+            truth=ending.truth,
+            ending=ending.name,
+            moved=ending.moved,
+            by_chance=not ending.planned,
+            share=1 / len(found),
+            samples={},
+        )
+        for ending in found
+    ]
 
 
 def _are_several(model: Model, data: Any) -> bool:
@@ -100,52 +172,14 @@ def _are_several(model: Model, data: Any) -> bool:
     return not takes(data) and all(map(takes, items))
 
 
-def _ending(data: Any) -> str:
-    """How the test ended. Formulas often branch on that."""
-    if not isinstance(data, LifeData):
-        return ""
-    present = kinds(data)
-    if "right" not in present:
-        return "every unit failed"
-    if "exact" not in present:
-        return "some survived" + ", and none failed before the first look" * ("left" not in present)
-    last, end = (data.lower[rows & (data.count > 0)].max() for rows in (data.exact, data.survived))
-    return "it stopped at a failure" if last == end else "it stopped at a time"
-
-
-def samples(model: Model, case: Case, seed: int, count: int) -> dict[str, list[Any]]:
-    """By ending: about `count` in all, with the rarer endings raised to an equal share.
-
-    A hybrid plan stops at a failure or at a time. Where the truth makes one of these too rare to be
-    drawn, lives are stretched until it comes.
-    """
-    scheme, truth = case.scheme, case.truth
-    if scheme is None or truth is None:
-        return {"": [case.data]}
-    found: dict[str, list[Any]] = {}
-    for offset in range(_POOL):
-        data = scheme.simulate(model, truth, seed + offset)
-        found.setdefault(_ending(data), []).append(data)
-    for ending in ("it stopped at a failure", "it stopped at a time") * _is_hybrid(scheme):
-        for factor in _STRETCHES:
-            if ending not in found:
-                other = replace(scheme, time=vars(scheme)["time"] / factor)  # type: ignore[type-var]
-                drawn = (other.simulate(model, truth, seed + offset) for offset in range(20))
-                stretched = [_stretched(x, factor, scheme) for x in drawn if _ending(x) == ending]
-                found |= {ending: stretched} if stretched else {}
-    share = max(2, count // len(found))
-    return {ending: drawn[: share + 10] for ending, drawn in found.items()}
-
-
-def _is_hybrid(scheme: Scheme) -> bool:
-    return {"r", "time"} <= vars(scheme).keys()
-
-
-def _stretched(data: LifeData, factor: float, scheme: Scheme) -> LifeData:
-    """Rounding must not move the survivors off the plan's own time."""
-    longer, time = data.rescaled(factor), vars(scheme)["time"]
-    lower = np.where(longer.survived & np.isclose(longer.lower, time, 1e-14, 0), time, longer.lower)
-    return longer._but(lower=lower)
+def _samples(model: Model, case: Case, seed: int, count: int) -> list[Any]:
+    """They are kept, so that each edit of a repair meets data whose maxima are known."""
+    if case.scheme is None or case.truth is None:
+        return [case.data]
+    known = {} if case.samples is None else case.samples
+    if seed not in known:
+        known[seed] = list(islice(drawn(model, case.scheme, case.truth, case.ending, seed), count))
+    return known[seed]
 
 
 Examine = Callable[[Any, bool], Finding]
@@ -155,43 +189,36 @@ Examine = Callable[[Any, bool], Finding]
 def over_samples(
     model: Model, case: Case, examine: Examine, seed: int, count: int
 ) -> tuple[Case, Finding]:
-    """The first sample that refutes the formula, or else what all of them add up to."""
-    by_ending = samples(model, case, seed, count)
-    judged: list[tuple[str, Any, Finding]] = []
-    for ending, drawn in by_ending.items():
-        for data, finding in _usable(drawn, examine, max(2, count // len(by_ending))):
-            if finding.failure:
-                if len(by_ending) > 1:
-                    finding.explanation += f", in a sample where {ending}"
-                return case._replace(data=data), finding
-            judged.append((ending, data, finding))
-    usable = [row for row in judged if not row[2].no_reference] or judged[:1]
-    merged = usable[0][2] if case.scheme is None else _merged(usable)
-    return case._replace(data=usable[0][1]), merged
+    """The first sample that refutes the formula, or else what all of them add up to.
+
+    A small sample may have no MLE, and does not count. Of a random formula one is enough.
+    """
+    count, judged = max(3, round(count * case.share)), list[tuple[Any, Finding]]()
+    unjudged = case, Finding.without_reference("no sample ended so")
+    for data in _samples(model, case, seed, count + 10):
+        finding = examine(data, not judged)
+        if finding.failure or case.scheme is None:
+            return case._replace(data=data), finding
+        if finding.no_reference:
+            unjudged = case, finding
+            continue
+        judged.append((data, finding))
+        if len(judged) == count or finding.random:
+            break
+    if not judged:
+        return unjudged
+    return case._replace(data=judged[0][0]), _merged([finding for _, finding in judged])
 
 
-def _usable(drawn: list[Any], examine: Examine, count: int) -> Iterator[tuple[Any, Finding]]:
-    """A small sample may have no MLE, and does not count. Of a random formula one is enough."""
-    done = 0
-    for data in drawn:
-        finding = examine(data, not done)
-        yield data, finding
-        done += not finding.no_reference
-        if done == count or finding.random:
-            return
-
-
-def _merged(judged: list[tuple[str, Any, Finding]]) -> Finding:
-    """The worst value of each check. Undecided samples count only if an ending has no other."""
-    sure = {ending for ending, _, finding in judged if finding.verdict == CONFIRMED}
-    kept = [x for ending, _, x in judged if x.verdict == CONFIRMED or ending not in sure]
+def _merged(findings: list[Finding]) -> Finding:
+    """The worst value of each check. Undecided samples count only if there is no other."""
+    kept = [finding for finding in findings if finding.verdict == CONFIRMED] or findings
     worst: dict[str, Check] = {}
     for check in (check for finding in kept for check in finding.checks):
         worst[check.name] = max(check, worst.get(check.name, check), key=_badness)
     return Finding(
         list(worst.values()),
         warnings=[text for finding in kept for text in finding.warnings],
-        no_reference=kept[0].no_reference,
         resolution=max((x.resolution for x in kept if x.resolution is not None), default=None),
         samples=len(kept),
     )

@@ -8,81 +8,85 @@ import numpy as np
 from jaxrel.data.kinds import row_kinds
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied, typical_times
-from jaxrel.models.returned import Fault
 
 Fails = Callable[[LifeData], bool | None]
 """True if the fault shows on these data, False if the formula is right there, None if unknown."""
 
 _FEATURES = {
-    "right": ("right-censored data", "a unit is censored (a survivor)"),
-    "left": ("left-censored data", "a unit is left-censored"),
-    "interval": ("interval-censored data", "a unit is interval-censored"),
     "counts": ("data with counts", "a row has a count other than 1"),
-    "entry": ("truncated data", "a unit enters late (truncation)"),
     "cutoff": ("right-truncated data", "a unit has a cutoff (right truncation)"),
+    "entry": ("truncated data", "a unit enters late (truncation)"),
+    "masked": ("data with masked causes", "the cause of a failure is masked"),
+    "interval": ("interval-censored data", "a unit is interval-censored"),
+    "left": ("left-censored data", "a unit is left-censored"),
+    "right": ("right-censored data", "a unit is censored (a survivor)"),
 }
+"""In the order in which they are taken away."""
 _SHRINK_TRIALS = 40
 _MOST_ROWS = 16_000
 
 
 def _kinds(data: LifeData) -> dict[str, np.ndarray]:
-    masks = row_kinds(data) | {"counts": data.count != 1}
+    masked = bool(data.causes) & (data.cause == "") & ~data.survived
+    masks = row_kinds(data) | {"counts": data.count != 1, "masked": masked}
     return {name: masks[name] for name in _FEATURES}
 
 
 def features(data: Any) -> list[str]:
-    """What the data have beyond plain failure times."""
+    """What the data have beyond failure times."""
     if not isinstance(data, LifeData):
         return []
     return [name for name, rows in _kinds(occupied(data)).items() if rows.any()]
 
 
-def _with_only(data: LifeData, kept: Sequence[str]) -> LifeData | None:
-    """Rows of any other kind become failures at their typical times, and counts become rows."""
-    if "counts" not in kept:
+def _without(data: LifeData, feature: str) -> LifeData | None:
+    """The same units. Counts become rows; censored rows, failures at their typical times."""
+    if feature == "counts":
         if (data.count % 1).any() or data.units > _MOST_ROWS:
             return None
-        data = data._but(np.repeat(np.arange(len(data)), data.count.astype(int)), count=None)
-    kinds, times = _kinds(data), typical_times(data)
-    plain = np.zeros(len(data), dtype=bool)
-    for name in {"right", "left", "interval"} - set(kept):
-        plain |= kinds[name]
-    lower, upper = (np.where(plain, times, column) for column in (data.lower, data.upper))
-    return data._but(lower=lower, upper=upper, **dict.fromkeys({"entry", "cutoff"} - set(kept)))
+        return data._but(np.repeat(np.arange(len(data)), data.count.astype(int)), count=None)
+    if feature in ("entry", "cutoff"):
+        return data._but(**{feature: None})
+    rows, changes = _kinds(data)[feature], {}
+    if feature != "masked":
+        times = typical_times(data)
+        changes = {name: np.where(rows, times, getattr(data, name)) for name in ("lower", "upper")}
+    if data.causes and feature in ("masked", "right"):
+        changes["cause"] = np.where(rows, np.resize(data.causes, len(data)), data.cause)
+    return data._but(**changes)
 
 
 def _right_on(kept: Sequence[str]) -> str:
-    return " and ".join(_FEATURES[name][0] for name in kept) or "complete data"
+    kinds = [name for name in reversed(kept) if name != "counts"]
+    return " and ".join(_FEATURES[name][0] for name in kinds) or "complete data"
 
 
-def onset(data: LifeData, fails: Fails) -> tuple[str, LifeData]:
+def onset(data: LifeData, fails: Fails, general: bool) -> tuple[str, LifeData]:
     """A sentence on where the fault begins, and the simplest form of the data that has it.
 
-    The sentence rests on two verdicts that differ in one feature. Counts are blamed only if the
-    formula is right with each row written out that many times, which is the same likelihood.
+    A feature is blamed only if the formula passes without it. That it fails on altered data shows
+    nothing unless it is `general`: a right formula that holds its own n would fail there too.
     """
-    data, present = occupied(data), features(data)
-    if not present:
-        return "It is wrong even on complete data.", data
-    others = [name for name in present if name != "counts"]
-    written_out = _with_only(data, others)
-    verdict = written_out is not None and ("counts" not in present or fails(written_out))
-    if written_out is not None and verdict is False:
-        return f"It is right on {_right_on(others)}, wrong once {_FEATURES['counts'][1]}.", data
     # A formula for grouped data need not work on failure times.
-    if not verdict or written_out is None or not data.exact.any():
-        return "", data
-    right_so_far = False
-    for count in range(len(others) + 1):
-        simpler = _with_only(written_out, others[:count]) or written_out
-        outcome = count == len(others) or fails(simpler)
-        if outcome and count == 0:
-            return "It is wrong even on complete data.", simpler
-        if outcome and right_so_far:
-            cause = _FEATURES[others[count - 1]][1]
-            return f"It is right on {_right_on(others[: count - 1])}, wrong once {cause}.", simpler
-        right_so_far = outcome is False
-    return "", data
+    general, simplest = general and bool(data.exact.any()), data
+    for feature in features(data):
+        simpler = _without(occupied(simplest), feature)
+        outcome = None if simpler is None else fails(simpler)
+        if outcome is False:
+            cause = _FEATURES[feature][1]
+            return f"It is right on {_right_on(features(simpler))}, wrong once {cause}.", simplest
+        if simpler is not None and outcome and general:
+            simplest = simpler
+    return "It is wrong even on complete data." * (general and not features(simplest)), simplest
+
+
+def _has_every_group(some: LifeData, data: LifeData) -> bool:
+    """Without one of its levels or causes, a model has other parameters."""
+    few = {name: np.unique(x) for name, x in data.stress.items() if len(np.unique(x)) < 20}
+    levels_kept = all(
+        np.isin(x, some.stress[name][some.count > 0]).all() for name, x in few.items()
+    )
+    return levels_kept and some.causes == data.causes
 
 
 def shrink(data: LifeData, fails: Fails) -> LifeData:
@@ -94,12 +98,8 @@ def shrink(data: LifeData, fails: Fails) -> LifeData:
             keep[first : first + size] = False
             # A test that withdraws units at a failure must still do so.
             keep |= data.exact & np.isin(data.lower, data.lower[keep & data.survived])
-            if (
-                keep.all()
-                or keep.sum() < 3
-                or not data.count[keep].any()
-                or trials >= _SHRINK_TRIALS
-            ):
+            usable = 3 <= keep.sum() < len(data) and data.count[keep].any()
+            if not usable or trials >= _SHRINK_TRIALS or not _has_every_group(data[keep], data):
                 continue
             trials += 1
             if fails(data[keep]):
@@ -109,12 +109,3 @@ def shrink(data: LifeData, fails: Fails) -> LifeData:
         else:
             size //= 2
     return data
-
-
-def reads_its_data(formula: Callable[..., Any], data: Any, *params: Any) -> bool:
-    """A formula that closes over its data is wrong on any other, which explains nothing."""
-    if not isinstance(data, LifeData):
-        return False
-    other = data.rescaled(1.5)._but(count=2 * data.count)
-    first, second = (formula(*map(dict, params), rows) for rows in (data, other))
-    return isinstance(first, Fault) or repr(first) != repr(second)

@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 
 from jaxrel.data.checks import positive_number
+from jaxrel.data.opaque import snapshot
 from jaxrel.errors import DataError
 from jaxrel.models.returned import Fault
 from jaxrel.models.simulator import RANDOMNESS
+
+Function = Callable[..., Any]
 
 
 class _Overdue(BaseException):
@@ -25,25 +28,33 @@ class _Overdue(BaseException):
 class Guarded:
     """A function that returns a `Fault` where it would raise or never return."""
 
-    def __init__(self, function: Callable[..., Any], timeout: float) -> None:
+    def __init__(
+        self,
+        function: Function,
+        timeout: float,
+        adapted: Callable[[Function], Function] | None = None,
+    ) -> None:
+        """`adapted` makes the user's function one that takes a number for each parameter."""
         if not callable(function):
             raise DataError(f"the formula must be a function, not {type(function).__name__}")
-        self.function, self.timeout = function, positive_number("timeout", timeout)
+        self.timeout, self._adapted = positive_number("timeout", timeout), adapted
         self.title = getattr(function, "__name__", "formula").strip("<>")
         try:
             names = list(inspect.signature(function).parameters)
         except (TypeError, ValueError):
             names = []
         self.randomness = next((name for name in names if name in RANDOMNESS), None)
-        self._deadline: float | None = None
+        self._deadlines: tuple[float, float] | None = None
         self._lock = threading.Lock()
-        self._hung = False
-        self.until = math.inf
-        """After this time on the monotonic clock, no call is made or allowed to go on."""
+        self.cpu_timeout = self.until = math.inf
+        """CPU seconds for one call; and the CPU time after which no call is made or goes on."""
+        self.hold(function)
 
-    def hold(self, function: Callable[..., Any]) -> None:
+    def hold(self, function: Function) -> "Guarded":
         """Guard another function of the same signature, under the same watch."""
         self.function, self._hung = function, False
+        self._called = self._adapted(function) if self._adapted else function
+        return self
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -51,10 +62,11 @@ class Guarded:
         done, caller = threading.Event(), ctypes.c_ulong(threading.get_ident())
 
         def watch() -> None:
-            while not done.wait(min(self.timeout / 4, 0.25)):
+            while not done.wait(min(self.timeout / 4, self.cpu_timeout / 2, 0.25)):
                 with self._lock:
-                    if self._deadline is not None and time.monotonic() > self._deadline:
-                        self._deadline = time.monotonic() + self.timeout
+                    ends = self._deadlines
+                    if ends and (time.monotonic() > ends[0] or time.process_time() > ends[1]):
+                        self._deadlines = time.monotonic() + self.timeout, math.inf
                         ctypes.pythonapi.PyThreadState_SetAsyncExc(
                             caller, ctypes.py_object(_Overdue)
                         )
@@ -70,13 +82,15 @@ class Guarded:
     def __call__(self, *args: Any, seed: int = 0) -> Any:
         extra = {self.randomness: RANDOMNESS[self.randomness](seed)} if self.randomness else {}
         try:
-            if not self._hung and (now := time.monotonic()) < self.until:
-                self._deadline = min(now + self.timeout, self.until)
+            if not self._hung and (used := time.process_time()) < self.until:
+                copies = snapshot(args)  # What it does to them must not reach the reference.
+                latest = min(used + self.cpu_timeout, self.until)
+                self._deadlines = time.monotonic() + self.timeout, latest
                 try:
-                    return self.function(*args, **extra)
+                    return self._called(*copies, **extra)
                 finally:
                     with self._lock:
-                        self._deadline = None
+                        self._deadlines = None
         except _Overdue:
             self._hung = True
         except (Exception, SystemExit) as error:

@@ -1,28 +1,33 @@
-"""What every check of a user's formula does: judge it on each case, report, and seek a repair."""
+"""What every check of a user's formula does: judge it on each case, explain, and seek a repair."""
 
+import contextlib
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from jaxrel.checking.harness import small_errors
 from jaxrel.checking.harness.cases import Case, over_samples
-from jaxrel.checking.harness.conclusion import conclude
+from jaxrel.checking.harness.conclusion import Pair, conclude, simplest_refutation
+from jaxrel.checking.harness.constants import flattened, follows_its_data, held_sizes
+from jaxrel.checking.harness.diagnosis import onset, shrink
 from jaxrel.checking.harness.guard import Guarded
-from jaxrel.checking.harness.repair import search
-from jaxrel.checking.harness.repair.fresh import fresh_case
+from jaxrel.checking.harness.repair.fresh import few_rows, fresh_case
+from jaxrel.checking.harness.repair.search import Screen, Trials, search
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import CONFIRMED, REFUTED, Report
 from jaxrel.checking.verdicts.source import Source
 from jaxrel.data.life_data import LifeData
-from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 
 Function = Callable[..., Any]
-Screen = Callable[[Guarded], bool]
-"""A test of a call or two, which every right formula passes."""
 
 _FRESH = 100_003
+_EXPLAIN_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -31,91 +36,143 @@ class Inquiry:
     cases: Sequence[Case]
     seed: int
     timeout: float
-    judge: Callable[[Guarded, Case, int], tuple[Case, Finding]]
+    judge: Callable[[Guarded, Case, int], Pair]
     """Takes a seed too. A refuted case comes back with the sample that refuted it."""
-    screen: Callable[[Case], Screen]
+    screen: Callable[[Case, Guarded], Screen]
+    """From a refuting case, and the formula that it refuted."""
     recheck: Callable[[Guarded, LifeData, str], Finding] | None = None
+    """Looks for the same kind of failure on one data set."""
     unit: str = "standard errors"
 
     def guarded(self, function: Function) -> Guarded:
-        own = self.model.for_formula(function) if callable(function) else function
-        return Guarded(own, self.timeout)
+        return Guarded(function, self.timeout, self.model.for_formula)
+
+    def judged(self, formula: Guarded, case: Case, seed: int) -> Pair:
+        if case.scheme is not None and case.truth is None:
+            return case, Finding.without_reference("no parameters were found at which it does so")
+        case, finding = self.judge(formula, case, seed)
+        lacks_value = any(math.isinf(check.value) for check in finding.checks)
+        if case.optional and (lacks_value or finding.failure in ("raises", "leaves the domain")):
+            return case, Finding.without_reference(f"it has no value there; {finding.explanation}")
+        return case, finding
+
+    def findings(self, formula: Guarded) -> list[Pair]:
+        with formula.watched():
+            return [self.judged(formula, case, self.seed) for case in self.cases]
 
     def report(self, function: Function, explain: bool, repair: bool) -> Report:
-        formula, recheck = self.guarded(function), self.recheck if explain else None
-        with formula.watched():
-            pairs = [self.judge(formula, case, self.seed) for case in self.cases]
-            again = None if recheck is None else partial(recheck, formula)
-            report = conclude(f"{formula.title} for {self.model}", pairs, again, self.unit)
-        data = [_described(case) for case in self.cases]
-        report = replace(report, source=Source(function).text(), seed=self.seed, data=data)
-        if not repair or report.verdict != REFUTED:
-            return report
-        return self.repaired(report, function, next(case for case, x in pairs if x.failure))
+        pairs = self.findings(self.guarded(function))
+        report = self.reported(function, pairs, explain)
+        return self.repaired(report, function, pairs) if repair else report
 
-    def repaired(self, report: Report, function: Function, refuting: Case) -> Report:
-        deadline = time.monotonic() + search.SECONDS
+    def reported(self, function: Function, pairs: Sequence[Pair], explain: bool) -> Report:
+        formula = self.guarded(function)
+        report = conclude(f"{formula.title} for {self.model}", pairs, self.unit)
+        data = list(dict.fromkeys(case.description for case in self.cases))
+        report = replace(report, source=Source(function).text(), seed=self.seed, data=data)
+        if explain and report.verdict == REFUTED:
+            # Altered code and data can fail in any way, and that must not cost the verdict.
+            with contextlib.suppress(Exception), formula.watched():
+                text, example = self._cause(formula, *simplest_refutation(pairs))
+                diagnosis = f"{report.diagnosis} {text}".strip()
+                return replace(report, diagnosis=diagnosis, counterexample=example)
+        return report
+
+    def _cause(self, formula: Guarded, case: Case, finding: Finding) -> tuple[str, Any]:
+        """Sentences on it, and data that show it."""
+        function, failure, data = formula.function, str(finding.failure), case.data
+        if finding.random or failure == "bad result" or not finding.explainable:
+            return "", None
+
+        def passes(other: Function) -> bool:
+            with (guarded := self.guarded(other)).watched():
+                return self.judged(guarded, case, self.seed)[1].verdict == CONFIRMED
+
+        def value_on(rows: Any) -> Any:
+            return formula(*finding.arguments, rows)
+
+        if text := small_errors.rounded_constant(function, passes):
+            return text, None
+        first, second = (flattened(value_on(case.scheme if data is None else data)) for _ in "12")
+        text = small_errors.of_its_size(function, finding.relative, np.array_equal(first, second))  # type: ignore[arg-type]
+        if text or self.recheck is None or not isinstance(data, LifeData):
+            return text, None
+        deadline, recheck = time.process_time() + _EXPLAIN_SECONDS, self.recheck
+
+        def fails(other: LifeData) -> bool | None:
+            with contextlib.suppress(Exception):
+                if time.process_time() < deadline:
+                    again = recheck(formula, other, failure)
+                    if again.failure == failure or again.verdict == CONFIRMED:
+                        return again.failure == failure
+            return None
+
+        general = not held_sizes(function, data, literals=True) and follows_its_data(value_on, data)
+        text, simplest = onset(data, fails, general)
+        return text, shrink(simplest, fails) if general else simplest
+
+    def repaired(self, report: Report, function: Function, pairs: Sequence[Pair]) -> Report:
+        if report.verdict != REFUTED:
+            return report
+        refuting, finding = simplest_refutation(pairs)
         if fresh_case(refuting, 0) is None:
             note = "No repair was tried: these data cannot be varied. Check samples from simulate=."
             return replace(report, on_repair=note)
-        screen, watch = self.screen(refuting), self.guarded(function)
-
-        def holding(candidate: Function) -> Guarded:
-            watch.hold(self.model.for_formula(candidate))
-            return watch
-
-        def confirmed(candidate: Function) -> bool:
-            findings = (self.judge(holding(candidate), case, self.seed)[1] for case in self.cases)
-            return _all_confirmed(findings)
-
-        def confirmed_afresh(candidate: Function) -> bool:
-            seeds = [self.seed + k * _FRESH for k in (1, 2)]
-            cases = [(fresh_case(case, seed), seed) for seed in seeds for case in self.cases]
-            return _all_confirmed(self.judge(holding(candidate), x, s)[1] for x, s in cases if x)
-
-        def passing(test: Callable[[Function], bool]) -> Callable[[Function], bool]:
-            def safely(candidate: Function) -> bool:
-                try:
-                    return test(candidate)
-                except (DataError, ArithmeticError, ValueError):
-                    return False
-
-            return safely
-
-        with watch.watched():
-            start = time.monotonic()
-            screen(watch)
-            # An edit may make a loop endless, which must not use up the time of the others.
-            watch.timeout = min(self.timeout, 0.5 + 20 * (time.monotonic() - start))
-            watch.until = deadline
-            tests = (lambda candidate: screen(holding(candidate)), confirmed, confirmed_afresh)
-            quick, whole, afresh = map(passing, tests)
-            found = search.search(function, quick, whole, afresh, deadline)
+        formula = self.guarded(function)
+        try:
+            with formula.watched():
+                found = search(formula, self._trials(formula, refuting, finding), self.model.free)
+        except Exception as error:
+            note = f"The search for a repair failed: {type(error).__name__}: {error}"
+            return replace(report, on_repair=note)
         return replace(report, repairs=found.repairs, on_repair=found.note)
+
+    def _trials(self, formula: Guarded, refuting: Case, finding: Finding) -> Trials:
+        data, has_sizes = refuting.data, bool(held_sizes(formula.function, refuting.data, True))
+
+        def confirmed(candidate: Guarded) -> bool:
+            quick = None if data is None or finding.random else self.recheck
+            if quick and quick(candidate, data, str(finding.failure)).failure:
+                return False
+            return _all_confirmed(self.judged(candidate, x, self.seed) for x in self.cases)
+
+        def afresh(candidate: Guarded, keep_sizes: bool) -> bool:
+            seeds = [self.seed + k * _FRESH for k in (1, 2)]
+            cases = [(fresh_case(x, seed, keep_sizes), seed) for seed in seeds for x in self.cases]
+            return _all_confirmed(self.judged(candidate, x, seed) for x, seed in cases if x)
+
+        def on_fewer_rows() -> Screen | None:
+            if (
+                not isinstance(data, LifeData)
+                or has_sizes
+                or len(few := few_rows(data)) == len(data)
+            ):
+                return None
+            general = follows_its_data(partial(formula, *finding.arguments), data)
+            return self.screen(refuting._replace(data=few), formula) if general else None
+
+        return Trials(
+            self.screen(refuting, formula),
+            on_fewer_rows,
+            confirmed,
+            lambda candidate: afresh(candidate, False) or (has_sizes and afresh(candidate, True)),
+        )
 
 
 def on_samples(model: Model, examine: Callable[..., Finding], count: int) -> Any:
     """The `judge` of a check that looks at one data set at a time."""
 
-    def judge(formula: Guarded, case: Case, seed: int) -> tuple[Case, Finding]:
+    def judge(formula: Guarded, case: Case, seed: int) -> Pair:
         return over_samples(model, case, partial(examine, formula), seed, count)
 
     return judge
 
 
-def _all_confirmed(findings: Any) -> bool:
+def _all_confirmed(pairs: Iterable[Pair]) -> bool:
     """Data without an MLE do not count, but some must have one."""
     judged = False
-    for finding in findings:
+    for _, finding in pairs:
         if not finding.no_reference and finding.verdict != CONFIRMED:
             return False
         judged |= not finding.no_reference
     return judged
-
-
-def _described(case: Case) -> str:
-    if case.scheme is not None:
-        return f"{case.scheme} at {case.truth}"
-    if isinstance(case.data, LifeData):
-        return case.data.describe() + f" ({case.data.source})" * bool(case.data.source)
-    return f"{case.label}, of type {type(case.data).__name__}"

@@ -1,7 +1,8 @@
 """The MLE that formulas are held against, and distances from it in standard errors."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,11 +10,28 @@ from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import NoMLEError
 from jaxrel.fitting.components import best_without_cluster, is_cluster
+from jaxrel.fitting.soundness import faults
+from jaxrel.fitting.strategies.general import NotFiniteError
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
 from jaxrel.models.domains import NAMED, ordinary
+from jaxrel.models.walls import walls
 from jaxrel.results.fit import Fit, fit
 from jaxrel.runtime.numerics import Params
+
+T = TypeVar("T")
+
+
+def remembered(find: Callable[[Model, Any], T], model: Model) -> Callable[[Any], T]:
+    """Once for each data set, within one check."""
+    known: dict[int, tuple[Any, T]] = {}
+
+    def found(data: Any) -> T:
+        if id(data) not in known:
+            known[id(data)] = data, find(model, data)
+        return known[id(data)][1]
+
+    return found
 
 
 class Frame:
@@ -35,6 +53,17 @@ class Frame:
 
     def distance(self, params: Params) -> float:
         return float(np.linalg.norm(self.vector(params)))
+
+    def gaps(self, params: Params) -> np.ndarray:
+        """From `self.params`, each in its own standard errors."""
+        return (
+            np.array([params[name] - self.params[name] for name in self.model.free]) / self.errors
+        )
+
+    def relative(self, params: Params) -> float:
+        """The largest relative difference from `self.params`, or of a standard error near 0."""
+        sizes = np.abs([self.params[name] for name in self.model.free]) / self.errors
+        return float((np.abs(self.gaps(params)) / np.maximum(sizes, 1.0)).max())
 
     def derivatives(self, params: Params) -> tuple[np.ndarray, np.ndarray]:
         score, hessian = likelihood.score_and_hessian(self.model, params, self.surface.table)
@@ -93,6 +122,14 @@ class Edge:
     def __init__(self, best: Fit) -> None:
         self.fit, self.surface = best, Surface(best.model, best.data)
 
+    def distance(self, params: Params) -> float:
+        """There are no standard errors, so it is sqrt(2 * the log-likelihood that is lost)."""
+        lost = self.fit.loglik - self.surface.loglik(params)
+        return math.sqrt(2 * abs(lost)) if math.isfinite(lost) else math.inf
+
+    def gaps(self, params: Params) -> np.ndarray:
+        return np.array([self.distance(params)])
+
     def inner_points(self) -> list[Params]:
         """Three starts, between the maximum and points that are well inside."""
         model, best, found = self.fit.model, self.fit.scalars, []
@@ -103,6 +140,7 @@ class Edge:
                 k: ordinary(model.domains[k]) for k in centre if model.domains[k] not in NAMED
             }
             centre |= dict.fromkeys(shares, 1 / (len(shares) + 1))
+            centre |= {wall.name: wall.inside(0.5) for wall in walls(model, self.fit.data)}
             found.append(best | {k: best[k] + pull * (x - best[k]) for k, x in centre.items()})
         return found
 
@@ -123,8 +161,13 @@ def maximum(model: Model, data: Any, start: Params | None = None) -> Reference |
         best = fit(data, model, start=start)
     except NoMLEError as error:
         return f"there is no MLE: {error}"
+    except NotFiniteError as error:
+        return str(error)
+    trusted = "Beware: log S" not in best.message
     return (
-        Edge(best) if best.status == "boundary" and not model.underlying.kinked else regular(best)
+        Edge(best)
+        if trusted and best.status == "boundary" and not model.underlying.kinked
+        else regular(best)
     )
 
 
@@ -164,10 +207,13 @@ def rival(found: Reference, params: Params) -> Reference | str | None:
     return None
 
 
-def some_frame(model: Model, data: Any) -> Frame:
-    """Derivatives can be checked without an MLE: about a starting value instead."""
+def some_frame(model: Model, data: Any) -> Frame | str:
+    """Without an MLE, one about a starting value. With a faulty log S, the reason for none."""
     found = reference(model, data)
-    if isinstance(found, Frame):
+    if isinstance(found, Frame) or "log S" in found:
         return found
     start = model.starts(data)[0]
-    return Frame(model, data, start, 0.2 * model.basis(start, data))
+    frame = Frame(model, data, start, 0.2 * model.basis(start, data))
+    if told := faults(frame.surface, start):
+        return f"the reference is not to be trusted: {told[0]}"
+    return frame if math.isfinite(frame.loglik) else found

@@ -1,9 +1,5 @@
-"""Checks at a maximum on a boundary, such as a Turnbull estimate with a mass of 0.
+"""Updates at a maximum on a boundary, such as a Turnbull estimate with a mass of 0."""
 
-There are no standard errors there, so a distance is sqrt(2 * the log-likelihood that is lost).
-"""
-
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,33 +16,16 @@ from jaxrel.runtime.numerics import Params
 _MOST_STEPS = 20_000
 
 
-def _distance(edge: Edge, params: Params) -> float:
-    lost = edge.fit.loglik - edge.surface.loglik(params)
-    return math.sqrt(2 * abs(lost)) if math.isfinite(lost) else math.inf
-
-
-def check_value(edge: Edge, result: Any, tolerance: float) -> Finding:
-    finding, params = Finding(resolution=tolerance), as_params(result, edge.fit.model, closed=True)
-    if isinstance(params, Fault):
-        return finding.add_fault(params, "on these data")
-    distance = _distance(edge, params)
-    message = (
-        f"its log-likelihood is {distance**2 / 2:.3g} from the maximum, which is on a boundary"
-    )
-    finding.add(Check("equals the MLE", distance, tolerance, message), "not the MLE")
-    return finding
-
-
 def _run(step: Callable[[Params], Params | Fault], edge: Edge, start: Params, near: float) -> Any:
     """The distances after 0, 1, 2, 4, ... steps, until one is `near` or they stop changing."""
-    params, distances = start, [_distance(edge, start)]
+    params, distances = start, [edge.distance(start)]
     for count in range(1, _MOST_STEPS + 1):
         result = step(params)
         if isinstance(result, Fault):
             return result
         params = result
         if count & (count - 1) == 0:
-            distances.append(_distance(edge, params))
+            distances.append(edge.distance(params))
             still = abs(distances[-1] - distances[-2]) < 1e-3 * distances[-1]
             if distances[-1] < near or (still and count >= 256):
                 break

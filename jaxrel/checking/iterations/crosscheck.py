@@ -10,7 +10,7 @@ import numpy as np
 from jaxrel.checking.harness.cases import Case
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.reference import Reference, regular
-from jaxrel.checking.iterations.estimators import closes_on_mle
+from jaxrel.checking.iterations.approximation import closes_on_mle
 from jaxrel.checking.iterations.local import VectorMap
 from jaxrel.checking.iterations.updates import TOLERANCE, judge_update
 from jaxrel.checking.verdicts.findings import Finding
@@ -28,6 +28,7 @@ from jaxrel.fitting import methods as registry
 from jaxrel.fitting.attempts import NEWTON, Method
 from jaxrel.fitting.estimation import Estimation, estimate
 from jaxrel.fitting.record import Record
+from jaxrel.fitting.strategies.general import NotFiniteError
 from jaxrel.fitting.surface import Surface
 from jaxrel.formulas import mcem
 from jaxrel.likelihood import accepted
@@ -88,6 +89,8 @@ def crosscheck_with_progress(
         newton = estimate(data, model, "newton", start, seed)
     except NoMLEError as error:
         return Report(title, [undecided("reference", f"there is no MLE: {error}")])
+    except NotFiniteError as error:
+        return Report(title, [undecided("reference", str(error))])
     best = Fit(**vars(newton.record))
     found = regular(best)
     rows, checks = [], [undecided("reference", found)] if isinstance(found, str) else []

@@ -43,7 +43,7 @@ class _Draws:
                 return False
             self.steps += centre
             self.slopes += [np.array([(a - b) / (2 * _PROBE) for a, b in sides]).T] * bool(sides)
-            if i >= 7 and time.monotonic() > deadline:
+            if i >= 7 and time.process_time() > deadline:
                 break
         return True
 
@@ -73,19 +73,19 @@ def _spread(samples: np.ndarray) -> float:
 
 def analyse_random(step: VectorMap, tolerance: float) -> Local | None:
     """Draws until the limit is known well enough, is plainly wrong, or the budget is spent."""
-    began, original = time.monotonic(), _Draws(step)
+    began, original = time.process_time(), _Draws(step)
     if not original.add(_FIRST_DRAWS, 8, began + _SECONDS / 3):
         return None
-    seconds = (time.monotonic() - began) / original.calls
+    seconds = (time.process_time() - began) / original.calls
     draws = _with_rows_repeated(original, seconds) or original
     step.data, step.repeats = draws.step.data, draws.step.repeats
-    deadline = time.monotonic() + _SECONDS
+    deadline = time.process_time() + _SECONDS
     while True:
         local = draws.local()
         rough = local.slope_error * local.amplification > 0.5 and local.rate - local.slope_error < 1
         wrong = np.linalg.norm(local.residual) > 2 * (tolerance + local.residual_error)
         enough = wrong or not local.attracts or local.limit_error * local.hidden < 0.7 * COARSEST
-        if (enough and not rough) or draws.calls > _MOST_CALLS or time.monotonic() > deadline:
+        if (enough and not rough) or draws.calls > _MOST_CALLS or time.process_time() > deadline:
             return local
         more = (0, len(draws.slopes)) if rough else (len(draws.steps) // 2, 0)
         if not draws.add(*more, deadline):
@@ -105,7 +105,7 @@ def _with_rows_repeated(original: _Draws, seconds: float) -> _Draws | None:
     if (data := _repeated(reference, repeats)) is None:
         return None
     draws = _Draws(original.step.on(data, repeats))
-    if not (draws.add(_FIRST_DRAWS, 8) and original.add(2000, 0, time.monotonic() + 3)):
+    if not (draws.add(_FIRST_DRAWS, 8) and original.add(2000, 0, time.process_time() + 3)):
         return None
     first, second = original.local(), draws.local()
     moved = np.linalg.norm(first.residual - second.residual)

@@ -56,8 +56,8 @@ def _trial(step: VectorMap, start: np.ndarray, local: Local, tolerance: float) -
 def _random_trial(step: VectorMap, start: np.ndarray, local: Local, tolerance: float) -> Trial:
     """Its end is the mean of the later steps, which must have come most of the way to the MLE."""
     rate = float(np.clip(local.rate, 0.1, 0.999))
-    steps, deadline = int(np.clip(-9 / math.log(rate), 40, 600)), time.monotonic() + _SECONDS
-    run = iterate(step, start, lambda _: time.monotonic() > deadline, steps)
+    steps, deadline = int(np.clip(-9 / math.log(rate), 40, 600)), time.process_time() + _SECONDS
+    run = iterate(step, start, lambda _: time.process_time() > deadline, steps)
     later = np.array(run.states[len(run.states) // 2 :])
     wander = min(1 / math.sqrt(1 - rate**2), local.amplification / math.sqrt(len(later)))
     allowed = tolerance + 5 * local.noise * wander + local.residual_error * local.amplification

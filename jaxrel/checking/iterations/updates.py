@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from jaxrel.checking.harness.cases import Case, gather, over_samples
-from jaxrel.checking.harness.diagnosis import reads_its_data
+from jaxrel.checking.harness.constants import flattened, held_times
 from jaxrel.checking.harness.guard import Guarded
-from jaxrel.checking.harness.inquiry import Inquiry, Screen
+from jaxrel.checking.harness.inquiry import Inquiry
 from jaxrel.checking.harness.reference import (
     Edge,
     Reference,
     reference,
+    remembered,
     rival,
-    some_frame,
     update_reference,
 )
+from jaxrel.checking.harness.repair.search import Screen
 from jaxrel.checking.iterations.boundary import check_iteration
 from jaxrel.checking.iterations.local import (
     Local,
@@ -33,13 +34,13 @@ from jaxrel.checking.iterations.noise import analyse_random
 from jaxrel.checking.iterations.q_function import check_q
 from jaxrel.checking.iterations.runs import check_runs
 from jaxrel.checking.verdicts.findings import Finding
-from jaxrel.checking.verdicts.report import REFUTED, Report
+from jaxrel.checking.verdicts.report import Report
 from jaxrel.data.checks import positive_number
 from jaxrel.data.life_data import LifeData
 from jaxrel.fitting.components import is_cluster
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_params
-from jaxrel.runtime.numerics import public
+from jaxrel.runtime.numerics import Params, public
 
 TOLERANCE = 3e-4
 """Standard errors: above what an ordinary inner solver leaves, and well below 1e-3."""
@@ -93,15 +94,16 @@ def check_update(
         jaxrel.check_update(em, jaxrel.example("diesel_fan"), "exponential", monotone=True)
         ```
     """
-    model, cases = gather(data, model, truth)
-    own_q = q and Guarded(model.for_formula(q), timeout)
+    model, cases = gather(data, model, truth, seed)
+    own_q = q and Guarded(q, timeout, model.for_formula)
     tolerance = positive_number("tolerance", tolerance)
     given = [model.complete(start) for start in starts or ()]
+    reference_of = remembered(update_reference, model)
 
     def examine(
         formula: Guarded, q_function: Any, data: Any, thorough: bool, units: bool = True
     ) -> Finding:
-        found = _reference_for(formula, update_reference(model, data))
+        found = _reference_for(formula, reference_of(data))
         if isinstance(found, str):
             return Finding.without_reference(found)
         if isinstance(found, Edge):
@@ -119,7 +121,12 @@ def check_update(
             finding.warnings += _unit_warnings(formula, found, local, tolerance, refuted)
         if finding.failure:
             at_given = bool(given) and finding.failure not in _SEEN_LOCALLY
-            finding.explainable = not at_given and reads_its_data(formula, data, found.params)
+            finding.explainable, finding.arguments = (
+                not at_given,
+                (found.at(0.3 + 0 * found.origin),),
+            )
+            if local and finding.failure == "wrong fixed point":
+                finding.relative = found.relative(found.at(local.residual * local.amplification))
         return finding
 
     def recheck(formula: Guarded, data: LifeData, failure: str) -> Finding:
@@ -129,56 +136,66 @@ def check_update(
         return over_samples(model, case, partial(examine, formula, q_function), seed, _SAMPLES)
 
     inquiry = Inquiry(
-        model, cases, seed, timeout, judge, partial(_stays, model, tolerance), recheck
+        model, cases, seed, timeout, judge, partial(_stays, reference_of, tolerance), recheck
     )
     with own_q.watched() if own_q else contextlib.nullcontext():
-        report = inquiry.report(update, explain, repair=False)
-        if not repair or report.verdict != REFUTED:
-            return report
-        with (formula := inquiry.guarded(update)).watched():
-            pairs = (judge(formula, case, seed) for case in cases)
-            refuting = next((case for case, finding in pairs if finding.failure), cases[0])
-        if q is None or report.failure != "wrong Q":
-            return inquiry.repaired(report, update, refuting)
+        pairs = inquiry.findings(formula := inquiry.guarded(update))
+        report = inquiry.reported(update, pairs, explain)
+        if not repair or q is None or report.failure != "wrong Q":
+            return inquiry.repaired(report, update, pairs) if repair else report
     of_q = replace(
         inquiry,
         judge=lambda q_function, case, seed: judge(formula, case, seed, q_function),
-        screen=partial(_has_the_score, model),
+        screen=partial(_has_the_score, reference_of),
+        recheck=None,
     )
-    return of_q.repaired(report, q, refuting)
+    return of_q.repaired(report, q, [(x, replace(y, arguments=y.arguments * 2)) for x, y in pairs])
 
 
-def _stays(model: Model, tolerance: float, case: Case) -> Screen:
-    """One step from the maximum, give or take what two steps differ by."""
-    found: Any = update_reference(model, case.data)
+def _stays(
+    reference_of: Callable[[Any], Any], tolerance: float, case: Case, refuted: Guarded
+) -> Screen:
+    """One step from the maximum, give or take the refuted update's noise."""
+    found = reference_of(case.data)
+    if isinstance(found, str):
+        return lambda _: np.zeros(1)
 
-    def screen(formula: Guarded) -> bool:
-        if isinstance(found, str):
-            return True
-        params = found.fit.scalars
-        steps: list[Any] = []
-        for seed in range(2):
-            steps.append(as_params(formula(dict(params), case.data, seed=seed), model, closed=True))
-            if isinstance(steps[-1], Fault):
-                return False
-            if isinstance(found, Edge):
-                return found.surface.loglik(steps[0]) > found.fit.loglik - 1e-3
-            if not found.distance(steps[-1]) < 1:
-                return False
-        first, second = map(found.vector, steps)
-        return bool(np.linalg.norm(first) <= 3 * tolerance + 6 * np.linalg.norm(first - second))
+    def step(formula: Guarded, start: Params, seed: int = 0) -> np.ndarray | None:
+        landed = as_params(formula(start, case.data, seed=seed), found.fit.model, closed=True)
+        return None if isinstance(landed, Fault) else found.gaps(landed)
+
+    top = found.fit.scalars
+    own = [x for seed in range(8) if (x := step(refuted, top, seed)) is not None]
+    allowed = 3 * tolerance + (6 * np.std(own, axis=0).max() if own else 0.0)
+    if isinstance(found, Edge):
+        allowed, beside = 0.05, found.inner_points()[0]
+    else:
+        beside = found.at(0.7 + 0 * found.origin)
+    from_beside = step(refuted, beside)
+
+    def screen(formula: Guarded) -> np.ndarray | None:
+        if (gaps := step(formula, top)) is None or np.abs(gaps).max() > allowed:
+            return None if gaps is None else gaps / allowed
+        # An update that repels has the right point too, and so has each edit that changes nothing.
+        again = step(formula, beside)
+        same = (
+            from_beside is not None
+            and again is not None
+            and np.allclose(again, from_beside, 1e-9, 0)
+        )
+        return None if same else gaps / allowed
 
     return screen
 
 
-def _has_the_score(model: Model, case: Case) -> Screen:
+def _has_the_score(reference_of: Callable[[Any], Any], case: Case, _: Guarded) -> Screen:
     """At the MLE, Q is level along a slanted line."""
-    found = some_frame(model, case.data)
-    move = 1e-3 * np.linspace(1, 0.4, len(model.free))
+    found = reference_of(case.data)
+    move = 1e-3 * np.linspace(1, 0.4, len(found.origin))
 
-    def screen(q_function: Guarded) -> bool:
-        ends = [q_function(found.at(x), dict(found.params), case.data) for x in (move, -move)]
-        return not any(isinstance(x, Fault) for x in ends) and abs(np.sum(ends[0] - ends[1])) < 1e-5
+    def screen(q_function: Guarded) -> np.ndarray | None:
+        ends = [flattened(q_function(found.at(x), found.params, case.data)) for x in (move, -move)]
+        return None if ends[0] is None or ends[1] is None else (ends[0] - ends[1]) / 1e-5
 
     return screen
 
@@ -215,6 +232,8 @@ def _unit_warnings(
     model, factor = found.model, 100.0
     if local.random or not isinstance(found.data, LifeData):
         return []
+    if model.underlying.support != Model.support or held_times(formula.function, found.data):
+        return []  # In another unit, the data would no longer be those of the model or the formula.
     start = found.at(np.full(len(found.origin), 0.3))
     moved = model.rescaled(start, factor)
     allowed = tolerance + 20 * local.noise

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxrel.checking.harness.cases import Case, gather
-from jaxrel.checking.harness.diagnosis import reads_its_data
 from jaxrel.checking.harness.guard import Guarded
-from jaxrel.checking.harness.inquiry import Inquiry, Screen, on_samples
-from jaxrel.checking.harness.reference import Frame, Reference, some_frame
+from jaxrel.checking.harness.inquiry import Inquiry, on_samples
+from jaxrel.checking.harness.reference import Frame, Reference, remembered, some_frame
+from jaxrel.checking.harness.repair.search import Screen
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import CONFIRMED, Check, Report, undecided
 from jaxrel.data.checks import positive_number
@@ -131,23 +131,26 @@ def _inquiry(
     seed: int,
     timeout: float,
 ) -> Inquiry:
-    resolved, cases = gather(data, model, truth)
+    resolved, cases = gather(data, model, truth, seed)
     tolerance = positive_number("tolerance", tolerance)
     given = [resolved.complete(point) for point in at or ()]
 
+    frame_of = remembered(some_frame, resolved)
+
     def examine(formula: Guarded, data: Any, _: Any = None) -> Finding:
-        frame = some_frame(resolved, data)
+        if isinstance(frame := frame_of(data), str):
+            return Finding.without_reference(frame)
         points = given or [frame.at(point) for point in frame.spread()]
         finding = compare_derivatives(formula, order, frame, points, tolerance)
         if finding.failure == "wrong derivative":
-            finding.explanation += _near_miss(formula, order, frame, points, tolerance)
+            finding.explanation += (habit := _near_miss(formula, order, frame, points, tolerance))
             # Given points may suit only these data, as their MLE does.
-            finding.explainable = not given and reads_its_data(formula, data, points[0])
-            finding.explainable &= ". It is" not in finding.explanation
+            finding.explainable = not given and not habit
         return finding
 
-    def screen(case: Case) -> Screen:
-        frame = some_frame(resolved, case.data)
+    def screen(case: Case, _: Guarded) -> Screen:
+        if isinstance(frame := frame_of(case.data), str):
+            return lambda _: np.zeros(1)
         point = (given or [frame.at(x) for x in frame.spread()] or [frame.params])[0]
         return close_to(frame, point, order, frame.derivatives(point)[order - 1], tolerance)
 
@@ -158,10 +161,10 @@ def _inquiry(
 def close_to(frame: Frame, params: Params, order: int, true: Any, tolerance: float) -> Screen:
     scale = frame.errors if order == 1 else np.outer(frame.errors, frame.errors)
 
-    def screen(formula: Guarded) -> bool:
+    def screen(formula: Guarded) -> np.ndarray | None:
         mine = as_array(formula(dict(params), frame.data), frame.model, order)
         allowed = tolerance * (1 / scale + np.abs(true))
-        return not isinstance(mine, Fault) and bool((np.abs(mine - true) <= allowed).all())
+        return None if isinstance(mine, Fault) else ((mine - true) / allowed).ravel()
 
     return screen
 
@@ -175,7 +178,7 @@ def compare_derivatives(
     sign: float = 1.0,
 ) -> Finding:
     """The formula against `sign` times the score or the Hessian."""
-    model, finding = frame.model, Finding(resolution=tolerance)
+    model, finding = frame.model, Finding(resolution=tolerance, arguments=tuple(points[:1]))
     scale = frame.errors if order == 1 else np.outer(frame.errors, frame.errors)
     title, rows = "score" if order == 1 else "Hessian" if sign > 0 else "information", []
     for params in points:
@@ -190,6 +193,7 @@ def compare_derivatives(
     errors = np.array([np.abs(a - b) * scale / (1 + np.abs(b) * scale) for _, a, b in rows])
     errors = np.where(np.isnan(errors), np.inf, errors)
     largest = errors.max(axis=0)
+    finding.relative = float(largest.max())
     for entry in sorted(
         np.ndindex(scale.shape), key=lambda x: -largest[x] * (largest[x] > tolerance)
     ):

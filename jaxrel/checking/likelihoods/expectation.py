@@ -2,14 +2,16 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxrel.checking.harness.cases import Case, gather
 from jaxrel.checking.harness.guard import Guarded
-from jaxrel.checking.harness.inquiry import Inquiry, Screen, on_samples
-from jaxrel.checking.harness.reference import some_frame
+from jaxrel.checking.harness.inquiry import Inquiry, on_samples
+from jaxrel.checking.harness.reference import remembered, some_frame
+from jaxrel.checking.harness.repair.search import Screen
 from jaxrel.checking.likelihoods.conditional import expectations
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, Report, undecided
@@ -68,36 +70,58 @@ def check_expectation(
         jaxrel.check_expectation(memoryless, jaxrel.example("diesel_fan"), "exponential")
         ```
     """
-    model, cases = gather(data, model, truth)
+    model, cases = gather(data, model, truth, seed)
     if model.bare:
         raise DataError("a bare log-likelihood has no lifetimes to integrate over; use a Family")
     tolerance, g = positive_number("tolerance", tolerance), _on_arrays(of)
 
-    def truths(data: LifeData, count: int = 7) -> list[Truth]:
-        frame = some_frame(model, data)
-        points = [*map(frame.at, frame.spread()), frame.params][:count]
+    @partial(remembered, model=model)
+    def truths(model: Model, data: LifeData) -> list[Truth] | str:
+        if isinstance(frame := some_frame(model, data), str):
+            return frame
+        points = [*map(frame.at, frame.spread()), frame.params]
         return [(x, expectations(model, x, data, g(x), tolerance / 30)) for x in points]
 
     def examine(guarded: Guarded, data: LifeData, _: Any = None) -> Finding:
-        return _compare(guarded, data, truths(data), tolerance, explain)
+        if isinstance(found := truths(data), str):
+            return Finding.without_reference(found)
+        return _compare(guarded, data, found, tolerance, explain)
 
-    def screen(case: Case) -> Screen:
-        first = truths(case.data, 1)
-        return lambda guarded: not _compare(guarded, case.data, first, tolerance, False).failure
+    def screen(case: Case, _: Guarded) -> Screen:
+        if isinstance(found := truths(case.data), str):
+            return lambda _: np.zeros(1)
+        params, (true, size, doubt) = found[0]
+        known = np.isfinite(true + size + doubt) & (case.data.count > 0)
+        allowed = (tolerance + 5 * doubt) * (size + 1e-6 * np.median(size[known])) + 1e-300
+
+        def errors(guarded: Guarded) -> np.ndarray | None:
+            mine = _by_row(guarded(params, case.data), len(case.data))
+            return None if isinstance(mine, Fault) else ((mine - true) / allowed)[known]
+
+        return errors
 
     judge = on_samples(model, examine, _SAMPLES)
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, None, "in relative terms")
     return inquiry.report(formula, explain, repair)
 
 
+def _takes_params(of: Callable[..., Any]) -> bool:
+    """A second argument with a default is the user's own constant, unless it is named for them."""
+    try:
+        bound = inspect.signature(of).bind(1.0, {})
+    except (TypeError, ValueError):
+        return False
+    if isinstance(of, np.ufunc) or inspect.isbuiltin(of):
+        return False
+    second = bound.signature.parameters[list(bound.arguments)[-1]]
+    named = second.default is None and second.name in ("p", "par", "params", "parameters", "theta")
+    return named or (second.default is second.empty and second.kind != second.VAR_POSITIONAL)
+
+
 def _on_arrays(of: Callable[..., Any]) -> Callable[[Params], Callable[[np.ndarray], np.ndarray]]:
     if not callable(of):
         raise DataError("of must be a function, such as lambda t, params: np.log(t)")
-    try:
-        inspect.signature(of).bind(1.0, {})
-        takes_params = not isinstance(of, np.ufunc) and not inspect.isbuiltin(of)
-    except (TypeError, ValueError):
-        takes_params = False
+    takes_params = _takes_params(of)
 
     def at(params: Params) -> Callable[[np.ndarray], np.ndarray]:
         rest = [dict(params)] * takes_params
@@ -143,7 +167,7 @@ def _compare(
     results = []
     for params, _ in truths:
         if isinstance(values := _by_row(formula(dict(params), data), len(data)), Fault):
-            return Finding().add_fault(values, f"at {listed(params)}")
+            return Finding(arguments=(params,)).add_fault(values, f"at {listed(params)}")
         results.append(values)
     mine, (true, size, doubt) = np.array(results), np.stack([x for _, x in truths], axis=1)
     # A value near 0, such as ln t at t = 1, is judged on the scale of the other rows.
@@ -153,7 +177,8 @@ def _compare(
     errors = np.where(known, errors - 5 * doubt * (5 * doubt > tolerance), -1.0)
     masks = row_kinds(data)
     masks |= {"late": masks["left"] & masks["entry"], "left": masks["left"] & ~masks["entry"]}
-    finding, wrong = Finding(resolution=tolerance), []
+    finding, wrong = Finding(resolution=tolerance, arguments=(truths[0][0],)), []
+    finding.relative = float(errors.max())
     for kind, name in _KINDS.items():
         if not (rows := masks[kind] & (data.count > 0)).any():
             continue

@@ -1,11 +1,14 @@
 """A plan's expected Fisher information: by quadrature where that serves, else by simulation.
 
 Under any right censoring it is the integral of v v' y over the cumulative hazard H, where v is the
-gradient of the log hazard rate and y(H) the expected number of units still on test.
+gradient of the log hazard rate and y(H) the expected number of units still on test. With
+failure modes, it is the sum over them, each weighted by its share of the hazard rate.
 """
 
+import functools
+import itertools
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,12 +17,16 @@ import numpy as np
 from jaxrel import likelihood, schemes
 from jaxrel.checking.likelihoods.quadrature import nodes, refined, summed
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.table import Times
+from jaxrel.data.table import Table, Times
 from jaxrel.models.base import Model
+from jaxrel.models.series import Series
 from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.schemes.random_times import random_times
 
 _MOST_REPLICATES = 4000
 _MOST_PROGRESSIVE = 400
+_MOST_WITHDRAWN_FROM = 2000
+_MOST_PIECES = 600
 
 
 class Information(NamedTuple):
@@ -38,15 +45,39 @@ def _hazards(model: Model, params: Params, stress: Any, times: Array) -> Array:
     return model.lifetime(params, stress).hazard(Times.at(times))
 
 
+def hazards_at(model: Model, params: Params, stress: Any, times: Any) -> np.ndarray:
+    """The cumulative hazard, which is 0 at time 0 and infinite at infinity."""
+    times = np.array(times, float)
+    inner = np.asarray(_hazards(model, params, stress, np.clip(times, 1e-300, 1e300)))
+    return np.where((times > 0) & (times < np.inf), inner, times)
+
+
 @compiled
-def _slopes(model: Model, params: Params, stress: Any, hazards: Array) -> tuple[Array, Array]:
+def lives_at(model: Model, params: Params, stress: Any, hazards: Array) -> Array:
+    return jax.vmap(model.lifetime(params, stress).at_hazard)(hazards)
+
+
+@compiled
+def _slopes(model: Model, params: Params, stress: Any, hazards: Array) -> tuple[Array, ...]:
+    """The times; and for each mode, its share of the hazard rate and the gradient of its log."""
     t = Times.at(model.lifetime(params, stress).at_hazard(hazards))
 
-    def log_rate(values: Array) -> Array:
+    def log_rates(values: Array) -> tuple[Array, Array]:
         lifetime = model.lifetime({**params, **dict(zip(model.free, values))}, stress)
-        return lifetime.log_pdf(t) - lifetime.log_sf(t)
+        modes = (
+            cast(Series, lifetime.parts[0]).log_pdfs(t) if model.modes else [lifetime.log_pdf(t)]
+        )
+        return (jnp.stack([own - lifetime.log_sf(t) for own in modes]),) * 2
 
-    return t.value, jax.jacfwd(log_rate)(jnp.stack([params[name] for name in model.free]))
+    values = jnp.stack([params[name] for name in model.free])
+    slopes, rates = jax.jacfwd(log_rates, has_aux=True)(values)
+    shares = jax.nn.softmax(rates, axis=0)
+    return t.value, shares, jnp.where(shares[..., None] == 0, 0.0, slopes)
+
+
+@compiled
+def _log_chances(model: Model, params: Params, table: Table) -> Array:
+    return likelihood.row_terms(model.lifetime(params, table.stress), table.rows())
 
 
 def _progressive(removals: Any) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
@@ -102,48 +133,132 @@ def _spans(plan: Any) -> list[Span]:
     return []
 
 
-def _exact(plan: Any, model: Model, params: Params, stress: Mapping[str, Any]) -> np.ndarray | None:
-    def hazards(times: Any) -> np.ndarray:
-        times = np.array(times, float)
-        inner = np.asarray(_hazards(model, params, stress, np.clip(times, 1e-300, 1e300)))
-        return np.where((times > 0) & (times < np.inf), inner, times)
+def _scale(matrix: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
 
-    if isinstance(plan, schemes.AtStresses):
-        levels = model.coded({name: np.array(x) for name, x in plan.stress.items()})
-        settings = [dict(zip(levels, values)) for values in zip(*levels.values())]
-        parts = [_exact(plan.scheme, model, params, setting) for setting in settings]
-        return (
-            None if not parts or any(x is None for x in parts) else np.sum(np.array(parts), axis=0)
-        )
-    if isinstance(plan, schemes.Grouped) and not plan.withdrawals and not model.factors:
-        edges = np.array([0.0, *plan.inspections, np.inf])
-        counts = -plan.n * np.diff(np.exp(-hazards(edges)))
-        table = likelihood.tabulate(model, LifeData(edges[:-1], edges[1:], counts, None, stress))
-        return -np.asarray(likelihood.score_and_hessian(model, params, table)[1])
-    if not (spans := [(hazards([a, b]), y) for a, b, y in _spans(plan)]):
-        return None
+
+def _while_watched(
+    model: Model, params: Params, stress: Any, spans: list[Span]
+) -> np.ndarray | None:
+    """A span that does not settle is halved, which closes in on any jump of the hazard rate."""
+
+    def rule(start: float, end: float, at_risk: Any, shift: float) -> np.ndarray:
+        hazard, chances = nodes(np.float64(start), np.float64(end), shift)  # type: ignore[arg-type]
+        times, shares, v = map(np.asarray, _slopes(model, params, stress, hazard))
+        weights = chances * np.exp(-start) * -np.expm1(start - end) * at_risk(hazard, times)
+        return summed(np.einsum("k,mk,mki,mkj->kij", weights, shares, v, v), chances[:, None, None])
+
+    pieces: list[Any] = [(*hazards_at(model, params, stress, [a, b]), y) for a, b, y in spans]
+    pieces = [piece for piece in pieces if piece[0] < piece[1]]
+    total = np.zeros((len(model.free),) * 2)
+    allowed = 1e-9 * _scale(sum((rule(a, b, y, 0.0) for a, b, y in pieces), total))
+    for _ in range(_MOST_PIECES):
+        if not pieces:
+            return total
+        start, end, at_risk = piece = pieces.pop()
+        means = list(itertools.islice(refined(functools.partial(rule, *piece)), 2))
+        if not np.isfinite(means[-1][0]).all():
+            break
+        if (means[0][1] <= 10 * allowed).all() and (means[1][1] <= allowed).all():
+            total += means[-1][0]
+        else:
+            middle = start - np.log1p(np.expm1(start - end) / 2)
+            pieces += [(start, middle, at_risk), (middle, end, at_risk)]
+    return None
+
+
+def _still_on_test(plan: schemes.Grouped, surviving: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean number that begin each interval, and that leave alive at its end.
+
+    Fewer are withdrawn than planned where fewer are left, so their whole distribution is carried.
+    """
+    from scipy.stats import binom
+
+    if not plan.withdrawals:
+        alive = plan.n * np.cumprod([1.0, *surviving])
+        return alive[:-1], np.append(0 * alive[2:], alive[-1])
+    numbers = np.arange(plan.n + 1)
+    chances, begin, leave = 1.0 * (numbers == plan.n), [], []
+    for share, wanted in zip(surviving, [*plan.withdrawals[:-1], plan.n]):
+        begin.append(chances @ numbers)
+        chances = chances @ binom.pmf(numbers, numbers[:, None], share)
+        leave.append(chances @ np.minimum(numbers, wanted))
+        chances = np.bincount(np.maximum(numbers - wanted, 0), chances, len(numbers))
+    return np.array(begin), np.array(leave)
+
+
+def _at_inspections(plan: schemes.Grouped, model: Model, params: Params, stress: Any) -> np.ndarray:
+    """The observed information of the expected counts."""
+    edges, modes = np.array([0.0, *plan.inspections]), list(model.modes) or [""]
+    hazards = hazards_at(model, params, model.coded(stress), edges)
+    begin, leave = _still_on_test(plan, np.exp(-np.nan_to_num(np.diff(hazards), nan=np.inf)))
+    rows = LifeData(
+        np.append(np.repeat(edges[:-1], len(modes)), edges[1:]),
+        np.append(np.repeat(edges[1:], len(modes)), np.inf + leave),
+        stress=stress,
+        cause=[*modes * len(begin), *[""] * len(leave)],
+    )
+    failing = np.asarray(_log_chances(model, params, model.table(rows)))[: -len(leave)]
+    failed = np.repeat(begin, len(modes)) * np.exp(failing + np.repeat(hazards[:-1], len(modes)))
+    table = likelihood.tabulate(model, rows._but(count=np.append(np.nan_to_num(failed), leave)))
+    return -np.asarray(likelihood.score_and_hessian(model, params, table)[1])
+
+
+@compiled
+def _random_times(source: Any, hazards: Array) -> Array:
+    return random_times(source, hazards)
+
+
+def _mean_over(source: Any, given: Callable[[float], np.ndarray | None]) -> np.ndarray | None:
+    """Over each unit's own random time, of the information that it has at that time."""
 
     def rule(shift: float) -> np.ndarray:
+        hazards, chances = nodes(np.zeros(()), np.full((), np.inf), shift)
         total = np.zeros(())
-        for (start, end), at_risk in spans:
-            hazard, chances = nodes(start, end, shift)
-            times, v = map(np.asarray, _slopes(model, params, stress, hazard))
-            weights = chances * (np.exp(-start) - np.exp(-end)) * at_risk(hazard, times)
-            terms = np.einsum("k,ki,kj->kij", weights, v, v)
-            total = total + summed(terms, chances[:, None, None])
+        for time, chance in zip(np.asarray(_random_times(source, hazards)).tolist(), chances):
+            if chance > 1e-13 and time > 0:
+                matrix = given(time)
+                total = total + chance * (np.nan if matrix is None else matrix)
         return total
 
-    for matrix, change in refined(rule):
-        if not np.isfinite(matrix).all():
+    for matrix, change in itertools.islice(refined(rule), 3):
+        if not matrix.ndim or not np.isfinite(matrix).all():
             break
-        if (change <= 1e-9 * np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))).all():
+        if (change <= 1e-8 * _scale(matrix)).all():
             return matrix
     return None
 
 
+def _exact(plan: Any, model: Model, params: Params, stress: Mapping[str, Any]) -> np.ndarray | None:
+    coded = model.coded(stress)
+
+    def after_entry(age: float) -> np.ndarray | None:
+        seen = plan.n * np.exp(hazards_at(model, params, coded, age))
+        span = age, age + (plan.follow_up or np.inf), lambda *_: seen
+        return _while_watched(model, params, coded, [span])
+
+    match plan:
+        case schemes.AtStresses():
+            settings = [
+                dict(zip(plan.stress, map(np.array, x))) for x in zip(*plan.stress.values())
+            ]
+            parts = [_exact(plan.scheme, model, params, setting) for setting in settings]
+            return None if any(x is None for x in parts) else np.sum(np.array(parts), axis=0)
+        case schemes.Grouped() if not plan.withdrawals or plan.n <= _MOST_WITHDRAWN_FROM:
+            return _at_inspections(plan, model, params, stress)
+        case schemes.CurrentStatus():
+            return _mean_over(
+                plan.inspection,
+                lambda t: _exact(schemes.Grouped(plan.n, [t]), model, params, stress),
+            )
+        case schemes.LeftTruncated() if not model.laws or model.stresses:  # Steps take too long.
+            return _mean_over(plan.entry, after_entry)
+    return _while_watched(model, params, coded, spans) if (spans := _spans(plan)) else None
+
+
 @np.errstate(all="ignore")
 def exact_information(plan: schemes.Scheme, model: Model, params: Params) -> Information | None:
-    matrix = None if model.bare or model.modes else _exact(plan, model, params, {})
+    matrix = None if model.bare else _exact(plan, model, params, {})
     return None if matrix is None else Information(matrix, 0 * matrix)
 
 

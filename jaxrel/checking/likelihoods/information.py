@@ -1,6 +1,6 @@
 """`check_information`: the observed information at the MLE, or a plan's expected information."""
 
-import functools
+import contextlib
 import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxrel.checking.harness.cases import Case, gather
-from jaxrel.checking.harness.diagnosis import reads_its_data
 from jaxrel.checking.harness.guard import Guarded
-from jaxrel.checking.harness.inquiry import Inquiry, Screen, on_samples
-from jaxrel.checking.harness.reference import reference, some_frame
+from jaxrel.checking.harness.inquiry import Inquiry, on_samples
+from jaxrel.checking.harness.reference import Reference, reference, remembered
+from jaxrel.checking.harness.repair.search import Screen
 from jaxrel.checking.likelihoods.derivatives import as_array, close_to, compare_derivatives
 from jaxrel.checking.likelihoods.fisher import Information, exact_information, simulated_information
+from jaxrel.checking.likelihoods.missing import complete_less_missing
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, Report, undecided
 from jaxrel.data.checks import positive_number
@@ -64,32 +65,63 @@ def check_information(
         jaxrel.check_information(information, schemes.TypeII(20, 12), "exponential", expected=True)
         ```
     """
-    model, cases = gather(data, model, truth)
+    model, cases = gather(data, model, truth, seed)
     tolerance = positive_number("tolerance", tolerance)
     if expected and any(case.scheme is None for case in cases):
         raise DataError("expected information is that of a plan: give one, such as TypeII(20, 12)")
+    cases = _at_each_truth(cases) if expected else cases
     judge, screen, recheck = (_expected if expected else _observed)(model, tolerance)
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, recheck, "in relative terms")
     return inquiry.report(formula, explain, repair)
 
 
+def _at_each_truth(cases: list[Case]) -> list[Case]:
+    """The information is a mean over all endings, so one case serves for those at one truth."""
+    found: dict[Any, Case] = {}
+    for case in cases:
+        own = case._replace(label=case.label.partition(" where ")[0], ending="", by_chance=False)
+        key = id(case.scheme), repr(case.truth)
+        found.setdefault(key, case if case.moved or case.truth is None else own)
+    return list(found.values())
+
+
 def _observed(model: Model, tolerance: float) -> tuple[Any, Any, Any]:
+    reference_of = remembered(reference, model)
+
     def examine(formula: Guarded, data: Any, _: Any = None) -> Finding:
-        if isinstance(found := reference(model, data), str):
+        if isinstance(found := reference_of(data), str):
             return Finding.without_reference(found)
         finding = compare_derivatives(formula, 2, found, [found.params], tolerance, -1.0)
         if finding.failure == "wrong derivative":
             mine = as_array(formula(dict(found.params), data), model, 2)
-            habit = _habit(mine, -found.derivatives(found.params)[1])
+            habit = _habit(mine, -found.derivatives(found.params)[1]) or _in_expectation(
+                mine, found
+            )
             finding.failure, finding.explanation = "wrong information", finding.explanation + habit
-            finding.explainable = not habit and reads_its_data(formula, data, found.params)
+            finding.explainable = not habit
         return finding
 
-    def screen(case: Case) -> Screen:
-        frame = some_frame(model, case.data)
+    def screen(case: Case, _: Guarded) -> Screen:
+        if isinstance(frame := reference_of(case.data), str):
+            return lambda _: np.zeros(1)
         return close_to(frame, frame.params, 2, -frame.derivatives(frame.params)[1], tolerance)
 
     return on_samples(model, examine, _SAMPLES), screen, examine
+
+
+def _in_expectation(mine: Any, found: Reference) -> str:
+    with contextlib.suppress(Exception):  # The verdict stands without it.
+        other = complete_less_missing(found.model, found.params, found.data)
+        true = -found.derivatives(found.params)[1]
+        scale = np.sqrt(np.outer(np.diag(true), np.diag(true)))
+        gap, error = (np.abs((mine - x) / scale).max() for x in (other, true))
+        if gap < min(1e-4, error / 100):
+            return (
+                ". It is exactly the complete less the missing information, both taken in "
+                "expectation. That is right as such, but is a different quantity from the observed "
+                "information, in which each failure counts at its own time"
+            )
+    return ""
 
 
 def _habit(mine: Any, true: np.ndarray) -> str:
@@ -107,17 +139,17 @@ def _habit(mine: Any, true: np.ndarray) -> str:
 
 
 def _expected(model: Model, tolerance: float) -> tuple[Any, Any, None]:
-    known: dict[tuple[int, int], list[tuple[Params, Information]]] = {}
+    known: dict[tuple[int, str, int], list[tuple[Params, Information]]] = {}
 
     def truths(case: Case, seed: int) -> list[tuple[Params, Information]]:
         """Beside the truth too, since a round value such as a scale of 1 hides slips."""
         plan, truth = case.scheme, case.truth
         assert plan is not None and truth is not None
-        if (id(plan), seed) not in known:
+        if (key := (id(plan), repr(truth), seed)) not in known:
             moves = np.random.default_rng(seed).uniform(0.1, 0.3, len(model.free))
             moves *= np.minimum(model.steps(truth), 1.0) * (-1) ** np.arange(len(moves))
             beside = {k: float(x) for k, x in model.unlink(model.link(truth) + moves).items()}
-            known[id(plan), seed] = [
+            known[key] = [
                 (
                     x,
                     exact_information(plan, model, x)
@@ -125,17 +157,25 @@ def _expected(model: Model, tolerance: float) -> tuple[Any, Any, None]:
                 )
                 for x in (truth, beside)
             ]
-        return known[id(plan), seed]
+        return known[key]
 
     def judge(formula: Guarded, case: Case, seed: int) -> tuple[Case, Finding]:
-        if model.kinked:
+        if model.kinked or model.underlying.free_ends:
             return case, Finding.without_reference("a threshold has no regular information")
         return case, _compare(formula, model, case, truths(case, seed), tolerance)
 
-    def screen(case: Case) -> Screen:
-        found = next(x for (plan, _), x in known.items() if plan == id(case.scheme))
-        compare = functools.partial(_compare, model=model, case=case, tolerance=tolerance)
-        return lambda formula: not compare(formula, truths=found[1:]).failure
+    def screen(case: Case, _: Guarded) -> Screen:
+        first = next(
+            x for key, x in known.items() if key[:2] == (id(case.scheme), repr(case.truth))
+        )
+        params, (true, error, _count) = first[1]
+        allowed = tolerance * np.sqrt(np.outer(np.diag(true), np.diag(true))) + _ERRORS * error
+
+        def errors(formula: Guarded) -> np.ndarray | None:
+            mine = as_array(formula(params, case.scheme), model, 2)
+            return None if isinstance(mine, Fault) else ((mine - true) / allowed).ravel()
+
+        return errors
 
     return judge, screen, None
 
@@ -147,7 +187,7 @@ def _compare(
     truths: list[tuple[Params, Information]],
     tolerance: float,
 ) -> Finding:
-    finding, rows = Finding(), []
+    finding, rows = Finding(arguments=(truths[0][0],)), []
     for params, (true, error, replicates) in truths:
         if not (np.isfinite(true + error).all() and (np.diag(true) > 0).all()):
             return Finding([undecided("reference", "the information is not finite and positive")])
@@ -171,6 +211,7 @@ def _compare(
     for check, i in sorted({x.name: (x, i) for x, i in rows}.values(), key=lambda x: x[0].passed):
         finding.add(check, "wrong information", model.free[i])
     finding.resolution = max(check.tolerance for check, _ in rows)
+    finding.relative = max(check.value for check, _ in rows)
     if finding.resolution > max(_COARSEST, 2 * tolerance):
         finding.checks.append(undecided("resolution", "the simulation is too noisy to judge by"))
     return finding

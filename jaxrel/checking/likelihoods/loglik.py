@@ -1,15 +1,16 @@
 """`check_loglik`: a printed log-likelihood against ours, up to a constant."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxrel.checking.harness.cases import Case, gather
-from jaxrel.checking.harness.diagnosis import reads_its_data
 from jaxrel.checking.harness.guard import Guarded
-from jaxrel.checking.harness.inquiry import Inquiry, Screen, on_samples
-from jaxrel.checking.harness.reference import Frame, some_frame
+from jaxrel.checking.harness.inquiry import Inquiry, on_samples
+from jaxrel.checking.harness.reference import Frame, remembered, some_frame
+from jaxrel.checking.harness.repair.search import Screen
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, Report, undecided
 from jaxrel.data.checks import positive_number
@@ -58,20 +59,32 @@ def check_loglik(
         jaxrel.check_loglik(printed, jaxrel.example("diesel_fan"), "exponential")
         ```
     """
-    model, cases = gather(data, model, truth)
+    model, cases = gather(data, model, truth, seed)
     tolerance = positive_number("tolerance", tolerance)
 
-    def examine(guarded: Guarded, data: Any, _: Any = None) -> Finding:
+    @partial(remembered, model=model)
+    def moves_of(model: Model, data: Any) -> tuple[Frame, list[Move]] | str:
         frame = some_frame(model, data)
-        finding = _compare(guarded, frame, _moves(frame), tolerance)
-        if finding.failure:
-            finding.explainable &= reads_its_data(guarded, data, frame.params)
-        return finding
+        return frame if isinstance(frame, str) else (frame, _moves(frame))
 
-    def screen(case: Case) -> Screen:
-        frame = some_frame(model, case.data)
-        moves = _moves(frame)[-1:]
-        return lambda guarded: not _compare(guarded, frame, moves, tolerance).failure
+    def examine(guarded: Guarded, data: Any, _: Any = None) -> Finding:
+        if isinstance(found := moves_of(data), str):
+            return Finding.without_reference(found)
+        return _compare(guarded, *found, tolerance)
+
+    def screen(case: Case, refuted: Guarded) -> Screen:
+        if isinstance(found := moves_of(case.data), str):
+            return lambda _: np.zeros(1)
+        frame, (_, point, change) = found[0], found[1][-1]
+
+        def errors(guarded: Guarded) -> np.ndarray | None:
+            if isinstance(start := _value(guarded, frame.params, frame.data), Fault):
+                return None
+            end = _value(guarded, point, frame.data)
+            allowed = tolerance * (1 + abs(change)) + _ROUNDING * min(abs(start), 1e9)
+            return None if isinstance(end, Fault) else np.array([(end - start - change) / allowed])
+
+        return errors
 
     judge = on_samples(model, examine, _SAMPLES)
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, examine, "in log-likelihood")
@@ -112,14 +125,14 @@ def _compare(formula: Guarded, frame: Frame, moves: Sequence[Move], tolerance: f
     values = []
     for params in (frame.params, *(move[1] for move in moves)):
         if isinstance(value := _value(formula, params, frame.data), Fault):
-            return Finding().add_fault(value, f"at {listed(params)}")
+            return Finding(arguments=(params,)).add_fault(value, f"at {listed(params)}")
         values.append(value)
     mine, true = np.array(values[1:]) - values[0], np.array([move[2] for move in moves])
     allowed = tolerance + _ROUNDING * np.nan_to_num(abs(values[0]) + abs(frame.loglik), posinf=0.0)
     if allowed > max(1e-3, 2 * tolerance):
         return Finding([undecided("log-likelihood", "its constant is so large that it hides all")])
     errors = np.nan_to_num(np.abs(mine - true) / (1 + np.abs(true)), nan=np.inf, posinf=np.inf)
-    finding = Finding(resolution=allowed)
+    finding = Finding(resolution=allowed, arguments=(frame.params,), relative=float(errors.max()))
     worst = {moves[i][0]: i for i in np.argsort(errors)}
     for name, i in sorted(worst.items(), key=lambda item: (not item[0], -errors[item[1]])):
         message = (

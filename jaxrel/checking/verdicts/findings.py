@@ -1,6 +1,8 @@
 """What the checks found on one data set."""
 
+import math
 from dataclasses import dataclass, field
+from typing import Any
 
 from jaxrel.checking.verdicts.report import REFUTED, Check, overall, undecided
 from jaxrel.models.returned import Fault
@@ -20,7 +22,11 @@ class Finding:
     samples: int = 1
     random: bool = False
     explainable: bool = True
-    """Whether a verdict on changed data would say something true about the cause."""
+    """Whether the cause is still unknown, and a verdict on changed data would bear on it."""
+    arguments: tuple[Any, ...] = ()
+    """Those before `data` in one call of the formula, by which it can be probed."""
+    relative: float = math.inf
+    """The size of a refuted formula's error, in relative terms."""
 
     @property
     def verdict(self) -> str:

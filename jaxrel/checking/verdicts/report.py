@@ -16,6 +16,8 @@ from jaxrel.runtime.files import strict_json
 CONFIRMED, REFUTED, INCONCLUSIVE = VERDICTS = ("confirmed", "refuted", "inconclusive")
 REPORT_FORMAT = 1
 _EXAMPLE_ROWS = 12
+_FINE = 1e-3
+"""A coarser resolution is stated beside the verdict."""
 
 
 @dataclass(frozen=True)
@@ -187,7 +189,7 @@ class Report:
 
     def _view(self, every_check: bool = False) -> list[Block]:
         """A long list of checks is cut to those that did not pass, unless `every_check`."""
-        blocks: list[Block] = [Heading(self.title, self.verdict)]
+        blocks: list[Block] = [Heading(self.title, self.verdict, self._proviso())]
         if self.diagnosis:
             blocks.append(Paragraph(self.diagnosis))
         for rank, repair in enumerate(self.repairs):
@@ -222,6 +224,10 @@ class Report:
             )
             blocks += [Paragraph(f"These data show it{more}:"), _rows_view(self.counterexample)]
         return blocks + [Paragraph(f"Warning: {text}") for text in self.warnings]
+
+    def _proviso(self) -> str:
+        coarse = self.verdict == CONFIRMED and (self.resolution or 0.0) > _FINE
+        return f", to a resolution of only {self.resolution:.2g} {self.unit}" if coarse else ""
 
     def _on_resolution(self) -> str:
         if not math.isfinite(self.resolution or 0.0):

@@ -8,20 +8,25 @@ from jaxrel.checking.harness.cases import Case
 from jaxrel.data.life_data import LifeData
 
 
-def fresh_case(case: Case, seed: int) -> Case | None:
-    """A scheme stays, and is given another seed. None if the data cannot be varied."""
+def fresh_case(case: Case, seed: int, keep_sizes: bool = False) -> Case | None:
+    """A scheme stays, and is given another seed. None if the data cannot be varied.
+
+    With `keep_sizes`, the numbers of units, failures and removals stay as they are.
+    """
     if case.scheme is not None:
         return case
     if isinstance(case.data, LifeData):
-        return case._replace(data=_varied(case.data, np.random.default_rng(seed)))
+        return case._replace(data=_varied(case.data, np.random.default_rng(seed), keep_sizes))
     other = _resampled(case.data, seed)
     return None if other is case.data else case._replace(data=other)
 
 
-def _varied(data: LifeData, random: np.random.Generator) -> LifeData:
+def _varied(data: LifeData, random: np.random.Generator, keep_sizes: bool) -> LifeData:
     """The order of the rows and times is kept, and so is a test's stopping at a failure."""
     count, knots = data.count, np.unique([0.0, *data.lower, *data.upper, *data.entry])
-    if (count != 1).any() or not data.exact.any():
+    if keep_sizes:
+        count = _shuffled_counts(data, random)
+    elif (count != 1).any() or not data.exact.any():
         grows = (count > 0) & ((count != 1) | ~data.exact)
         count = count + grows * random.poisson(0.3 * count + 1) * (random.random(len(data)) < 0.7)
     loose = data.exact & ~np.isin(data.lower, data.lower[~data.exact])
@@ -29,12 +34,36 @@ def _varied(data: LifeData, random: np.random.Generator) -> LifeData:
     pull = random.uniform(0, 0.6, len(knots))[rank] * (data.lower - knots[rank - 1])
     lower = np.where(loose, data.lower - pull, data.lower)
     kept = np.ones(len(data), bool)
-    if (plenty := int(loose.sum())) > 8:
+    if (plenty := int(loose.sum())) > 8 and not keep_sizes:
         kept[random.choice(np.flatnonzero(loose), plenty // 6, replace=False)] = False
     upper = np.where(loose, lower, data.upper)
     twin = data._but(lower=lower, upper=upper, count=count)[kept]
     twin.pseudo_failures = data.pseudo_failures and twin.failures
     return twin
+
+
+def _shuffled_counts(data: LifeData, random: np.random.Generator) -> np.ndarray:
+    """A few failures move between the intervals of one level of stress and one cause."""
+    count, cells = data.count.copy(), np.flatnonzero(~data.exact & ~data.survived)
+    columns = [data.cause, *data.stress.values()]
+    for source, target in random.choice(cells, (len(cells), 2)) if len(cells) else ():
+        if count[source] > 1 and all(x[source] == x[target] for x in columns):
+            count[source] -= 1
+            count[target] += 1
+    return count
+
+
+def few_rows(data: LifeData) -> LifeData:
+    """A few rows of each kind, on which a slow formula is screened sooner."""
+    columns = [data.exact, data.survived, data.lower > 0, data.cause, *data.stress.values()]
+    groups = np.unique(np.array(columns, str).T, axis=0, return_inverse=True)[1].ravel()
+    keep = np.zeros(len(data), bool)
+    for rows in (np.flatnonzero(groups == group) for group in np.unique(groups)):
+        keep[rows[np.linspace(0, len(rows) - 1, 6 if data.exact[rows[0]] else 3).astype(int)]] = (
+            True
+        )
+    keep |= data.exact & np.isin(data.lower, data.lower[keep & data.survived])
+    return data[keep] if 2 * keep.sum() <= len(data) else data
 
 
 def _resampled(data: Any, seed: int) -> Any:

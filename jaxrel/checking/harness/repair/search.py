@@ -1,21 +1,43 @@
-"""Trying each edit, from the smallest: first by a quick test, and then by the whole check."""
+"""Trying each edit, the likeliest first: by a call or two, and then by the whole check."""
 
 import ast
 import contextlib
+import gc
+import math
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
-from jaxrel.checking.harness.repair.edits import Edit, edits_of
-from jaxrel.checking.harness.repair.pieces import Piece, pieces_of
+import numpy as np
+
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.repair.edits import Edits, edits_at, expressions
+from jaxrel.checking.harness.repair.pieces import pieces_of
+from jaxrel.checking.harness.repair.sites import Function, Site
+from jaxrel.checking.harness.repair.vocabulary import Vocabulary, whole
 from jaxrel.checking.verdicts.report import Repair
 from jaxrel.checking.verdicts.source import Source
 
 SECONDS = 25.0
+"""Of CPU time, like every budget here, so that a busy machine changes no result."""
 _MOST = 3
 _SECONDS_FOR_MORE = 2.0
+_SLOW_CALL = 2e-3
+_FEEDS_OTHERS, _FEEDS_TOO_LITTLE = 3.2, 7.2
+"""What a place adds to the size of its edits, if it feeds entries that are right; or if it does not
+feed all that are wrong. Either may be a coincidence of the point at which that is seen."""
 
-Function = Callable[..., Any]
+Screen = Callable[[Guarded], np.ndarray | None]
+"""A call or two of a formula: the error of each entry, over what is allowed. None for a fault."""
+
+
+class Trials(NamedTuple):
+    """What an edit must pass, from the cheapest."""
+
+    screen: Screen
+    on_fewer_rows: Callable[[], Screen | None]
+    confirmed: Callable[[Guarded], bool]
+    confirmed_afresh: Callable[[Guarded], bool]
 
 
 class Found(NamedTuple):
@@ -23,96 +45,111 @@ class Found(NamedTuple):
     note: str = ""
 
 
-def search(
-    function: Function,
-    promising: Callable[[Function], bool],
-    confirmed: Callable[[Function], bool],
-    confirmed_afresh: Callable[[Function], bool],
-    deadline: float,
-) -> Found:
-    formula = Source(function)
-    if not (pieces := pieces_of(formula)):
+def search(formula: Guarded, trials: Trials, parameters: Sequence[str]) -> Found:
+    source = Source(formula.function)
+    if not (pieces := pieces_of(source)):
         return Found([], "No repair was tried: there is no source of the formula as it now runs.")
-    helpers = {piece.code.co_name for piece in pieces[1:]} - {"<lambda>"}
-    edits = [
-        (edit, piece, parents)
-        for piece in pieces
-        for parents in [{c: x for x in ast.walk(piece.tree) for c in ast.iter_child_nodes(x)}]
-        for edit in edits_of(piece.tree, {*piece.code.co_freevars, *helpers})
-    ]
-    edits.sort(key=lambda entry: entry[0].size)
-    repairs: list[Repair] = []
-    seen, tried, by_chance, largest = {piece.code for piece in pieces}, 0, 0, float("inf")
-    for edit, piece, parents in edits:
-        if time.monotonic() > deadline or edit.size > largest or len(repairs) == _MOST:
-            break
-        tried += 1
-        try:
-            with _applied(edit, parents[edit.node]):
-                code = piece.compiled()
-        except (SyntaxError, ValueError, TypeError):
-            continue
-        if code in seen:
-            continue
-        seen.add(code)
-        candidate = formula.with_code(piece.code, code)
-        if promising(candidate) and confirmed(candidate):
-            if confirmed_afresh(candidate):
-                repairs.append(_described(edit, piece, parents, candidate))
-                largest, deadline = edit.size, min(deadline, time.monotonic() + _SECONDS_FOR_MORE)
-            else:
-                by_chance += 1
-    if repairs:
-        return Found(repairs)
-    scope = f"the {tried} single edits"
-    if tried < len(edits):
-        scope = f"the {tried} smallest of {len(edits)} single edits, all that there was time for,"
-    chance = f" {by_chance} passed on these data but not on fresh ones." * bool(by_chance)
-    return Found([], f"No repair was found: none of {scope} is confirmed.{chance}")
+    formula.until = time.process_time() + SECONDS
+    with _without_pauses():
+        sieve, queue = _Sieve(formula, trials, source), list[tuple[float, Site, Edits]]()
+        helpers = {piece.code.co_name for piece in pieces[1:]} - {"<lambda>"}
+        for piece in pieces:
+            words = Vocabulary(piece, source.home or {}, helpers, parameters)
+            parents = {c: x for x in ast.walk(piece.tree) for c in ast.iter_child_nodes(x)}
+            for node in expressions(piece.tree):
+                site = Site(source, piece, node, parents)
+                if found := list(edits_at(node, parents[node], words)):
+                    penalty = sieve.penalty(site)
+                    queue += [(edits.size + penalty, site, edits) for edits in found]
+        return _tried(sorted(queue, key=lambda entry: entry[0]), sieve, trials)
 
 
 @contextlib.contextmanager
-def _applied(edit: Edit, parent: ast.AST) -> Iterator[ast.AST]:
-    statement: Any = ast.parse(edit.text).body[0]
-    new = statement if isinstance(edit.node, ast.stmt) else statement.value
-
-    def exchange(old: ast.AST, other: ast.AST) -> None:
-        for field, value in ast.iter_fields(parent):
-            if value is old:
-                setattr(parent, field, other)
-            elif isinstance(value, list):
-                value[:] = [other if item is old else item for item in value]
-
-    exchange(edit.node, new)
+def _without_pauses() -> Iterator[None]:
+    """A full collection of JAX's objects takes longer than an edit's call is allowed."""
+    gc.freeze()
     try:
-        yield new
+        yield
     finally:
-        exchange(new, edit.node)
+        gc.unfreeze()
 
 
-def _described(edit: Edit, piece: Piece, parents: dict[Any, Any], function: Function) -> Repair:
-    """`before` is the user's own text, widened until it is plain where in its line it stands."""
-    lines, shown = piece.text.splitlines(), edit.node
+def _passes(errors: np.ndarray | None) -> bool:
+    return errors is not None and bool((np.abs(errors) <= 1).all())
 
-    def text(node: ast.AST) -> str:
-        return ast.get_source_segment(piece.text, node) or ast.unparse(node)
 
-    while isinstance(outer := parents[shown], ast.expr) and outer.lineno == outer.end_lineno:
-        small = isinstance(shown, ast.Name | ast.Constant) and not isinstance(outer, ast.Dict)
-        if outer is piece.tree or not (small or lines[shown.lineno - 1].count(text(shown)) > 1):
+class _Sieve:
+    """The screens, with a limit on each call, since an edit may make a loop endless."""
+
+    def __init__(self, formula: Guarded, trials: Trials, source: Source) -> None:
+        self.formula, self.screens = formula, [trials.screen]
+        began = time.process_time()
+        self.errors = trials.screen(formula)
+        seconds = time.process_time() - began
+        if seconds > _SLOW_CALL and (quick := trials.on_fewer_rows()):
+            errors = quick(formula)
+            if errors is not None and not _passes(errors):
+                self.screens, self.errors = [quick, trials.screen], errors
+        compiles = bool(source.names() & {"jax", "jnp"})  # A new operation takes a while in JAX.
+        self.limit = (0.5 if compiles else 0.02) + 20 * seconds
+
+    def _errors(self, screen: Screen, candidate: Function) -> np.ndarray | None:
+        self.formula.cpu_timeout = self.limit
+        try:
+            return screen(self.formula.hold(candidate))
+        except (ArithmeticError, LookupError, TypeError, ValueError):
+            return None
+        finally:
+            self.formula.cpu_timeout = math.inf
+
+    def passes(self, candidate: Function) -> bool:
+        return all(_passes(self._errors(screen, candidate)) for screen in self.screens)
+
+    def penalty(self, site: Site) -> float:
+        """By which entries of the result move when the value at this place is nudged."""
+        before = self.errors
+        if before is None or _passes(before) or not np.isfinite(before).all():
+            return 0.0
+        nudged = isinstance(site.node, ast.expr) and site.edited(
+            f"1.07 * {whole(site.node)} + 0.03"
+        )
+        after = self._errors(self.screens[0], nudged) if nudged else None
+        if after is None or after.shape != before.shape:
+            return 0.0
+        moves, wrong = np.nan_to_num(np.abs(after - before), nan=np.inf), np.abs(before) > 1
+        if (moves[wrong] < 1e-3).any():
+            return _FEEDS_TOO_LITTLE
+        return _FEEDS_OTHERS * bool((moves[~wrong] > 100).any())
+
+
+def _tried(queue: list[tuple[float, Site, Edits]], sieve: _Sieve, trials: Trials) -> Found:
+    formula, repairs, seen = sieve.formula, list[Repair](), set[tuple[int, str]]()
+    tried, by_chance, largest = 0, 0, math.inf
+    for rank, site, edits in queue:
+        if rank > largest or time.process_time() > formula.until:
             break
-        shown = outer
-    with _applied(edit, parents[edit.node]) as new:
-        after, wanted = ast.unparse(new if shown is edit.node else shown), ast.dump(piece.tree)
-    if "'" not in text(shown):
-        after = after.replace("'", '"')
-    if wanted not in ast.dump(ast.parse(_substituted(piece.text, shown, after))):
-        after = f"({after})"
-    return Repair(shown.lineno, text(shown), after, function, piece.code.co_name.strip("<>"))
-
-
-def _substituted(text: str, node: Any, new: str) -> bytes:
-    lines = text.encode().splitlines(keepends=True)
-    head = [*lines[: node.lineno - 1], lines[node.lineno - 1][: node.col_offset]]
-    tail = [lines[node.end_lineno - 1][node.end_col_offset :], *lines[node.end_lineno :]]
-    return b"".join([*head, new.encode(), *tail])
+        texts = [text for text in dict.fromkeys(edits.texts()) if (id(site.node), text) not in seen]
+        seen.update((id(site.node), text) for text in texts)
+        for text, switched in site.with_each(texts) if texts else ():
+            if time.process_time() > formula.until or len(repairs) == _MOST:
+                break
+            tried += 1
+            if not (sieve.passes(switched) and (candidate := site.edited(text))):
+                continue
+            with contextlib.suppress(ArithmeticError, LookupError, TypeError, ValueError):
+                if not trials.confirmed(formula.hold(candidate)):
+                    continue
+                if not trials.confirmed_afresh(formula):
+                    by_chance += 1
+                    continue
+                repair = site.described(text, candidate)
+                repairs += [repair] * (repair not in repairs)
+                largest = rank
+                formula.until = min(formula.until, time.process_time() + _SECONDS_FOR_MORE)
+    if repairs:
+        return Found(repairs)
+    scope = f"the {tried} single edits"
+    if time.process_time() > formula.until:
+        scope = f"the {tried} likeliest single edits, all that there was time for,"
+    chance = f" {by_chance} passed on these data but not on fresh ones." * bool(by_chance)
+    return Found([], f"No repair was found: none of {scope} is confirmed.{chance}")

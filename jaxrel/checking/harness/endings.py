@@ -1,0 +1,138 @@
+"""The ways in which a plan's test can end, and a truth at which each of them is common."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrel.data.kinds import kinds
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import stress_levels
+from jaxrel.errors import DataError
+from jaxrel.models.base import Model
+from jaxrel.runtime.numerics import Params
+from jaxrel.schemes import Scheme
+from jaxrel.schemes.base import ALL_FAILED, AT_FAILURE, AT_TIME, SOME_SURVIVED
+from jaxrel.uncertainty.quantities import Quantity, linearised_at
+
+_POOL, _COMMON = 100, 0.25
+_MOST_DRAWS = 200
+
+
+class Ending(NamedTuple):
+    name: str
+    truth: Params | None
+    """None if no parameters were found at which it is common."""
+    planned: bool
+    """The plan lists it. Otherwise it only came about in the samples."""
+    moved: bool
+
+
+def endings_of(data: Any) -> set[str]:
+    """Formulas often branch on these. Each level of stress is a test of its own."""
+    if not isinstance(data, LifeData):
+        return {""}
+    if data.stress and len((levels := stress_levels(data, list(data.stress)))[0]) < 20:
+        return {_ending(data[levels[1] == i]) for i in range(len(levels[0]))}
+    return {_ending(data)}
+
+
+def _ending(data: LifeData) -> str:
+    present = kinds(data)
+    if "right" not in present:
+        return ALL_FAILED
+    if not data.failures:
+        return "no unit failed"
+    if "exact" not in present:
+        return SOME_SURVIVED if "left" in present else "none failed before the first inspection"
+    last, end = (data.lower[rows & (data.count > 0)].max() for rows in (data.exact, data.survived))
+    return AT_FAILURE if last == end else AT_TIME
+
+
+def drawn(
+    model: Model, scheme: Scheme, truth: Params, ending: str, seed: int, most: int = _MOST_DRAWS
+) -> Iterator[Any]:
+    """Those of `most` samples that end so; all of them if no ending is named."""
+    samples = (scheme.simulate(model, truth, seed + offset) for offset in range(most))
+    return (data for data in samples if not ending or ending in endings_of(data))
+
+
+def _shares(model: Model, scheme: Scheme, truth: Params, seed: int, most: int) -> dict[str, float]:
+    count = min(most, max(10, 500_000 // scheme.n))
+    samples = drawn(model, scheme, truth, "", seed, count)
+    found = Counter(name for data in samples for name in sorted(endings_of(data)))
+    return {name: times / count for name, times in found.most_common()}
+
+
+def endings(
+    model: Model, scheme: Scheme, truth: Params, seed: int, larger: Scheme | None = None
+) -> list[Ending]:
+    """Those that come about at the truth, and those of the plan that do not.
+
+    With `larger`, only the plan's, each at a truth where it is common at that size too.
+    """
+    if model.bare and larger is not None:
+        return []
+    shares, planned = _shares(model, scheme, truth, seed, _POOL), (larger or scheme)._endings()
+    if larger is not None:
+        later = _shares(model, scheme._resized(10), truth, seed, 20) if planned else {}
+        shares = {name: shares.get(name, 0.0) * (later.get(name, 0.0) > 0.7) for name in planned}
+        shares |= dict.fromkeys({ALL_FAILED} & planned.keys(), 0.0)
+    found = []
+    for name in dict.fromkeys([*shares, *planned]):
+        if name not in planned or shares.get(name, 0.0) >= _COMMON:
+            found.append(Ending(name, truth, name in planned, False))
+        elif moved := _common_at(model, scheme, truth, name, planned[name], seed):
+            found.append(Ending(name, moved, True, True))
+        else:
+            found.append(Ending(name, truth if shares.get(name) else None, True, False))
+    return sorted(found, key=lambda ending: ending.moved)
+
+
+def _common_at(
+    model: Model, scheme: Scheme, truth: Params, name: str, hazard: float, seed: int
+) -> Params | None:
+    """The least move that brings one level of stress to this hazard at the plan's time."""
+    levels = model.coded({k: np.array(x) for k, x in vars(scheme).get("stress", {}).items()})
+    settings = [dict(zip(levels, values)) for values in zip(*levels.values())] or [{}]
+    moves = [_with_life(model, truth, x, hazard, scheme._time_scale()) for x in settings]
+    origin = model.link(truth)
+    for moved in sorted(filter(None, moves), key=lambda x: np.abs(model.link(x) - origin).sum()):
+        try:
+            if _shares(model, scheme, moved, seed, 40).get(name, 0.0) >= _COMMON / 2:
+                return moved
+        except DataError:  # Such as negative lives.
+            continue
+    return None
+
+
+@np.errstate(all="ignore")
+def _with_life(
+    model: Model, params: Params, stress: dict[str, Any], hazard: float, time: float
+) -> Params | None:
+    """Parameters at which the cumulative hazard reaches this value at this time.
+
+    Shapes stay as they are where the model has a scale. Samples drawn there are the model's own,
+    and so lie inside its support.
+    """
+    life = Quantity("life", "positive", hazard, stress)
+    for _ in range(60):
+        link = model.link(params)
+        _, log_life, slopes = linearised_at(life, model, link)
+        if not np.isfinite([gap := math.log(time) - log_life, *slopes]).all():
+            return None
+        if abs(gap) < 1e-3:
+            return params
+        stretched = model.rescaled(params, math.exp(gap))
+        if stretched is None or any(stretched[name] != x for name, x in model.fixed.items()):
+            steps = np.array(model.steps(params), float)
+            scales = np.isin(model.free, [model.scale_name, "intercept"]) & (slopes != 0)
+            direction = steps * slopes * (scales if scales.any() else 1.0)
+            move = direction * gap / (direction @ (steps * slopes))
+            stretched = model.unlink(link + steps * move / max(1.0, np.abs(move).max()))
+        params = {name: float(x) for name, x in stretched.items()}
+        if model.outside_domain(params):
+            return None
+    return None
