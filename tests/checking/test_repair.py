@@ -177,14 +177,14 @@ def test_lost_and_misplaced_parts(check, model, source, right, wrong):
 
 def test_the_lines_that_feed_the_parameter_that_is_off_are_tried_first():
     formula = in_a_cell(
-        "def f(d):\n z = np.log(d.lower)\n mu = CALLS.append(z) or z.sum() / len(z)\n"
-        ' return {"mu": mu, "sigma": np.sqrt(((z - z.mean()) ** 2).sum() / len(z) / 3)}'
+        "def f(d):\n mu = np.log(d.lower).sum() / len(d)\n seen(d, mu)\n"
+        ' return {"mu": mu, "sigma": np.mean((np.log(d.lower) - np.log(d.lower).mean()) ** 2)}'
     )
-    calls = formula.__globals__["CALLS"] = []
-    data = LifeData.complete([1, 2, 5, 9, 11])
-    assert jaxrel.check_estimator(formula, data, "lognormal", explain=False, repair=True).repairs
-    # One nudge for each place of the first line, and none of its many edits.
-    assert sum(not np.array_equal(z, np.log(data.lower)) and len(z) == 5 for z in calls) < 20
+    data, means = LifeData.complete([1, 2, 5, 9, 11]), set()
+    formula.__globals__["seen"] = lambda d, mu: d == data and means.add(repr(mu))
+    report = jaxrel.check_estimator(formula, data, "lognormal", explain=False, repair=True)
+    assert report.repairs[0].line == 4
+    assert len(means) < 15  # One nudge at each place of line 2, and none of its many edits.
 
 
 def test_waiting_uses_up_no_time_of_the_search(monkeypatch):

@@ -224,7 +224,7 @@ def _of_quantities(node: ast.expr, parent: Any, words: Vocabulary) -> Iterator[E
 
     terms = partial(words.terms, node)
     for extra, form in forms:
-        yield Edits(FACTOR - 1 + 2 * extra, node, partial(texts, form, names))
+        yield Edits(ADDITION if extra else TERM + 0.5, node, partial(texts, form, names))
         yield Edits(FACTOR + extra, node, partial(texts, form, masked))
         yield Edits(ADDITION + extra, node, partial(texts, form, terms))
         yield Edits(ADDITION + 0.5 + extra, node, partial(texts, form, derived))
