@@ -4,16 +4,18 @@ A limit is fitted through the one likelihood, with the parameter that leads to i
 end. A Pareto limit has a wall at the first failure, which Newton's method can only near by stages.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxrel.data.life_data import LifeData
 from jaxrel.errors import warn
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Point, Surface
 from jaxrel.models.base import Model
-from jaxrel.models.limits import Limit, Member
+from jaxrel.models.limits import Limit, Member, OutrightLimit
 from jaxrel.runtime.numerics import Params
 
 _STAGES = (0.2, 1e-2, 1e-4, 1e-6, 1e-8)
@@ -77,6 +79,38 @@ def _near(model: Model, member: Member, limit: Limit, params: Params, closeness:
     return {k: float(x) for k, x in model.unlink([links[k] for k in model.free]).items()}
 
 
+def height_of(model: Model, data: LifeData) -> float:
+    """The greatest log-likelihood that is reached from its starts, be that a maximum or a ridge."""
+    surface = Surface(model, data)
+    starts = [x for x in model.starts(surface.sample) if not model.outside_domain(x)]
+    return max((x.loglik for x in surface.climb(starts) if np.isfinite(x.loglik)), default=-np.inf)
+
+
+class _Rival(NamedTuple):
+    height: float
+    path: str
+    end: str
+
+
+def _becomes(mode: str, limit: Limit | OutrightLimit, nears: bool = True) -> str:
+    family = f"the mode {mode}" if mode else "the family"
+    if nears:
+        return f"where {family} becomes {limit.law}. {limit.remedy}"
+    return f"though {family} does not near {limit.law}. Use one with fewer parameters"
+
+
+def _rivals(surface: Surface, params: Params, top: float) -> Iterator[_Rival]:
+    model = surface.model
+    for way in approaches(surface, params, top):
+        # Only the parameter that leads is held. With late entry the others may go another way.
+        moves = dict(zip(model.free, model.link(way.path[-1].params) - model.link(params)))
+        nears = all(side * moves[name] > 0 for name, side in list(way.ends.items())[1:])
+        yield _Rival(way.height, way.limit.path, _becomes(way.member.mode, way.limit, nears))
+    for limit in model.outright_limits(surface.data):
+        height = height_of(limit.model, surface.data)
+        yield _Rival(height, limit.path, _becomes(limit.mode, limit))
+
+
 def with_higher_limit(fit: Record, surface: Surface) -> Record:
     """The same fit, with a warning if a limit of its family is more likely.
 
@@ -85,21 +119,12 @@ def with_higher_limit(fit: Record, surface: Surface) -> Record:
     model = surface.model
     if fit.status not in ("local", "boundary") or model.components or model.bare:
         return fit
-    params = fit.model.to_base(fit.scalars)
-    found = approaches(surface, params, fit.loglik)
-    best = max(found, key=lambda x: x.height, default=None)
+    best = max(_rivals(surface, fit.model.to_base(fit.scalars), fit.loglik), default=None)
     if best is None or best.height < fit.loglik + _HIGHER:
         return fit
-    family = f"the mode {best.member.mode}" if best.member.mode else "the family"
-    # Only the parameter that leads is held. With late entry the others may go another way.
-    moves = dict(zip(model.free, model.link(best.path[-1].params) - model.link(params)))
-    if all(side * moves[name] > 0 for name, side in list(best.ends.items())[1:]):
-        end = f"where {family} becomes {best.limit.law}. {best.limit.remedy}"
-    else:
-        end = f"though {family} does not near {best.limit.law}. Use one with fewer parameters"
     text = (
         f"this maximum, at {fit.loglik:.4f}, is not the highest point. The log-likelihood rises to "
-        f"{best.height:.4f} as {best.limit.path}, {end}"
+        f"{best.height:.4f} as {best.path}, {best.end}"
     )
     warn(f"{model.name}: {text}")
     return replace(fit, message=f"{fit.message}. Beware: {text}")

@@ -16,7 +16,7 @@ from jaxrel.models.families import Weibull
 from jaxrel.models.families.linear import LinearModel, whitening
 from jaxrel.models.laws import FACTOR, LOWEST_STRESS, level_name, transformed
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.models.limits import Member
+from jaxrel.models.limits import Member, OutrightLimit
 from jaxrel.models.names import as_model
 from jaxrel.models.own_family import Family
 from jaxrel.runtime.numerics import Array, Params
@@ -148,9 +148,7 @@ class Accelerated(LinearModel):
         """Off the linear families: a Weibull's effects, then the family on the adjusted times."""
         if self.kind == "linear":
             return super().starts(data)
-        if self.base.users_code and (
-            self.base.scale_name != "scale" or self.support != Model.support
-        ):
+        if not self.base.stretches_time:
             return self._pooled_starts(data)
         held = {k: x for k, x in self.fixed.items() if k in self.coefficients}
         rough = Accelerated(Weibull(), self.laws, factors=self.factors).fix(**held).starts(data)[0]
@@ -205,6 +203,17 @@ class Accelerated(LinearModel):
     def members(self) -> list[Member]:
         names = {name: name for name in self.base.domains} | {self.base.scale_name: "intercept"}
         return [Member(self.base, names)]
+
+    def outright_limits(self, data: LifeData) -> list[OutrightLimit]:
+        """The effect of a stress with a fixed coefficient vanishes there."""
+        if "intercept" in self.fixed:
+            return []
+        own = {k: x for k, x in self.fixed.items() if k in self.base.domains}
+        held = dict.fromkeys(self.fixed.keys() - own.keys(), 0.0)
+        return [
+            x._replace(model=Accelerated(x.model, self.laws, factors=self.factors).fix(**held))
+            for x in self.base._with_fixed(own).outright_limits(data)
+        ]
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         return self.base.limit(moves, params)

@@ -17,7 +17,7 @@ from jaxrel.data.table import Table
 from jaxrel.errors import DataError
 from jaxrel.models.domains import NAMED, bounds, linked, slope, unlinked
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.models.limits import Limit, Member
+from jaxrel.models.limits import Limit, Member, OutrightLimit
 from jaxrel.models.simulator import Simulator
 from jaxrel.models.support import Support
 from jaxrel.models.vectors import Vectors, flat_values, on_scalars
@@ -62,6 +62,8 @@ class Model:
     """Its likelihood has kinks, at which the maximum may lie."""
     can_mix = False
     """It can be a component of a mixture, and so has `matching`."""
+    stretches_time = True
+    """Its `scale_name`, on which stresses act, is a scale of time."""
     limits: Sequence[Limit] = ()
     """Of a family: the other laws that it nears as parameters run away."""
     finite_mean: ClassVar[Mapping[str, float]] = MappingProxyType({})
@@ -70,6 +72,10 @@ class Model:
     def members(self) -> list[Member]:
         """The families that it is built of."""
         return [Member(self, {name: name for name in self.domains})]
+
+    def outright_limits(self, data: LifeData) -> list[OutrightLimit]:
+        """The limits that these data allow, and that its own parameters cannot come near."""
+        return []
 
     @property
     def underlying(self) -> Model:

@@ -11,7 +11,7 @@ from jaxrel.data.summaries import last_seen_alive, typical_times
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.models.limits import Member
+from jaxrel.models.limits import Member, OutrightLimit
 from jaxrel.models.names import as_model
 from jaxrel.models.series import Series
 from jaxrel.runtime.numerics import Array, Params
@@ -189,6 +189,14 @@ class Competing(Model):
             Member(x.family, {own: f"{key}_{name}" for own, key in x.names.items()}, name)
             for name, model in self.modes.items()
             for x in model.members()
+        ]
+
+    def outright_limits(self, data: LifeData) -> list[OutrightLimit]:
+        modes = {name: self.mode(name) for name in self.modes}
+        return [
+            x._replace(model=Competing(modes | {name: x.model}), mode=name)
+            for name, model in modes.items()
+            for x in model.outright_limits(data)
         ]
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:

@@ -10,7 +10,7 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import NEVER, Lifetime
-from jaxrel.models.limits import Member
+from jaxrel.models.limits import Member, OutrightLimit
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Array, Params
 
@@ -100,6 +100,11 @@ class Limited(Model):
 
     def members(self) -> list[Member]:
         return self.base.members()
+
+    def outright_limits(self, data: LifeData) -> list[OutrightLimit]:
+        """The fraction nears 1 there. Without stresses, some that entered may still never fail."""
+        found = self.susceptible.outright_limits(data) * ("fraction" in self.free)
+        return found + [x._replace(model=Limited(x.model)) for x in found if not self.stresses]
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         if "fraction" in moves and params["fraction"] > 1 - 1e-4:

@@ -34,6 +34,16 @@ class Limit(NamedTuple):
         )
 
 
+class OutrightLimit(NamedTuple):
+    """A limit that is fitted as a model of its own."""
+
+    model: Any
+    law: str
+    path: str
+    remedy: str
+    mode: str = ""
+
+
 class Member(NamedTuple):
     """One family within a model."""
 

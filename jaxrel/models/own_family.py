@@ -109,6 +109,10 @@ class Family(Model):
         self.below_zero = isinstance(lowest, str) and bounds(self.domains[lowest])[0] < 0
         self._test(self.start or self._ordinary())
 
+    @property
+    def stretches_time(self) -> bool:  # type: ignore[override]
+        return self.scale_name == "scale" and self.support == Support()
+
     def _ordinary(self) -> Params:
         params = {name: ordinary(domain) for name, domain in self.domains.items()}
         low, high = self.support.at(params)

@@ -10,7 +10,8 @@ import jaxrel
 from helpers import fit_json
 from jaxrel import DataWarning, LifeData
 from jaxrel.fitting.estimation import estimate
-from jaxrel.fitting.limits import approaches
+from jaxrel.fitting.limits import _rivals, approaches, height_of
+from jaxrel.models.families import FAMILIES
 
 TIMES = np.array([51.0, 63.5, 64.0, 77.0, 90.0, 101.0, 103.0, 181.0])
 
@@ -54,12 +55,71 @@ def test_units_that_enter_long_before_a_pareto_law_begins_change_nothing():
         jaxrel.fit(LifeData(TIMES, TIMES, entry=0.1), "generalized-gamma")
 
 
-def test_a_limit_is_not_named_if_the_other_parameters_go_another_way():
-    random = np.random.default_rng(11)
-    entry = random.uniform(1, 20, 40)
-    times = entry + 10 * random.weibull(0.6, 40)
-    with pytest.warns(DataWarning, match="threshold falls.*does not near the sev"):
-        jaxrel.fit(LifeData(times, times, entry=entry), "weibull3")
+RANDOM = np.random.default_rng(11)
+ENTRY = RANDOM.uniform(1, 20, 40)
+LATE = ENTRY + 10 * RANDOM.weibull(0.6, 40)
+VOLTS = 1.0 + np.arange(40) % 2
+
+
+def shifted_pareto(groups=(slice(None),), threshold=None):
+    """Its greatest log-likelihood, with an index for each group."""
+
+    def loss(log_gap):
+        at, total = ENTRY.min() - np.exp(log_gap), 0.0
+        for times, entry in ((LATE[rows], ENTRY[rows]) for rows in groups):
+            index = 1 / np.log((times - at) / (entry - at)).mean()
+            total += stats.pareto.logpdf(times, index, at, entry - at).sum()
+        return -total
+
+    if threshold is not None:
+        return -loss(np.log(ENTRY.min() - threshold))
+    return -optimize.minimize_scalar(loss, bounds=(-5, 8), method="bounded").fun
+
+
+def outright_heights(model, data):
+    found = model.suited_to(data.stress, data.causes).outright_limits(data)
+    return [height_of(x.model, data) for x in found]
+
+
+def test_late_entry_gives_a_threshold_family_a_shifted_pareto_limit():
+    with pytest.warns(DataWarning, match=f"{shifted_pareto():.4f} as the shape.*shifted Pareto"):
+        jaxrel.fit(LifeData(LATE, LATE, entry=ENTRY), "weibull3")
+
+
+@pytest.mark.parametrize("family", ["weibull3", "lognormal3"])
+def test_the_shifted_pareto_is_fitted_in_every_structure(family, x64):
+    data, alone = LifeData(LATE, LATE, entry=ENTRY, stress={"volts": VOLTS}), shifted_pareto()
+    model, stressed = FAMILIES[family](), jaxrel.Accelerated(family, {"volts": "power"})
+    by_level = shifted_pareto([VOLTS == 1, VOLTS == 2])
+    for structure, heights in (
+        (model, [alone]),
+        (model.fix(threshold=-3), [shifted_pareto(threshold=-3)]),
+        (stressed, [by_level]),
+        (stressed.fix(volts=-2), [alone]),
+        (jaxrel.Limited(stressed), [by_level]),
+        (jaxrel.Limited(model), [alone, alone]),
+        (model.fix(threshold=ENTRY.min()), []),
+        (model.fix(**{model.free[-1]: 2}), []),
+        (stressed.fix(intercept=2), []),
+        (jaxrel.Limited(model, fraction=0.9), []),
+    ):
+        assert outright_heights(structure, data) == pytest.approx(heights, abs=1e-5), structure
+    assert not model.outright_limits(data._but(entry=np.append(0.0, ENTRY[1:])))
+
+
+def test_the_shifted_pareto_of_one_mode(x64):
+    times, entry = np.tile(LATE, 2), np.tile(ENTRY, 2)
+    data = LifeData(times, times, entry=entry, cause=np.repeat(["a", "b"], 40))
+    other = stats.expon.logpdf(LATE - ENTRY, scale=np.mean(LATE - ENTRY)).sum()
+    found = outright_heights(jaxrel.Competing({"a": "exponential", "b": "weibull3"}), data)
+    # Twice the exposure halves each hazard.
+    assert found == pytest.approx([shifted_pareto() + other + 80 * np.log(0.5)], abs=1e-5)
+
+
+def test_a_limit_is_not_named_if_the_other_parameters_go_another_way(x64):
+    found = estimate(LifeData(LATE, LATE, entry=ENTRY), "weibull3", "newton", None, 0)
+    far, _ = _rivals(found.surface, found.record.params, found.record.loglik)
+    assert far.height > found.record.loglik and "does not near the sev" in far.end
 
 
 def test_under_a_stress_too():

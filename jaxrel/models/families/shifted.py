@@ -15,8 +15,9 @@ from jaxrel.data.table import Times
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import LogLocationScale
 from jaxrel.models.families.linear import LogFamily
+from jaxrel.models.families.shifted_pareto import ShiftedPareto
 from jaxrel.models.lifetime import Lifetime
-from jaxrel.models.limits import Limit, Links
+from jaxrel.models.limits import Limit, Links, OutrightLimit
 from jaxrel.runtime.numerics import Array, Params
 
 
@@ -119,6 +120,16 @@ class ShiftedFamily(Model):
             "threshold": links["threshold"] + scale - new_scale,
             **dict(zip(self.rest.free, new)),
         }
+
+    def outright_limits(self, data: LifeData) -> list[OutrightLimit]:
+        first = float(data.entry[data.count > 0].min())
+        gap = first - self.fixed["threshold"] if "threshold" in self.fixed else None
+        if not first or self.fixed.keys() - {"threshold"} or (gap is not None and gap <= 0):
+            return []
+        path = "sigma grows" if "sigma" in self.domains else "the shape falls to 0"
+        law = "a shifted Pareto law, with a hazard of c / (t - threshold)"
+        remedy = "Add units that were watched from new, or fix a parameter"
+        return [OutrightLimit(ShiftedPareto(self.scale_name, first, gap), law, path, remedy)]
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         if far := super().limit(moves, params):
