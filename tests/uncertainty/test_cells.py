@@ -5,7 +5,8 @@ import pytest
 
 import jaxrel
 from jaxrel import LifeData
-from jaxrel.uncertainty.goodness.cells import Cells, _cells_across, mostly_tied
+from jaxrel.uncertainty.goodness.cells import Cells
+from jaxrel.uncertainty.goodness.grids import _cells_across, mostly_tied
 from jaxrel.uncertainty.imitation.design import repeated
 
 inf = np.inf
@@ -40,8 +41,8 @@ def cells_of(data):
         # A time that rounds to 0 is recorded as half a step, or as less.
         ([5, 10, 20, 30], [4, 9, 9, 9], [0, 5, 15, 25], 35),
         ([1, 10, 20, 30], [4, 9, 9, 9], [0, 5, 15, 25], 35),
-        # Days, and then weeks.
-        ([28, 29, 30, 35, 42, 49], [20] * 6, [0, 28.5, 29.5, 31.5, 38.5, 45.5], 52.5),
+        # A coarser grid that continues the finer one.
+        ([8, 9, 10, 20, 30], [20] * 5, [0, 8.5, 9.5, 15, 25], 35),
         # One tie among exact times reaches halfway to its neighbours.
         ([1, 2.2, 3, 3.4, 7, 9], [1, 1, 2, 1, 1, 1], [2.6], 3.2),
     ],
@@ -49,6 +50,50 @@ def cells_of(data):
 def test_cells_lie_between_the_recorded_values(times, counts, lower, upper):
     found = cells_of(LifeData.complete(times, counts)).edges
     assert found[0] == pytest.approx(lower) and found[1] == pytest.approx([*lower[1:], upper])
+
+
+@pytest.mark.parametrize(
+    ("times", "last_count", "edges"),
+    [
+        # Weeks from day 30: the 28 holds both a day and a part of a week.
+        ([25, 26, 27, 28, 29, 30, 35, 42, 49], 20, [0, 25.5, 26.5, 27.5, 38.5, 45.5, 52.5]),
+        # The same, rounded down, where the step of 6 is nearly one of 7.
+        ([25, 26, 27, 28, 29, 35, 42, 49], 20, [0, 25.5, 26.5, 27.5, 38.5, 45.5, 52.5]),
+        # Months from day 90. The weeks reach that far, and one month is enough to show them.
+        ([63, 70, 77, 84, 90, 91, 120], 3, [0, 66.5, 73.5, 80.5, 87, 105.5, 134.5]),
+        # Fives from 23: the units stop short of 25, and so 20 may hold a part of a five.
+        ([17, 18, 19, 20, 21, 22, 25, 30, 35], 20, [0, 17.5, 18.5, 19.5, 27.5, 32.5, 37.5]),
+        # Two late failures are no new grid.
+        ([63, 70, 77, 84, 90, 91, 120], 2, [0, 66.5, 73.5, 80.5, 87, 90.5, 105.5, 134.5]),
+    ],
+)
+def test_where_two_grids_overlap_their_values_share_a_cell(times, last_count, edges):
+    data = LifeData.complete(times, [20] * (len(times) - 1) + [last_count])
+    assert np.unique(cells_of(data).edges) == pytest.approx(edges)
+
+
+def test_no_empty_cells_are_put_in_the_first_step_of_a_coarser_grid():
+    data = LifeData.complete([63, 70, 77, 84, 90, 91, 120], [20] * 5 + [3, 7])
+    assert cells_of(data).values[-2:].tolist() == [91, 120]
+
+
+@pytest.mark.parametrize(("count", "left", "edge"), [(11, 20, 75), (10, 20, 65), (11, 21, 65)])
+def test_survivors_on_the_same_grid_show_the_step_past_the_last_failure(count, left, edge):
+    data = LifeData(
+        [10, 20, 50, left, left, 100], [10, 20, 50, inf, inf, inf], [30, 30, count, 5, 5, 5]
+    )
+    assert [x[2] for x in cells_of(data).edges] == [35, edge]
+
+
+@pytest.mark.parametrize(("share", "left"), [(0.5, [9, 12.25]), (0, [8.5, 9.5]), (1, [9.5, 15])])
+def test_a_rounded_survivor_left_in_the_middle_of_its_cell(share, left):
+    times = [8, 9, 10, 20, 30, 9, 10, 9.2]
+    data = LifeData(times, [*times[:5], inf, inf, inf], 20)
+    nearest = cells_of(data)
+    own = nearest._replace(share=share)
+    assert own.recorded(data, [np.arange(8)])[0].lower[5:].tolist() == [*left, 9.2]
+    simulated = repeated(jaxrel.Weibull().table(nearest.recorded(data, [])[0]), 1)
+    assert nearest.rounded(simulated, own).lower[0, 5:].tolist() == [*left, 9.2]
 
 
 def test_heaps_among_finer_records_have_cells_that_hold_them_all():

@@ -121,6 +121,28 @@ def test_data_are_simulated_by_the_rounding_that_they_show(rounding, share, x64)
     assert Residuals(HELD, HELD.fixed, LifeData.complete(times)).cells.share == share
 
 
+@pytest.mark.parametrize(("rounding", "share"), [(np.round, 0.5), (np.ceil, 0.0), (np.floor, 1.0)])
+def test_rounded_survivors_favour_no_way_of_rounding(rounding, share, x64):
+    lives, ends = np.meshgrid(
+        stats.expon.ppf(np.arange(0.5, 90) / 90, scale=10), np.arange(0.3, 40)
+    )
+    times = rounding(np.minimum(lives, ends).ravel() / 5).clip(1) * 5
+    data = LifeData(times, np.where((lives < ends).ravel(), times, np.inf))
+    with np.errstate(all="ignore"):
+        assert Residuals(HELD, HELD.fixed, data).cells.share == share
+
+
+def test_days_then_weeks_then_months_do_not_contradict_their_model():
+    lives = stats.weibull_min.ppf(np.arange(0.5, 3000) / 3000, 1.5, scale=60)
+    step = np.select([lives < 30, lives < 90], [1, 7], 30)
+    data = LifeData.complete(np.round(lives / step).clip(1) * step)
+    p_values = [
+        jaxrel.fit(data, family).goodness_of_fit(replicates=39).p_value
+        for family in ("weibull", "lognormal")
+    ]
+    assert p_values[1] <= 0.05 and p_values[0] > 0.5
+
+
 def test_single_inspections_are_judged_by_their_cumulative_failures():
     times, failed = np.array([2, 5, 9, 14, 30.0]), np.array([1, 0, 1, 2, 1])
     data = LifeData([*0 * times, *times], [*times, *times * np.inf], [*failed, *2 - failed])

@@ -22,9 +22,14 @@ def _steps(times: np.ndarray) -> np.ndarray:
     return np.maximum(np.round(times), 1)
 
 
-def _two_figures(times: np.ndarray) -> np.ndarray:
-    step = 10 ** (np.floor(np.log10(times)) - 1)
+def _figures(times: np.ndarray, figures: int = 2) -> np.ndarray:
+    step = 10 ** (np.floor(np.log10(times)) + 1 - figures)
     return np.round(times / step) * step
+
+
+def _days_weeks_months(times: np.ndarray) -> np.ndarray:
+    step = np.select([times < 30, times < 90], [1, 7], 30)
+    return step * _steps(times / step)
 
 
 class Case(NamedTuple):
@@ -42,7 +47,7 @@ class Case(NamedTuple):
 
 
 _ROUNDINGS: dict[str, tuple[int, float, float, Rounding]] = {
-    "two significant figures": (150, 4, 100, _two_figures),
+    "two significant figures": (150, 4, 100, _figures),
     "months as whole days": (60, 2, 5, lambda t: np.round(_steps(t) * 30.4375)),
     "months as years to 2 decimals": (60, 2, 6.25, lambda t: np.round(_steps(t) / 12, 2)),
     "a grid with one exact time": (
@@ -52,6 +57,8 @@ _ROUNDINGS: dict[str, tuple[int, float, float, Rounding]] = {
         lambda t: np.where(t == t[len(t) // 3], t, _steps(t)),
     ),
     "a coarse first step": (60, 0.8, 5, _steps),
+    "one significant figure": (250, 1.5, 100, lambda t: _figures(t, 1)),
+    "days, then weeks, then months": (1000, 1.5, 60, _days_weeks_months),
     "rounded up": (100, 1.2, 5, np.ceil),
     "zeros as half a step": (300, 1.5, 6, lambda t: np.maximum(np.round(t), 0.5)),
     "half of the records in whole steps": (
@@ -71,7 +78,7 @@ CASES = {
     "six inspections, n = 150": Case(schemes.Grouped(150, [25, 50, 75, 100, 130, 170])),
     "lognormal lives, a quarter censored, n = 150": Case(_RANDOM, _LOGNORMAL),
     "lognormal lives, type II, 112 of 150": Case(schemes.TypeII(150, 112), _LOGNORMAL),
-    "lognormal lives, a quarter censored, two figures": Case(_RANDOM, _LOGNORMAL, _two_figures),
+    "lognormal lives, a quarter censored, two figures": Case(_RANDOM, _LOGNORMAL, _figures),
     "lognormal lives, a quarter censored, steps of 20": Case(
         _RANDOM, _LOGNORMAL, lambda t: 20 * _steps(t / 20)
     ),

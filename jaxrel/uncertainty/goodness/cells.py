@@ -1,12 +1,5 @@
-"""Tied failure times, as what they are: the cells between recorded values.
+"""Tied failure times, as what they are: the cells between recorded values."""
 
-No one grid is sought. A time that several failures share stands for all that lies nearer to it than
-to its neighbours. Where two such times are further apart than the recorded values nearby, the gap
-holds further cells, which are empty or have a lone failure. Where only some records were rounded,
-they make heaps, and all failures are put in the cells of those.
-"""
-
-import itertools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,84 +7,22 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
+from jaxrel.uncertainty.goodness.grids import ALIKE, recorded_values
 
 ROUNDINGS = (0.5, 0.0, 1.0)
 """How far a cell reaches towards the next value, if times are rounded to the nearest, up, down."""
 
-_NEARBY = 4
-"""The step is judged from so many recorded values on each side."""
-_MOST_CELLS = 40
-"""In one gap. Beyond that its times are as good as exact."""
-_IMPLAUSIBLE = 10.0
-"""No cells are put in a gap if they should then have held this many more failures."""
-_HEAP = 5
-"""A heap has more failures than this many times the usual count on each side of it."""
+_LOPSIDED = 0.1
+"""A value within half this share of its cell from the middle is the middle, and keeps its ties."""
 _FULL = 30
 """Failures in two neighbouring cells."""
-_ALIKE = 1.2
-"""Two steps within this ratio are one step, as those of months in days are."""
 
 
-def mostly_tied(data: LifeData) -> bool:
-    counts = _recorded(data)[1]
-    return bool(counts[counts > 1].sum() > counts.sum() / 2)
-
-
-def _recorded(data: LifeData) -> tuple[np.ndarray, np.ndarray]:
-    times, index = np.unique(data.lower[data.exact], return_inverse=True)
-    return times, np.bincount(index, data.count[data.exact])
-
-
-def _anchors(data: LifeData, groups: list[np.ndarray]) -> np.ndarray:
-    """Of the recorded values, the positions of those that surely have cells."""
-    times, counts = _recorded(data)
-    chosen = counts > 1
-    if mostly_tied(data):
-        # The outermost are among them, unless one lies within the cell of its tied neighbour.
-        tied = times[chosen]
-        steps = np.diff(tied)[[0, -1]] if len(tied) > 1 else (0.0, 0.0)
-        chosen[0] |= tied[0] - times[0] > min(steps[0], np.median(np.diff(times[:9]))) / 2
-        chosen[-1] |= times[-1] - tied[-1] > min(steps[1], np.median(np.diff(times[-9:]))) / 2
-        chosen |= np.isin(times, [data.lower[x].max() for x in groups if data.survived[x].any()])
-    return np.flatnonzero(chosen)
-
-
-def _heaps(times: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """If there are three, their values; and by their usual step, those between and after them."""
-    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(counts, _NEARBY, "edge"), _NEARBY)
-    usual = np.median(nearby, axis=1)
-    heaps = times[counts > _HEAP * np.maximum(usual[: len(times)], usual[_NEARBY + 1 :])]
-    if len(heaps) < 3:
-        return heaps[:0]
-    step = np.median(np.diff(heaps))
-    ends = np.append(heaps, heaps[-1] + step * ((times[-1] - heaps[-1]) // step + 1))
-    steps = np.clip(np.round(np.diff(ends) / step), 1, _MOST_CELLS).astype(int)
-    return np.unique(np.concatenate(list(map(np.linspace, ends, ends[1:], steps + 1))))
-
-
-def _own_steps(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """Where even steps begin after an odd and shorter gap, their first cell is as wide as the rest.
-
-    So if a time that rounds to 0 is recorded as half a step or less, its cell is that of 0.
-    """
-
-    def alike(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return (a < _ALIKE * b) & (b < _ALIKE * a)
-
-    earlier, later = np.append(np.nan, below[:-1]), np.append(below[2:], [np.nan] * 2)[: len(below)]
-    begins = alike(above, later) & (1.05 * below < above) & ~alike(below, earlier)
-    return np.where(begins, above, below)
-
-
-def _cells_across(times: np.ndarray, counts: np.ndarray, left: int, right: int) -> int:
-    """The number of steps from one anchor to the next."""
-    step = np.quantile(np.diff(times[max(left - _NEARBY, 0) : right + _NEARBY + 1]), 0.4)
-    steps = max(round((times[right] - times[left]) / step), 1)
-    lone = right - left - 1
-    missing = ((counts[left] + counts[right]) / 2 - 2) * (steps - 1) - lone
-    if missing < _IMPLAUSIBLE:
-        return steps
-    return 1 if lone < 3 else lone + 1  # One or two are exact times, and more have their own cells.
+def _replaced(times: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """A time that is among `old` becomes the entry of `new` for its first place there."""
+    old, first = np.unique(old, return_index=True)
+    at = np.minimum(np.searchsorted(old, times), len(old) - 1)
+    return np.where(old[at] == times, new[first][at], times)
 
 
 class Cells(NamedTuple):
@@ -100,53 +31,48 @@ class Cells(NamedTuple):
     before: np.ndarray
     """Each one's neighbour below; NaN if the cell holds all that came earlier."""
     after: np.ndarray
+    joined: np.ndarray
+    """Whether each value shares its cell with the one before."""
     share: float = 0.5
 
     @classmethod
     def of(cls, data: LifeData, groups: list[np.ndarray]) -> "Cells":
-        (times, counts), anchors = _recorded(data), _anchors(data, groups)
-        tied = mostly_tied(data)
-        if len(heaps := _heaps(times, counts)):
-            times, counts, tied = heaps, np.full(len(heaps), data.units), True
-            anchors = np.arange(len(heaps))
-        if not len(anchors):
-            return cls(*np.zeros((3, 0)))
-        first, last = anchors[[0, -1]]
-        values, below, above = [times[first]], [np.nan], list[float]()
-        for left, right in itertools.pairwise(anchors):
-            steps = _cells_across(times, counts, left, right)
-            new = np.linspace(times[left], times[right], steps + 1 if steps <= _MOST_CELLS else 2)
-            values += list(new[1:])
-            for widths in (below, above):
-                widths += [(times[right] - times[left]) / steps] * (len(new) - 1)
-        # Outside the anchors, a lone failure is a neighbour, but not a nearer one than the inner.
-        inner = (above[0], below[-1]) if above and tied else (0.0, 0.0)
-        if first or counts[0] == 1:
-            below[0] = max(inner[0], times[first] - times[max(first - 1, 0)])
-        # Past the last failure, the step may have grown, as that of significant figures does.
-        beyond = times[last + 1] - times[last] if last + 1 < len(times) else 0.1 * times[last]
-        above.append(max(inner[1], beyond))
-        if tied and above[-1]:  # Simulated failures are rounded too, as long as units were watched.
-            more = int(np.clip((data.lower.max() - values[-1]) / above[-1] - 0.51, 0, _MOST_CELLS))
-            values += list(values[-1] + above[-1] * np.arange(1, more + 1))
-            below, above = (widths + above[-1:] * more for widths in (below, above))
-        before = np.subtract(values, _own_steps(np.array(below), np.array(above)))
-        return cls(np.array(values), before, np.add(values, above))
+        values, below, above, joined = recorded_values(data, groups)
+        return cls(values, values - below, values + above, joined)
 
     @property
-    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+    def _own_edges(self) -> tuple[np.ndarray, np.ndarray]:
         """The first cell holds all that came earlier, as where 0 is recorded as one step."""
         lower = np.fmax(self.before + self.share * (self.values - self.before), 0.0)
         lower[1:] = np.maximum(lower[1:], self.values[:-1])
         upper = self.values + self.share * (self.after - self.values)
         return lower, np.minimum(upper, np.append(lower[1:], np.inf))
 
+    @property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each value, those of the cell that it has or shares."""
+        (lower, upper), firsts = self._own_edges, np.flatnonzero(~self.joined)
+        cell = np.cumsum(~self.joined) - 1
+        return lower[firsts][cell], upper[np.append(firsts, len(upper))[1:] - 1][cell]
+
+    @property
+    def departures(self) -> np.ndarray:
+        """When a survivor that is recorded at each value is taken to have left: mid-cell.
+
+        At the value itself, survivors would favour rounding down in any data, and be misplaced
+        among uneven steps.
+        """
+        lower, upper = self._own_edges
+        lopsided = np.abs(lower + upper - 2 * self.values) > _LOPSIDED * (upper - lower)
+        moved = lopsided & ((lower > 0) | (self.share != ROUNDINGS[0]))
+        return np.where(moved, (lower + upper) / 2, self.values)
+
     def are_uneven(self, data: LifeData) -> bool:
         """Whether the step changes among cells so full that a misplaced edge could show."""
         index = self.holding(data.lower[data.exact])
         counts = np.bincount(index + 1, data.count[data.exact], len(self.values) + 1)[1:]
         steps = np.diff(self.values)[counts[:-1] + counts[1:] > _FULL]
-        return bool(len(steps) and steps.max() > _ALIKE * steps.min())
+        return bool(len(steps) and steps.max() > ALIKE * steps.min())
 
     def holding(self, times: np.ndarray) -> np.ndarray:
         """The cell in which each true time lies, or -1."""
@@ -169,8 +95,10 @@ class Cells(NamedTuple):
             stopped[within] = last >= 0 and lower[last] > 0 and data.count[within].sum() > 1
         start = np.maximum(lower[index], data.entry)
         end = np.minimum(upper[index], data.cutoff)
+        left = np.maximum(_replaced(data.lower, self.values, self.departures), data.entry)
         timed = data._but(
-            lower=np.where(stopped, start, data.lower), upper=np.where(stopped, np.inf, data.upper)
+            lower=np.where(stopped, start, np.where(data.survived, left, data.lower)),
+            upper=np.where(stopped, np.inf, data.upper),
         )
         tied = timed.exact & (index >= 0) & (start < end)
         return timed, timed._but(
@@ -185,9 +113,9 @@ class Cells(NamedTuple):
         failed = tables.upper < np.inf
         tied = failed & (index >= 0)
         start = np.where(tied, lower[index], tables.lower)
-        if reading.share != self.share:  # A test that is stopped at an edge moves with it.
-            edge = np.minimum(np.searchsorted(self.edges[0], start), len(lower) - 1)
-            start = np.where(~failed & (self.edges[0][edge] == start), lower[edge], start)
+        if reading.share != self.share:  # Survivors move with the edge or the value they left at.
+            own, other = (np.append(x.edges[0], x.departures) for x in (self, reading))
+            start = np.where(failed, start, _replaced(start, own, other))
         end = np.where(tied, upper[index], tables.upper)
         if tables.cutoff is not None:
             end = np.minimum(end, tables.cutoff)

@@ -16,7 +16,8 @@ from jaxrel.errors import NoMLEError
 from jaxrel.fitting.estimation import estimate
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
-from jaxrel.uncertainty.goodness.cells import ROUNDINGS, Cells, mostly_tied
+from jaxrel.uncertainty.goodness.cells import ROUNDINGS, Cells
+from jaxrel.uncertainty.goodness.grids import mostly_tied
 from jaxrel.uncertainty.imitation import Timed, UncalibratedError
 from jaxrel.uncertainty.imitation.design import (
     given_cutoff,
@@ -27,7 +28,7 @@ from jaxrel.uncertainty.imitation.design import (
 )
 
 _TOO_FEW = "the failures have too few distinct times"
-_USUAL = 2.0
+_USUAL = 1.0
 """Data are simulated as rounded to the nearest, unless that loses this much log-likelihood."""
 
 
