@@ -20,8 +20,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.data.copies import snapshot
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.opaque import Opaque, snapshot
+from jaxrel.data.opaque import Opaque
 from jaxrel.data.table import NARROW, Intervals, Rows, Table, Times
 from jaxrel.errors import warn
 from jaxrel.models.base import Model

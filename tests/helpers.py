@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import jax.numpy as jnp
+import numpy as np
 from typer.testing import CliRunner
 
 import jaxrel
@@ -13,6 +14,12 @@ from jaxrel.cli import app
 ROOT = Path(__file__).parent.parent
 STORED = Path(__file__).with_name("stored")
 
+PARETO = jaxrel.Family(
+    "pareto",
+    lambda t, least, alpha: -alpha * jnp.log(t / least),
+    {"least": "positive", "alpha": "positive"},
+    support=("least", np.inf),
+)
 LOMAX = jaxrel.Family(
     "lomax",
     lambda t, alpha, scale: -alpha * jnp.log1p(t / scale),

@@ -2,11 +2,12 @@
 
 import contextlib
 
+import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
 import jaxrel
-from helpers import LOMAX
+from helpers import LOMAX, PARETO
 from jaxrel import DataError, LifeData
 from jaxrel.models.families import FAMILIES
 
@@ -34,6 +35,14 @@ for _structure, _build in STRUCTURES.items():
     for _name, _family in FAMILY_MODELS.items():
         with contextlib.suppress(DataError):
             MODELS[_structure, _name] = _build(_family)
+MODELS["alone", "own, with a free end"] = PARETO
+MODELS["accelerated", "own, with a free end"] = jaxrel.Accelerated(PARETO, LAW, parameter="alpha")
+MODELS["alone", "own, bounded"] = jaxrel.Family(
+    "kumaraswamy",
+    lambda t, a, b: b * jnp.log1p(-((t / 900) ** a)),
+    {"a": "positive", "b": "positive"},
+    support=(0, 900),
+)
 MODELS["renamed", "weibull"] = jaxrel.Reparameterized(
     "weibull",
     {"rate": "positive", "power": "positive"},
@@ -44,10 +53,13 @@ MODELS["renamed", "weibull"] = jaxrel.Reparameterized(
 
 def sample_for(structure, family):
     """Sixty units, at evenly spaced quantiles of a law under which the model has an MLE."""
-    law = stats.lomax(2.5, scale=100) if family == "own" else stats.burr12(2, 2.5, scale=100)
+    own = {"own": stats.lomax(2.5, scale=100), "own, with a free end": stats.pareto(2.5, scale=30)}
+    law = own.get(family, stats.burr12(2, 2.5, scale=100))
     times = law.ppf((np.arange(60) + 0.5) / 60)
     volts, end = 1.0 + np.arange(60) % 2, law.ppf(0.9)
-    if "accelerated" in structure:
+    if family == "own, with a free end":
+        times = 30 * (times / 30) ** (1 / volts)
+    elif "accelerated" in structure:
         times = times / volts
     if structure == "stepped":
         times = np.where(times < 60, times, 60 + (times - 60) / 2)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,21 +31,6 @@ def _mapped(function: Callable[[Any], Any], data: Any) -> Any:
         vars(twin).update(_mapped(function, vars(data) | totals))
         return twin
     return function(data)
-
-
-def snapshot(data: Any) -> Any:
-    """A copy with its own arrays and frames, which no change to the original reaches."""
-    if type(data) is LifeData:  # Its columns are read-only, but a name can be bound anew.
-        twin = copy.copy(data)
-        twin.stress = dict(data.stress)
-        return twin
-    if type(data) is dict:
-        return {key: snapshot(item) for key, item in data.items()}
-    if type(data) in (list, tuple):
-        return type(data)(map(snapshot, data))
-    if isinstance(data, tuple) and hasattr(data, "_make"):
-        return data._make(map(snapshot, data))
-    return data.copy() if isinstance(data, np.ndarray) or hasattr(data, "iloc") else data
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Smaller or simpler views of a table, for starting values and closed forms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,3 +77,28 @@ def without_pseudo_failures(data: LifeData) -> LifeData:
     if not data.pseudo_failures:
         return data
     return LifeData(np.where(data.survived, data.lower, data.upper), np.inf, data.count)
+
+
+def by_level(data: LifeData) -> list[LifeData]:
+    """The tests at each level of stress; or the whole, if there are none or they are many."""
+    if data.stress and len((levels := stress_levels(data, list(data.stress)))[0]) < 20:
+        return [data[levels[1] == i] for i in range(len(levels[0]))]
+    return [data]
+
+
+def repeated_rows(data: LifeData, repeats: int) -> LifeData:
+    """This leaves the MLE where it is, and multiplies the log-likelihood."""
+    longer = data[np.repeat(np.arange(len(data)), repeats)]
+    longer.pseudo_failures = repeats * data.pseudo_failures
+    return longer
+
+
+def with_times(data: LifeData, rising: Callable[[np.ndarray], np.ndarray]) -> LifeData:
+    """With every time but 0 and infinity put through a rising function."""
+
+    def mapped(times: np.ndarray) -> np.ndarray:
+        inner = (times > 0) & (times < np.inf)
+        return np.where(inner, rising(np.where(inner, times, 1.0)), times)
+
+    names = ["lower", "upper", "entry", *["cutoff"] * data.right_truncated]
+    return data._but(**{name: mapped(getattr(data, name)) for name in names})

@@ -26,10 +26,21 @@ def as_numbers(result: Any, model: Model) -> Params | Fault:
     return _floats(result, model, flat_slopes)
 
 
+def _by_name(result: Any) -> Any:
+    """The values of a `Fit`, a pandas Series or a named tuple, as a dict."""
+    if isinstance(result, Mapping):
+        return result
+    if isinstance(params := getattr(result, "params", None), Mapping):
+        return params
+    if hasattr(result, "iloc") and result.ndim == 1:
+        return dict(result.items())
+    return result._asdict() if hasattr(result, "_asdict") else result
+
+
 def _floats(result: Any, model: Model, flat: Callable[..., Params]) -> Params | Fault:
     if isinstance(result, Fault):
         return result
-    if not isinstance(result, Mapping):
+    if not isinstance(result := _by_name(result), Mapping):
         wanted = ", ".join(model.free)
         return Fault("bad result", f"it returned {type(result).__name__}, not a dict of {wanted}")
     try:

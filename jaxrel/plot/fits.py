@@ -10,6 +10,7 @@ from scipy.special import logit, ndtri
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied, stress_levels, typical_times
 from jaxrel.data.table import Times
+from jaxrel.fitting.staleness import require_current
 from jaxrel.models.base import Model
 from jaxrel.models.laws import level_name
 from jaxrel.plot.axes import decimal_log_ticks, literal, or_new, with_unit
@@ -195,6 +196,7 @@ def _log_hazard(model: Model, params: Params, times: Array, stress: dict[str, Ar
 @public
 def hazard(fit: Fit, ax: Axes | None = None, *, stress: Mapping[str, float] | None = None) -> Axes:
     """The failure rate f(t) / R(t)."""
+    require_current(fit)
     ax, grid = or_new(ax), _linear_grid(fit, stress)
     for group in _groups(fit, stress):
         rate = np.exp(np.asarray(_log_hazard(fit.model, fit.params, grid, fit._at(group.stress))))

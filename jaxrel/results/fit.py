@@ -18,6 +18,7 @@ from jaxrel.errors import DataError
 from jaxrel.fitting import estimation
 from jaxrel.fitting.limits import with_higher_limit
 from jaxrel.fitting.record import Record
+from jaxrel.fitting.staleness import require_current
 from jaxrel.models.base import Model
 from jaxrel.models.vectors import grouped
 from jaxrel.results import storage
@@ -153,6 +154,7 @@ class Fit(Record):
             ```
         """
         checked = whole_number("replicates", replicates, 39), whole_number("seed", seed, 0)
+        require_current(self)
         return goodness_of_fit(self, *checked)
 
     @public
@@ -174,11 +176,13 @@ class Fit(Record):
             ```
         """
         checked = whole_number("replicates", replicates, 39), whole_number("seed", seed, 0)
+        require_current(self)
         return ratio_tests(self, *checked)
 
     @public
     def membership(self) -> np.ndarray:
         """For each row of the data, the probability of each component of a mixture."""
+        require_current(self)
         self.model.lifetime(self.params, dict.fromkeys(self.model.stresses, 0.0))
         table = likelihood.tabulate(self.model, self.data)
         return np.array(likelihood.membership(self.model, self.params, table))[: len(self.data)]

@@ -9,6 +9,7 @@ import cloudpickle
 import jax
 import numpy as np
 
+from jaxrel.data.copies import snapshot
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError, NoMLEError, NotApplicableError
@@ -67,8 +68,17 @@ def _own_seeds(design: StudyDesign, cell: int, index: int) -> list[int]:
     return [(first + index) % 2**32 for first in firsts]
 
 
-def _first_seed(design: StudyDesign, cell: int, first: int) -> int:
-    return ((design.seed * len(design.cells) + cell) * design.replicates + first) % 2**62
+def _fit_seed(design: StudyDesign, cell: int, index: int) -> int:
+    if design.model.bare:
+        return _own_seeds(design, cell, index)[1]
+    return ((design.seed * len(design.cells) + cell) * design.replicates + index) % 2**62
+
+
+def _fitted(
+    design: StudyDesign, cell: int, index: int, data: Any, method: str, start: Params | None = None
+) -> Record:
+    seed = _fit_seed(design, cell, index)
+    return estimate(data, design.model, method, start or design.start, seed).record
 
 
 @public
@@ -78,11 +88,8 @@ def refitted(
     """One method on one replicate of a chunk, by itself."""
     model, method, index = design.model, design.methods[name], task.first + row
     data, fits = replicate(design, task.cell, index), Fits.empty(1, len(model.free))
-    seed = _first_seed(design, task.cell, task.first) + row
-    if model.bare:
-        seed = _own_seeds(design, task.cell, index)[1]
     if isinstance(method, str):
-        fits.record(0, lambda: estimate(data, model, method, start or design.start, seed).record)
+        fits.record(0, lambda: _fitted(design, task.cell, index, data, method, start))
     else:
         _users(fits, 0, method, data, model)
     return fits
@@ -92,16 +99,12 @@ def _one_by_one(design: StudyDesign, task: Task) -> Chunk:
     """The data of a bare log-likelihood are of any type, and so cannot be stacked."""
     model, count = design.model, min(task.size, design.replicates - task.first)
     chunk = Chunk({name: Fits.empty(count, len(model.free)) for name in design.methods}, {})
-
-    def fit_one(method: str, data: Any, index: int) -> Record:
-        seed = _own_seeds(design, task.cell, index)[1]
-        return estimate(data, model, method, design.start, seed).record
-
     for row, index in enumerate(range(task.first, task.first + count)):
         data = replicate(design, task.cell, index)
         for name, method in design.methods.items():
             if isinstance(method, str):
-                chunk.fits[name].record(row, functools.partial(fit_one, method, data, index))
+                fit = functools.partial(_fitted, design, task.cell, index, data, method)
+                chunk.fits[name].record(row, fit)
             elif error := _users(chunk.fits[name], row, method, copy.deepcopy(data), model):
                 chunk.errors.setdefault(name, error)
     return chunk
@@ -125,13 +128,12 @@ def run_chunk(design: StudyDesign, task: Task) -> Chunk:
     model, draws = design.model, _draws(design, task)
     count = min(task.size, design.replicates - task.first)
     data = functools.cache(functools.partial(_life_data, design, task, draws))
-
-    seeds = _first_seed(design, task.cell, task.first) + np.arange(task.size)
+    seeds = _fit_seed(design, task.cell, task.first) + np.arange(task.size)
 
     def fit_one(method: str, row: int) -> Record:
         if row >= count:
             raise NotApplicableError("past the last replicate")
-        return estimate(data(row), model, method, design.start, int(seeds[row])).record
+        return _fitted(design, task.cell, task.first + row, data(row), method)
 
     possible = ((draws.lower >= 0) & (draws.lower < FOREVER)).all(axis=1)
     for row in np.flatnonzero(~possible[:count]).tolist():
@@ -149,7 +151,7 @@ def run_chunk(design: StudyDesign, task: Task) -> Chunk:
             continue
         fits = chunk.fits[name] = Fits.empty(count, len(model.free))
         for row in range(count):
-            if error := _users(fits, row, method, _life_data(design, task, draws, row), model):
+            if error := _users(fits, row, method, data(row), model):
                 chunk.errors.setdefault(name, error)
     return chunk
 
@@ -157,11 +159,11 @@ def run_chunk(design: StudyDesign, task: Task) -> Chunk:
 def _users(fits: Fits, row: int, method: Callable[..., Any], data: LifeData, model: Model) -> str:
     try:
         with np.errstate(all="ignore"):
-            result = method(data)
+            result = method(snapshot(data, writeable=True))
         if isinstance(result, Fit) and result.model == model:
             fits.record(row, lambda: result)
             return ""
-        params = as_params(result.params if isinstance(result, Fit) else result, model)
+        params = as_params(result, model)
         if isinstance(params, Fault) and params.kind == "bad result":
             raise DataError(params.message)
     except NoMLEError:

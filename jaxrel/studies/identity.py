@@ -1,7 +1,6 @@
 """What a study's replicates depend on, as JSON: the part of a checkpoint that is compared."""
 
 import ast
-import contextlib
 import functools
 import hashlib
 import inspect
@@ -13,6 +12,7 @@ from typing import Any
 
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import describe
+from jaxrel.runtime.definitions import definitions
 from jaxrel.studies.design import StudyDesign
 
 
@@ -53,19 +53,9 @@ def _source_digest(function: Callable[..., Any]) -> str | None:
     code = getattr(function if inspect.isroutine(function) else function.__call__, "__code__", None)
     if code is None:
         return None
-    with contextlib.suppress(SyntaxError, ValueError):
-        linecache.checkcache(code.co_filename)
-        found = [
-            node
-            for node in ast.walk(ast.parse("".join(linecache.getlines(code.co_filename))))
-            if isinstance(node, ast.FunctionDef | ast.Lambda)
-            and getattr(node, "name", "<lambda>") == code.co_name
-            and min(x.lineno for x in (node, *getattr(node, "decorator_list", ())))
-            == code.co_firstlineno
-        ]
-        if len(found) == 1:
-            return hashlib.sha256(ast.unparse(found[0]).encode()).hexdigest()
-    return None
+    linecache.checkcache(code.co_filename)
+    found = definitions(code, "".join(linecache.getlines(code.co_filename)))
+    return hashlib.sha256(ast.unparse(found[0]).encode()).hexdigest() if len(found) == 1 else None
 
 
 def agree(ours: Any, theirs: Any) -> bool:

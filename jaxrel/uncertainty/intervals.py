@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxrel.errors import DataError
 from jaxrel.fitting.record import Record
+from jaxrel.fitting.staleness import require_current
 from jaxrel.fitting.thresholds import thresholds
 from jaxrel.models import domains
 from jaxrel.models.base import Model
@@ -80,6 +81,8 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
         known[:] = True
     elif not _holds(options.method, fit, quantity, centre):
         options = options._replace(method="profile")
+    if quantity.kind != "parameter" or options.method != "wald":
+        require_current(fit)
 
     bounds, note = np.stack([value, value]), ""
     if options.method == "wald":

@@ -1,9 +1,11 @@
 """A cause is named only if it is shown, and what a check did to the data is never blamed."""
 
+import collections
 import types
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
@@ -195,6 +197,78 @@ def test_what_a_formula_does_to_its_data_stays_its_own():
     data = LifeData.complete([1.0, 2.0, 6.0])
     assert check_update(lambda p, d: rebinds(d), data, "exponential").verdict == "confirmed"
     assert data.lower.tolist() == [1, 2, 6]
+
+
+def test_a_formula_may_work_in_place():
+    def in_place(data):
+        exposure = data.lower
+        exposure *= data.count
+        data.count[~data.exact] = 0
+        return {"scale": exposure.sum() / data.count.sum() * (data.units == 70)}
+
+    before = FANS.lower.copy(), FANS.count.copy()
+    assert check_estimator(in_place, FANS, "exponential").verdict == "confirmed"
+    assert np.array_equal(before, (FANS.lower, FANS.count))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        pd.Series,
+        lambda params: collections.namedtuple("Estimate", params)(**params),
+        lambda params: jaxrel.fit(LifeData.complete([params["scale"]]), "exponential"),
+    ],
+)
+@pytest.mark.parametrize(("factor", "verdict"), [(1, "confirmed"), (1.1, "refuted")])
+def test_an_estimate_may_be_a_series_a_named_tuple_or_a_fit(form, factor, verdict):
+    def estimator(data):
+        return form({"scale": factor * data.count @ data.lower / data.failures})
+
+    report = check_estimator(estimator, FANS, "exponential", explain=False)
+    assert report.verdict == verdict and report.failure != "bad result"
+
+
+@pytest.mark.parametrize(
+    "exposure",
+    [
+        lambda d: d.lower - 5,
+        lambda d: d.lower - np.sqrt(25),
+        lambda d: d.lower - d.entry / 2 - 5 / np.sqrt(4),
+    ],
+)
+def test_an_entry_age_from_the_script_gives_no_false_cause(exposure):
+    data = LifeData.left_truncated([6, 7, 9, 12, 15, 18, 22, 22], [1] * 6 + [0, 0], [5] * 8)
+
+    def mle(data, divisor=1):
+        return {"scale": data.count @ exposure(data) / data.failures / divisor}
+
+    report = check_estimator(lambda d: mle(d, 2), data, "exponential")
+    assert report.verdict == "refuted" and "complete data" not in report.diagnosis
+    assert check_estimator(mle, report.counterexample, "exponential").verdict == "confirmed"
+
+
+def test_a_slip_that_reads_the_entry_ages_is_shown_without_them():
+    data = LifeData.left_truncated([6, 7, 9, 12, 15, 18, 22, 22], [1] * 6 + [0, 0], [5] * 8)
+    report = check_estimator(
+        lambda d: {"scale": d.count @ (d.lower - d.entry) / d.failures / 2}, data, "exponential"
+    )
+    assert "even on complete data" in report.diagnosis and not report.counterexample.truncated
+
+
+def test_a_formula_that_names_an_endless_sequence_is_explained():
+    report = check_estimator(lambda d: {"scale": np.r_[0, d.lower].sum()}, FANS, "exponential")
+    assert report.verdict == "refuted" and report.counterexample is not None
+
+
+@pytest.mark.parametrize(("slip", "is_small"), [(1.0005, True), (1.005, False)])
+def test_the_size_of_an_error_is_that_of_its_own_entry(slip, is_small):
+    def information(p, plan):
+        k, b, c = p["shape"], p["scale"], 1 - np.euler_gamma
+        across = -slip * c / b
+        return plan.n * np.array([[(np.pi**2 / 6 + c**2) / k**2, across], [across, (k / b) ** 2]])
+
+    report = jaxrel.check_information(information, schemes.Complete(9), "weibull", expected=True)
+    assert report.verdict == "refuted" and ("size of a rounded" in report.diagnosis) == is_small
 
 
 def test_a_time_from_the_script_is_no_dependence_on_the_unit():

@@ -43,7 +43,8 @@ def test_an_expected_information_that_ignores_a_limit_which_is_rarely_reached(pl
 
     report = check_information(ignoring, plan, "exponential", expected=True, truth={"scale": 0.02})
     assert (
-        report.verdict == "refuted" and "where it stopped at a time, at scale=" in report.diagnosis
+        report.verdict == "refuted"
+        and "where in many tests it stopped at a time" in report.diagnosis
     )
 
 

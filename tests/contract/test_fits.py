@@ -12,10 +12,11 @@ from scipy import stats
 import jaxrel
 from jaxrel import DataError, DataWarning
 from jaxrel.results.fit import Fit
-from listed import FAMILY_MODELS, MODELS, sample_for
+from listed import MODELS, sample_for
 
 STRUCTURES = [
     ("accelerated", "weibull3"),
+    ("accelerated", "own, with a free end"),
     ("stepped", "lognormal"),
     ("limited accelerated", "weibull"),
     ("competing", "normal"),
@@ -24,7 +25,7 @@ STRUCTURES = [
     ("mixed by level", "exponential"),
     ("renamed", "weibull"),
 ]
-FITTED = [("alone", name) for name in FAMILY_MODELS] + STRUCTURES
+FITTED = [key for key in MODELS if key[0] == "alone"] + STRUCTURES
 METHODS = ("profile", "calibrated", "bootstrap")
 
 
@@ -46,10 +47,14 @@ def questions(fit):
     """Each method that returns an `Estimate`, with the range of its answer."""
     at = dict.fromkeys(fit.model.stresses, 1.0)
     lives = (-np.inf if fit.model.below_zero or fit.model.kinked else 0.0, np.inf)
+    if (support := fit.model.underlying.support).high < np.inf:
+        lives = (lives[0], support.high)
     name = fit.model.free[0]
     low, high = jaxrel.models.domains.bounds(fit.model.domains[name])
     if name in ("threshold", "threshold_a"):
         high = fit.data.upper[(fit.data.cause == "a") | (name == "threshold")].min()
+    if name == support.low:
+        high = fit.data.upper.min()
     found = [
         (functools.partial(fit.quantile, 0.2, at), lives),
         (functools.partial(fit.reliability, 40, at), (0, 1)),
@@ -65,13 +70,13 @@ def questions(fit):
 
 def test_wald_errors_equal_finite_differences(fit):
     if fit.status == "boundary":
-        assert fit.quantile(0.2).method == "profile"
+        assert questions(fit)[0][0]().method == "profile"
         return
     names, errors = fit.model.free, np.sqrt(fit.covariance.diagonal())
 
     def moved(steps):
         params = {k: fit.params[k] + step for k, step in zip(names, steps)}
-        return Fit(**vars(fit) | {"params": params})
+        return Fit(**vars(fit) | {"params": params, "loglik": np.nan})
 
     # Along the axes of the covariance, a unit step lowers the log-likelihood by 1/2.
     axes = np.linalg.cholesky(fit.covariance / np.outer(errors, errors)).T * errors
@@ -113,7 +118,7 @@ def test_each_option_works_or_is_refused(fit, request):
         assert low <= both.lower <= both.value <= both.upper <= high
         assert both.lower < both.upper or both.value == np.inf
         assert (lower.upper, lower.upper_open, upper.lower, upper.lower_open) == (high, 1, low, 1)
-        if not fit.model.kinked:
+        if not (fit.model.kinked or fit.model.underlying.free_ends):  # Two degrees of freedom.
             assert (lower.lower, upper.upper) == pytest.approx((both.lower, both.upper), rel=1e-5)
 
 

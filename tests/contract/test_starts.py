@@ -11,7 +11,7 @@ from jaxrel.models.families.linear import whitening
 from listed import FAMILY_MODELS, LAW, MODELS, sample_for
 from measurements.sweep.families import FAMILIES
 
-BUILT_IN = [key for key in MODELS if key[1] != "own" and key[0] != "renamed"]
+BUILT_IN = [key for key, model in MODELS.items() if not model.users_code]
 ON_TIME = ("normal", "logistic", "sev")
 CURVED = [k for k, x in FAMILY_MODELS.items() if x.can_mix and k not in ("own", "exponential")]
 

@@ -6,15 +6,10 @@ import pytest
 from scipy import optimize, stats
 
 import jaxrel
+from helpers import PARETO
 from jaxrel import DataError, Family, LifeData, schemes
 
 INF = np.inf
-PARETO = Family(
-    "pareto",
-    lambda t, least, alpha: -alpha * jnp.log(t / least),
-    {"least": "positive", "alpha": "positive"},
-    support=("least", INF),
-)
 POWER = Family(
     "power",
     lambda t, most, a: jnp.log1p(-((t / most) ** a)),
@@ -143,6 +138,13 @@ def test_formulas_for_a_pareto_and_a_bounded_law_are_judged():
     for truth in (None, {"b": 0.4}, {"b": 9}):
         report = jaxrel.check_estimator(second_shape, plan, KUMARASWAMY.fix(a=2), truth=truth)
         assert report.verdict == "confirmed" and len({x.data for x in report.checks}) >= 2
+    # Here a sixth of the lives round to 1, and most samples have one.
+    report = jaxrel.check_estimator(second_shape, plan, KUMARASWAMY.fix(a=2), truth={"b": 0.05})
+    assert report.verdict == "confirmed"
+    report = jaxrel.check_estimator(
+        second_shape, schemes.Complete(50), KUMARASWAMY.fix(a=2), truth={"b": 0.01}
+    )
+    assert report.verdict == "inconclusive" and "rounds onto an end" in report.checks[0].message
 
 
 def test_stresses_on_a_named_parameter():

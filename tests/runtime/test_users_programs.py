@@ -176,3 +176,26 @@ def test_a_compiled_gradient_with_64_bits_off():
     data = LifeData([np.e, 1.0], [np.e, np.inf])
     slope = jax.jit(jax.grad(lambda mu: log_likelihood("lognormal", {"mu": mu, "sigma": 1}, data)))
     assert float(slope(0.0)) == pytest.approx(1 + np.sqrt(2 / np.pi))
+
+
+def test_a_fit_refuses_to_pair_its_estimate_with_a_changed_function(tmp_path):
+    unit = [1.0]
+    family = jaxrel.Family("own", lambda t, scale: -unit[0] * t / scale, SCALE)
+    fit = jaxrel.fit(DATA, family)
+    fit.save(tmp_path / "fit.json")
+    wald, unit[0] = fit.interval("scale"), 2.0
+    for ask in (
+        lambda: fit.quantile(0.5),
+        lambda: fit.interval("scale", method="profile"),
+        lambda: jaxrel.load(tmp_path / "fit.json", family).mean(),
+        lambda: jaxrel.plot.hazard(fit),
+        lambda: jaxrel.plot.residuals(fit),
+        fit.goodness_of_fit,
+        fit.likelihood_ratio_tests,
+        fit.membership,
+    ):
+        with pytest.raises(jaxrel.DataError, match="own has changed since this fit"):
+            ask()
+    assert fit.interval("scale").upper == wald.upper
+    unit[0] = 1.0
+    assert fit.quantile(0.5).value == pytest.approx(3 * np.log(2))

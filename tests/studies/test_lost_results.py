@@ -159,6 +159,7 @@ def test_stored_checkpoints_of_users_code_open_and_notice_a_change(version, tmp_
 
 
 def spoils_its_data(data):
+    data.lower[:] = 7
     data.upper = data.lower = 2 * data.lower
     return {"scale": 1.0}
 
@@ -171,6 +172,7 @@ def test_each_estimator_has_its_own_data():
     )
     for model in ("exponential", bare):
         result = run(None, model=model, methods=[spoils_its_data, total_over_failures, "newton"])
+        assert (result.estimates["spoils_its_data"]["scale"] == 1).all()
         means = [result.data(i).lower.mean() for i in range(4)]
         for name in ("total_over_failures", "newton"):
             np.testing.assert_allclose(result.estimates[name]["scale"], means)

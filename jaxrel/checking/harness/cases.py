@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel.checking.harness.endings import Ending, drawn, endings
+from jaxrel.checking.harness.endings import Ending, drawn, endings, no_samples
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import CONFIRMED, Check
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import with_times
 from jaxrel.display.blocks import listed
 from jaxrel.errors import DataError
 from jaxrel.fitting.soundness import check_runs
@@ -40,6 +41,8 @@ class Case(NamedTuple):
     """Of the scheme's samples."""
     samples: dict[int, list[Any]] | None = None
     """Those drawn so far, by seed."""
+    averaged: bool = False
+    """It stands for the mean over all of the plan's samples, whatever their endings."""
 
     @property
     def optional(self) -> bool:
@@ -48,6 +51,8 @@ class Case(NamedTuple):
 
     @property
     def where(self) -> str:
+        if self.averaged:
+            return f", where in many tests {self.ending}" * bool(self.ending)
         drawn_at = f", at {listed(self.truth or {})}" * self.moved
         return f", in a sample where {self.ending}{drawn_at}" * bool(self.ending)
 
@@ -91,12 +96,10 @@ def _inside(data: LifeData, scale: float, low: float, high: float) -> LifeData:
     odds = (centre - low) / (1.0 if high == np.inf else high - centre)
 
     def squeezed(times: np.ndarray) -> np.ndarray:
-        inner = (times > 0) & (times < np.inf)
-        x = odds * np.where(inner, times, 1.0) / scale
-        return np.where(inner, low + (x if high == np.inf else (high - low) * x / (1 + x)), times)
+        x = odds * times / scale
+        return low + (x if high == np.inf else (high - low) * x / (1 + x))
 
-    names = ["lower", "upper", "entry", *["cutoff"] * data.right_truncated]
-    return data._but(**{name: squeezed(getattr(data, name)) for name in names})
+    return with_times(data, squeezed)
 
 
 def gather(
@@ -194,7 +197,7 @@ def over_samples(
     A small sample may have no MLE, and does not count. Of a random formula one is enough.
     """
     count, judged = max(3, round(count * case.share)), list[tuple[Any, Finding]]()
-    unjudged = case, Finding.without_reference("no sample ended so")
+    unjudged = case, Finding.without_reference(no_samples(model))
     for data in _samples(model, case, seed, count + 10):
         finding = examine(data, not judged)
         if finding.failure or case.scheme is None:
@@ -213,12 +216,18 @@ def over_samples(
 def _merged(findings: list[Finding]) -> Finding:
     """The worst value of each check. Undecided samples count only if there is no other."""
     kept = [finding for finding in findings if finding.verdict == CONFIRMED] or findings
+    undecided = [x.checks for x in findings if x.verdict != CONFIRMED] * (kept is not findings)
+    left_out = [
+        f"{len(undecided)} of {len(findings)} samples were left out as undecided: {check.message}"
+        for checks in undecided[:1]
+        for check in [next(x for x in checks if x.verdict != CONFIRMED)]
+    ]
     worst: dict[str, Check] = {}
     for check in (check for finding in kept for check in finding.checks):
         worst[check.name] = max(check, worst.get(check.name, check), key=_badness)
     return Finding(
         list(worst.values()),
-        warnings=[text for finding in kept for text in finding.warnings],
+        warnings=[*left_out, *(text for finding in kept for text in finding.warnings)],
         resolution=max((x.resolution for x in kept if x.resolution is not None), default=None),
         samples=len(kept),
     )

@@ -10,13 +10,20 @@ import numpy as np
 
 from jaxrel.checking.verdicts.source import Source
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import stress_levels, typical_times
+from jaxrel.data.summaries import by_level, repeated_rows, typical_times, with_times
 from jaxrel.models.returned import Fault
 from jaxrel.schemes import Scheme
 
 
-def _as_numbers(value: Any) -> np.ndarray | None:
-    if isinstance(value, bool | str) or callable(value):
+def _is_numeric(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_numeric, value))
+    return isinstance(value, int | float) or hasattr(type(value), "__array__")
+
+
+def as_numbers(value: Any) -> np.ndarray | None:
+    """Other objects are not converted: `np.r_` would pass for an endless sequence."""
+    if callable(value) or not _is_numeric(value):
         return None
     try:
         array = np.asarray(value)
@@ -30,7 +37,7 @@ def _named(source: Source, suits: Callable[[np.ndarray], bool], literals: bool) 
     for name, value in source.values(literals):
         if isinstance(value, Scheme | LifeData):
             found.append(name)
-        elif (array := _as_numbers(value)) is not None and suits(array):
+        elif (array := as_numbers(value)) is not None and suits(array):
             found.append(f"{name} = {value:g}" if name and not array.ndim else name or f"{value}")
     return list(dict.fromkeys(found))
 
@@ -42,8 +49,7 @@ def held_sizes(function: Callable[..., Any], data: Any, literals: bool = False) 
     """
     if not isinstance(data, LifeData):
         return []
-    parts, levels = [data], stress_levels(data, list(data.stress)) if data.stress else ([], None)
-    parts += [data[levels[1] == i] for i in range(len(levels[0]) * (len(levels[0]) < 20))]
+    parts = [data, *by_level(data)]
     sizes = {x for part in parts for x in (part.units, part.failures, part.survivors) if x > 2}
 
     def suits(x: np.ndarray) -> bool:
@@ -55,11 +61,23 @@ def held_sizes(function: Callable[..., Any], data: Any, literals: bool = False) 
     return _named(Source(function), suits, literals)
 
 
+def _holding(function: Callable[..., Any], times: np.ndarray) -> list[str]:
+    times = times[(times > 0) & (times < np.inf)]
+    return _named(Source(function), lambda x: bool(np.isin(x, times).any()), True)
+
+
 def held_times(function: Callable[..., Any], data: LifeData) -> list[str]:
     """Its variables and numbers that are times at which these data were censored or inspected."""
-    times = np.append(data.lower[~data.exact], [*data.upper[~data.exact], *data.entry])
-    times = times[times > 0]
-    return _named(Source(function), lambda x: bool(np.isin(x, times).any()), True)
+    ends = [data.lower[~data.exact], data.upper[~data.exact], data.entry, data.cutoff]
+    return _holding(function, np.concatenate(ends))
+
+
+def reads_column(
+    function: Callable[..., Any], value_on: Callable[[LifeData], Any], data: LifeData, name: str
+) -> bool:
+    """Whether a formula is seen to take the entries or the cutoffs from the data, and only so."""
+    own, without = (flattened(value_on(x)) for x in (data, data._but(**{name: None})))
+    return not (np.array_equal(own, without) or _holding(function, getattr(data, name)))  # type: ignore[arg-type]
 
 
 def flattened(result: Any) -> np.ndarray | None:
@@ -76,28 +94,28 @@ def flattened(result: Any) -> np.ndarray | None:
         return None
 
 
-def _doubled(data: LifeData) -> LifeData:
-    """Each row twice, which leaves the MLE where it is and doubles the log-likelihood."""
-    longer = data[np.repeat(np.arange(len(data)), 2)]
-    longer.pseudo_failures = 2 * data.pseudo_failures
-    return longer
-
-
 def follows_its_data(value_on: Callable[[LifeData], Any], data: LifeData) -> bool:
     """Whether a formula is seen to take its times, sizes and rows from the data that it is given.
 
     Its value must change with the times, and stay or double when each row is written twice.
     """
     centre = float(np.median(typical_times(data)))
-    drawn_in = {  # Towards the middle, so that they stay inside any support.
-        name: np.where(x > 0, centre + 0.9 * (x - centre), 0.0)
-        for name in ("lower", "upper", "entry", *["cutoff"] * data.right_truncated)
-        for x in [getattr(data, name)]
-    }
-    own, moved, twice = (
-        flattened(value_on(x)) for x in (data, data._but(**drawn_in), _doubled(data))
-    )
+    # Towards the middle, so that they stay inside any support.
+    drawn_in = with_times(data, lambda x: centre + 0.9 * (x - centre))
+    own, moved, twice = (flattened(value_on(x)) for x in (data, drawn_in, repeated_rows(data, 2)))
     if own is None or twice is None or own.shape != twice.shape or np.array_equal(own, moved):  # type: ignore[arg-type]
         return False
     slack = 1e-7 * np.abs(own).max()
     return any(np.allclose(twice, k * own, 1e-4, slack) for k in (1, 2))
+
+
+def respects_counts(value_on: Callable[[LifeData], Any], data: LifeData) -> bool:
+    """Whether a failure with a count of 2 gives the value that two such rows give."""
+    twice = data.exact & (np.arange(len(data)) % 3 == 0)
+    counted = data._but(count=data.count * (1 + twice))
+    ours, theirs = (
+        flattened(value_on(x)) for x in (counted, data[np.repeat(np.arange(len(data)), 1 + twice)])
+    )
+    if ours is None or theirs is None:
+        return False
+    return ours.shape != theirs.shape or np.allclose(ours, theirs, 1e-4, 1e-7 * np.abs(ours).max())

@@ -61,11 +61,14 @@ def _right_on(kept: Sequence[str]) -> str:
     return " and ".join(_FEATURES[name][0] for name in kinds) or "complete data"
 
 
-def onset(data: LifeData, fails: Fails, general: bool) -> tuple[str, LifeData]:
+def onset(
+    data: LifeData, fails: Fails, general: bool, reads: Callable[[LifeData, str], bool]
+) -> tuple[str, LifeData]:
     """A sentence on where the fault begins, and the simplest form of the data that has it.
 
     A feature is blamed only if the formula passes without it. That it fails on altered data shows
-    nothing unless it is `general`: a right formula that holds its own n would fail there too.
+    nothing unless it is `general`: a right formula that holds its own n would fail there too. So
+    would one that does not take its entry ages or cutoffs from the data, which `reads` tells.
     """
     # A formula for grouped data need not work on failure times.
     general, simplest = general and bool(data.exact.any()), data
@@ -75,7 +78,8 @@ def onset(data: LifeData, fails: Fails, general: bool) -> tuple[str, LifeData]:
         if outcome is False:
             cause = _FEATURES[feature][1]
             return f"It is right on {_right_on(features(simpler))}, wrong once {cause}.", simplest
-        if simpler is not None and outcome and general:
+        held = feature in ("entry", "cutoff") and not reads(simplest, feature)
+        if simpler is not None and outcome and general and not held:
             simplest = simpler
     return "It is wrong even on complete data." * (general and not features(simplest)), simplest
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxrel.data.kinds import kinds
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import stress_levels
+from jaxrel.data.summaries import by_level
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
@@ -34,9 +34,7 @@ def endings_of(data: Any) -> set[str]:
     """Formulas often branch on these. Each level of stress is a test of its own."""
     if not isinstance(data, LifeData):
         return {""}
-    if data.stress and len((levels := stress_levels(data, list(data.stress)))[0]) < 20:
-        return {_ending(data[levels[1] == i]) for i in range(len(levels[0]))}
-    return {_ending(data)}
+    return set(map(_ending, by_level(data)))
 
 
 def _ending(data: LifeData) -> str:
@@ -56,7 +54,22 @@ def drawn(
 ) -> Iterator[Any]:
     """Those of `most` samples that end so; all of them if no ending is named."""
     samples = (scheme.simulate(model, truth, seed + offset) for offset in range(most))
-    return (data for data in samples if not ending or ending in endings_of(data))
+    usable = (data for data in samples if not _rounds_onto_an_end(model, data))
+    return (data for data in usable if not ending or ending in endings_of(data))
+
+
+def _fixed_ends(model: Model) -> list[float]:
+    return [x for x in model.underlying.support.widest(model.underlying.fixed) if 0 < x < np.inf]
+
+
+def _rounds_onto_an_end(model: Model, data: Any) -> bool:
+    """Such a life has lost its distance from the end, of which a right formula takes the log."""
+    return any(np.isclose(data.lower[data.exact], x, 1e-10, 0).any() for x in _fixed_ends(model))
+
+
+def no_samples(model: Model) -> str:
+    rounded = " without a life that rounds onto an end of the support; give another truth="
+    return "no sample ended so" + rounded * bool(_fixed_ends(model))
 
 
 def _shares(model: Model, scheme: Scheme, truth: Params, seed: int, most: int) -> dict[str, float]:
@@ -73,11 +86,12 @@ def endings(
 
     With `larger`, only the plan's, each at a truth where it is common at that size too.
     """
-    if model.bare and larger is not None:
+    planned = (larger or scheme)._endings()
+    if larger is not None and (model.bare or not planned):
         return []
-    shares, planned = _shares(model, scheme, truth, seed, _POOL), (larger or scheme)._endings()
+    shares = _shares(model, scheme, truth, seed, _POOL)
     if larger is not None:
-        later = _shares(model, scheme._resized(10), truth, seed, 20) if planned else {}
+        later = _shares(model, scheme._resized(10), truth, seed, 20)
         shares = {name: shares.get(name, 0.0) * (later.get(name, 0.0) > 0.7) for name in planned}
         shares |= dict.fromkeys({ALL_FAILED} & planned.keys(), 0.0)
     found = []

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.data.checks import positive_number
-from jaxrel.data.opaque import snapshot
+from jaxrel.data.copies import snapshot
 from jaxrel.errors import DataError
 from jaxrel.models.returned import Fault
 from jaxrel.models.simulator import RANDOMNESS
@@ -83,7 +83,7 @@ class Guarded:
         extra = {self.randomness: RANDOMNESS[self.randomness](seed)} if self.randomness else {}
         try:
             if not self._hung and (used := time.process_time()) < self.until:
-                copies = snapshot(args)  # What it does to them must not reach the reference.
+                copies = snapshot(args, writeable=True)
                 latest = min(used + self.cpu_timeout, self.until)
                 self._deadlines = time.monotonic() + self.timeout, latest
                 try:

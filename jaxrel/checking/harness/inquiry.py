@@ -13,10 +13,17 @@ import numpy as np
 from jaxrel.checking.harness import small_errors
 from jaxrel.checking.harness.cases import Case, over_samples
 from jaxrel.checking.harness.conclusion import Pair, conclude, simplest_refutation
-from jaxrel.checking.harness.constants import flattened, follows_its_data, held_sizes
+from jaxrel.checking.harness.constants import (
+    flattened,
+    follows_its_data,
+    held_sizes,
+    reads_column,
+    respects_counts,
+)
 from jaxrel.checking.harness.diagnosis import onset, shrink
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.repair.fresh import few_rows, fresh_case
+from jaxrel.checking.harness.repair.resizing import resized
 from jaxrel.checking.harness.repair.search import Screen, Trials, search
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import CONFIRMED, REFUTED, Report
@@ -28,6 +35,8 @@ Function = Callable[..., Any]
 
 _FRESH = 100_003
 _EXPLAIN_SECONDS = 20.0
+_EXACT = 1e-5
+"""Of the tolerance."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,8 @@ class Inquiry:
     recheck: Callable[[Guarded, LifeData, str], Finding] | None = None
     """Looks for the same kind of failure on one data set."""
     unit: str = "standard errors"
+    resizes: bool = False
+    """The check itself changes the sizes of a plan."""
 
     def guarded(self, function: Function) -> Guarded:
         return Guarded(function, self.timeout, self.model.for_formula)
@@ -108,7 +119,7 @@ class Inquiry:
             return None
 
         general = not held_sizes(function, data, literals=True) and follows_its_data(value_on, data)
-        text, simplest = onset(data, fails, general)
+        text, simplest = onset(data, fails, general, partial(reads_column, function, value_on))
         return text, shrink(simplest, fails) if general else simplest
 
     def repaired(self, report: Report, function: Function, pairs: Sequence[Pair]) -> Report:
@@ -128,7 +139,8 @@ class Inquiry:
         return replace(report, repairs=found.repairs, on_repair=found.note)
 
     def _trials(self, formula: Guarded, refuting: Case, finding: Finding) -> Trials:
-        data, has_sizes = refuting.data, bool(held_sizes(formula.function, refuting.data, True))
+        data, plan = refuting.data, refuting.scheme
+        has_sizes = bool(held_sizes(formula.function, data, True))
 
         def confirmed(candidate: Guarded) -> bool:
             quick = None if data is None or finding.random else self.recheck
@@ -136,10 +148,40 @@ class Inquiry:
                 return False
             return _all_confirmed(self.judged(candidate, x, self.seed) for x in self.cases)
 
-        def afresh(candidate: Guarded, keep_sizes: bool) -> bool:
+        def on_fresh_data(candidate: Guarded, keep_sizes: bool) -> bool:
             seeds = [self.seed + k * _FRESH for k in (1, 2)]
             cases = [(fresh_case(x, seed, keep_sizes), seed) for seed in seeds for x in self.cases]
             return _all_confirmed(self.judged(candidate, x, seed) for x, seed in cases if x)
+
+        other = None if self.resizes or not plan else resized(plan, formula.function)
+        larger = other and refuting._replace(scheme=other.plan, data=None, samples={})
+
+        def afresh(candidate: Guarded) -> bool:
+            if not (
+                on_fresh_data(candidate, False) or (has_sizes and on_fresh_data(candidate, True))
+            ):
+                return False
+            if other is None or larger is None:
+                return True
+            edited = candidate.function
+            there = (
+                self.judged(candidate.hold(x), larger, self.seed) for x in other.versions(edited)
+            )
+            holds = not all(found.failure for _, found in there)
+            candidate.hold(edited)
+            return holds
+
+        screen = self.screen(refuting, formula)
+
+        def general(candidate: Guarded) -> bool:
+            """It is exact, and not only within the tolerance; and it holds with tied failures."""
+            if finding.random or self.resizes or not isinstance(data, LifeData):
+                return True
+            errors = screen(candidate) if self.unit == "standard errors" else np.zeros(1)
+            if errors is None or np.abs(errors).max() > _EXACT:
+                return False
+            uses_counts = "count" in Source(formula.function).names()
+            return not uses_counts or respects_counts(partial(candidate, *finding.arguments), data)
 
         def on_fewer_rows() -> Screen | None:
             if (
@@ -148,15 +190,10 @@ class Inquiry:
                 or len(few := few_rows(data)) == len(data)
             ):
                 return None
-            general = follows_its_data(partial(formula, *finding.arguments), data)
-            return self.screen(refuting._replace(data=few), formula) if general else None
+            follows = follows_its_data(partial(formula, *finding.arguments), data)
+            return self.screen(refuting._replace(data=few), formula) if follows else None
 
-        return Trials(
-            self.screen(refuting, formula),
-            on_fewer_rows,
-            confirmed,
-            lambda candidate: afresh(candidate, False) or (has_sizes and afresh(candidate, True)),
-        )
+        return Trials(screen, on_fewer_rows, confirmed, afresh, general)
 
 
 def on_samples(model: Model, examine: Callable[..., Finding], count: int) -> Any:

@@ -151,7 +151,12 @@ def _verdict(finding: Finding, sizes: list[_Size], tolerance: float) -> Finding:
         blamed = [x.parameter for x in last.findings if x.parameter]
         allowed = max(tolerance, min(last.mean, sizes[-2].mean) * math.exp(_STAYS))
         finding.resolution = allowed
-        finding.relative = float(np.median([x.relative for x in last.named("equals the MLE")]))
+        before, now = (
+            np.median([x.relative for x in size.named("equals the MLE")] or [np.inf])
+            for size in sizes[-2:]
+        )
+        # An error that shrinks with the standard error is no constant's, however small it gets.
+        finding.relative = float(now) if now > 0.6 * before else math.inf
         check = Check(_NAME, last.mean, allowed, message)
         finding.add(check, "does not close on the MLE", max(blamed, key=blamed.count, default=None))
     elif _falls(sizes, tolerance) and finding.resolution <= max(COARSEST, tolerance):

@@ -79,7 +79,8 @@ def check_estimator(
         return _near(maximum_of(sample), sample, allowed)
 
     judge = closes if approximate else on_samples(model, examine, _SAMPLES)
-    inquiry = Inquiry(model, cases, seed, timeout, judge, screen, None if approximate else examine)
+    recheck = None if approximate else examine
+    inquiry = Inquiry(model, cases, seed, timeout, judge, screen, recheck, resizes=approximate)
     return inquiry.report(estimator, explain, repair)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from jaxrel.checking.harness.reference import Reference
 from jaxrel.checking.iterations.local import COARSEST, Local, VectorMap
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import repeated_rows
 from jaxrel.errors import DataError
 from jaxrel.fitting.soundness import check_runs
 from jaxrel.fitting.surface import Surface
@@ -117,8 +118,7 @@ def _with_rows_repeated(original: _Draws, seconds: float) -> _Draws | None:
 def _repeated(reference: Reference, repeats: int) -> Any:
     data = reference.data
     if isinstance(data, LifeData):
-        longer: Any = data[np.repeat(np.arange(len(data)), repeats)]
-        longer.pseudo_failures = repeats * data.pseudo_failures
+        longer: Any = repeated_rows(data, repeats)
     else:
         longer = jax.tree.map(lambda x: np.repeat(x, repeats, axis=0) if np.ndim(x) else x, data)
     if not reference.model.bare:

@@ -169,6 +169,11 @@ def close_to(frame: Frame, params: Params, order: int, true: Any, tolerance: flo
     return screen
 
 
+def relative_error(mine: np.ndarray, true: np.ndarray, wrong: np.ndarray) -> float:
+    """The largest among the wrong entries, each relative to its own size."""
+    return float(np.nan_to_num(np.abs(mine / true - 1), nan=np.inf)[wrong].max(initial=0.0))
+
+
 def compare_derivatives(
     formula: Callable[..., Any],
     order: int,
@@ -193,7 +198,10 @@ def compare_derivatives(
     errors = np.array([np.abs(a - b) * scale / (1 + np.abs(b) * scale) for _, a, b in rows])
     errors = np.where(np.isnan(errors), np.inf, errors)
     largest = errors.max(axis=0)
-    finding.relative = float(largest.max())
+    finding.relative = max(
+        relative_error(mine, true, error > tolerance)
+        for (_, mine, true), error in zip(rows, errors)
+    )
     for entry in sorted(
         np.ndindex(scale.shape), key=lambda x: -largest[x] * (largest[x] > tolerance)
     ):

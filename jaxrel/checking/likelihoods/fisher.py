@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel import likelihood, schemes
+from jaxrel.checking.likelihoods.at_risk import Span, spans_of, still_on_test
 from jaxrel.checking.likelihoods.quadrature import nodes, refined, summed
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table, Times
@@ -22,9 +23,9 @@ from jaxrel.models.base import Model
 from jaxrel.models.series import Series
 from jaxrel.runtime.numerics import Array, Params, compiled
 from jaxrel.schemes.random_times import random_times
+from jaxrel.uncertainty.imitation.design import hazards_at
 
 _MOST_REPLICATES = 4000
-_MOST_PROGRESSIVE = 400
 _MOST_WITHDRAWN_FROM = 2000
 _MOST_PIECES = 600
 
@@ -34,27 +35,6 @@ class Information(NamedTuple):
     error: np.ndarray
     """Of each entry: a standard error, or 0 for a quadrature."""
     replicates: int = 0
-
-
-Span = tuple[float, float, Callable[[np.ndarray, np.ndarray], Any]]
-"""From one time to another: y exp(H), as a function of H and of the time."""
-
-
-@compiled
-def _hazards(model: Model, params: Params, stress: Any, times: Array) -> Array:
-    return model.lifetime(params, stress).hazard(Times.at(times))
-
-
-def hazards_at(model: Model, params: Params, stress: Any, times: Any) -> np.ndarray:
-    """The cumulative hazard, which is 0 at time 0 and infinite at infinity."""
-    times = np.array(times, float)
-    inner = np.asarray(_hazards(model, params, stress, np.clip(times, 1e-300, 1e300)))
-    return np.where((times > 0) & (times < np.inf), inner, times)
-
-
-@compiled
-def lives_at(model: Model, params: Params, stress: Any, hazards: Array) -> Array:
-    return jax.vmap(model.lifetime(params, stress).at_hazard)(hazards)
 
 
 @compiled
@@ -78,59 +58,6 @@ def _slopes(model: Model, params: Params, stress: Any, hazards: Array) -> tuple[
 @compiled
 def _log_chances(model: Model, params: Params, table: Table) -> Array:
     return likelihood.row_terms(model.lifetime(params, table.stress), table.rows())
-
-
-def _progressive(removals: Any) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """Failures are a death process in H, which uniformisation sums without cancellation."""
-    from scipy.stats import poisson
-
-    at_risk = np.cumsum(np.array(removals[::-1]) + 1.0)[::-1]
-    chances, means = 1.0 * (at_risk == at_risk[0]), []
-    while (mean := chances @ at_risk) > 1e-18:
-        means.append(mean)
-        moving = chances * at_risk / at_risk[0]
-        chances += np.append(0.0, moving[:-1]) - moving
-    jumps = np.arange(len(means))
-    return lambda h, _: (
-        poisson.pmf(jumps, at_risk[0] * h[:, None]) @ means * np.exp(np.minimum(h, 300))
-    )
-
-
-def _spans(plan: Any) -> list[Span]:
-    """Empty for a plan that has no such integral."""
-    from scipy.stats import binom
-
-    def everyone(hazard: np.ndarray, time: np.ndarray) -> Any:
-        return plan.n
-
-    def until_r(hazard: np.ndarray, time: np.ndarray) -> Any:
-        return plan.n * binom.cdf(plan.r - 1, plan.n - 1, -np.expm1(-hazard))
-
-    match plan:
-        case schemes.Complete():
-            return [(0, np.inf, everyone)]
-        case schemes.TypeI():
-            return [(0, plan.time, everyone)]
-        case schemes.TypeII():
-            return [(0, np.inf, until_r)]
-        case schemes.HybridTypeI():
-            return [(0, plan.time, until_r)]
-        case schemes.HybridTypeII():
-            return [(0, plan.time, everyone), (plan.time, np.inf, until_r)]
-        case schemes.ProgressiveTypeII() if plan.n <= _MOST_PROGRESSIVE:
-            return [(0, np.inf, _progressive(plan.removals))]
-        case schemes.RandomCensoring(censoring=schemes.Uniform(low=low, high=high)):
-            falling: Span = (low, high, lambda _, t: plan.n * (high - t) / (high - low))
-            return [(0, low, everyone), falling] if low else [falling]
-        case schemes.RandomCensoring(censoring=Model() as law):
-            return [
-                (
-                    0,
-                    np.inf,
-                    lambda _, t: plan.n * np.exp(-np.asarray(_hazards(law, law.fixed, {}, t))),
-                )
-            ]
-    return []
 
 
 def _scale(matrix: np.ndarray) -> np.ndarray:
@@ -167,31 +94,11 @@ def _while_watched(
     return None
 
 
-def _still_on_test(plan: schemes.Grouped, surviving: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean number that begin each interval, and that leave alive at its end.
-
-    Fewer are withdrawn than planned where fewer are left, so their whole distribution is carried.
-    """
-    from scipy.stats import binom
-
-    if not plan.withdrawals:
-        alive = plan.n * np.cumprod([1.0, *surviving])
-        return alive[:-1], np.append(0 * alive[2:], alive[-1])
-    numbers = np.arange(plan.n + 1)
-    chances, begin, leave = 1.0 * (numbers == plan.n), [], []
-    for share, wanted in zip(surviving, [*plan.withdrawals[:-1], plan.n]):
-        begin.append(chances @ numbers)
-        chances = chances @ binom.pmf(numbers, numbers[:, None], share)
-        leave.append(chances @ np.minimum(numbers, wanted))
-        chances = np.bincount(np.maximum(numbers - wanted, 0), chances, len(numbers))
-    return np.array(begin), np.array(leave)
-
-
 def _at_inspections(plan: schemes.Grouped, model: Model, params: Params, stress: Any) -> np.ndarray:
     """The observed information of the expected counts."""
     edges, modes = np.array([0.0, *plan.inspections]), list(model.modes) or [""]
     hazards = hazards_at(model, params, model.coded(stress), edges)
-    begin, leave = _still_on_test(plan, np.exp(-np.nan_to_num(np.diff(hazards), nan=np.inf)))
+    begin, leave = still_on_test(plan, np.exp(-np.nan_to_num(np.diff(hazards), nan=np.inf)))
     rows = LifeData(
         np.append(np.repeat(edges[:-1], len(modes)), edges[1:]),
         np.append(np.repeat(edges[1:], len(modes)), np.inf + leave),
@@ -253,7 +160,7 @@ def _exact(plan: Any, model: Model, params: Params, stress: Mapping[str, Any]) -
             )
         case schemes.LeftTruncated() if not model.laws or model.stresses:  # Steps take too long.
             return _mean_over(plan.entry, after_entry)
-    return _while_watched(model, params, coded, spans) if (spans := _spans(plan)) else None
+    return _while_watched(model, params, coded, spans) if (spans := spans_of(plan)) else None
 
 
 @np.errstate(all="ignore")

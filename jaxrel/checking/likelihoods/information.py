@@ -12,7 +12,12 @@ from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
 from jaxrel.checking.harness.reference import Reference, reference, remembered
 from jaxrel.checking.harness.repair.search import Screen
-from jaxrel.checking.likelihoods.derivatives import as_array, close_to, compare_derivatives
+from jaxrel.checking.likelihoods.derivatives import (
+    as_array,
+    close_to,
+    compare_derivatives,
+    relative_error,
+)
 from jaxrel.checking.likelihoods.fisher import Information, exact_information, simulated_information
 from jaxrel.checking.likelihoods.missing import complete_less_missing
 from jaxrel.checking.verdicts.findings import Finding
@@ -79,9 +84,13 @@ def _at_each_truth(cases: list[Case]) -> list[Case]:
     """The information is a mean over all endings, so one case serves for those at one truth."""
     found: dict[Any, Case] = {}
     for case in cases:
-        own = case._replace(label=case.label.partition(" where ")[0], ending="", by_chance=False)
-        key = id(case.scheme), repr(case.truth)
-        found.setdefault(key, case if case.moved or case.truth is None else own)
+        plan = case.label.partition(" where ")[0]
+        if case.moved or case.truth is None:
+            own = case._replace(label=f"{plan} where in many tests {case.ending}")
+        else:
+            label = plan + " at its own truth" * any(x.moved for x in cases)
+            own = case._replace(label=label, ending="", by_chance=False)
+        found.setdefault((id(case.scheme), repr(case.truth)), own._replace(averaged=True))
     return list(found.values())
 
 
@@ -187,7 +196,7 @@ def _compare(
     truths: list[tuple[Params, Information]],
     tolerance: float,
 ) -> Finding:
-    finding, rows = Finding(arguments=(truths[0][0],)), []
+    finding, rows, sizes = Finding(arguments=(truths[0][0],)), [], []
     for params, (true, error, replicates) in truths:
         if not (np.isfinite(true + error).all() and (np.diag(true) > 0).all()):
             return Finding([undecided("reference", "the information is not finite and positive")])
@@ -197,6 +206,7 @@ def _compare(
         scale = np.sqrt(np.outer(np.diag(true), np.diag(true)))
         gaps = np.nan_to_num(np.abs(mine - true) / scale, nan=np.inf, posinf=np.inf)
         allowed = tolerance + _ERRORS * error / scale
+        sizes += [relative_error(mine, true, gaps > allowed)]
         by = f"the mean of {replicates} samples" if replicates else "quadrature"
         for i, j in itertools.product(range(len(true)), repeat=2):
             label = f"information[{model.free[i]}, {model.free[j]}]"
@@ -211,7 +221,7 @@ def _compare(
     for check, i in sorted({x.name: (x, i) for x, i in rows}.values(), key=lambda x: x[0].passed):
         finding.add(check, "wrong information", model.free[i])
     finding.resolution = max(check.tolerance for check, _ in rows)
-    finding.relative = max(check.value for check, _ in rows)
+    finding.relative = max(sizes)
     if finding.resolution > max(_COARSEST, 2 * tolerance):
         finding.checks.append(undecided("resolution", "the simulation is too noisy to judge by"))
     return finding

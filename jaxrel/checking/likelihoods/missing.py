@@ -7,12 +7,12 @@ what each failure showed by what a failure shows on average.
 import numpy as np
 
 from jaxrel import likelihood
-from jaxrel.checking.likelihoods.fisher import hazards_at, lives_at
 from jaxrel.checking.likelihoods.quadrature import nodes
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import merged
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
+from jaxrel.uncertainty.imitation.design import hazards_at, lives_at
 
 _MOST_ROWS = 500
 

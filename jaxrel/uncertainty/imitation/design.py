@@ -28,7 +28,7 @@ def _hazards(model: Model, params: Params, stress: dict[str, Array], times: Arra
 
 
 @compiled
-def _lives(model: Model, params: Params, stress: dict[str, Array], hazards: Array) -> Array:
+def lives_at(model: Model, params: Params, stress: dict[str, Array], hazards: Array) -> Array:
     return jax.vmap(model.lifetime(params, stress).at_hazard)(hazards)
 
 
@@ -37,6 +37,11 @@ def hazards(model: Model, params: Params, stress: dict[str, Array], times: Array
     each = {name: np.broadcast_to(x, len(times)).astype(float) for name, x in params.items()}
     inner = (times > 0) & (times < np.inf)
     return np.where(inner, _hazards(model, each, stress, np.where(inner, times, 1.0)), times)
+
+
+def hazards_at(model: Model, params: Params, stress: dict[str, Array], times: Array) -> np.ndarray:
+    """As `hazards`, for one set of times."""
+    return hazards(model, params, stress, np.array(times, float)[None])[0]
 
 
 def window(
@@ -69,10 +74,10 @@ def lives(model: Model, params: Params, stress: dict[str, Array], hazards: Array
     if model.kind != "linear" and len(hazards) > 2 * _GRID:
         logs = np.log(np.maximum(hazards, 1e-300))
         grid = np.linspace(logs.min(axis=0), logs.max(axis=0) + 1e-9, _GRID)
-        times = np.asarray(_lives(model, params, stress, np.exp(grid)))
+        times = np.asarray(lives_at(model, params, stress, np.exp(grid)))
         if np.isfinite(times).all():
             return np.column_stack(list(map(np.interp, logs.T, grid.T, times.T)))
-    return np.asarray(_lives(model, params, stress, hazards))
+    return np.asarray(lives_at(model, params, stress, hazards))
 
 
 def strata(model: Model, data: LifeData, by: Sequence[str] = ()) -> list[np.ndarray]:

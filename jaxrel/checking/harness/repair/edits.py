@@ -1,12 +1,20 @@
 """The single edits that undo a slip of the pen, by size."""
 
 import ast
-import copy
+import builtins
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+from jaxrel.checking.harness.repair.rearrangements import (
+    VALUED,
+    distributed,
+    exchanged,
+    lifted,
+    twins,
+    with_inner,
+)
 from jaxrel.checking.harness.repair.vocabulary import Vocabulary, is_key, whole
 
 SIGN, LIKE, VARIABLE, POWER, TERM, FACTOR, ADDITION, EXPRESSION, PRODUCT = range(9)
@@ -46,7 +54,8 @@ _OPERATORS: dict[type, list[type]] = {
     ast.BitAnd: [ast.BitOr],
     ast.BitOr: [ast.BitAnd],
 }
-_VALUED = ast.BinOp | ast.Call | ast.Name | ast.Attribute | ast.Subscript | ast.UnaryOp
+_DERIVED = ("1 - {}", "{} ** 2", "{} - 1", "{} + 1", "2 * {}", "len({})", "np.exp(-{})")
+_LOST_FUNCTIONS = ("sum", "log", "exp", "sqrt", "gamma", "gammaln", "digamma")
 
 Options = Iterator[tuple[float, str]]
 
@@ -55,27 +64,13 @@ class Edits(NamedTuple):
     """Those of one size at one node."""
 
     size: float
-    node: ast.expr | ast.AugAssign
+    node: ast.expr | ast.AugAssign | ast.Assign
     texts: Callable[[], list[str]]
     """What may stand in the node's place. The larger kinds are too many to list in advance."""
 
 
 def _like(name: str) -> list[str]:
     return sorted({other for group in _ALIKE if name in group for other in group - {name}})
-
-
-def _with_inner(node: ast.expr, change: Callable[[ast.expr], ast.expr | None]) -> Iterator[str]:
-    """The node, with each expression inside it changed in turn."""
-    for position, inner in enumerate(expressions(node)):
-        if isinstance(inner, _VALUED) and change(inner) is not None:
-            twin = copy.deepcopy(node)
-            target = list(expressions(twin))[position]
-
-            class Swap(ast.NodeTransformer):
-                def visit(self, x: Any, target: Any = target) -> Any:
-                    return change(x) if x is target else self.generic_visit(x)
-
-            yield whole(Swap().visit(twin))
 
 
 def _of_operator(node: ast.BinOp) -> Options:
@@ -97,17 +92,8 @@ def _of_operator(node: ast.BinOp) -> Options:
         yield POWER, ast.unparse(ast.BinOp(moved, node.right.op, node.right.right))
     # The operation belongs further in, as in mean(z) ** 2 for mean(z ** 2).
     if len(left) < 80:
-        inward = _with_inner(node.left, lambda x: ast.BinOp(x, node.op, node.right))
+        inward = with_inner(node.left, lambda x: ast.BinOp(x, node.op, node.right))
         yield from ((POWER + 0.5, text) for text in inward)
-
-
-def _lifted(node: ast.expr) -> Options:
-    """An operation inside the node belongs outside it."""
-    for inner in (x for x in expressions(node) if isinstance(x, ast.BinOp)):
-        same = ast.dump(inner)
-        for rest in _with_inner(node, lambda x: x.left if ast.dump(x) == same else None):  # type: ignore[attr-defined]  # noqa: B023
-            outer = ast.BinOp(ast.parse(rest, mode="eval").body, inner.op, inner.right)
-            yield POWER + 0.5, ast.unparse(outer)
 
 
 def _of_call(node: ast.Call, words: Vocabulary) -> Options:
@@ -115,7 +101,7 @@ def _of_call(node: ast.Call, words: Vocabulary) -> Options:
     prefix, _, name = callee.rpartition(".")
     rest = ast.unparse(node)[len(callee) :]
     others = [words.function(other, prefix) for other in _like(name)]
-    others += [] if prefix else words.helpers
+    others += [] if prefix else [*words.helpers, *(x for x in _like(name) if hasattr(builtins, x))]
     yield from ((LIKE, other + rest) for other in others if other)
     if name == "len":
         yield from ((LIKE, total) for total in words.totals)
@@ -155,19 +141,23 @@ def _of_form(node: ast.expr, words: Vocabulary) -> Options:
             yield LIKE, f"{whole(node.left)} {sign} {whole(node.comparators[0])}"
     elif isinstance(node, ast.Constant) and isinstance(x := node.value, int | float):
         near = [x + 1, x - 1, 2 * x, x / 2, *([1 / x] if x else []), 1, 2, 3, 4, 6, 12]
-        yield from ((LIKE + (i > 6), f"{value:.15g}") for i, value in enumerate(near))
+        # A 0 drops a whole term, which often leaves another iteration with the same limit.
+        yield from ((LIKE + (i > 6) if y else TERM, f"{y:.15g}") for i, y in enumerate(near))
         yield from ((POWER, name) for name in (*words.counts, *words.totals, *variables))
     elif isinstance(node, ast.Attribute):
         yield from ((LIKE, f"{whole(node.value)}.{other}") for other in _like(node.attr))
     elif isinstance(node, ast.Subscript) and not is_key(node):
         yield VARIABLE, whole(node.value)
+        if (index := ast.unparse(node.slice)) in ("0", "-1"):
+            yield SIGN, f"{whole(node.value)}[{-1 - int(index)}]"
     if isinstance(node, ast.BinOp | ast.Call) and len(ast.unparse(node)) < 80:
-        yield from _lifted(node)
+        rearranged = (*lifted(node), *distributed(node), *exchanged(node))
+        yield from ((POWER + 0.5, text) for text in rearranged)
     if isinstance(node, ast.Name | ast.Attribute) or is_key(node):
         stem = re.sub(r"[\d_]", "", ast.unparse(node))
         for name in (*variables, *words.totals, *words.counts):
             yield LIKE if re.sub(r"[\d_]", "", name) == stem else VARIABLE, name
-    elif isinstance(node, _VALUED):
+    elif isinstance(node, VALUED):
         yield from ((TERM, name) for name in (*variables, *words.totals))
 
 
@@ -202,18 +192,14 @@ def _of_quantities(node: ast.expr, parent: Any, words: Vocabulary) -> Iterator[E
     def masked() -> list[str]:
         return [name + mask for mask in words.masks for name in names()]
 
+    functions = [words.function(name) for name in _LOST_FUNCTIONS]
+
     def derived() -> list[str]:
-        shapes = (
-            "(1 - {})",
-            "{} ** 2",
-            "np.sum({})",
-            "np.log({})",
-            "({} - 1)",
-            "({} + 1)",
-            "len({})",
-        )
-        shapes += ("np.exp({})", "np.exp(-{})", "np.sqrt({})", "(2 * {})")  # type: ignore[assignment]
+        shapes = [*_DERIVED, *(f"{function}({{}})" for function in functions)]
         return [f"({shape.format(name)})" for shape in shapes for name in names()]
+
+    def of_terms() -> list[str]:
+        return [f"{function}{term}" for function in functions for term in words.terms(node)]
 
     def products() -> list[str]:
         seconds = [*names(), *words.terms(node), *(f"np.log({name})" for name in names())]
@@ -228,28 +214,17 @@ def _of_quantities(node: ast.expr, parent: Any, words: Vocabulary) -> Iterator[E
         yield Edits(FACTOR + extra, node, partial(texts, form, masked))
         yield Edits(ADDITION + extra, node, partial(texts, form, terms))
         yield Edits(ADDITION + 0.5 + extra, node, partial(texts, form, derived))
+        yield Edits(PRODUCT + extra, node, partial(texts, form, of_terms))
         yield Edits(PRODUCT + 2 - extra, node, partial(texts, form, products))
+    if isinstance(node, ast.Call | ast.BinOp) and len(x) < 80:
+        unused = partial(twins, node, words.unused(node))
+        yield Edits(TERM, node, partial(texts, "{x} - {q}", unused))
+        for form in ("{x} - {q}", "{x} + {q}", "{x} / {q}"):
+            yield Edits(PRODUCT, node, partial(texts, form, partial(twins, node, names())))
     yield Edits(ADDITION, node, partial(texts, "{x} ** {q}", names))
     yield Edits(ADDITION, node, partial(texts, "{q} - {x}", names))
     yield Edits(EXPRESSION, node, partial(texts, "{q}", terms))
     yield Edits(EXPRESSION + 0.5, node, partial(texts, "{q}", derived))
-
-
-def expressions(node: ast.AST) -> Iterator[ast.AST]:
-    """Those that may stand for numbers: no annotation, error message, callee or container."""
-    for field, value in ast.iter_fields(node):
-        for child in value if isinstance(value, list) else [value]:
-            skipped = field in ("annotation", "returns", "decorator_list", "keys", "defaults")
-            if not isinstance(child, ast.AST) or skipped:
-                continue
-            if isinstance(child, ast.Raise | ast.Assert | ast.JoinedStr):
-                continue
-            holder = field == "value" and (isinstance(node, ast.Attribute) or is_key(node))
-            method = isinstance(node, ast.Attribute) and node.attr in ("sum", "mean")
-            bare = holder and isinstance(child, ast.Name) and not method
-            if field != "func" and not bare:
-                yield child
-            yield from expressions(child)
 
 
 def edits_at(node: ast.AST, parent: ast.AST, words: Vocabulary) -> Iterator[Edits]:
@@ -258,9 +233,13 @@ def edits_at(node: ast.AST, parent: ast.AST, words: Vocabulary) -> Iterator[Edit
             yield Edits(
                 SIGN, node, [ast.unparse(ast.AugAssign(node.target, kind(), node.value))].copy
             )
+    elif isinstance(node, ast.Assign) and isinstance(parent, ast.For | ast.While | ast.If):
+        yield Edits(
+            LIKE, node, [ast.unparse(ast.AugAssign(node.targets[0], ast.Add(), node.value))].copy
+        )
     elif isinstance(node, ast.expr) and not isinstance(getattr(node, "ctx", None), ast.Store):
         options = list(_of_form(node, words))
-        if isinstance(node, _VALUED):
+        if isinstance(node, VALUED):
             options += _of_value(whole(node), words)
             yield from _of_quantities(node, parent, words)
         for size in sorted({size for size, _ in options}):

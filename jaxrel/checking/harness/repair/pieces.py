@@ -7,8 +7,7 @@ from types import CodeType
 from typing import Any, NamedTuple
 
 from jaxrel.checking.verdicts.source import Source
-
-Definition = ast.FunctionDef | ast.Lambda
+from jaxrel.runtime.definitions import Definition, definitions
 
 
 class Piece(NamedTuple):
@@ -50,14 +49,5 @@ def _outline(code: CodeType) -> list[Any]:
 def _piece(code: CodeType, home: Any) -> Piece | None:
     """None if there is no source, or if that is no longer what the function was made from."""
     text = "".join(linecache.getlines(code.co_filename, home))
-    try:
-        nodes = list(ast.walk(ast.parse(text)))
-    except (SyntaxError, ValueError):
-        return None
-    for node in nodes:
-        if isinstance(node, Definition) and getattr(node, "name", "<lambda>") == code.co_name:
-            first = min(x.lineno for x in (node, *getattr(node, "decorator_list", ())))
-            piece = Piece(code, node, text)
-            if first == code.co_firstlineno and _outline(piece.compiled()) == _outline(code):
-                return piece
-    return None
+    pieces = (Piece(code, node, text) for node in definitions(code, text))
+    return next((x for x in pieces if _outline(x.compiled()) == _outline(code)), None)

@@ -11,17 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.checking.harness.guard import Guarded
-from jaxrel.checking.harness.repair.edits import Edits, edits_at, expressions
+from jaxrel.checking.harness.repair.edits import Edits, edits_at
 from jaxrel.checking.harness.repair.pieces import pieces_of
+from jaxrel.checking.harness.repair.rearrangements import expressions
 from jaxrel.checking.harness.repair.sites import Function, Site
 from jaxrel.checking.harness.repair.vocabulary import Vocabulary, whole
 from jaxrel.checking.verdicts.report import Repair
 from jaxrel.checking.verdicts.source import Source
+from jaxrel.runtime.memory import limited_growth
 
 SECONDS = 25.0
 """Of CPU time, like every budget here, so that a busy machine changes no result."""
 _MOST = 3
-_SECONDS_FOR_MORE = 2.0
+_SECONDS_FOR_MORE = 3.0
+_MOST_BYTES = 2**31
 _SLOW_CALL = 2e-3
 _FEEDS_OTHERS, _FEEDS_TOO_LITTLE = 3.2, 7.2
 """What a place adds to the size of its edits, if it feeds entries that are right; or if it does not
@@ -38,6 +41,8 @@ class Trials(NamedTuple):
     on_fewer_rows: Callable[[], Screen | None]
     confirmed: Callable[[Guarded], bool]
     confirmed_afresh: Callable[[Guarded], bool]
+    general: Callable[[Guarded], bool]
+    """Whether it holds beyond what the check asks. Others are offered only for want of such."""
 
 
 class Found(NamedTuple):
@@ -79,7 +84,7 @@ def _passes(errors: np.ndarray | None) -> bool:
 
 
 class _Sieve:
-    """The screens, with a limit on each call, since an edit may make a loop endless."""
+    """The screens, with limits on each call: an edit may make a loop endless, or an array vast."""
 
     def __init__(self, formula: Guarded, trials: Trials, source: Source) -> None:
         self.formula, self.screens = formula, [trials.screen]
@@ -96,8 +101,9 @@ class _Sieve:
     def _errors(self, screen: Screen, candidate: Function) -> np.ndarray | None:
         self.formula.cpu_timeout = self.limit
         try:
-            return screen(self.formula.hold(candidate))
-        except (ArithmeticError, LookupError, TypeError, ValueError):
+            with limited_growth(_MOST_BYTES):
+                return screen(self.formula.hold(candidate))
+        except (ArithmeticError, LookupError, MemoryError, TypeError, ValueError):
             return None
         finally:
             self.formula.cpu_timeout = math.inf
@@ -124,7 +130,7 @@ class _Sieve:
 
 def _tried(queue: list[tuple[float, Site, Edits]], sieve: _Sieve, trials: Trials) -> Found:
     formula, repairs, seen = sieve.formula, list[Repair](), set[tuple[int, str]]()
-    tried, by_chance, largest = 0, 0, math.inf
+    tried, by_chance, largest, narrow = 0, 0, math.inf, list[Repair]()
     for rank, site, edits in queue:
         if rank > largest or time.process_time() > formula.until:
             break
@@ -137,17 +143,18 @@ def _tried(queue: list[tuple[float, Site, Edits]], sieve: _Sieve, trials: Trials
             if not (sieve.passes(switched) and (candidate := site.edited(text))):
                 continue
             with contextlib.suppress(ArithmeticError, LookupError, TypeError, ValueError):
-                if not trials.confirmed(formula.hold(candidate)):
+                general = trials.general(formula.hold(candidate))
+                if (not general and len(narrow) == _MOST) or not trials.confirmed(formula):
                     continue
                 if not trials.confirmed_afresh(formula):
                     by_chance += 1
                     continue
                 repair = site.described(text, candidate)
-                repairs += [repair] * (repair not in repairs)
-                largest = rank
+                kept, largest = (repairs, rank) if general else (narrow, largest)
+                kept += [repair] * (repair not in kept)
                 formula.until = min(formula.until, time.process_time() + _SECONDS_FOR_MORE)
-    if repairs:
-        return Found(repairs)
+    if repairs or narrow:
+        return Found(repairs or narrow)
     scope = f"the {tried} single edits"
     if time.process_time() > formula.until:
         scope = f"the {tried} likeliest single edits, all that there was time for,"

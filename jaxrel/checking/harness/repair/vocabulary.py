@@ -48,6 +48,7 @@ class Vocabulary:
         ]
         self.totals += [f"{name}.{x}" for name in plans[:1] for x in _OF_PLAN]
         self.counts = [f"{name}.{x}" for name in data[:1] for x in ("count", "exact", "survived")]
+        self._times = [f"{name}.{x}" for name in data[:1] for x in ("upper", "entry", "cutoff")]
 
         stored = [x for x in named if isinstance(x.ctx, ast.Store)]
         self._first_lines = {x.id: x.lineno for x in sorted(stored, key=lambda x: -x.lineno)}
@@ -97,6 +98,12 @@ class Vocabulary:
     def variables(self, node: Any) -> list[str]:
         """Those that have a value by this node's line."""
         return [x for x in self._variables if self._is_known(x, node.end_lineno)]
+
+    def unused(self, node: Any) -> list[str]:
+        """Variables and columns of times that nothing reads, as after the loss of a term."""
+        read = {x.id for x in self.nodes if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Load)}
+        read |= {ast.unparse(x) for x in self.nodes if isinstance(x, ast.Attribute) or is_key(x)}
+        return [x for x in (*self.variables(node), *self._times) if x not in read]
 
     def terms(self, node: Any) -> list[str]:
         """The short expressions that the function has elsewhere."""

@@ -1,0 +1,48 @@
+"""Copies of a user's data, which no change to the original reaches, nor the reverse."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+
+
+class _Writeable(LifeData):
+    """Its columns may be changed in place. That does not change which rows failed."""
+
+    _at_first: tuple[np.ndarray, ...] = ()
+
+    @classmethod
+    def of(cls, data: LifeData) -> "_Writeable":
+        twin = object.__new__(cls)
+        fields = vars(data) | {"units": data.units, "failures": data.failures}
+        vars(twin).update(snapshot(fields))
+        twin._at_first = twin.lower, data.exact
+        return twin
+
+    @property
+    def exact(self) -> np.ndarray:
+        if self._at_first and self._at_first[0] is self.lower:
+            return self._at_first[1].copy()
+        return self.lower == self.upper
+
+
+def snapshot(data: Any, writeable: bool = False) -> Any:
+    """A copy with its own arrays and frames.
+
+    The columns of a `LifeData` are read-only, and so are shared, unless they are to be `writeable`.
+    """
+    if type(data) is LifeData and writeable:
+        return _Writeable.of(data)
+    if type(data) is LifeData:  # A name can still be bound anew.
+        twin = copy.copy(data)
+        twin.stress = dict(data.stress)
+        return twin
+    if type(data) is dict:
+        return {key: snapshot(item, writeable) for key, item in data.items()}
+    if type(data) in (list, tuple):
+        return type(data)(snapshot(item, writeable) for item in data)
+    if isinstance(data, tuple) and hasattr(data, "_make"):
+        return data._make(snapshot(item, writeable) for item in data)
+    return data.copy() if isinstance(data, np.ndarray) or hasattr(data, "iloc") else data
