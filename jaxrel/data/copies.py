@@ -33,6 +33,8 @@ def snapshot(data: Any, writeable: bool = False) -> Any:
 
     The columns of a `LifeData` are read-only, and so are shared, unless they are to be `writeable`.
     """
+    if type(data) is _Writeable:  # A formula has passed its copy on.
+        data = data._but()
     if type(data) is LifeData and writeable:
         return _Writeable.of(data)
     if type(data) is LifeData:  # A name can still be bound anew.

@@ -128,3 +128,15 @@ def test_a_fault_in_a_branch_that_few_samples_take_is_not_confirmed():
         sometimes, schemes.Complete(20), "exponential", True, truth={"scale": 1}
     )
     assert report.verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("inefficiency", "bias", "is_small"), [(0.3, 1.0, False), (0, 1.001, True)]
+)
+def test_only_an_error_that_does_not_shrink_is_likened_to_a_constants(inefficiency, bias, is_small):
+    def estimator(data):
+        weights = 1 + inefficiency * np.sin(1e9 * data.lower)
+        return {"scale": bias * np.average(data.lower, weights=weights)}
+
+    report = jaxrel.check_estimator(estimator, schemes.Complete(3000), "exponential", True)
+    assert report.verdict == "refuted" and ("size of a rounded" in report.diagnosis) == is_small

@@ -13,6 +13,9 @@ from scipy.special import ndtr, ndtri
 
 import jaxrel
 from jaxrel import DataError, LifeData, check_estimator, check_hessian, check_update, schemes
+from jaxrel.checking.harness.cases import _merged
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import undecided
 from jaxrel.fitting import formula_methods
 from jaxrel.formulas import mcem
 from jaxrel_validation import matrix
@@ -236,3 +239,12 @@ def test_a_gamma_family_returns_where_there_is_no_mle():
     )
     with pytest.raises(jaxrel.NoMLEError):
         jaxrel.fit(LifeData.right_censored([10, 20, 30], [0, 0, 1]), gamma)
+
+
+def test_undecided_samples_are_said_to_be_left_out():
+    right = Finding([jaxrel.Check("equal", 0.0, 1.0)])
+    unsure = Finding([undecided("equal", "a call timed out")])
+    found = _merged([right, unsure, right])
+    assert (found.verdict, found.samples) == ("confirmed", 2)
+    assert found.warnings == ["1 of 3 samples were left out as undecided: a call timed out"]
+    assert not _merged([right, right]).warnings + _merged([unsure]).warnings

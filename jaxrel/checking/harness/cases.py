@@ -216,12 +216,10 @@ def over_samples(
 def _merged(findings: list[Finding]) -> Finding:
     """The worst value of each check. Undecided samples count only if there is no other."""
     kept = [finding for finding in findings if finding.verdict == CONFIRMED] or findings
-    undecided = [x.checks for x in findings if x.verdict != CONFIRMED] * (kept is not findings)
-    left_out = [
-        f"{len(undecided)} of {len(findings)} samples were left out as undecided: {check.message}"
-        for checks in undecided[:1]
-        for check in [next(x for x in checks if x.verdict != CONFIRMED)]
-    ]
+    left_out = []
+    if count := len(findings) - len(kept):
+        why = next(c.message for x in findings for c in x.checks if c.verdict != CONFIRMED)
+        left_out = [f"{count} of {len(findings)} samples were left out as undecided: {why}"]
     worst: dict[str, Check] = {}
     for check in (check for finding in kept for check in finding.checks):
         worst[check.name] = max(check, worst.get(check.name, check), key=_badness)

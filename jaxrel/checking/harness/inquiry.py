@@ -153,7 +153,9 @@ class Inquiry:
             cases = [(fresh_case(x, seed, keep_sizes), seed) for seed in seeds for x in self.cases]
             return _all_confirmed(self.judged(candidate, x, seed) for x, seed in cases if x)
 
-        other = None if self.resizes or not plan else resized(plan, formula.function)
+        # The likelihood of a bare model may itself hold a size.
+        stays = self.resizes or self.model.bare
+        other = None if stays or plan is None else resized(plan, formula.function)
         larger = other and refuting._replace(scheme=other.plan, data=None, samples={})
 
         def afresh(candidate: Guarded) -> bool:

@@ -234,9 +234,7 @@ def edits_at(node: ast.AST, parent: ast.AST, words: Vocabulary) -> Iterator[Edit
                 SIGN, node, [ast.unparse(ast.AugAssign(node.target, kind(), node.value))].copy
             )
     elif isinstance(node, ast.Assign) and isinstance(parent, ast.For | ast.While | ast.If):
-        yield Edits(
-            LIKE, node, [ast.unparse(ast.AugAssign(node.targets[0], ast.Add(), node.value))].copy
-        )
+        yield Edits(LIKE, node, [f"{ast.unparse(node.targets[0])} += {whole(node.value)}"].copy)
     elif isinstance(node, ast.expr) and not isinstance(getattr(node, "ctx", None), ast.Store):
         options = list(_of_form(node, words))
         if isinstance(node, VALUED):

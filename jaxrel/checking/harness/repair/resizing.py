@@ -13,6 +13,7 @@ import numpy as np
 from jaxrel.checking.harness.constants import as_numbers
 from jaxrel.checking.verdicts.source import Source
 from jaxrel.data.life_data import LifeData
+from jaxrel.errors import DataError
 from jaxrel.schemes import Scheme
 
 Function = Callable[..., Any]
@@ -65,7 +66,11 @@ def _may_hold_a_size(function: Function, plan: Scheme, new: list[int]) -> bool:
 
 def resized(plan: Scheme, function: Function) -> Resized | None:
     old = _sizes(plan)
-    for other in map(plan._resized, _FACTORS):
+    try:
+        others = list(map(plan._resized, _FACTORS))
+    except DataError:  # It is as large as a plan can be.
+        return None
+    for other in others:
         new = _sizes(other)
         if len(old) == 2 or old[1] * new[2] != old[2] * new[1]:  # So r / n changes too.
             break
