@@ -41,6 +41,15 @@ def test_a_pareto_ends_at_the_first_failure(unit):
     assert np.isnan(fit.se["least"]) and least > 3 * unit
 
 
+def test_an_end_that_its_link_rounds_off_the_wall_still_has_its_bound():
+    data = schemes.TypeII(30, 20).simulate(PARETO, {"least": 3, "alpha": 2}, 114)
+    fit, total = jaxrel.fit(data, PARETO), data.count @ np.log(data.lower / data.lower.min())
+    assert np.exp(np.log(fit.params["least"])) < data.lower.min()
+    # The profile falls by r ln(1 + n ln(x1 / least) / total), and the level asks for ln 10.
+    wanted = data.lower.min() * np.exp(-total / 30 * (10 ** (1 / 20) - 1))
+    assert fit.interval("least", level=0.9).lower == pytest.approx(wanted)
+
+
 def test_bounds_on_a_paretos_end_shape_and_median():
     x = stats.pareto(2, scale=3).ppf(SHARES)
     fit, total = jaxrel.fit(LifeData.complete(x), PARETO), np.log(x / x[0]).sum()

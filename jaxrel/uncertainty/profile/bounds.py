@@ -67,7 +67,9 @@ class Profile:
         region, quantity = self.region, self.quantity
         value, _, gradient = linearised_at(quantity, region.fit.model, region.fit_link(top.link))
         low, high = domains.bounds(self.domain)
-        inside = np.clip(value, low, high)
+        # An estimate on a wall may come back from its link a last digit short of it.
+        walls = [x for x in (low, high) if self.name and math.isclose(value, x, rel_tol=1e-14)]
+        inside = np.float64(walls[0]) if walls and region.walls else np.clip(value, low, high)
         stretch = domains.slope(quantity.domain, inside) / domains.slope(self.domain, inside)
         return float(domains.linked(self.domain, inside)), gradient * stretch
 
