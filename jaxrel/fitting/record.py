@@ -44,7 +44,7 @@ class Record:
         """`params`, with each vector as its scalars."""
         return self.model.scalars(self.params)
 
-    def in_underlying_model(self) -> "Record":
+    def _in_underlying_model(self) -> "Record":
         """The same maximum in the parameters of `model.underlying`, without standard errors."""
         params = {name: float(x) for name, x in self.model.to_base(self.scalars).items()}
         rest = np.full_like(self.covariance, np.nan), self.loglik, self.iterations, self.message

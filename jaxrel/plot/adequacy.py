@@ -7,12 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import occupied, thinned
+from jaxrel.data.summaries import thinned
 from jaxrel.errors import DataError, NoMLEError
-from jaxrel.fitting.staleness import require_current
 from jaxrel.models.base import Model
 from jaxrel.plot.axes import literal, or_new
-from jaxrel.plot.fits import MOST_POINTS, paper_for, probability
+from jaxrel.plot.fits import MOST_POINTS, paper_for, probability, rows_to_draw
 from jaxrel.results.comparison import DEFAULT_MODELS
 from jaxrel.results.fit import Fit
 from jaxrel.results.fit import fit as fitted
@@ -36,8 +35,7 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
         jaxrel.plot.residuals(jaxrel.fit(jaxrel.example("diesel_fan")))
         ```
     """
-    require_current(fit)
-    ax, data = or_new(ax), thinned(occupied(fit.data), 10 * MOST_POINTS)
+    ax, data = or_new(ax), thinned(rows_to_draw(fit), 10 * MOST_POINTS)
     times = np.array([np.maximum(data.lower, data.entry), data.upper, data.entry, data.cutoff])
     lower, upper, entry, cutoff = hazards(
         fit.model, fit.params, fit.model.table(data).stress, times

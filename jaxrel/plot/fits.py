@@ -10,6 +10,7 @@ from scipy.special import logit, ndtri
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied, stress_levels, typical_times
 from jaxrel.data.table import Times
+from jaxrel.errors import DataError
 from jaxrel.fitting.staleness import require_current
 from jaxrel.models.base import Model
 from jaxrel.models.laws import level_name
@@ -31,6 +32,13 @@ class _Group(NamedTuple):
     data: LifeData | None
 
 
+def rows_to_draw(fit: Fit) -> LifeData:
+    if fit.model.bare:
+        raise DataError("a bare log-likelihood has no survival function; use a Family for this")
+    require_current(fit)
+    return occupied(fit.data)
+
+
 def setting(values: Mapping[str, Any]) -> str:
     return literal(", ".join(f"{name} = {level_name(x)}" for name, x in values.items()))
 
@@ -38,7 +46,7 @@ def setting(values: Mapping[str, Any]) -> str:
 def _groups(fit: Fit, stress: Mapping[str, float] | None) -> Iterator[_Group]:
     """One curve for each tested stress level, and one more for `stress`."""
 
-    data, names = occupied(fit.data), fit.model.stresses
+    data, names = rows_to_draw(fit), fit.model.stresses
     if not names:
         yield _Group(literal(fit.model.name), "C0", {}, data)
     else:
@@ -51,7 +59,7 @@ def _groups(fit: Fit, stress: Mapping[str, float] | None) -> Iterator[_Group]:
 
 
 def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
-    data = occupied(fit.data)
+    data = rows_to_draw(fit)
     times = typical_times(data)
     early = times[~data.survived].min(initial=times.max())
     late = max(times.max(), data.upper[~data.survived].max(initial=0.0))
@@ -196,7 +204,6 @@ def _log_hazard(model: Model, params: Params, times: Array, stress: dict[str, Ar
 @public
 def hazard(fit: Fit, ax: Axes | None = None, *, stress: Mapping[str, float] | None = None) -> Axes:
     """The failure rate f(t) / R(t)."""
-    require_current(fit)
     ax, grid = or_new(ax), _linear_grid(fit, stress)
     for group in _groups(fit, stress):
         rate = np.exp(np.asarray(_log_hazard(fit.model, fit.params, grid, fit._at(group.stress))))

@@ -93,7 +93,7 @@ def check_regular(model: Model, data: LifeData) -> None:
 @float64
 def can_calibrate(fit: Record) -> bool:
     """Whether the model and the censoring allow it."""
-    underlying = fit.in_underlying_model()
+    underlying = fit._in_underlying_model()
     try:
         check_regular(underlying.model, fit.data)
         return len(imitation(underlying.model, underlying.params, fit.data).sources) <= _MOST_ROWS

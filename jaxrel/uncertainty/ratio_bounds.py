@@ -59,7 +59,7 @@ def _bounds(region: Region, quantity: Quantity, options: Options) -> Iterator[Bo
 def _reaches(region: Region, name: str, floor: float, options: Options) -> bool:
     """Whether the data allow this parameter down to where the mean is infinite."""
     if region.renamed:
-        region = Region(region.fit.in_underlying_model())
+        region = Region(region.fit._in_underlying_model())
     model = region.model
     parameter = Quantity("parameter", model.domains[name], model.parameters.index(name))
     return _bound(Profile(region, parameter), -1.0, options).value <= floor

@@ -81,6 +81,23 @@ def test_a_counterexample_does_not_refute_the_right_formula():
     assert check_score(score, report.counterexample, "exponential").verdict == "confirmed"
 
 
+def test_a_slip_may_have_lost_the_term_that_held_the_scripts_n():
+    script = {"N": 10}
+    exec("f = lambda d: {'scale': d.lower[d.exact].mean()}", script)
+    data = LifeData.type_i([12, 25, 31, 44, 58, 63], 10, 90)
+    assert check_estimator(script["f"], data, "exponential").counterexample.units == 10
+    del script["N"]
+    assert check_estimator(script["f"], data, "exponential").counterexample.units < 10
+
+
+def test_the_data_on_which_it_is_right_are_named_as_one_kind():
+    data = LifeData([32, 35, 41, 50], [32, 35, 41, np.inf], [1, 2, 1, 3], entry=30)
+    report = check_estimator(
+        lambda d: {"scale": (d.lower - 30).sum() / d.failures}, data, "exponential"
+    )
+    assert "right on right-censored, truncated data, wrong once a row has" in report.diagnosis
+
+
 def test_a_slip_that_needs_nothing_is_wrong_even_on_complete_data():
     report = check_estimator(
         lambda d: {"scale": d.count @ d.lower / d.failures / 2}, FANS, "exponential"

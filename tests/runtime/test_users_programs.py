@@ -199,3 +199,19 @@ def test_a_fit_refuses_to_pair_its_estimate_with_a_changed_function(tmp_path):
     assert fit.interval("scale").upper == wald.upper
     unit[0] = 1.0
     assert fit.quantile(0.5).value == pytest.approx(3 * np.log(2))
+
+
+def test_a_small_change_is_noticed_where_many_units_make_it_matter():
+    unit = [1.0]
+    family = jaxrel.Family("own", lambda t, scale: -unit[0] * t / scale, SCALE)
+    fit = jaxrel.fit(LifeData.complete([1.0, 2.0, 6.0], 1e6), family)
+    unit[0] = 1 + 0.02 * fit.se["scale"] / fit.params["scale"]
+    with pytest.raises(jaxrel.DataError, match="has changed"):
+        fit.quantile(0.5)
+
+
+@pytest.mark.parametrize("plot", ["probability", "survival", "hazard", "residuals", "families"])
+def test_a_bare_log_likelihood_has_no_curve_to_draw(plot):
+    fit = jaxrel.fit(np.array([1.0, 2.0, 6.0]), exponential(lambda x: x))
+    with pytest.raises(jaxrel.DataError, match="no survival function"):
+        getattr(jaxrel.plot, plot)(fit)

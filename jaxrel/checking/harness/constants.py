@@ -61,6 +61,12 @@ def held_sizes(function: Callable[..., Any], data: Any, literals: bool = False) 
     return _named(Source(function), suits, literals)
 
 
+def script_holds_n(function: Callable[..., Any], data: LifeData) -> bool:
+    """Whether its file has a number of units that it does not read: a lost term may have."""
+    numbers = (x for x in (Source(function).home or {}).values() if isinstance(x, int | float))
+    return data.units in numbers
+
+
 def _holding(function: Callable[..., Any], times: np.ndarray) -> list[str]:
     times = times[(times > 0) & (times < np.inf)]
     return _named(Source(function), lambda x: bool(np.isin(x, times).any()), True)

@@ -57,8 +57,11 @@ def _without(data: LifeData, feature: str) -> LifeData | None:
 
 
 def _right_on(kept: Sequence[str]) -> str:
-    kinds = [name for name in reversed(kept) if name != "counts"]
-    return " and ".join(_FEATURES[name][0] for name in kinds) or "complete data"
+    kinds = [_FEATURES[name][0] for name in reversed(kept) if name not in ("counts", "masked")]
+    adjectives = ", ".join(kind.removesuffix(" data") for kind in kinds)
+    if "masked" in kept:
+        return f"{adjectives} {_FEATURES['masked'][0]}".strip()
+    return f"{adjectives or 'complete'} data"
 
 
 def onset(

@@ -19,6 +19,7 @@ from jaxrel.checking.harness.constants import (
     held_sizes,
     reads_column,
     respects_counts,
+    script_holds_n,
 )
 from jaxrel.checking.harness.diagnosis import onset, shrink
 from jaxrel.checking.harness.guard import Guarded
@@ -120,7 +121,8 @@ class Inquiry:
 
         general = not held_sizes(function, data, literals=True) and follows_its_data(value_on, data)
         text, simplest = onset(data, fails, general, partial(reads_column, function, value_on))
-        return text, shrink(simplest, fails) if general else simplest
+        may_shrink = general and not script_holds_n(function, data)
+        return text, shrink(simplest, fails) if may_shrink else simplest
 
     def repaired(self, report: Report, function: Function, pairs: Sequence[Pair]) -> Report:
         if report.verdict != REFUTED:

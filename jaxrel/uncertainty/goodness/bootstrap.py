@@ -47,7 +47,11 @@ def goodness_of_fit(fit: Record, replicates: int, seed: int) -> GoodnessOfFit:
         return _untested("a bare log-likelihood says nothing of how its data are distributed")
     if fit.status not in ("global", "local"):
         return _untested(f"its status is {fit.status}, and the test needs a regular maximum")
-    model, params, data = fit.model.underlying, fit.in_underlying_model().params, occupied(fit.data)
+    model, params, data = (
+        fit.model.underlying,
+        fit._in_underlying_model().params,
+        occupied(fit.data),
+    )
     try:
         with np.errstate(all="ignore"):
             if model.modes and data.causes:

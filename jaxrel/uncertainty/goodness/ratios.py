@@ -173,7 +173,7 @@ def ratio_tests(fit: Record, replicates: int, seed: int) -> list[RatioTest]:
         return []
     data = occupied(fit.data)
     if hasattr(model, "at_log_scale"):
-        claims = _of_stresses(fit.in_underlying_model(), data)
+        claims = _of_stresses(fit._in_underlying_model(), data)
     else:
         claims = _of_groups(model, data, [] if model.stresses or model.modes else list(data.stress))
     return [_tested(x, replicates, seed) for x in claims if x.df > 0 and x.gain > -1e-6]
