@@ -107,6 +107,30 @@ def test_the_shifted_pareto_is_fitted_in_every_structure(family, x64):
     assert not model.outright_limits(data._but(entry=np.append(0.0, ENTRY[1:])))
 
 
+@pytest.mark.parametrize("family", ["weibull3", "lognormal3"])
+def test_each_start_of_the_shifted_pareto_is_the_best_at_its_threshold(family):
+    data = LifeData(LATE, LATE, entry=ENTRY)
+    (limit,) = FAMILIES[family]().outright_limits(data)
+    for start in limit.model.starts(data):
+        best = shifted_pareto(threshold=ENTRY.min() - start["gap"])
+        assert jaxrel.log_likelihood(limit.model, start, data) == pytest.approx(best)
+
+
+def test_the_shifted_pareto_with_intervals_from_the_entry_on(x64):
+    lower, upper = np.maximum(np.floor(LATE / 4) * 4, ENTRY), np.floor(LATE / 4) * 4 + 4
+    data = LifeData(lower, upper, entry=ENTRY)
+
+    def loss(x):
+        law = stats.lomax(np.exp(x[0]), ENTRY.min(), np.exp(x[1]))
+        return -np.log((law.sf(lower) - law.sf(upper)) / law.sf(ENTRY)).sum()
+
+    best = -optimize.minimize(loss, [0, 0], method="Nelder-Mead", tol=1e-9).fun
+    assert outright_heights(FAMILIES["weibull3"](), data) == pytest.approx([best], abs=1e-5)
+    # Beside a mode that never acts, an interval of known cause has the same probability.
+    idle = jaxrel.Competing({"a": "weibull3", "b": jaxrel.Exponential(scale=1e12)})
+    assert outright_heights(idle, data._but(cause="a")) == pytest.approx([best], abs=1e-5)
+
+
 def test_the_shifted_pareto_of_one_mode(x64):
     times, entry = np.tile(LATE, 2), np.tile(ENTRY, 2)
     data = LifeData(times, times, entry=entry, cause=np.repeat(["a", "b"], 40))
