@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxrel.errors import NotApplicableError, warn
+from jaxrel.fitting.limits import height_of
 from jaxrel.fitting.record import Record
 from jaxrel.uncertainty.calibration import MANY_FAILURES, calibrated_bound, check_regular
 from jaxrel.uncertainty.imitation import UncalibratedError
@@ -39,7 +40,22 @@ def by_likelihood_ratio(
         raise NotApplicableError(
             f"bounds cannot be calibrated here: {reason}. Use the method profile"
         ) from None
+    if doubt := _unsearched_limit(region, options):
+        notes.append(doubt)
+        warn(f"{fit.model.name}: {doubt}")
     return bounds, "; ".join(notes)
+
+
+def _unsearched_limit(region: Region, options: Options) -> str:
+    """No search comes near a limit that is fitted outright, so no bound is certified against it."""
+    model, data = region.model, region.surface.data
+    for limit in [] if model.components or model.bare else model.outright_limits(data):
+        if height_of(limit.model, data) > region.estimate.height - options.z**2 / 2:
+            return (
+                f"these bounds may be too narrow. The data also allow {limit.law}, which is "
+                f"reached as {limit.path}, and which no search covers. {limit.remedy}"
+            )
+    return ""
 
 
 def _bounds(region: Region, quantity: Quantity, options: Options) -> Iterator[Bound]:

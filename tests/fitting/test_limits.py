@@ -131,6 +131,14 @@ def test_the_shifted_pareto_with_intervals_from_the_entry_on(x64):
     assert outright_heights(idle, data._but(cause="a")) == pytest.approx([best], abs=1e-5)
 
 
+def test_profile_bounds_warn_if_the_shifted_pareto_lies_inside_their_region():
+    fit = jaxrel.fit(LifeData(LATE, LATE, entry=ENTRY), FAMILIES["lognormal3"](threshold=-1))
+    level = stats.chi2.cdf(2 * (fit.loglik - shifted_pareto(threshold=-1)), 1)
+    assert not fit.interval("mu", method="profile", level=level - 0.05).note
+    with pytest.warns(DataWarning, match="may be too narrow.*shifted Pareto"):
+        assert "too narrow" in fit.interval("mu", method="profile", level=level + 0.05).note
+
+
 def test_the_shifted_pareto_of_one_mode(x64):
     times, entry = np.tile(LATE, 2), np.tile(ENTRY, 2)
     data = LifeData(times, times, entry=entry, cause=np.repeat(["a", "b"], 40))
