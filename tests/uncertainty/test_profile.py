@@ -101,7 +101,8 @@ def test_an_estimate_below_a_shape_of_one_has_the_shapes_above_it_in_its_region(
     _, times, _ = random.random(30), 1 + random.exponential(6, 30), random.weibull(1.3, 30)
     data = LifeData(times, times, entry=times * random.uniform(0, 0.9, 30))
     fit = jaxrel.fit(data, "weibull3")
-    life = fit.quantile(p, method="profile", side="upper", level=0.975).upper
+    with pytest.warns(jaxrel.DataWarning, match="also allow a shifted Pareto"):
+        life = fit.quantile(p, method="profile", side="upper", level=0.975).upper
 
     def loglik(excess, gap):
         shape, start = 1 + np.exp(excess), data.lower.min() - np.exp(gap)
