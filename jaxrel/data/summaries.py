@@ -20,6 +20,11 @@ def last_seen_alive(data: LifeData) -> np.ndarray:
     return np.maximum(data.lower, data.entry) if any_nonzero(data.entry) else data.lower
 
 
+def end_times(data: LifeData) -> np.ndarray:
+    """The time by which each row's units had failed, or at which they were last seen."""
+    return np.where(data.survived, data.lower, data.upper)
+
+
 def typical_times(data: LifeData) -> np.ndarray:
     """One positive time a row: the failure, the censoring time or the interval's middle."""
     lower = last_seen_alive(data)
@@ -76,7 +81,7 @@ def without_pseudo_failures(data: LifeData) -> LifeData:
     """Zero-failure data as observed: the pseudo-failures become survivors again."""
     if not data.pseudo_failures:
         return data
-    return LifeData(np.where(data.survived, data.lower, data.upper), np.inf, data.count)
+    return LifeData(end_times(data), np.inf, data.count)
 
 
 def by_level(data: LifeData) -> list[LifeData]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import thinned
+from jaxrel.data.summaries import end_times, thinned
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError, NoMLEError
 from jaxrel.fitting.directions import Ends, pinned_by_failure_times, rises_from_slope_zero
@@ -169,7 +169,7 @@ def _one_sided(data: LifeData) -> bool:
 
 
 def _inspection_times(data: LifeData) -> np.ndarray:
-    times = np.where(data.survived, data.lower, data.upper)
+    times = end_times(data)
     return np.where(times > 0, times, np.nan)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import end_times
 from jaxrel.data.table import Table
 from jaxrel.formulas.cells import CURVES, cells
 from jaxrel.formulas.chebyshev import positive_root
@@ -33,7 +34,7 @@ class ZeroFailureTest(NamedTuple):
     @classmethod
     def of(cls, data: LifeData) -> "ZeroFailureTest":
         """With each time once, and no padding."""
-        ends = np.where(data.survived, data.lower, data.upper)
+        ends = end_times(data)
         used = (ends > 0) & (data.count > 0)
         times, index = np.unique(ends[used], return_inverse=True)
         return cls(times, np.bincount(index, data.count[used]), data.failures)
@@ -42,7 +43,7 @@ class ZeroFailureTest(NamedTuple):
 def has_the_form(data: LifeData) -> bool:
     """Whether the only failures are those known to precede the longest time."""
     used = data.count > 0
-    failed, ends = used & ~data.survived, np.where(data.survived, data.lower, data.upper)
+    failed, ends = used & ~data.survived, end_times(data)
     if data.truncated or not failed.any() or data.lower[failed].any():
         return False
     return bool(ends[failed].min() == ends[used].max())

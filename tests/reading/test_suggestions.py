@@ -187,6 +187,8 @@ NONE = {
     "only a year": "year,failed / 2001,1 / 2005,0 / 2009,1 / 2010,1",
     "three codes": "time,status / 5,1 / 6,2 / 8,3 / 9,1",
     "many bad rows": "time,days / -1,3 / -2,4 / -3,5 / -4,6 / 5,7 / 6,8",
+    "a row for each endpoint": "id,time,status,etype / "
+    + " / ".join(f"{k},{t * e},{k % 2},{e}" for k, t in enumerate([9, 4, 7, 3]) for e in (2, 1)),
     "a curve": "time,R / 1,0.98 / 2,0.9 / 3,0.85 / 4,0.6 / 5,0.55",
     "a curve in percent": "time,surviving % / 1,98 / 2,90 / 3,85 / 4,60 / 5,55",
 }

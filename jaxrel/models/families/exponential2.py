@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import end_times
 from jaxrel.models.base import Model
 from jaxrel.models.distributions import ShiftedExponential
 from jaxrel.models.lifetime import Lifetime
@@ -40,7 +41,7 @@ class Exponential2(Model):
 
     def starts(self, data: LifeData) -> list[Params]:
         threshold = self.fixed.get("threshold", 0.0)
-        ages = np.where(data.survived, data.lower, data.upper) - threshold
+        ages = end_times(data) - threshold
         scale = data.count @ np.maximum(ages, 0.0) / (data.failures or 0.5)
         return [{"threshold": threshold, "scale": float(scale) or 1.0, **self.fixed}]
 

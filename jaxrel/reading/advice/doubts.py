@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import end_times
 from jaxrel.errors import DataError
 from jaxrel.reading.advice import evidence
 from jaxrel.reading.advice.endings import crowding
-from jaxrel.reading.advice.unread import agrees, assumes_failure, doubt_about, ended, row_for_row
+from jaxrel.reading.advice.unread import agrees, assumes_failure, doubt_about, row_for_row
 from jaxrel.reading.layouts import calendar, rows, statuses
 from jaxrel.reading.layouts.assemble import Reading, assemble
 from jaxrel.reading.layouts.causes import unclear_codes
@@ -21,6 +22,7 @@ from jaxrel.reading.obstacles import Doubt
 from jaxrel.reading.words import FALLBACK_NAMES, Outcome
 
 _ID = re.compile(r"id$|serial|^sn$|unit|asset|system|patient|subject|engine|machine")
+_ENDPOINT = re.compile(r"param(cd)?|end ?point|e(vent)? ?type|outcome|trans(ition)?")
 
 
 def doubts_about(reading: Reading) -> list[Doubt]:
@@ -41,7 +43,7 @@ def doubts_about(reading: Reading) -> list[Doubt]:
     used = [calendar.as_of_column(plan), modes if told else None]
     spare = [column for column in plan.spare if column not in used and not column.blank.all()]
     found += filter(None, (doubt_about(plan, data, column) for column in spare))
-    return found or [*_same_units(plan, data), *_last_rows(plan, data)]
+    return found or [*_same_units(plan, data), *_endpoints(plan), *_last_rows(plan, data)]
 
 
 def _time(values: Values, data: LifeData) -> Iterator[Doubt]:
@@ -114,7 +116,7 @@ def _status(values: Values, data: LifeData) -> Iterator[Doubt]:
     plan = values.plan
     if not (column := plan.guessed("status")) or not row_for_row(plan):
         return
-    name, last = column.label, (ages := ended(data)) == ages.max()
+    name, last = column.label, (ages := end_times(data)) == ages.max()
     if "lower" in plan.roles and (said := values.outcomes()) is not None:
         (lower, upper), first = values.bounds(), plan.roles["lower"]
         spanned = data.survived & (lower > 0) & (lower < upper) & (data.lower == upper)
@@ -179,7 +181,7 @@ def _clocks(values: Values, data: LifeData) -> Iterator[Doubt]:
             yield Doubt(message, False, [{f"{role}_from": origin.label}] if later else [])
     if (ids := plan.roles.get("id")) and data.truncated and "entry" not in plan.roles:
         order = np.argsort(ids.levels[1], kind="stable")
-        steps = np.diff(ended(data)[order])[np.diff(ids.levels[1][order]) == 0]
+        steps = np.diff(end_times(data)[order])[np.diff(ids.levels[1][order]) == 0]
         if steps.min() < 0 < steps.max():
             message = "a unit's times do not rise; they were sorted as ages, but may be gaps"
             yield Doubt(f"{message} between repairs, which need no --id", False, [])
@@ -199,7 +201,7 @@ def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
         named = _ID.search(column.key)
         if not (named or (closes and not column.topics and column.variety == data.survivors)):
             continue
-        units, ages = column.text.codes if column.values is None else column.values, ended(data)
+        units, ages = column.text.codes if column.values is None else column.values, end_times(data)
         listed, ordered = np.argsort(units, kind="stable"), np.lexsort([data.survived, ages, units])
         again = np.diff(units[listed]) == 0
         if again.sum() < 3 or again.all() or len(np.unique(ages)) < 3:
@@ -214,6 +216,22 @@ def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
             remedies = [{"id": column.label}] if data.survivors or not steps.any() else []
             yield Doubt(message, False, remedies)
             return
+
+
+def _endpoints(plan: Plan) -> Iterator[Doubt]:
+    """A row for each endpoint of each unit, as trials and multi-state models keep them."""
+    ids = [c for c in plan.spare if _ID.search(c.key) and 2 < c.variety < 0.7 * len(c.blank)]
+    for kind in (c for c in plan.spare if _ENDPOINT.fullmatch(c.key) and row_for_row(plan)):
+        for units in ids:
+            pairs = units.levels[1].astype(np.int64) * len(kind.levels[0]) + kind.levels[1]
+            if len(np.unique(pairs)) == len(pairs):
+                yield Doubt(
+                    f"each {units.label!r} has a row for each {kind.label!r}, but all were read as "
+                    "lives of one kind; keep the rows of one, or name it as a stress",
+                    False,
+                    [],
+                )
+                return
 
 
 def _last_rows(plan: Plan, data: LifeData) -> Iterator[Doubt]:

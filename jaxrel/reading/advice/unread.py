@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import end_times
 from jaxrel.reading.advice import evidence
 from jaxrel.reading.advice.endings import ENDINGS, crowding, names_a_status
 from jaxrel.reading.advice.tables import tallies
@@ -27,10 +28,6 @@ def assumes_failure(plan: Plan, data: LifeData) -> bool:
     return not told and not data.survivors
 
 
-def ended(data: LifeData) -> np.ndarray:
-    return np.where(data.survived, data.lower, data.upper)
-
-
 def _cutoff(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
     """Right truncation that is not read makes the estimated lives too short."""
     certain = names_a_cutoff(column)
@@ -41,7 +38,7 @@ def _cutoff(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
         return Doubt(unread, False, []) if certain and column.values is None else None
     if not row_for_row(plan):
         return Doubt(unread, False, [])
-    if not (early := column.values < ended(data)).any():
+    if not (early := column.values < end_times(data)).any():
         message = "looks like right truncation, but is not read; the estimate would be short"
         return Doubt(message, not data.survivors and column.key != "tr", [{"cutoff": column.label}])
     mixed = (column.values > data.upper).any() and "stress" not in column.topics
@@ -58,7 +55,7 @@ def _entry(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
     stem = time.key[:-1] if time and time.key[-1:] == "2" else "?"  # As R's time and time2.
     paired = column.key in (stem, stem + "1") and (stem == "time" or 0 in column.filled)
     bound = not time and not named and "lower" in column.topics
-    if bound or not evidence.is_entry(column, ended(data), paired):
+    if bound or not evidence.is_entry(column, end_times(data), paired):
         return None
     message = "looks like the age at which observation began, but is not read"
     return Doubt(message, named and not evidence.is_human_age(column), [{"entry": column.label}])

@@ -81,21 +81,32 @@ def _located(grid: CellGrid, role: str, name: str) -> Column:
         return Column(str(name), Coded.of([str(name)], np.zeros(len(grid.rows), np.int32)))
 
 
+def _clashes(plan: Plan) -> list[list[str]]:
+    """Lists of the flags in use, of each of which only one may be given."""
+    options, among = plan.options, plan.among
+    separate, dated, tallies = among(*SEPARATE_ROLES), among(*DATE_ROLES), among(*TALLY_ROLES)
+    failing, total = ["all_failed"] * options.all_failed, ["total"] * bool(options.total)
+    stocks, stress = among("at_risk", "remaining"), ["stress"] * bool(plan.stresses)
+    rivals = [
+        [among("time"), among("lower", "upper"), separate, dated],
+        [*([role] for role in among(*STATUS_ROLES)), failing],
+        [among(*STATUS_ROLES), separate + tallies],
+        [failing, separate + among("survivors") + stocks],
+        [among("time_from"), separate + dated],
+        [among("id"), separate + tallies + total],
+        [total, stocks + among("entry", "cutoff") + failing + dated + stress],
+        [separate, among("count", "entry", *TALLY_ROLES[2:])],
+    ]
+    return [[group[0] for group in groups if group] for groups in rivals]
+
+
 def check(plan: Plan) -> None:
     options, roles = plan.options, plan.roles
-    groups = (["time"], ["lower", "upper"], SEPARATE_ROLES, DATE_ROLES)
-    _, _, separate, dated = layouts = [plan.among(*group) for group in groups]
-    tallies = plan.among(*TALLY_ROLES)
-    _only_one([layout[0] for layout in layouts if layout])
-    failing = ["all_failed"] * options.all_failed
-    _only_one(plan.among(*STATUS_ROLES) + failing)
-    _only_one(plan.among(*STATUS_ROLES) + (separate + tallies)[:1])
-    _only_one(failing + (separate + plan.among("survivors", "at_risk", "remaining"))[:1])
-    _only_one(plan.among("time_from") + (separate + dated)[:1])
-    _only_one(plan.among("id") + (separate + tallies + ["total"] * bool(options.total))[:1])
-    if options.total:
-        staying = plan.among("at_risk", "remaining", "entry", "cutoff") + failing + dated
-        _only_one(["total", *(staying + ["stress"] * bool(plan.stresses))[:1]])
+    separate, dated, tallies = (plan.among(*x) for x in (SEPARATE_ROLES, DATE_ROLES, TALLY_ROLES))
+    for names in _clashes(plan):
+        if len(names) > 1:
+            first, second = ("--" + name.replace("_", "-") for name in names[:2])
+            raise DataError(f"{first} and {second} do not go together")
     if options.lists_values and not plan.status:
         raise RoleError("name the column that holds these values, with --status")
     for role in ("entry", "cutoff"):
@@ -106,19 +117,8 @@ def check(plan: Plan) -> None:
     idle = [options.date_order, options.as_of and not options.total]
     if not dated and any([*idle, options.unit and not plan.grid.has_durations]):
         raise RoleError("--as-of, --unit and --date-order go with --start-date")
-    if separate:
-        extra = [
-            role for role in plan.among("count", "entry") + tallies if role not in TALLY_ROLES[:2]
-        ]
-        _only_one(separate[:1] + extra[:1])
     if bool(options.table) != bool(tallies and not separate):
         raise RoleError(
             "a table of counts needs both its columns, such as --failures and --at-risk, and "
             "--table to say when the failures happened"
         )
-
-
-def _only_one(names: list[str]) -> None:
-    if len(names) > 1:
-        first, second = ("--" + name.replace("_", "-") for name in names[:2])
-        raise DataError(f"{first} and {second} do not go together")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import end_times
 from jaxrel.data.table import Table
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
@@ -76,7 +77,7 @@ class Inspected:
 
 
 def _tally(data: LifeData, rows: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    index = np.searchsorted(times, np.where(data.survived, data.lower, data.upper)[rows])
+    index = np.searchsorted(times, end_times(data)[rows])
     count, survived = data.count[rows], data.survived[rows]
     return np.bincount(index, count * ~survived, len(times)), np.bincount(
         index, count * survived, len(times)
@@ -84,7 +85,7 @@ def _tally(data: LifeData, rows: np.ndarray, times: np.ndarray) -> tuple[np.ndar
 
 
 def _once(data: LifeData, rows: np.ndarray) -> list[_Look]:
-    times = np.unique(np.where(data.survived, data.lower, data.upper)[rows])
+    times = np.unique(end_times(data)[rows])
     found = zip(times, *_tally(data, rows, times))
     return [_Look(rows[0], 0.0, t, dead + alive, dead, alive, True) for t, dead, alive in found]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxrel.data.summaries import end_times
 from jaxrel.models import domains
 from jaxrel.uncertainty.profile.region import Region, Top
 from jaxrel.uncertainty.quantities import Quantity, linearised_at
@@ -97,7 +98,7 @@ class Profile:
             return 1.0
         if self.quantity.kind == "hazard":
             return 1 / data.units
-        return float(np.where(data.survived, data.lower, data.upper).max())
+        return float(end_times(data).max())
 
     def _value(self, at: float) -> float:
         if math.isinf(at):
