@@ -229,6 +229,35 @@ def test_a_role_in_a_frames_index(frame):
     assert jaxrel.read(frame.set_index("status")).survivors == 2
 
 
+def test_a_repeated_id_in_a_frames_index():
+    frame = pd.DataFrame(
+        {"id": list("aaabbb"), "time": [3, 7, 9, 4, 5, 8], "status": [1, 1, 0] * 2}
+    )
+    with pytest.warns(DataWarning, match="'id' repeats"):
+        jaxrel.read(frame.set_index("id"))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("id,entry,time,status / a,5,10,1 / b,2,9,0 / a,9,30,0", "row 4 begins before"),
+        ("id,time,status / a,10,1 / ,20,0 / b,15,1", "row 3, column 'id': write"),
+    ],
+)
+def test_the_rows_of_a_unit_must_follow_one_another(write, content, cause):
+    with pytest.raises(DataError, match=cause) as refusal:
+        jaxrel.read(write(content), columns={"id": "id"})
+    assert "drop_missing" not in str(refusal.value)
+
+
+def test_a_total_or_an_id_hides_no_other_kind_of_row(write):
+    with pytest.warns(DataWarning, match="pools the levels of 'temp'"):
+        jaxrel.read(write("hours,temp / 100,80 / 200,80 / 50,100 / 70,100"), total=40)
+    rows = " / ".join(f"{k},{e},{k * e + 1},1" for k in range(1, 5) for e in (1, 2))
+    with pytest.warns(DataWarning, match="a row for each 'etype'"):
+        jaxrel.read(write(f"id,etype,time,status / {rows}"), columns={"id": "id"})
+
+
 def test_gaps_between_repairs_are_not_sorted_in_silence(write):
     with pytest.warns(DataWarning, match="may be gaps"):
         jaxrel.read(write("id,time,status / a,3,1 / a,4,1 / a,2,0"), columns={"id": "id"})

@@ -153,6 +153,19 @@ FIRST = {
         {},
         "--id X",
     ),
+    "repairs of pumps": (
+        "pump,time,status / a,3,1 / a,7,1 / a,9,0 / b,4,1 / b,5,1 / b,8,0",
+        {},
+        "--id pump",
+    ),
+    **{
+        f"an entry on the clock, at {x}": (
+            f"born,joined,exit,died / 10,{x},500,1 / 20,{x},505,0 / 15,{x},700,1",
+            {"time": "exit", "time_from": "born", "entry": "joined", "failed": "died"},
+            "--time exit --time-from born --entry joined --failed died --entry-from born",
+        )
+        for x in (200, 495)
+    },
     "visits": ("id,time,status / 1,3,1 / 1,3,1 / 2,9,0 / 2,9,0 / 2,9,0 / 3,6,1", {}, "--id id"),
     "counts named like a status": (
         "time,at risk,events / 1,20,1 / 2,19,0 / 3,15,1",
@@ -189,6 +202,10 @@ NONE = {
     "many bad rows": "time,days / -1,3 / -2,4 / -3,5 / -4,6 / 5,7 / 6,8",
     "a row for each endpoint": "id,time,status,etype / "
     + " / ".join(f"{k},{t * e},{k % 2},{e}" for k, t in enumerate([9, 4, 7, 3]) for e in (2, 1)),
+    "codes or counts": "time,failed / 1,1 / 2,2 / 3,1 / 4,1 / 5,2 / 6,1",
+    "a curve with signs": "time,S / 1,98% / 2,90% / 3,85% / 4,60% / 5,55%",
+    "classes of age": "srv,band / "
+    + " / ".join(f"{7 * t},{'20-40' if t % 2 else '>40'}" for t in range(1, 25)),
     "a curve": "time,R / 1,0.98 / 2,0.9 / 3,0.85 / 4,0.6 / 5,0.55",
     "a curve in percent": "time,surviving % / 1,98 / 2,90 / 3,85 / 4,60 / 5,55",
 }

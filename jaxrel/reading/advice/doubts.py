@@ -13,6 +13,7 @@ from jaxrel.errors import DataError
 from jaxrel.reading.advice import evidence
 from jaxrel.reading.advice.endings import crowding
 from jaxrel.reading.advice.unread import agrees, assumes_failure, doubt_about, row_for_row
+from jaxrel.reading.files.column import MANY
 from jaxrel.reading.layouts import calendar, rows, statuses
 from jaxrel.reading.layouts.assemble import Reading, assemble
 from jaxrel.reading.layouts.causes import unclear_codes
@@ -26,9 +27,8 @@ _ENDPOINT = re.compile(r"param(cd)?|end ?point|e(vent)? ?type|outcome|trans(itio
 
 
 def doubts_about(reading: Reading) -> list[Doubt]:
-    found = [
-        x for rule in (_year_first, _total, _clocks) for x in rule(reading.values, reading.data)
-    ]
+    rules = _year_first, _total, _clocks, _endpoints
+    found = [x for rule in rules for x in rule(reading.values, reading.data)]
     plan = reading.values.plan
     if plan.options.total or "id" in plan.roles:  # Columns are judged beside one row for each.
         roles = {role: column for role, column in plan.roles.items() if role != "id"}
@@ -43,7 +43,7 @@ def doubts_about(reading: Reading) -> list[Doubt]:
     used = [calendar.as_of_column(plan), modes if told else None]
     spare = [column for column in plan.spare if column not in used and not column.blank.all()]
     found += filter(None, (doubt_about(plan, data, column) for column in spare))
-    return found or [*_same_units(plan, data), *_endpoints(plan), *_last_rows(plan, data)]
+    return found or [*_same_units(plan, data), *_last_rows(plan, data)]
 
 
 def _time(values: Values, data: LifeData) -> Iterator[Doubt]:
@@ -168,6 +168,10 @@ def _total(values: Values, data: LifeData) -> Iterator[Doubt]:
     if counted and not (stocks or data.survivors or options.total or options.all_failed):
         message = "the table holds only failures; give the total on test, or say --all-failed"
         yield Doubt(message, False, [], flag="--total NUMBER")
+    for column in plan.spare if options.total else ():
+        if "stress" in column.topics and column.variety > 1:
+            message = f"--total pools the levels of {column.label!r}; give their survivors rows"
+            yield Doubt(message, False, [])
 
 
 def _clocks(values: Values, data: LifeData) -> Iterator[Doubt]:
@@ -175,10 +179,11 @@ def _clocks(values: Values, data: LifeData) -> Iterator[Doubt]:
     plan = values.plan
     origin = plan.roles.get("time_from")
     for role in ("entry", "cutoff"):
-        if origin and (column := plan.guessed(role)) and f"{role}_from" not in plan.roles:
+        if origin and (column := plan.roles.get(role)) and f"{role}_from" not in plan.roles:
             later = (column.legible >= origin.legible).all()
             message = f"{column.label!r} was read as an age, with {origin.label!r} not subtracted"
-            yield Doubt(message, False, [{f"{role}_from": origin.label}] if later else [])
+            if plan.guessed(role) or (later and column in plan.grid.columns):
+                yield Doubt(message, False, [{f"{role}_from": origin.label}] if later else [])
     if (ids := plan.roles.get("id")) and data.truncated and "entry" not in plan.roles:
         order = np.argsort(ids.levels[1], kind="stable")
         steps = np.diff(end_times(data)[order])[np.diff(ids.levels[1][order]) == 0]
@@ -198,8 +203,8 @@ def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
         return
     closes = "count" not in plan.roles and data.survivors < len(data) / 2
     for column in (c for c in plan.spare if not c.blank.any()):
-        named = _ID.search(column.key)
-        if not (named or (closes and not column.topics and column.variety == data.survivors)):
+        named, one_each = _ID.search(column.key), column.variety == min(data.survivors, MANY)
+        if not (named or (closes and not column.topics and one_each)):
             continue
         units, ages = column.text.codes if column.values is None else column.values, end_times(data)
         listed, ordered = np.argsort(units, kind="stable"), np.lexsort([data.survived, ages, units])
@@ -209,7 +214,7 @@ def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
         steps = np.diff(ages[listed])[again]
         rising = again.sum() > 4 and (steps > 0).mean() > 0.95 and (np.diff(ages) < 0).any()
         watched = (data.survived[ordered] == np.append(~again, True)).all()  # To a last age each.
-        repaired = (watched or (named and rising)) and not evidence.own_words(column)
+        repaired = watched or (named and rising and not evidence.own_words(column))
         if repaired or (named and not steps.any()):
             how = "rising ages, as of repairs" if steps.any() else "the same life"
             message = f"{column.label!r} repeats with {how}, but each row was read as another unit"
@@ -218,11 +223,12 @@ def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
             return
 
 
-def _endpoints(plan: Plan) -> Iterator[Doubt]:
+def _endpoints(values: Values, data: LifeData) -> Iterator[Doubt]:
     """A row for each endpoint of each unit, as trials and multi-state models keep them."""
-    ids = [c for c in plan.spare if _ID.search(c.key) and 2 < c.variety < 0.7 * len(c.blank)]
+    plan = values.plan
+    ids = [plan.roles["id"]] if "id" in plan.roles else [c for c in plan.spare if _ID.search(c.key)]
     for kind in (c for c in plan.spare if _ENDPOINT.fullmatch(c.key) and row_for_row(plan)):
-        for units in ids:
+        for units in (c for c in ids if 2 < c.variety < 0.7 * len(c.blank)):
             pairs = units.levels[1].astype(np.int64) * len(kind.levels[0]) + kind.levels[1]
             if len(np.unique(pairs)) == len(pairs):
                 yield Doubt(

@@ -107,9 +107,10 @@ def _lists(
         return {"failed_when": failures}
     if found == ["-1", "0", "1"]:  # As surpyval codes them.
         return {"censored_when": ["1"], "left_when": ["-1"]}
-    usual = (
-        "0" if found[:2] == ["0", "1"] else "1" if found == ["1", "2"] else None
-    )  # As R's survival does.
+    if column.whole and (len(found) > 4 or re.fullmatch("fail(ed|ures)|deaths|events", column.key)):
+        return {}  # They may as well be counts.
+    # As R's survival codes them.
+    usual = "0" if found[:2] == ["0", "1"] else "1" if found == ["1", "2"] else None
     code = (late if len(found) == 2 else None) or (usual if "survived" not in about else None)
     plausible = code == usual or ("0" not in found and code not in failures)
     return {"censored_when": [code]} if code and plausible else {}

@@ -70,7 +70,8 @@ def names_a_life(column: Column, grid: CellGrid) -> int:
         return 0
     if about & {"entry", "cutoff", "label", "risk"} or found & _NO_LIVES or is_human_age(column):
         return 0
-    if column.marked or column.key in ("time", "t", "duration"):
+    classes = column.variety < 6 < len(column.blank) / 3 and not about  # Such as 20-40 and >40.
+    if (column.marked and not classes) or column.key in ("time", "t", "duration"):
         return 3
     if found & {"os", "pfs", "dfs", "rfs", "efs"} and is_varied(column):
         return 2

@@ -9,6 +9,7 @@ from jaxrel.data.summaries import end_times
 from jaxrel.reading.advice import evidence
 from jaxrel.reading.advice.endings import ENDINGS, crowding, names_a_status
 from jaxrel.reading.advice.tables import tallies
+from jaxrel.reading.files.coding import Coded
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.layouts import statuses
 from jaxrel.reading.layouts.additions import names_a_cutoff
@@ -69,17 +70,26 @@ def _units(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
     return None
 
 
+def _curve(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
+    if "time" not in plan.roles or "stress" in column.topics or not assumes_failure(plan, data):
+        return None
+    if column.values is None and next(iter(column.worded.values()), "").strip().endswith("%"):
+        tokens = [token.strip().removesuffix("%").strip() for token in column.tokens]
+        column = Column(column.name, Coded.of(tokens, column.text.codes), unit="%")
+    if not evidence.is_curve(column, data.lower):
+        return None
+    message = "looks like a reliability curve, but each row was read as one failure"
+    return Doubt(f"{message}; give the counts that it came from", column.filled.max() <= 1, [])
+
+
 def _tally(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
-    """Counts of failures, survivors or units at risk; the survivors' times; or a curve."""
+    """Counts of failures, survivors or units at risk; or the survivors' times."""
     if not column.measures or not column.filled.any() or plan.among(*DATE_ROLES):
         return None
     about, unsaid = column.topics, assumes_failure(plan, data)
     apart = unsaid or (column.blank.any() and not (plan.status or "survivor_times" in plan.roles))
     if {"time", "survived"} <= about and apart:
         return Doubt("looks like the times of survivors, but is not read", unsaid)
-    if unsaid and "time" in plan.roles and evidence.is_curve(column, data.lower):
-        message = "looks like a reliability curve, but each row was read as one failure"
-        return Doubt(f"{message}; give the counts that it came from", column.filled.max() <= 1, [])
     if (column.coded and "count" not in about) or column.serial_numbers or "time" in about:
         return None
     named = about & {"failed", "survived", "risk"} and not about & evidence.DESCRIPTIVE
@@ -179,7 +189,7 @@ def _other_time(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
 
 
 def doubt_about(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
-    rules = (_cutoff, _entry, _units, _tally, _status, _count, _other_time)
+    rules = (_cutoff, _entry, _units, _curve, _tally, _status, _count, _other_time)
     if doubt := next(filter(None, (rule(plan, data, column) for rule in rules)), None):
         return doubt._replace(message=f"{column.label!r} {doubt.message}")
     return None

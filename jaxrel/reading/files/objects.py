@@ -11,6 +11,8 @@ from jaxrel.reading.files.grid import CellGrid, check_width, named_columns
 from jaxrel.reading.options import DAYS_IN, Options
 from jaxrel.reading.words import topics
 
+_ROLE_TOPICS = {"time", "status", "failed", "survived", "count"}
+
 
 def frame_grid(frame: Any, options: Options) -> CellGrid:
     """Timedeltas become numbers of `options.unit`."""
@@ -18,14 +20,9 @@ def frame_grid(frame: Any, options: Options) -> CellGrid:
         raise DataError("there are no rows below the header")
     check_width(len(frame.columns))
     for name in [x for x in frame.index.names if isinstance(x, str) and x not in frame.columns]:
-        if name in options.names or topics(name) & {
-            "time",
-            "status",
-            "failed",
-            "survived",
-            "count",
-        }:
-            frame = frame.assign(**{name: frame.index.get_level_values(name)})
+        level = frame.index.get_level_values(name)
+        if name in options.names or topics(name) & _ROLE_TOPICS or level.has_duplicates:
+            frame = frame.assign(**{name: level})
     from pandas import Timedelta, factorize, to_timedelta
     from pandas.api.types import infer_dtype
 

@@ -1,7 +1,7 @@
 """From a plan to `LifeData`, with a statement of what was read."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from jaxrel.reading.layouts import additions, calendar, rows
 from jaxrel.reading.layouts.amendments import with_total, with_zero_times
 from jaxrel.reading.layouts.plan import Plan
 from jaxrel.reading.layouts.tallies import MEANINGS, table_of_counts
-from jaxrel.reading.layouts.units import by_unit
+from jaxrel.reading.layouts.units import by_unit, check_periods
 from jaxrel.reading.layouts.values import Lives, Values
+from jaxrel.reading.obstacles import ObstacleError
 from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES, TEXT_ROLES
 from jaxrel.reading.words import TIME_UNITS, words_of
 
@@ -31,6 +32,8 @@ def assemble(plan: Plan) -> Reading:
     lives, entry = by_unit(values, lives) if "id" in plan.roles else (lives, None)
     origin = slice(None) if lives.origin is None else lives.origin
     entry = _entry(values)[origin] if "entry" in plan.roles else entry
+    if "entry" in plan.roles:
+        _check_clock(plan, lives, entry)
     cutoff = additions.cutoffs(values, lives, entry)
     modes, cause = additions.causes(plan, lives)
     stresses = {} if plan.options.total else _stresses(values)
@@ -38,10 +41,20 @@ def assemble(plan: Plan) -> Reading:
     with plan.grid.locating(*timing), lives.located():
         stress = {name: found[origin] for name, (_, found) in stresses.items()}
         data = LifeData(lives.lower, lives.upper, lives.units, entry, stress, cause, cutoff)
+    if len(plan.among("id", "entry")) == 2:
+        check_periods(values, data)
     data._headers = {name: f"{c.name} {c.unit}".strip() for name, (c, _) in stresses.items()}
     data._unit = _time_unit(plan)
     data.source = "; ".join(_notes(values, data, [c for c, _ in stresses.values()], modes))
     return Reading(data, values, modes)
+
+
+def _check_clock(plan: Plan, lives: Lives, entry: Any) -> None:
+    """Entries may still be on the clock from which the times have been taken."""
+    origin, times = plan.roles.get("time_from"), np.where(lives.lower > 0, lives.lower, lives.upper)
+    if origin and "entry_from" not in plan.roles and np.mean(entry > times) > 0.2:
+        message = f"many units enter after their time, from which {origin.label!r} was subtracted"
+        raise ObstacleError(message, [{"entry_from": origin.label}])
 
 
 def _entry(values: Values) -> np.ndarray:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from jaxrel.data.checks import refuse
+from jaxrel.data.life_data import LifeData
+from jaxrel.data.summaries import end_times
 from jaxrel.errors import DataError
 from jaxrel.reading.layouts.values import Lives, Values
 
@@ -13,9 +15,11 @@ def by_unit(values: Values, lives: Lives) -> tuple[Lives, np.ndarray | None]:
     Otherwise each row goes on from the unit's previous age, as after a minimal repair.
     """
     column = values.plan.roles["id"]
+    if column.blank.any():
+        row = values.grid.rows[column.blank.argmax()]
+        raise DataError(f"row {row}, column {column.label!r}: write the unit's id in every row")
     if "entry" in values.plan.roles:  # Each row says itself where it starts.
         return lives, None
-    values.grid.require(column.blank, column)
     order = np.lexsort([lives.upper, lives.lower, column.levels[1]])
     again = np.append(False, np.diff(column.levels[1][order]) == 0)
     lower, upper = lives.lower[order], lives.upper[order]
@@ -37,6 +41,17 @@ def by_unit(values: Values, lives: Lives) -> tuple[Lives, np.ndarray | None]:
     entry = np.zeros(len(order))
     entry[order] = np.where(again, np.roll(np.where(upper < np.inf, upper, lower), 1), 0.0)
     return lives, entry
+
+
+def check_periods(values: Values, data: LifeData) -> None:
+    """Rows that overlap would count a unit's time at risk twice."""
+    column = values.plan.roles["id"]
+    order, early = np.lexsort([end_times(data), column.levels[1]]), np.zeros(len(data), bool)
+    again = np.diff(column.levels[1][order]) == 0
+    early[order[1:]] = again & (data.entry[order[1:]] < end_times(data)[order[:-1]])
+    if early.any():
+        row = values.grid.rows[early.argmax()]
+        raise DataError(f"row {row} begins before another row of its {column.label!r} has ended")
 
 
 def _leave_out_changes(values: Values, order: np.ndarray, tied: np.ndarray) -> None:
