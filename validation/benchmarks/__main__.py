@@ -9,7 +9,7 @@ from pathlib import Path
 
 import jax
 
-from benchmarks import accuracy, models, release, scaling, speed, waits
+from benchmarks import accuracy, models, scaling, speed, waits
 from benchmarks.harness import Harness
 
 PARTS = {
@@ -18,7 +18,6 @@ PARTS = {
     "speed": speed.run,
     "waits": waits.run,
     "models": models.run,
-    "release": release.run,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -7,6 +7,7 @@ Results use jaxrel's parameter names.
 
 import json
 import math
+import resource
 import sys
 import time
 import warnings
@@ -23,19 +24,25 @@ class Columns(NamedTuple):
     upper: np.ndarray
     units: np.ndarray
     x: np.ndarray
-    """The transformed stress; all 0 where there is none."""
+    """The transformed stresses, one in each of its rows."""
+    role: str
+    """Of the stresses: "linear", "factor", or "groups", each of which is fitted by itself."""
 
     @property
     def plain(self) -> bool:
         return bool(((self.lower == self.upper) | np.isinf(self.upper)).all())
 
-    def expanded(self) -> "Columns":
-        return Columns(*(np.repeat(column, self.units.astype(int)) for column in self))
+    def expanded(self) -> list[np.ndarray]:
+        return [np.repeat(column, self.units.astype(int)) for column in (self.lower, self.upper)]
+
+    def regressors(self) -> dict[str, np.ndarray]:
+        if self.role == "factor":
+            return {f"x0[{k:g}]": 1.0 * (self.x[0] == k) for k in np.unique(self.x)[1:]}
+        return {f"x{i}": column for i, column in enumerate(self.x)}
 
 
-def _regression(family: str, intercept: float, slope: float, spread: float) -> dict[str, float]:
-    dispersion = {"sigma": spread} if family == "lognormal" else {"shape": 1 / spread}
-    return {"intercept": intercept, "x": slope, **dispersion}
+def _regression(family: str, effects: dict[str, float], spread: float) -> dict[str, float]:
+    return effects | ({"sigma": spread} if family == "lognormal" else {"shape": 1 / spread})
 
 
 def _mixture(weight: float, *components: tuple[float, float]) -> dict[str, float]:
@@ -50,18 +57,21 @@ def _mixture(weight: float, *components: tuple[float, float]) -> dict[str, float
 
 
 def jaxrel(family: str, rows: Columns) -> Call:
-    from jaxrel import Accelerated, LifeData, fit
+    import jaxrel as library
 
     failed, simple = rows.lower == rows.upper, rows.plain and (rows.units == 1).all()
-    stress = {"x": rows.x} if rows.x.any() else None
-    model = Accelerated(family, {"x": "linear"}) if stress else family
+    stress = {f"x{i}": column for i, column in enumerate(rows.x)}
+    regressed = stress and rows.role != "groups"
+    model = library.Accelerated(family, dict.fromkeys(stress, rows.role)) if regressed else family
 
     def call() -> dict[str, float]:
         if simple:
-            data = LifeData.right_censored(rows.lower, failed, stress=stress)
+            data = library.LifeData.right_censored(rows.lower, failed, stress=stress)
         else:
-            data = LifeData(rows.lower, rows.upper, rows.units, stress=stress)
-        result = fit(data, model)
+            data = library.LifeData(rows.lower, rows.upper, rows.units, stress=stress)
+        if rows.role == "groups":
+            return dict(library.fit_each(data, model, by="x0").iloc[0][["shape", "scale"]])
+        result = library.fit(data, model)
         return result.params if result.se else {}
 
     return call
@@ -76,15 +86,18 @@ def surpyval(family: str, rows: Columns) -> Call:
         data = {"x": rows.lower, "c": np.isinf(rows.upper).astype(int)}
     if (rows.units != 1).any():
         data["n"] = rows.units.astype(int)
+    regressors = rows.regressors()
+    design = np.transpose(list(regressors.values()))
 
     def call() -> dict[str, float]:
         if family == "weibull-mixture":
             mixed = library.MixtureModel.fit(**data, dist=library.Weibull, m=2)
             return _mixture(mixed.w[0], *mixed.params)
-        if rows.x.any():
-            a, b, slope = getattr(library, f"{name}AFT").fit(**data, Z=rows.x[:, None]).params
+        if regressors:
+            a, b, *slopes = getattr(library, f"{name}AFT").fit(**data, Z=design).params
             location, spread = (a, b) if family == "lognormal" else (math.log(a), 1 / b)
-            return _regression(family, location, -slope, spread)
+            effects = {key: -slope for key, slope in zip(regressors, slopes)}
+            return _regression(family, {"intercept": location} | effects, spread)
         if family == "weibull3":
             model = library.Weibull.fit(**data, offset=True)
             return {"threshold": model.gamma, **dict(zip(("scale", "shape"), model.params))}
@@ -110,16 +123,17 @@ def lifelines(family: str, rows: Columns) -> Call:
         "lognormal": ("LogNormal", ["mu", "sigma"]),
         "loglogistic": ("LogLogistic", ["scale", "shape"]),
     }[family]
-    failed = rows.lower == rows.upper
+    failed, regressors = rows.lower == rows.upper, rows.regressors()
 
     def call() -> dict[str, float]:
-        if rows.x.any():
-            frame = pd.DataFrame({"t": rows.lower, "e": failed, "w": rows.units, "x": rows.x})
+        if regressors:
+            frame = pd.DataFrame({"t": rows.lower, "e": failed, "w": rows.units} | regressors)
             fitter = getattr(library, f"{name}AFTFitter")().fit(frame, "t", "e", weights_col="w")
             first, second = (("mu_", "sigma_"), ("lambda_", "rho_"))[family == "weibull"]
             found = fitter.params_
             spread = math.exp(found[second, "Intercept"] * (-1 if family == "weibull" else 1))
-            return _regression(family, found[first, "Intercept"], found[first, "x"], spread)
+            effects = {key.lower(): value for key, value in found[first].items()}
+            return _regression(family, effects, spread)
         fitter = getattr(library, f"{name}Fitter")()
         if rows.plain:
             fitter.fit(rows.lower, failed, weights=rows.units)
@@ -134,9 +148,9 @@ def lifelines(family: str, rows: Columns) -> Call:
 def reliability(family: str, rows: Columns) -> Call:
     from reliability import Fitters
 
-    if not rows.plain or rows.x.any():
+    if not rows.plain or len(rows.x):
         raise NotImplementedError
-    lower, upper, *_ = rows.expanded()
+    lower, upper = rows.expanded()
     data = {"failures": lower[lower == upper], "right_censored": lower[lower != upper]}
     suffix = {"exponential": "Exponential_1P", "weibull-mixture": "Weibull_Mixture"}
     fitter = getattr(Fitters, f"Fit_{suffix.get(family, family.title() + '_2P')}")
@@ -158,9 +172,9 @@ def scipy(family: str, rows: Columns) -> Call:
     """SciPy gives no standard errors, so its call does less than the others."""
     from scipy import stats
 
-    if rows.x.any():
+    if len(rows.x):
         raise NotImplementedError
-    lower, upper, *_ = rows.expanded()
+    lower, upper = rows.expanded()
     exact, survived = lower == upper, np.isinf(upper)
     spans = np.column_stack([lower, upper])[~exact & ~survived]
     law = {
@@ -183,7 +197,8 @@ def scipy(family: str, rows: Columns) -> Call:
 def _run(adapter: Callable[[str, Columns], Call], job: dict[str, Any]) -> dict[str, Any]:
     """The median time of the calls made in `seconds`, after one call that is not timed."""
     try:
-        call = adapter(job["family"], Columns(*np.fromfile(job["file"]).reshape(4, -1)))
+        table = np.fromfile(job["file"]).reshape(3 + job["stresses"], -1)
+        call = adapter(job["family"], Columns(table[0], table[1], table[2], table[3:], job["role"]))
         start = time.perf_counter()
         params = {name: float(value) for name, value in call().items()}
     except NotImplementedError:
@@ -192,14 +207,23 @@ def _run(adapter: Callable[[str, Columns], Call], job: dict[str, Any]) -> dict[s
         return {"error": "not installed"}
     except Exception as error:
         return {"error": type(error).__name__}
-    times = [time.perf_counter() - start]
-    if times[0] < 10:  # Warming up makes no difference to a longer call.
+    times = [first := time.perf_counter() - start]
+    if first < 10 or adapter is jaxrel:  # Warming up makes no difference to a peer's longer call.
         times = []
         while sum(times) < job["seconds"]:
             start = time.perf_counter()
             call()
             times.append(time.perf_counter() - start)
-    return {"params": params, "seconds": float(np.median(times)) if times else math.nan}
+    seconds = float(np.median(times)) if times else math.nan
+    return {"params": params, "seconds": seconds, "first": first, "peak": peak_memory()}
+
+
+def peak_memory() -> float:
+    """Of this process, in bytes. On Linux, `getrusage` would start from its parent's."""
+    if sys.platform == "linux":
+        with open("/proc/self/status") as lines:
+            return next(1024.0 * int(x.split()[1]) for x in lines if x.startswith("VmHWM"))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 if __name__ == "__main__":

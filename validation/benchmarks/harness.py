@@ -1,6 +1,7 @@
 """Running each library in a process of its own, and printing tables."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -26,10 +27,16 @@ class Harness:
         self.folder, self.peers_python = folder, peers_python
         self.rounds, self.without = rounds, without
 
-    def job(self, family: str, data: LifeData, seconds: float = 0, x: Any = 0.0) -> dict[str, Any]:
+    def job(
+        self, family: str, data: LifeData, seconds: float = 0, x: Sequence[Any] = (), role: str = ""
+    ) -> dict[str, Any]:
+        """`x` holds columns of stress. With a `role`, the one column is a "factor" or "groups"."""
         path = self.folder / f"{len(list(self.folder.iterdir()))}.f8"
-        np.array(np.broadcast_arrays(data.lower, data.upper, data.count, x)).tofile(path)
-        return {"family": family, "file": str(path), "seconds": seconds}
+        np.array(np.broadcast_arrays(data.lower, data.upper, data.count, *x)).tofile(path)
+        return {"family": family, "file": str(path), "seconds": seconds} | {
+            "stresses": len(x),
+            "role": role or "linear",
+        }
 
     def run(self, library: str, jobs: Sequence[dict[str, Any]]) -> list[Result]:
         if library.startswith("survreg"):
@@ -46,11 +53,31 @@ class Harness:
         return json.loads(done.stdout.splitlines()[-1])
 
 
-def censored_weibull(n: int, seed: int = 0) -> LifeData:
-    """Shape 1.7 and scale 100, censored at U(30, 180): about 40% survive."""
-    random = np.random.default_rng(seed)
-    times, ends = 100 * random.weibull(1.7, n), random.uniform(30, 180, n)
+def python(*code: str, **environment: str) -> str:
+    """What this code prints in a new process. Several arguments go to Python as they are."""
+    command = [sys.executable, *["-c"] * (len(code) == 1), *code]
+    return subprocess.check_output(
+        command, cwd=HERE.parent, env=os.environ | environment, text=True, stderr=subprocess.PIPE
+    )
+
+
+def censored_weibull(n: int, effects: Any = 0.0) -> LifeData:
+    """Shape 1.7 and scale 100 exp(effects), censored at U(30, 180): about 40% survive."""
+    random = np.random.default_rng(0)
+    times, ends = 100 * np.exp(effects) * random.weibull(1.7, n), random.uniform(30, 180, n)
     return LifeData.right_censored(np.minimum(times, ends), times <= ends)
+
+
+def with_stresses(n: int, count: int) -> tuple[LifeData, list[np.ndarray]]:
+    x = np.random.default_rng(1).normal(size=(count, n))
+    return censored_weibull(n, 0.1 * x.sum(axis=0)), list(x)
+
+
+def with_levels(n: int, count: int) -> tuple[LifeData, list[np.ndarray]]:
+    """Levels of equal size, in no order."""
+    random = np.random.default_rng(1)
+    levels = random.permutation(n) % count
+    return censored_weibull(n, random.normal(0, 0.2, count)[levels]), [1.0 * levels]
 
 
 def duration(seconds: float) -> str:

@@ -6,8 +6,7 @@ import timeit
 from typing import Any
 
 import jaxrel
-from benchmarks.harness import HERE, Harness, duration, print_table
-from benchmarks.release import python
+from benchmarks.harness import HERE, Harness, duration, print_table, python
 from jaxrel.models.descriptions import build
 
 FOLDER = HERE.parents[2] / "shared" / "reference"
@@ -54,7 +53,7 @@ def run(bench: Harness) -> bool:
     groups: dict[str, list[list[float]]] = {}
     for index, case in enumerate(cases()):
         code = f"from benchmarks.models import measure; measure({index})"
-        printed = python(code, HERE.parent, JAXREL_CACHE="off")
+        printed = python(code, JAXREL_CACHE="off")
         groups.setdefault(case.get("wrap") or case["model"], []).append(json.loads(printed))
     rows = []
     for name, found in groups.items():

@@ -6,24 +6,28 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import jaxrel
 from benchmarks.harness import (
-    HERE,
     LIBRARIES,
     Harness,
     Result,
     censored_weibull,
     duration,
     print_table,
+    python,
+    with_levels,
+    with_stresses,
 )
-from benchmarks.release import python
 from jaxrel import LifeData
 
 _REPLICATES = 10_000
+_SMALL = "Weibull, n = 50"
 
 _STUDY = f"""
 import statistics, time
@@ -50,11 +54,48 @@ def _mixture_sample() -> LifeData:
     return LifeData.right_censored(np.minimum(times, 50), times <= 50)
 
 
-def _race(bench: Harness, family: str, data: LifeData, libraries: tuple[str, ...]) -> dict:
+class Race(NamedTuple):
+    libraries: tuple[str, ...]
+    family: str
+    data: LifeData
+    x: Sequence[np.ndarray] = ()
+    role: str = "linear"
+
+    def loglik(self, params: dict[str, float]) -> float:
+        """Of the first group, where each is fitted by itself."""
+        if self.role == "groups" or not self.x:
+            data = self.data[self.x[0] == 0] if self.x else self.data
+            return jaxrel.log_likelihood(self.family, params, data)
+        stress = {f"x{i}": column for i, column in enumerate(self.x)}
+        model = jaxrel.Accelerated(self.family, dict.fromkeys(stress, self.role))
+        data = LifeData(self.data.lower, self.data.upper, stress=stress)
+        return jaxrel.log_likelihood(model, params, data)
+
+
+def _races() -> dict[str, Race]:
+    every, regressing = (*LIBRARIES, "survreg.fit"), LIBRARIES[:4]
+    small, two = censored_weibull(50), ("jaxrel", "surpyval")
+    return {
+        _SMALL: Race(every, "weibull", small),
+        "Weibull, n = 1,000,000": Race(every, "weibull", censored_weibull(10**6)),
+        "Weibull, 100,000 rows, 5 stresses": Race(regressing, "weibull", *with_stresses(10**5, 5)),
+        "The same, 20 stresses": Race(regressing, "weibull", *with_stresses(10**5, 20)),
+        "Weibull, 20,000 rows, a factor of 50 levels": Race(
+            regressing, "weibull", *with_levels(20_000, 50), "factor"
+        ),
+        "Weibull, 5000 groups of 50, each by itself": Race(
+            ("jaxrel", "survreg.fit"), "weibull", *with_levels(250_000, 5000), "groups"
+        ),
+        "Two Weibulls, n = 300": Race((*two, "reliability"), "weibull-mixture", _mixture_sample()),
+        **{f"{name}, n = 50": Race(two, name, small) for name in ("normal", "gamma", "weibull3")},
+    }
+
+
+def _timed(bench: Harness, race: Race) -> dict[str, Result]:
     """The median over rounds. A library that takes over 1.2 s a call runs only once."""
-    job = bench.job(family, data, seconds=0.7)
+    job = bench.job(race.family, race.data, 0.7, race.x, race.role)
     results: dict[str, list[Result]] = {
-        library: [] for library in libraries if library not in bench.without
+        library: [] for library in race.libraries if library not in bench.without
     }
     for _ in range(bench.rounds):
         for library, earlier in results.items():
@@ -66,15 +107,15 @@ def _race(bench: Harness, family: str, data: LifeData, libraries: tuple[str, ...
     return {library: runs[0] for library, runs in results.items()}
 
 
-def _show_race(title: str, family: str, data: LifeData, results: dict[str, Result]) -> bool:
+def _show_race(title: str, race: Race, results: dict[str, Result]) -> bool:
     """False if any library finds a higher likelihood than jaxrel."""
     ours, rows, best = results["jaxrel"], [], True
-    top = jaxrel.log_likelihood(family, ours["params"], data)
+    top = race.loglik(ours["params"])
     for library, result in results.items():
         if "error" in result:
             rows.append([library, result["error"], "", ""])
             continue
-        deficit = top - jaxrel.log_likelihood(family, result["params"], data)
+        deficit = top - race.loglik(result["params"])
         best &= deficit > -1e-12 * abs(top)
         agreement = "yes" if abs(deficit) < 1e-4 else f"no: {deficit:.2g} lower"
         ratio = f"{result['seconds'] / ours['seconds']:.1f}"
@@ -84,7 +125,7 @@ def _show_race(title: str, family: str, data: LifeData, results: dict[str, Resul
 
 
 def _study(bench: Harness, per_fit: float | None) -> None:
-    runs = [python(_STUDY, HERE.parents[1], JAXREL_CACHE="off") for _ in range(bench.rounds)]
+    runs = [python(_STUDY, JAXREL_CACHE="off") for _ in range(bench.rounds)]
     cold, warm = np.median([[float(x) for x in run.split()] for run in runs], axis=0)
     loop = per_fit and per_fit * _REPLICATES
     rows = [
@@ -128,30 +169,12 @@ def _whole_process(bench: Harness) -> None:
 
 def run(bench: Harness) -> bool:
     fine = True
-    for title, family, data, libraries in [
-        ("Censored Weibull, n = 50", "weibull", censored_weibull(50), (*LIBRARIES, "survreg.fit")),
-        (
-            "Censored Weibull, n = 1,000,000",
-            "weibull",
-            censored_weibull(10**6),
-            (*LIBRARIES, "survreg.fit"),
-        ),
-        (
-            "Two-Weibull mixture, n = 300",
-            "weibull-mixture",
-            _mixture_sample(),
-            ("jaxrel", "surpyval", "reliability"),
-        ),
-        *(
-            (f"Censored {name}, n = 50", name, censored_weibull(50), ("jaxrel", "surpyval"))
-            for name in ("normal", "gamma", "weibull3")
-        ),
-    ]:
-        if set(libraries) <= {"jaxrel", *bench.without}:
+    for title, race in _races().items():
+        if set(race.libraries) <= {"jaxrel", *bench.without}:
             continue
-        results = _race(bench, family, data, libraries)
-        fine &= _show_race(title, family, data, results)
-        if len(data) == 50 and family == "weibull":
+        results = _timed(bench, race)
+        fine &= _show_race(title, race, results)
+        if title == _SMALL:
             _study(bench, results.get("survreg.fit", {}).get("seconds"))
     _whole_process(bench)
     return fine

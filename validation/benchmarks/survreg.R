@@ -1,28 +1,34 @@
 # R's survreg on the jobs of fitters.py. The first argument is survreg or survreg.fit, its engine.
-# The others come in threes: family, file, seconds.
+# The others come in fives: family, file, seconds, stresses, role.
 # Prints one JSON list.
 library(survival)
 engine <- commandArgs(trailingOnly = TRUE)[1] == "survreg.fit"
-arguments <- matrix(commandArgs(trailingOnly = TRUE)[-1], nrow = 3)
+arguments <- matrix(commandArgs(trailingOnly = TRUE)[-1], nrow = 5)
 now <- function() as.numeric(Sys.time())
 
-run <- function(family, file, seconds) {
-  rows <- matrix(readBin(file, "double", file.size(file) / 8), ncol = 4)
-  lower <- rows[, 1]; upper <- rows[, 2]; units <- rows[, 3]; x <- rows[, 4]
+run <- function(family, file, seconds, stresses, role) {
+  rows <- matrix(readBin(file, "double", file.size(file) / 8), ncol = 3 + as.integer(stresses))
+  lower <- rows[, 1]; upper <- rows[, 2]; units <- rows[, 3]; x <- rows[, -(1:3), drop = FALSE]
+  regressed <- ncol(x) > 0 && role != "groups"
+  if (role == "factor") x <- factor(x)
   failed <- lower == upper
   from <- ifelse(lower > 0, lower, NA); to <- ifelse(is.finite(upper), upper, NA)
-  simple <- all(failed | is.na(to)) && all(units == 1) && all(x == 0)
-  formula <- if (any(x != 0)) Surv(from, to, type = "interval2") ~ x
-             else Surv(from, to, type = "interval2") ~ 1
+  simple <- all(failed | is.na(to)) && all(units == 1)
+  formula <- if (simple) Surv(lower, failed) ~ 1 else Surv(from, to, type = "interval2") ~ 1
+  if (regressed) formula[[3]] <- quote(x)
   control <- survreg.control(); extreme <- survreg.distributions$extreme
-  stopifnot(!engine || (simple && family == "weibull"))
-  call <- function() {
+  stopifnot(!engine || (simple && !regressed && family == "weibull"))
+  one <- function(lower, failed) {
     fit <- if (engine) survreg.fit(matrix(1, length(lower)), cbind(log(lower), failed), NULL, NULL,
                                    NULL, control, extreme)
-           else if (simple) survreg(Surv(lower, failed) ~ 1, dist = family)
+           else if (simple) survreg(formula, dist = family)
            else survreg(formula, weights = units, dist = family)
     sqrt(diag(fit$var))
     fit
+  }
+  call <- function() {
+    if (role != "groups") return(one(lower, failed))
+    lapply(split(seq_along(lower), as.integer(x)), function(i) one(lower[i], failed[i]))[[1]]
   }
   fit <- call()
   times <- c()
@@ -31,7 +37,9 @@ run <- function(family, file, seconds) {
   }
   b <- unname(coef(fit))
   if (engine) { fit$scale <- exp(b[2]); b <- b[1] }
-  params <- if (length(b) == 2) c(intercept = b[1], x = b[2])
+  effects <- if (role == "factor") sprintf("x0[%s]", levels(x)[-1])
+             else sprintf("x%d", seq_len(ncol(x)) - 1)
+  params <- if (regressed) setNames(b, c("intercept", effects))
             else if (family == "lognormal") c(mu = b) else c(scale = exp(b))
   if (family == "lognormal") params["sigma"] <- fit$scale
   else if (family != "exponential") params["shape"] <- 1 / fit$scale
@@ -40,6 +48,6 @@ run <- function(family, file, seconds) {
 }
 
 results <- apply(arguments, 2, function(job) {
-  tryCatch(run(job[1], job[2], job[3]), error = function(e) '{"error": "failed"}')
+  tryCatch(do.call(run, as.list(job)), error = function(e) '{"error": "failed"}')
 })
 cat("[", paste(results, collapse = ", "), "]\n")

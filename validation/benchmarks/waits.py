@@ -2,23 +2,16 @@
 
 import compileall
 import functools
+import re
 import statistics
 import timeit
 
 import pandas as pd
 
 import jaxrel
-from benchmarks.harness import HERE, Harness, censored_weibull, duration, print_table
-from benchmarks.release import RELEASE, python, unpacked
+from benchmarks.harness import HERE, Harness, censored_weibull, duration, print_table, python
 
-_SCRIPT = """
-import jaxrel
-data = jaxrel.example("diesel_fan")
-jaxrel.fit(data).quantile(0.1, method="profile")
-jaxrel.compare(data)
-assert jaxrel.crosscheck(data, "weibull").verdict == "confirmed"
-jaxrel.fit(jaxrel.example("ball_bearings"), "weibull-mixture")
-"""
+_FIT = ["-m", "jaxrel", "fit", "example:diesel_fan"]
 
 
 def _reading(bench: Harness) -> bool:
@@ -41,17 +34,23 @@ def _reading(bench: Harness) -> bool:
 
 
 def _new_process(bench: Harness) -> None:
-    if not (old := unpacked(bench)):
-        return
-    times = {}
-    for tree, count in ((old, 1), (HERE.parents[1], 1 + bench.rounds)):
-        compileall.compile_dir(tree / "jaxrel", quiet=1)  # as pip does on installing
-        script = functools.partial(python, _SCRIPT, tree, JAXREL_CACHE=str(bench.folder / "new"))
-        times[tree == old] = timeit.repeat(script, number=1, repeat=count)
-    (before,), (first, *later) = times[True], times[False]
-    found = {RELEASE: before, "now, the first": first, "now, later ones": statistics.median(later)}
-    rows = [[name, duration(x), f"{before / x:.1f}"] for name, x in found.items()]
-    print_table("A new process", ["", "time", f"{RELEASE} / this"], rows)
+    """Each is run with no stored programs, and then with those that it stored."""
+    compileall.compile_dir(HERE.parents[1] / "jaxrel", quiet=1)  # as pip does on installing
+    tutorial = bench.folder / "tutorial.py"
+    page = (HERE.parents[1] / "docs" / "tutorial.md").read_text()
+    tutorial.write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
+    rows = []
+    for title, arguments in {
+        "`jaxrel fit`": _FIT,
+        "`--model gamma --interval profile`": [*_FIT, "--model", "gamma", "--interval", "profile"],
+        "`--compare-all`": [*_FIT, "--compare-all"],
+        "The tutorial, as a script": ["--", str(tutorial)],
+    }.items():
+        cache = str(bench.folder / f"programs {len(rows)}")
+        process = functools.partial(python, *arguments, JAXREL_CACHE=cache)
+        first, *later = timeit.repeat(process, number=1, repeat=1 + bench.rounds)
+        rows.append([title, duration(first), duration(statistics.median(later))])
+    print_table("A new process", ["", "the first time", "from then on"], rows)
 
 
 def run(bench: Harness) -> bool:
