@@ -2,6 +2,10 @@
 
 import sys
 import warnings
+from contextvars import ContextVar
+
+HELD_WARNINGS: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
+"""Where work in another thread puts its warnings, so that they can be given in order."""
 
 
 class DataWarning(UserWarning):
@@ -10,6 +14,9 @@ class DataWarning(UserWarning):
 
 def warn(message: str) -> None:
     """A `DataWarning` that points at the user's own line."""
+    if (held := HELD_WARNINGS.get()) is not None:
+        held.append(message)
+        return
     frame, level = sys._getframe(), 1
     inner = "jaxrel", "numpy"  # The latter's `errstate` wraps some of our functions.
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in inner:

@@ -63,23 +63,25 @@ def _log_interval(part: Distribution, rows: Rows, intervals: Intervals) -> tuple
 
 def log_observed(part: Distribution, rows: Rows) -> Array:
     """The log density or probability of what was seen of one unit of each row."""
+    if rows.only == "exact":
+        return part.log_pdf(rows.lower)
     if rows.intervals is None:
         censored = part.log_sf(rows.lower)
     else:
         survival, interval = _log_interval(part, rows, rows.intervals)
         censored = jnp.where(rows.intervals.where, interval, survival)
-    return jnp.where(rows.exact, part.log_pdf(rows.lower), censored)
+    return censored if rows.only else jnp.where(rows.exact, part.log_pdf(rows.lower), censored)
 
 
-def _with_causes(series: Series, rows: Rows, terms: Array) -> Array:
-    own = series.log_pdfs(rows.lower)
+def _with_causes(series: Series, rows: Rows) -> Array:
+    cause = cast(Array, rows.cause)
+    terms = series.log_joint(rows.lower, cause)
     if rows.intervals is not None and rows.spans_have_causes:
         spans, bounded, upper = rows.intervals
-        masses = series.log_masses(rows.lower, upper, bounded)
-        own = [jnp.where(spans, mass, density) for mass, density in zip(masses, own)]
-    for number, term in enumerate(own, start=1):
-        terms = jnp.where(rows.cause == number, term, terms)
-    return terms
+        masses = jnp.asarray(series.log_masses(rows.lower, upper, bounded))
+        named = cause[None] == 1.0 + np.arange(len(masses))[:, None]
+        terms = jnp.where(spans, jnp.where(named, masses, 0.0).sum(axis=0), terms)
+    return terms if rows.none_masked else jnp.where(cause > 0, terms, log_observed(series, rows))
 
 
 def log_seen(lifetime: Lifetime, rows: Rows) -> Array:
@@ -94,9 +96,10 @@ def log_seen(lifetime: Lifetime, rows: Rows) -> Array:
 
 
 def row_terms(lifetime: Lifetime, rows: Rows) -> Array:
-    terms = log_sum_exp(lifetime.weighted(lambda part: log_observed(part, rows)))
-    if rows.cause is not None:
-        terms = _with_causes(cast(Series, lifetime.parts[0]), rows, terms)
+    if rows.cause is None:
+        terms = log_sum_exp(lifetime.weighted(lambda part: log_observed(part, rows)))
+    else:
+        terms = _with_causes(cast(Series, lifetime.parts[0]), rows)
     if rows.entries is not None or rows.cutoffs is not None:
         terms -= log_seen(lifetime, rows)
     return rows.count * jnp.where(rows.count > 0, terms, 0.0)
@@ -123,7 +126,7 @@ def accepted(model: Model | str, data: Any) -> tuple[Model, LifeData]:
 
 def tabulate(model: Model, data: LifeData) -> Table | Opaque:
     if not model.bare:
-        return model.table(data).padded()
+        return model.table(data).final()
     function = cast(LogLikelihood, model).function
     point = dict.fromkeys(model.domains, np.float64(0.5))
     traced = Opaque.traced(function, point, data)

@@ -12,6 +12,7 @@ FOLDER = Path(__file__).parent.parent / "notebooks"
 
 
 def main(arguments: list[str]) -> None:
+    os.environ["JAXREL_PROGRESS"] = "off"
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     names = [name for name in arguments if name != "--save"]
     for path in sorted(FOLDER.glob("*.ipynb")):

@@ -8,9 +8,9 @@ from jaxrel.cli import formulas, inputs
 from jaxrel.cli.questions import questions
 from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks
-from jaxrel.display.progress import progress_bar
 from jaxrel.results.fit import Fit
 from jaxrel.runtime.files import write_atomically
+from jaxrel.runtime.waiting import Wait
 
 
 def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
@@ -30,9 +30,9 @@ def main(options: SimpleNamespace) -> Result:
         return formulas.main(options, kinds)
     data, model = inputs.load(options)
     heading = inputs.echo(data, model, options.notices)
-    with progress_bar("methods", None) as advance:
+    with Wait("methods") as wait:
         report = crosscheck_with_progress(
-            data, model, options.method, options.seed, lambda name: advance(1, name)
+            data, model, options.method, options.seed, lambda name: wait.advance(0, name)
         )
     values = (
         _consequences(report.fit, options)

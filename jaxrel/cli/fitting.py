@@ -12,13 +12,13 @@ from jaxrel.cli.choosing import rivals
 from jaxrel.cli.questions import Questions, answered, questions
 from jaxrel.cli.runtime import Result, check_outputs, picture_format, warnings_into
 from jaxrel.display import blocks
-from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError, NotApplicableError
 from jaxrel.results import storage, views
 from jaxrel.results.comparison import ranking
 from jaxrel.results.fit import Fit, fit
 from jaxrel.results.special_schemes import zero_failure
 from jaxrel.runtime.files import write_atomically
+from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.calibration import can_calibrate
 from jaxrel.uncertainty.intervals import Estimate
 from jaxrel.uncertainty.options import Options
@@ -83,11 +83,10 @@ def main(options: SimpleNamespace) -> Result:
         raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")
     heading = inputs.echo(data, model, options.notices)
     doubts: list[str] = []
-    with progress_bar("fitting", None) as advance, warnings_into(doubts):
+    with Wait("fit"), warnings_into(doubts):
         result = fit(data, model, options.method, seed=options.seed, maximum=options.maximum)
         asked, estimates = {}, {}
         if result.status != "not_converged":
-            advance(0, f"{options.interval} intervals")
             asked = questions(result, use, options.at or [], percents)
             parameters = {name: partial(result.interval, name) for name in model.free}
             estimates = answered(parameters | asked, **how)

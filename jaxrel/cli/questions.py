@@ -7,6 +7,7 @@ from typing import Any
 from jaxrel.data.summaries import stress_levels
 from jaxrel.models.laws import level_name
 from jaxrel.results.fit import Fit
+from jaxrel.runtime.threads import on_all_cores
 from jaxrel.uncertainty.intervals import Estimate
 
 _MOST_LEVELS = 8
@@ -59,4 +60,7 @@ def questions(
 
 
 def answered(asked: Questions, **options: Any) -> dict[str, Estimate]:
-    return {name: ask(**options) for name, ask in asked.items()}
+    """Each kind of question has programs of its own, which compile side by side."""
+    if options.get("method") == "bootstrap":  # All share the first one's resamples.
+        return {name: ask(**options) for name, ask in asked.items()}
+    return dict(zip(asked, on_all_cores(lambda ask: ask(**options), list(asked.values()))))

@@ -9,9 +9,9 @@ from jaxrel.checking.verdicts.claims import Claim, Outcome, load_suite, run_clai
 from jaxrel.checking.verdicts.suite_view import suite_page, suite_view
 from jaxrel.cli.runtime import Result, check_outputs
 from jaxrel.display import blocks
-from jaxrel.display.progress import progress_bar
 from jaxrel.runtime.files import write_atomically
 from jaxrel.runtime.numerics import unoptimised
+from jaxrel.runtime.waiting import Wait
 from jaxrel.runtime.workers import worker_pool
 
 _WORTH_PROCESSES = 40
@@ -49,10 +49,10 @@ def main(options: SimpleNamespace) -> Result:
             True, [blocks.Grid(["claim", "expected", "about"], rows)], {"claims": listing}
         )
     by_id = {}
-    with progress_bar("claims", len(claims)) as advance:
+    with Wait("claims", len(claims)) as wait:
         for outcome in _outcomes(claims, options.suite is None):
             by_id[outcome.id] = outcome
-            advance(1, outcome.id)
+            wait.advance()
     outcomes = [by_id[claim.id] for claim in claims]
     if options.report:
         page = blocks.as_page("jaxrel validate", suite_page(claims, outcomes))

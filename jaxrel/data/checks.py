@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrel.errors import DataError, RowError
+from jaxrel.runtime.memory import aligned
 
 _MOST_CHARACTERS = 1_000_000
+_LONG = 100_000
 
 
 class Fresh(NamedTuple):
@@ -30,7 +32,7 @@ def as_column(name: str, values: Any, length: int | None = None) -> np.ndarray:
     if hasattr(values, "filled"):  # a masked array
         values = np.ma.filled(values.astype(float), np.nan)
     try:
-        column = values.array if isinstance(values, Fresh) else np.array(values, dtype=np.float64)
+        column = values.array if isinstance(values, Fresh) else _copy(values)
     except (TypeError, ValueError) as error:
         for index, value in enumerate(values if isinstance(values, list | tuple) else ()):
             if not isinstance(value, numbers.Real):
@@ -45,6 +47,14 @@ def as_column(name: str, values: Any, length: int | None = None) -> np.ndarray:
         raise DataError(f"unequal lengths: {name} has {len(column)} rows, not {length}")
     column.flags.writeable = False
     return column
+
+
+def _copy(values: Any) -> np.ndarray:
+    if type(values) is not np.ndarray or values.size < _LONG or values.dtype.kind != "f":
+        return np.array(values, dtype=np.float64)
+    copy = aligned(values.shape)
+    copy[:] = values
+    return copy
 
 
 def as_text(name: str, values: Any, length: int) -> np.ndarray:

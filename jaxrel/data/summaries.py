@@ -56,6 +56,12 @@ def thinned(data: LifeData, rows: int) -> LifeData:
     """At most `rows` rows, reweighted to stand for all. Rare failures or survivors are kept."""
     if len(data) <= rows:
         return data
+    chosen, weight = thinning(data, rows)
+    return data._but(chosen, count=data.count[chosen] * weight)
+
+
+def thinning(data: LifeData, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of `thinned`, and their weights."""
     # Golden-ratio spacing is even, yet falls in step with no periodic layout of the rows.
     spacing = np.sort(np.arange(rows) * 0.6180339887498949 % 1.0)
     chosen = (spacing * len(data)).astype(np.intp)
@@ -74,7 +80,7 @@ def thinned(data: LifeData, rows: int) -> LifeData:
                 for pick, group in zip(picks, groups)
             ]
         )
-    return data._but(chosen, count=data.count[chosen] * weight)
+    return chosen, weight
 
 
 def without_pseudo_failures(data: LifeData) -> LifeData:

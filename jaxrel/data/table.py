@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxrel.data.checks import is_constant
 from jaxrel.data.life_data import LifeData
+from jaxrel.runtime.memory import aligned
 from jaxrel.runtime.numerics import Array
 
 SIZES = (64, 160, 384, 1024, 4096, 16384)
@@ -39,7 +40,8 @@ class Times(NamedTuple):
 
     @classmethod
     def at(cls, value: Array, xp: ModuleType = jnp) -> Times:
-        return cls(value, xp.log(value))
+        long = xp is np and value.size >= BLOCK
+        return cls(value, np.log(value, out=aligned(value.shape)) if long else xp.log(value))
 
 
 @jax.tree_util.register_dataclass
@@ -58,6 +60,10 @@ class Table:
     cause: Array | None = None
     """The mode's number, from 1; 0 for a survivor or a masked failure."""
     spans_have_causes: bool = field(default=False, metadata={"static": True})
+    only: str = field(default="", metadata={"static": True})
+    """"exact", "survivors" or "intervals", where the rows were sorted by kind."""
+    none_masked: bool = field(default=False, metadata={"static": True})
+    """Every failure has its cause. Only a `final` table says so."""
 
     @classmethod
     def of(cls, data: LifeData, stress: Any = (), cause: Array | None = None) -> Table:
@@ -100,7 +106,7 @@ class Table:
             return self
 
         def fill(column: np.ndarray) -> np.ndarray:
-            longer = np.empty(size)
+            longer = aligned((size,)) if size >= BLOCK else np.empty(size)
             longer[:rows] = column
             longer[rows:] = column[0]
             return longer
@@ -111,13 +117,27 @@ class Table:
         columns["stress"] = {name: fill(column) for name, column in self.stress.items()}
         return Table(**(vars(self) | columns))
 
-    def blocks(self) -> list[Rows]:
-        """Classified by NumPy, whose logarithm is several times as fast as XLA's."""
+    def final(self, size: int | None = None) -> Table:
+        """Padded for the likelihood. Unlike the pattern of a simulation, it gets no other rows."""
+        table = self.padded(size)
+        if self.cause is None:
+            return table
+        return replace(table, none_masked=not ((self.cause == 0) & (self.upper < np.inf)).any())
 
-        def block(start: int) -> Table:
-            return jax.tree.map(lambda column: column[start : start + BLOCK], self).padded(BLOCK)
+    def taken(self, rows: Any) -> Table:
+        return jax.tree.map(lambda column: column[rows], self)
 
-        return [block(start).rows(np) for start in range(0, len(self.lower), BLOCK)]
+    def by_kind(self) -> Iterator[Table]:
+        """The rows of each kind that there is, which need only that kind's terms."""
+        exact, survived = self.lower == self.upper, self.upper == np.inf
+        plain = replace(self, intervals=False, narrow=False, spans_have_causes=False)
+        for only, table, rows in (
+            ("exact", plain, exact),
+            ("survivors", replace(plain, cause=None), survived),
+            ("intervals", self, ~(exact | survived)),
+        ):
+            if rows.any():
+                yield replace(table.taken(np.flatnonzero(rows)), only=only)
 
     def rows(self, xp: ModuleType = jnp) -> Rows:
         """Classify the rows. An end that is 0 or inf is replaced by a harmless time."""
@@ -144,8 +164,8 @@ class Table:
             cut = self.cutoff < np.inf
             entered = xp.zeros_like(cut) if late is None else late.where
             cutoffs = Intervals(cut, entered, Times.at(xp.where(cut, self.cutoff, lower.value), xp))
-        causes = self.cause, self.spans_have_causes
-        return Rows(lower, exact, count, interval, late, self.stress, self.narrow, cutoffs, *causes)
+        kinds = self.cause, self.spans_have_causes, self.only, self.none_masked
+        return Rows(lower, exact, count, interval, late, self.stress, self.narrow, cutoffs, *kinds)
 
 
 class Intervals(NamedTuple):
@@ -175,3 +195,5 @@ class Rows:
     """From entry to cutoff."""
     cause: Array | None = None
     spans_have_causes: bool = field(default=False, metadata={"static": True})
+    only: str = field(default="", metadata={"static": True})
+    none_masked: bool = field(default=False, metadata={"static": True})

@@ -19,6 +19,7 @@ from jaxrel.fitting.stack import Stack
 from jaxrel.fitting.surface import Surface
 from jaxrel.formulas.driver import Formula, free_values
 from jaxrel.models.base import Model
+from jaxrel.runtime.executables import placed
 from jaxrel.runtime.loops import CONVERGED, EXHAUSTED, FAILED, End, Job, Static
 from jaxrel.runtime.numerics import Array, Params, compiled, is_tracing
 
@@ -81,7 +82,7 @@ class Derived(CompiledMethod):
         model, solver = surface.model, Static(self.solver(surface.model, surface.data))
         ones, size = np.ones(surface.batch_size), len(model.free)
         job = Job(None, np.zeros((len(ones), size, size)), 0 * ones.astype(int), ones, 0 * ones)
-        sample, job = jax.device_put((self.sample_of(surface), job))
+        sample, job = placed((self.sample_of(surface), job))
 
         def step(params: Params) -> Params:
             origins = np.outer(ones, model.link(params))

@@ -1,15 +1,14 @@
 """The linear algebra behind `existence`, for models with stresses or a fixed scale."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.maximizers.derivatives import quadratic
-from jaxrel.maximizers.newton import ascend
+from jaxrel.fitting.surface import Surface
 from jaxrel.models.distributions import Standard
 from jaxrel.models.families.linear import LinearModel, whitening
 from jaxrel.runtime.numerics import Array
@@ -19,6 +18,9 @@ _TOLERANCE = 1e-10
 
 
 def _full_rank(rows: np.ndarray) -> bool:
+    values = np.linalg.eigvalsh(rows.T @ rows)
+    if len(values) and values[0] > 1e-9 * values[-1]:  # Plainly so, without the slow SVD.
+        return True
     rank = np.linalg.matrix_rank(rows, rtol=_TOLERANCE) if rows.size else 0
     return bool(rank == rows.shape[1])
 
@@ -41,7 +43,7 @@ def pinned_by_failure_times(model: LinearModel, data: LifeData) -> bool:
 class Ends(NamedTuple):
     """A direction (b, g) never lowers the likelihood just when x @ b + g * y >= 0 in every row.
 
-    Only the latest lower end and the earliest upper end at each stress level can bind.
+    There is one row for each finite end of the data's rows.
     """
 
     columns: np.ndarray
@@ -51,15 +53,13 @@ class Ends(NamedTuple):
     @classmethod
     def of(cls, model: LinearModel, data: LifeData, lower: np.ndarray) -> "Ends":
         offset, columns = model.design(data)
-        levels, index = np.unique(
-            np.column_stack([np.ones(len(data)), columns]), False, True, axis=0
-        )
-        latest, earliest = np.full(len(levels), -np.inf), np.full(len(levels), np.inf)
         with np.errstate(divide="ignore"):
-            np.maximum.at(latest, index, model.response(lower) - offset)
-            np.minimum.at(earliest, index, model.response(data.upper) - offset)
-        x, y = np.vstack([levels[:, 1:], -levels[:, 1:]]), np.append(-latest, earliest)
-        x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+            latest, earliest = (model.response(times) - offset for times in (lower, data.upper))
+        below, above = np.isfinite(latest), np.isfinite(earliest)
+        x, y = (
+            np.vstack([columns[below], -columns[above]]),
+            np.append(-latest[below], earliest[above]),
+        )
         return cls(x, y, whitening(x, np.full(len(x), 1 / max(len(x), 1))))
 
     def identifies_coefficients(self) -> bool:
@@ -67,46 +67,61 @@ class Ends(NamedTuple):
 
     def open_direction(self, with_slope: bool) -> np.ndarray | None:
         """A b that is open with g = 1, or a non-zero one that is open with g = 0."""
-        from scipy.optimize import linprog
-
         x = self.columns @ self.whiten
-        options = {
-            "primal_feasibility_tolerance": _TOLERANCE,
-            "dual_feasibility_tolerance": _TOLERANCE,
-        }
         if not x.shape[1]:
             return np.zeros(0) if with_slope and (self.y >= -_TOLERANCE).all() else None
         if with_slope:
             # Maximise the smallest margin, up to 1.
             rows = np.column_stack([-x, np.ones(len(x))])
             bounds = [(None, None)] * x.shape[1] + [(None, 1.0)]
-            best = linprog(-np.eye(len(bounds))[-1], rows, self.y, bounds=bounds, options=options)
-            return best.x[:-1] if best.x[-1] >= -_TOLERANCE else None
-        best = linprog(-x.sum(axis=0), -x, np.zeros(len(x)), bounds=(-1, 1), options=options)
-        return best.x if np.abs(best.x).max() > 0.5 else None
+            best = _minimiser(-np.eye(len(bounds))[-1], rows, self.y, bounds)
+            return best[:-1] if best[-1] >= -_TOLERANCE else None
+        best = _minimiser(-x.sum(axis=0), -x, np.zeros(len(x)), (-1, 1))
+        return best if np.abs(best).max() > 0.5 else None
+
+
+def _minimiser(costs: np.ndarray, rows: np.ndarray, limits: np.ndarray, bounds: Any) -> np.ndarray:
+    """Of costs @ b where rows @ b <= limits. Few rows bind, so each is added once it is broken."""
+    from scipy.optimize import linprog
+
+    options = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
+    used, at_once = np.zeros(len(rows), bool), 200 + 10 * len(costs)
+    used[:: len(rows) // at_once + 1] = True
+    while True:
+        best = linprog(costs, rows[used], limits[used], bounds=bounds, options=options).x
+        excess = np.where(used, 0.0, rows @ best - limits)
+        if not len(broken := np.flatnonzero(excess > _TOLERANCE)):
+            return best
+        # Rows of one level are alike, and one of them is enough.
+        used[broken[np.unique(-excess[broken], return_index=True)[1][:at_once]]] = True
 
 
 def rises_from_slope_zero(model: LinearModel, data: LifeData, times: np.ndarray) -> bool:
-    """For units inspected once, at `times`: is the score for the slope positive at slope 0?"""
+    """For units inspected once, at `times`: is the score for the slope positive at slope 0?
+
+    There the model is a binary regression on the stresses, as if each unit were inspected at 1.
+    """
     offset, columns = model.design(data)
     count = np.where(np.isnan(times), 0.0, data.count)
-    x = columns @ whitening(columns, count / count.sum())
+    z = np.zeros(len(data))
+    if names := model.free_coefficients:
+        binary = model._with_fixed({}).fix(
+            **dict.fromkeys(model.fixed, 0.0), **{str(model.dispersion): 1}
+        )
+        alive = 1.0 * data.survived
+        at_one = data._but(lower=alive, upper=np.where(alive, np.inf, 1.0), count=count, entry=None)
+        (best,) = Surface(binary, at_one, concave=True).climb(binary.starts(at_one))
+        z = -columns @ np.array([best.params[name] for name in names])
     ages = np.nan_to_num(model.response(times) - offset)
-    terms = np.asarray(_slope_scores(model.standard, x, ages, data.survived, count))
+    terms = np.asarray(_slope_scores(model.standard, z, ages, data.survived, count))
     return bool(terms.sum() > 1e-12 * np.abs(terms).sum())
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def _slope_scores(
-    standard: Standard, x: Array, ages: Array, survived: Array, count: Array
+    standard: Standard, z: Array, ages: Array, survived: Array, count: Array
 ) -> Array:
-    """At slope 0 the model is a binary regression on the stresses. Fit it, then differentiate."""
-
     def terms(z: Array) -> Array:
         return count * jnp.where(survived, *standard.log_tails(z))
 
-    z = jnp.zeros_like(ages)
-    if x.shape[1]:
-        best = ascend(lambda u: quadratic(lambda b: terms(x @ b).sum(), u), jnp.zeros(x.shape[1]))
-        z = x @ (best.u + best.step)
     return jax.jvp(terms, (z,), (ages,))[1]

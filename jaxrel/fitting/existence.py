@@ -213,7 +213,8 @@ def _past_the_threshold(threshold: float, data: LifeData, seen: _Seen) -> None:
 
 
 def _regression(model: LinearModel, data: LifeData, lower: np.ndarray) -> None:
-    if pinned_by_failure_times(model, thinned(data, 4096)):
+    parts = [thinned(data, 4096), data][: 1 + (len(data) > 4096)]
+    if any(pinned_by_failure_times(model, part) for part in parts):
         return
     ends = Ends.of(model, data, lower)
     names = model.free_coefficients

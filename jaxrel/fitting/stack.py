@@ -10,12 +10,13 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import Table
 from jaxrel.maximizers import newton
+from jaxrel.maximizers.blocks import Blocks, suits_blocks
 from jaxrel.maximizers.derivatives import streamed_quadratic
 from jaxrel.maximizers.newton import Solution, climb_traced
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.runtime.loops import Stacked
-from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.runtime.numerics import Array, Params, compiled_for_one_core
 
 _LOCKSTEP_LIMIT = 12
 """The slowest replicate holds up the others, so the few that need more steps are fitted singly."""
@@ -29,7 +30,7 @@ class Ends(NamedTuple):
     converged: np.ndarray
 
 
-@compiled
+@compiled_for_one_core
 def _in_lockstep(model: Model, chart: Chart, origins: Array, tables: Table, limit: Array) -> Array:
     def climb(origin: Array, table: Table) -> Array:
         return climb_traced(model, replace(chart, origin=origin), table, limit, streamed_quadratic)
@@ -90,8 +91,12 @@ class Stack:
 
     def solutions(self, origins: np.ndarray, limit: int) -> Solution:
         model, chart = self.model, self.chart(concave=not self.tables.is_truncated)
+        bases = np.broadcast_to(chart.basis, (len(self), *chart.basis.shape))
+        if suits_blocks(model, self.tables):
+            charts = Chart(origins, bases, chart.projective)
+            return newton.climb_in_blocks(Blocks(model, self.tables), charts, limit)
         if model.components:
-            charts = Chart(origins, np.broadcast_to(chart.basis, (len(self), *chart.basis.shape)))
+            charts = Chart(origins, bases)
             return newton.climb_each(model, charts, Stacked(self.tables), limit, len(self))
         packed = _in_lockstep(model, chart, origins, self.tables, float(limit))
         return Solution.unpack(packed, len(model.free))

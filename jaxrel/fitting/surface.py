@@ -8,14 +8,16 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import thinned
-from jaxrel.data.table import SIZES, Rows, Table
+from jaxrel.data.table import SIZES, Table
+from jaxrel.fitting.subsamples import subsample
 from jaxrel.maximizers import newton, packed
+from jaxrel.maximizers.blocks import Blocks, is_long, is_wide
 from jaxrel.maximizers.newton import Solution
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
@@ -23,6 +25,11 @@ from jaxrel.runtime.loops import Stacked, for_each
 from jaxrel.runtime.numerics import Array, Params, compiled
 
 _STARTS_AT_ONCE = 32
+_SEARCH_ROWS = 4096
+_WORTH_A_SAMPLE = 4
+"""So many times its rows. A single start needs them to gain by going over the sample first."""
+_HOPELESS = 10.0
+"""A run that reaches no maximum is dropped if it ends so far below one, in a sample's units."""
 
 MAX_VARIANCE = 1e8
 """A maximum with a larger variance in its chart is a ridge: 10,000 spreads to a standard error."""
@@ -66,22 +73,28 @@ def _logliks(model: Model, links: Array, table: Table | likelihood.Opaque, count
 class Surface:
     def __init__(self, model: Model, data: LifeData, concave: bool = False) -> None:
         self.model, self.data, self.concave = model, data, concave
-        self.long = not model.bare and len(data) > SIZES[-1]
+        self.long = is_long(model, 0 if model.bare else len(data))
+        self.in_blocks = self.long or is_wide(model)
         self.batch_size = 1 if concave else _STARTS_AT_ONCE
         self.is_packed = (
             concave
             and not (self.long or data.truncated)
             and getattr(model, "only_intercept", False)
         )
-        self.sample = thinned(data, SIZES[-1]) if self.long else data
+
+    @cached_property
+    def sample(self) -> LifeData:
+        """Few enough rows to search on."""
+        rows = SIZES[-1] if self.concave else _SEARCH_ROWS
+        return subsample(self.model, self.data, rows) if self.long else self.data
 
     @cached_property
     def table(self) -> Table | likelihood.Opaque:
         return likelihood.tabulate(self.model, self.data)
 
     @cached_property
-    def _blocks(self) -> list[Rows]:
-        return self.model.table(self.data).blocks()
+    def _blocks(self) -> Blocks:
+        return Blocks(self.model, self.model.table(self.data))
 
     def loglik(self, params: Params) -> float:
         return float(likelihood.evaluate(self.model, params, self.table))
@@ -123,10 +136,12 @@ class Surface:
 
         if self.is_packed:
             return [packed.climb(self.model, Table.of(self.data), x, limit) for x in starts]
-        if self.long or self.concave:
-            table = self._blocks if self.long else self.table
-            charts = (holding(self.chart(start, self.concave)) for start in starts)
-            return [newton.climb(self.model, chart, table, limit) for chart in charts]
+        if self.in_blocks or self.concave:
+            charts = [holding(self.chart(start, self.concave)) for start in starts]
+            if not (self.in_blocks and starts):
+                return [newton.climb(self.model, chart, self.table, limit) for chart in charts]
+            stacked = jax.tree.map(lambda *x: np.stack(x), *charts)
+            return newton.climb_in_blocks(self._blocks, stacked, limit).each()
         found = []
         for some, batch_size in self.in_turns(starts):
             many = holding(self.charts(some, batch_size))
@@ -167,14 +182,34 @@ class Surface:
 
     def climb(self, starts: Sequence[Params]) -> list[Point]:
         """Newton's method from each start, to the end."""
-        if self.long and self.concave:
-            sample = Surface(self.model, self.sample, concave=True)
-            rough = [sample.point(solution) for solution in sample.solutions(starts, 30)]
-            if all(point.converged for point in rough):
-                found = self._climb_from([point.params for point in rough])
-                if all(point.converged for point in found):
-                    return found
-        return self._climb_from(starts)
+        if not self.long or not starts:
+            return self._climb_from(starts)
+        if len(starts) == 1 and not (self.concave and len(self.data) > _WORTH_A_SAMPLE * SIZES[-1]):
+            return self._climb_from(starts)
+        sample = Surface(self.model, self.sample, self.concave)
+        limit = 30 if self.concave else newton.MAX_ITERATIONS
+        rough = [sample.point(solution) for solution in sample.solutions(starts, limit)]
+        found = self._finished(starts, rough)
+        if not any(point.converged for point in found.values()):
+            untried = [i for i in range(len(starts)) if i not in found]
+            found |= zip(untried, self._climb_from([starts[i] for i in untried]))
+        return [found.get(i, x._replace(loglik=-np.inf)) for i, x in enumerate(rough)]
+
+    def _finished(self, starts: Sequence[Params], rough: list[Point]) -> dict[int, Point]:
+        """On all rows: each distinct maximum of the sample, and each other run that came near."""
+        found: dict[int, Point] = {}
+        top = max((point.loglik for point in rough if point.converged), default=-np.inf)
+        for i, point in enumerate(rough):
+            if not point.converged:
+                if not point.loglik < top - _HOPELESS * len(self.data) / len(self.sample):
+                    (found[i],) = self._climb_from([starts[i]])
+            elif twins := [x for j, x in found.items() if x.converged and _same(rough[j], point)]:
+                found[i] = twins[0]
+            elif not (end := self._climb_from([point.params])[0]).converged:
+                (found[i],) = self._climb_from([starts[i]])
+            else:
+                found[i] = end
+        return found
 
     def climb_holding(self, starts: Sequence[Params], *held: str) -> list[Point]:
         """Over all parameters but these, of a likelihood that is not proved concave."""
@@ -194,3 +229,7 @@ class Surface:
                 point = again._replace(iterations=point.iterations + again.iterations)
             found.append(point)
         return found
+
+
+def _same(first: Point, second: Point) -> bool:
+    return abs(first.loglik - second.loglik) <= 1e-7 + 1e-12 * abs(first.loglik)

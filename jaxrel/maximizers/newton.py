@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
+from types import ModuleType
 from typing import NamedTuple
 
 import jax
@@ -13,7 +13,8 @@ from jax import lax
 
 from jaxrel.data.table import Rows, Table
 from jaxrel.likelihood import Opaque
-from jaxrel.maximizers.derivatives import Quadratic, likelihood_quadratic, streamed_quadratic
+from jaxrel.maximizers.blocks import Blocks
+from jaxrel.maximizers.derivatives import Quadratic, likelihood_quadratic
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.runtime.algebra import positive_inverse, times
@@ -43,43 +44,49 @@ class State(NamedTuple):
 
 
 def _size(step: Array, u: Array) -> Array:
-    return jnp.max(jnp.abs(step) / (1.0 + jnp.abs(u)))
+    return (abs(step) / (1.0 + abs(u))).max(axis=-1)
 
 
-def initial(u: Array) -> State:
-    zero = jnp.zeros(())
-    inverse = jnp.full((len(u), len(u)), jnp.nan)
-    return State(u, zero - jnp.inf, 0 * u, inverse, zero > 0, zero, zero + 1, zero - 1, zero)
+def initial(u: Array, xp: ModuleType = jnp) -> State:
+    zero = xp.zeros(u.shape[:-1])
+    inverse = xp.full((*u.shape, u.shape[-1]), np.nan)
+    return State(u, zero - np.inf, 0 * u, inverse, zero > 0, zero, zero + 1, zero - 1, zero)
 
 
 def trial(state: State) -> Array:
-    return state.u + state.fraction * state.step
+    return state.u + state.fraction[..., None] * state.step
 
 
-def advance(state: State, at_trial: Quadratic, limit: Array, reach: float) -> State:
-    """Accept the trial point and aim anew, or shorten the step. No step exceeds `reach`."""
+def advance(
+    state: State, at_trial: Quadratic, limit: Array, reach: float, xp: ModuleType = jnp
+) -> State:
+    """Accept the trial point and aim anew, or shorten the step. No step exceeds `reach`.
+
+    In NumPy the state has a leading axis of jobs.
+    """
     value, gradient, hessian = at_trial
     u, last_size = trial(state), _size(state.step, state.u)
-    inverse, definite = positive_inverse(-hessian, 1e-12 * jnp.abs(jnp.diagonal(hessian)) + 1e-200)
+    floor = 1e-12 * abs(xp.diagonal(hessian, 0, -2, -1)) + 1e-200
+    inverse, definite = positive_inverse(-hessian, floor, xp)
     step = times(inverse, gradient)
-    size, decrement = _size(step, u), (gradient * step).sum()
+    size, decrement = _size(step, u), (gradient * step).sum(axis=-1)
 
-    gain = 1e-4 * state.fraction * state.decrement - 1e-14 * jnp.abs(state.value)
+    gain = 1e-4 * state.fraction * state.decrement - 1e-14 * abs(state.value)
     # Close to a maximum, the gain is smaller than the rounding error of the value.
     close = state.definite & (last_size < 1e-5)
-    accepted = jnp.isfinite(value + decrement) & (close | (value >= state.value + gain))
+    accepted = xp.isfinite(value + decrement) & (close | (value >= state.value + gain))
 
     at_noise_floor = close & (size < 1e-6) & (size > 0.5 * last_size)
     converged = definite & ((size < _TOLERANCE) | at_noise_floor)
-    flat = (decrement < 1e-17 * jnp.abs(value)) & (~definite | (size > 1e-3))
+    flat = (decrement < 1e-17 * abs(value)) & (~definite | (size > 1e-3))
     iterations = state.iterations + 1
-    status = jnp.where(converged, CONVERGED, jnp.where(flat | (iterations >= limit), STOPPED, 0.0))
-    fraction = jnp.minimum(1.0, reach / size)
+    status = xp.where(converged, CONVERGED, xp.where(flat | (iterations >= limit), STOPPED, 0.0))
+    fraction = xp.minimum(1.0, reach / size)
     moved = State(u, value, step, inverse, definite, decrement, fraction, iterations, status)
 
     stuck = ~(state.fraction * last_size >= 1e-9)
-    shortened = state._replace(fraction=0.3 * state.fraction, status=jnp.where(stuck, STOPPED, 0.0))
-    return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved, shortened)
+    shortened = state._replace(fraction=0.3 * state.fraction, status=xp.where(stuck, STOPPED, 0.0))
+    return State(*(xp.where(accepted, a.T, b.T).T for a, b in zip(moved, shortened)))
 
 
 def ascend(
@@ -169,20 +176,16 @@ def climb_traced(
 _climb = compiled(climb_traced)
 
 
-def climb(
-    model: Model, chart: Chart, table: Table | Opaque | list[Rows], limit: int = MAX_ITERATIONS
-) -> Solution:
+def climb(model: Model, chart: Chart, table: Table | Opaque, limit: int) -> Solution:
     """From the chart's origin. With `limit` 0 it only measures the likelihood there."""
-    if isinstance(table, list):
-        return _climb_in_blocks(model, chart, table, limit)
     return Solution.unpack(_climb(model, chart, table, float(limit)), len(model.free))
 
 
 def _holding(chart: Chart, found: Quadratic) -> Quadratic:
     """A coordinate that moves nothing gets a curvature, so that the others alone decide."""
     value, gradient, hessian = found
-    idle = (chart.basis == 0).all(axis=0).astype(float)
-    return value, gradient, hessian - idle[None] * np.eye(len(idle))
+    idle = (chart.basis == 0).all(axis=-2, keepdims=True).astype(float)
+    return value, gradient, hessian - idle * np.eye(idle.shape[-1])
 
 
 @compiled
@@ -208,28 +211,40 @@ def climb_each(
     return Solution.unpack(packed[:count], len(model.free))
 
 
-@compiled
-def _block_quadratic(u: Array, model: Model, chart: Chart, rows: Rows) -> Array:
-    value, gradient, hessian = streamed_quadratic(u, model, chart, rows)
-    return jnp.concatenate([value[None], gradient, hessian.ravel()])
+@np.errstate(all="ignore")
+def climb_in_blocks(blocks: Blocks, charts: Chart, limit: int) -> Solution:
+    """The same iteration in NumPy, from each of a stack of charts."""
+    state = initial(np.zeros_like(charts.origin), np)
+    state = State(*map(np.array, state))
+    while len(jobs := np.flatnonzero(state.status == RUNNING)):
+        now = State(*(field[jobs] for field in state))
+        own = Chart(charts.origin[jobs], charts.basis[jobs], charts.projective)
+        found = _holding(own, _in_chart(blocks, own, trial(now), jobs))
+        for field, new in zip(state, advance(now, found, limit, _reach(charts), np)):
+            field[jobs] = new
+    converged = state.status == CONVERGED
+    u = np.where(converged[:, None], state.u + state.step, state.u)
+    end, _ = charts.moved(u)
+    return Solution(
+        state.value,
+        state.decrement,
+        state.iterations,
+        converged,
+        state.definite,
+        np.abs(u).max(axis=1),
+        np.diagonal(state.inverse, 0, 1, 2).max(axis=1),
+        end.origin,
+        end.basis @ state.inverse @ end.basis.mT,
+    )
 
 
-_advance = compiled(advance)
-_pack = compiled(_packed)
-_initial = compiled(initial)
-
-
-def _climb_in_blocks(model: Model, chart: Chart, blocks: list[Rows], limit: int) -> Solution:
-    """The same iteration for a long table, whose blocks are summed outside compiled code."""
-    size = len(model.free)
-    state = jax.tree.map(np.asarray, _initial(np.zeros(size)))
-    while state.status == RUNNING:
-        at = functools.partial(_block_quadratic, trial(state), model, chart)
-        parts = [at(rows) for rows in blocks]
-        with np.errstate(invalid="ignore", over="ignore"):
-            flat = sum(map(np.asarray, parts), np.zeros(()))
-        sums = flat[0], flat[1 : 1 + size], flat[1 + size :].reshape(size, size)
-        state = jax.tree.map(
-            np.asarray, _advance(state, _holding(chart, sums), float(limit), _reach(chart))
-        )
-    return Solution.unpack(_pack(state, chart), size)
+def _in_chart(blocks: Blocks, charts: Chart, u: np.ndarray, jobs: np.ndarray) -> Quadratic:
+    """A projective chart bends: its second derivatives all involve the slope, which is last."""
+    tangent, factor = charts.moved(u)
+    value, gradient, hessian = blocks.quadratics(tangent, jobs)
+    if charts.projective:
+        bend = gradient / factor
+        bend[:, -1] = (gradient[:, -1] - (bend * u)[:, :-1].sum(axis=1)) / (2 * factor[:, 0])
+        hessian[:, -1] -= bend
+        hessian[:, :, -1] -= bend
+    return value, gradient, hessian

@@ -4,6 +4,7 @@ The fit itself takes less time than handing over its arrays one by one and findi
 So everything goes in one array, and the start is found in compiled code.
 """
 
+import functools
 from typing import cast
 
 import jax.numpy as jnp
@@ -15,13 +16,20 @@ from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.models.families.linear import LinearModel
 from jaxrel.runtime.loops import Static
-from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.runtime.numerics import Array, Params, as_one_kernel, compiled
 
 OWN_START: Params = {}
+_MOST_IN_ONE_KERNEL = 384
+"""On more rows the kernels' own work is what counts."""
 
 
 @compiled
 def _climb(model: LinearModel, kinds: Static, packed: Array) -> Array:
+    climb = functools.partial(_unpacked, model, kinds, packed)
+    return as_one_kernel(climb) if packed.shape[1] <= _MOST_IN_ONE_KERNEL else climb()
+
+
+def _unpacked(model: LinearModel, kinds: Static, packed: Array) -> Array:
     limit, given = packed[3, 0], packed[3, 1 : 1 + len(model.free)]
     table = Table(packed[0], packed[1], packed[2], None, {}, *kinds.value)
     own = model.link(cast(Params, model.starts_of(table, jnp)), jnp)

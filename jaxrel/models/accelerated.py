@@ -9,7 +9,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import typical_times
 from jaxrel.errors import DataError
-from jaxrel.models.base import Model
+from jaxrel.models.base import PREDICTOR, Model
 from jaxrel.models.distributions import Standard
 from jaxrel.models.domains import linked
 from jaxrel.models.families import Weibull
@@ -119,8 +119,15 @@ class Accelerated(LinearModel):
                 found.append(transformed(law, stress[name], xp))
                 continue
             codes = self.coded({name: np.array(self.factors[name])})[name]
-            found += [xp.where(stress[name] == code, 1.0, 0.0) for code in codes[1:]]
+            found += [xp.asarray(stress[name] == code, float) for code in codes[1:]]
         return found
+
+    def predictors(self) -> dict[str, Any]:
+        return {"": self}
+
+    def at_predictors(self) -> Model:
+        shared = {k: x for k, x in self.fixed.items() if k not in self.coefficients}
+        return Accelerated(self.base, {PREDICTOR: "linear"}).fix(**shared, **{PREDICTOR: 1.0})
 
     def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
         super().check_stress(stress)

@@ -23,6 +23,8 @@ from jaxrel.models.support import Support
 from jaxrel.models.vectors import Vectors, flat_values, on_scalars
 from jaxrel.runtime.numerics import Array, Params
 
+PREDICTOR = "(linear predictor)"
+
 
 class Model:
     """Models are immutable. Each is a pytree of its fixed values, so those never recompile."""
@@ -107,6 +109,17 @@ class Model:
         if not self.vectors or not callable(function):
             return function
         return on_scalars(self.vectors, self.free, function)
+
+    def predictors(self) -> dict[str, Any]:
+        """The `Accelerated` models within it, by the suffix of their parameters' names."""
+        return {}
+
+    def at_predictors(self) -> Model:
+        """The same model with each linear predictor given, as the stress `PREDICTOR` + suffix.
+
+        Its intercept stays free, so that a derivative in that is one in the predictor.
+        """
+        return self
 
     def table(self, data: LifeData) -> Table:
         stress = self.coded({name: data.stress[name] for name in self.stresses})

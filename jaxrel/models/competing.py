@@ -2,18 +2,21 @@
 
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import last_seen_alive, typical_times
 from jaxrel.errors import DataError
-from jaxrel.models.base import Model
+from jaxrel.models.base import PREDICTOR, Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.limits import Member, OutrightLimit
 from jaxrel.models.names import as_model
-from jaxrel.models.series import Series
+from jaxrel.models.series import LikeModes, Series
 from jaxrel.runtime.numerics import Array, Params
 
 _CUTS = (0.15, 0.4, 0.6, 0.85)
@@ -86,6 +89,12 @@ class Competing(Model):
         modes = {name: model.definition() for name, model in self.modes.items()}
         return {"name": "", "fixed": self.fixed, "modes": modes} if all(modes.values()) else None
 
+    def predictors(self) -> dict[str, Any]:
+        return {f"_{k}": x for k in self.modes for x in self.mode(k).predictors().values()}
+
+    def at_predictors(self) -> Model:
+        return Competing({name: self.mode(name).at_predictors() for name in self.modes})
+
     def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
         for model in self.modes.values():
             model.check_stress(stress)
@@ -102,12 +111,20 @@ class Competing(Model):
     def lifetime(
         self, params: Params, stress: Mapping[str, Array], only: Sequence[str] = ()
     ) -> Lifetime:
-        def own(name: str) -> Any:
-            model = self.modes[name]
-            seen = {key: x for key, x in stress.items() if key in model.laws}
-            return model.lifetime(self.part(params, name), seen).parts[0]
+        def arguments(name: str) -> tuple[Params, Params]:
+            known = {**stress, PREDICTOR: stress.get(f"{PREDICTOR}_{name}")}
+            seen = {k: x for k, x in known.items() if k in self.modes[name].laws}
+            return self.part(params, name), seen
 
-        parts = [own(name) for name in only or self.modes]
+        def own(model: Model, given: tuple[Params, Params]) -> Any:
+            return model.lifetime(*given).parts[0]
+
+        names = only or list(self.modes)
+        models, given = [self.modes[name] for name in names], list(map(arguments, names))
+        if len(names) > 2 and len(set(models)) == 1:
+            stacked = jax.tree.map(lambda *x: jnp.stack(x), *given)
+            return Lifetime.single(LikeModes(partial(own, models[0]), stacked))
+        parts = list(map(own, models, given))
         return Lifetime.single(Series(parts) if len(parts) > 1 else parts[0])
 
     def starts(self, data: LifeData) -> list[Params]:

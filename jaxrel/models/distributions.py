@@ -6,6 +6,7 @@ reverse-mode gradient.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -98,16 +99,18 @@ def with_log_cdf(log_sf: Array) -> tuple[Array, Array]:
     return log_sf, log_one_minus_exp(log_sf)
 
 
-def log_sum_exp(terms: list[Array]) -> Array:
+def log_sum_exp(terms: Any) -> Array:
+    """Of a list, or over an array's leading axis."""
     if len(terms) == 1:
         return terms[0]
-    top = terms[0]
-    for term in terms[1:]:
-        top = jnp.maximum(top, term)
-    top = lax.stop_gradient(top)
+    listed = isinstance(terms, list)
+    top = lax.stop_gradient(reduce(jnp.maximum, terms) if listed else jnp.max(terms, axis=0))
     empty = top == -jnp.inf
     shift = jnp.where(empty, 0.0, top)
-    total = sum(jnp.exp(term - shift) for term in terms)
+    if listed:
+        total = sum(jnp.exp(term - shift) for term in terms)
+    else:
+        total = jnp.exp(terms - shift[None]).sum(axis=0)
     return top + jnp.log(jnp.where(empty, 1.0, total))
 
 

@@ -68,6 +68,12 @@ class Limited(Model):
     def definition(self) -> dict[str, Any] | None:
         return (own := self.base.definition()) and own | {"fixed": self.fixed, "limited": True}
 
+    def predictors(self) -> dict[str, Any]:
+        return self.susceptible.predictors()
+
+    def at_predictors(self) -> Model:
+        return Limited(self.susceptible.at_predictors(), fraction=self.fixed.get("fraction"))
+
     def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
         self.base.check_stress(stress)
 

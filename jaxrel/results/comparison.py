@@ -10,11 +10,25 @@ from jaxrel.models.families import FAMILIES
 from jaxrel.models.names import as_model
 from jaxrel.reading import as_life_data
 from jaxrel.results.fit import fit
+from jaxrel.runtime.threads import on_all_cores
+from jaxrel.runtime.waiting import Wait
 
 if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_MODELS = ("exponential", "weibull", "lognormal", "loglogistic")
+
+
+def _scores(data: Any, model: Model) -> dict[str, Any]:
+    row: dict[str, Any] = {"model": str(model), "parameters": len(model.free)}
+    row |= dict.fromkeys(("loglik", "aicc", "bic", "delta"), math.nan)
+    try:
+        result = fit(data, model)
+    except (NoMLEError, NotApplicableError) as error:
+        return row | {"status": f"no MLE: {error}"}
+    if result.status != "not_converged":
+        row |= {"loglik": result.loglik, "aicc": result.aicc, "bic": result.bic}
+    return row | {"status": result.status}
 
 
 def ranking(data: Any, models: Sequence[Model | str], by: str = "aicc") -> list[dict[str, Any]]:
@@ -26,18 +40,15 @@ def ranking(data: Any, models: Sequence[Model | str], by: str = "aicc") -> list[
     stresses = dict.fromkeys(name for model in listed for name in model.stresses)
     laws = {name: law for model in listed for name, law in model.laws.items()}
     data = as_life_data(data, list(stresses), laws)
-    rows: list[dict[str, Any]] = []
-    for model in listed:
-        row: dict[str, Any] = {"model": str(model), "parameters": len(model.free)}
-        row |= dict.fromkeys(("loglik", "aicc", "bic", "delta"), math.nan)
-        try:
-            result = fit(data, model)
-        except (NoMLEError, NotApplicableError) as error:
-            rows.append(row | {"status": f"no MLE: {error}"})
-            continue
-        if result.status != "not_converged":
-            row |= {"loglik": result.loglik, "aicc": result.aicc, "bic": result.bic}
-        rows.append(row | {"status": result.status})
+    with Wait("models", len(listed)) as wait:
+
+        def row_of(model: Model) -> dict[str, Any]:
+            row = _scores(data, model)
+            wait.advance()
+            return row
+
+        own = any(model.users_code for model in listed)  # It need not be safe in threads.
+        rows = list(map(row_of, listed)) if own else on_all_cores(row_of, listed)
     rows.sort(key=lambda row: (math.isnan(row[by]), row[by]))
     return [row | {"delta": row[by] - rows[0][by]} for row in rows]
 

@@ -1,26 +1,50 @@
 """Compiled programs, kept in memory and between processes.
 
 JAX's own cache needs a global setting, and is keyed by the traced program, though tracing is a
-third of the wait. This one is keyed by a `Signature`. A program that holds users' code is kept
-only in memory.
+third of the wait. This one is keyed by a `Signature`. Only a program that holds users' code is
+traced in each process, and stored under its whole text.
 """
 
 import contextlib
+import functools
 import pickle
 import threading
 from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
-from jaxrel.runtime import signatures, store, traces
+from jaxrel.runtime import signatures, store, traces, waiting
 from jaxrel.runtime.signatures import Signature
 
 _MOST_LOADED = 300
 """Each holds memory maps, of which a process may have only so many."""
 
 _LOADED: dict[Signature, Any] = {}
-_LOCK = threading.RLock()
+_BUILDING: dict[Signature, Any] = {}
+_LOCK = threading.Lock()
+_TRACING = threading.RLock()
+"""Tracing is Python's work, so nothing is lost if it goes in turns. Compiling does not."""
+
+
+@functools.cache
+def _own_device() -> Any:
+    """A CPU that computes in the caller's thread. Handing a small fit to another thread, and
+    waiting for it, takes several times as long as the fit; JAX's setting for that is global.
+    """
+    from jaxlib import xla_client
+
+    return xla_client.make_cpu_client(asynchronous=False).devices()[0]
+
+
+def placed(tree: Any) -> Any:
+    """The same arrays in the device's memory, so that no call copies them."""
+    if jax.default_backend() != "cpu":
+        return jax.device_put(tree)
+    with _LOCK:
+        device = _own_device()
+    return jax.tree.map(np.asarray, jax.device_put(tree, device))
 
 
 def call(
@@ -34,11 +58,26 @@ def call(
     if (program := _LOADED.get(signature)) is None:
         if traces.have_changed():
             return call(function, options, args)
-        with _LOCK:
-            program = _LOADED[signature] = _LOADED.get(signature) or _built(signature, leaves)
-            if len(_LOADED) > _MOST_LOADED:
-                del _LOADED[next(iter(_LOADED))]
-    return program(*leaves)
+        program = _loaded(signature, leaves)
+    found = program(*leaves)
+    if options is None:
+        return found
+    return np.asarray(found) if hasattr(found, "shape") else jax.tree.map(np.asarray, found)
+
+
+def _loaded(signature: Signature, leaves: list[Any]) -> Any:
+    with _LOCK:
+        building = _BUILDING.setdefault(signature, threading.RLock())
+    try:
+        with building, waiting.Wait("compiling"):
+            program = _LOADED.get(signature) or _built(signature, leaves)
+            with _LOCK:
+                _LOADED[signature] = program
+                if len(_LOADED) > _MOST_LOADED:
+                    del _LOADED[next(iter(_LOADED))]
+    finally:
+        _BUILDING.pop(signature, None)
+    return program
 
 
 def _built(signature: Signature, leaves: list[Any]) -> Any:
@@ -47,21 +86,31 @@ def _built(signature: Signature, leaves: list[Any]) -> Any:
     def flat(*values: Any) -> Any:
         return signature.function(*jax.tree.unflatten(signature.tree, values))
 
+    @functools.cache
+    def lowered() -> Any:
+        with _TRACING:
+            traced = jax.jit(flat).trace(*leaves)
+            with jax.default_device(device) if own else contextlib.nullcontext():
+                return traced.lower()
+
     flat.__name__ = signature.function.__name__
     if signature.options is None:
         return jax.jit(flat)
-    folder = store.folder() if jax.default_backend() == "cpu" else None
-    path = folder / f"{name}.program" if folder and (name := signature.digest()) else None
+    on_cpu = jax.default_backend() == "cpu"
+    own = on_cpu and not any(isinstance(leaf, jax.Array) for leaf in leaves)
+    with _LOCK:
+        device = _own_device() if own else jax.devices()[0]
+    folder = store.folder() if on_cpu else None
+    path = folder and folder / f"{signature.digest(lambda: lowered().as_text())}.program"
     if path and (content := store.read(path)):
         with contextlib.suppress(Exception):  # Whatever is spoilt is built again.
             code, parts = pickle.loads(content)
             now = signatures.loaded_code()
             if all(now.get(module, digest) == digest for module, digest in code.items()):
-                # It was built for one device, but would be loaded for all.
-                return deserialize_and_load(*parts, None, jax.devices()[:1])  # type: ignore[call-arg]
-    program = jax.jit(flat).lower(*leaves).compile(dict(signature.options))
+                return deserialize_and_load(*parts, device.client, [device])  # type: ignore[call-arg]
+    program = lowered().compile(dict(signature.options))
     # A program that came out of JAX's own cache cannot be stored again: the copy fails to run.
     if path and not jax.config.values["jax_compilation_cache_dir"]:
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception):  # Nor can one that calls back into Python.
             store.write(path, pickle.dumps((signatures.loaded_code(), serialize(program))))
     return program

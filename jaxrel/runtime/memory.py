@@ -1,9 +1,19 @@
-"""A limit on memory, under which a vast array raises `MemoryError` and does not end the process."""
+"""Memory that XLA can share; and a limit, under which a vast array raises `MemoryError`."""
 
 import contextlib
+import math
 import mmap
 import sys
 from collections.abc import Iterator
+
+import numpy as np
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """An empty array of floats that XLA can use where it lies, without a copy."""
+    spare = np.empty(math.prod(shape) + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + math.prod(shape)].reshape(shape)
 
 
 @contextlib.contextmanager

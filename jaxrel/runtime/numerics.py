@@ -7,10 +7,11 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Primitive, take_current_trace
 from jax.interpreters import batching, mlir
 
-from jaxrel.runtime import executables, traces
+from jaxrel.runtime import executables, traces, waiting
 
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a tracer: much of the package serves all three."""
@@ -33,11 +34,11 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def public(function: Callable[P, R]) -> Callable[P, R]:
-    """A call from outside: it runs in 64 bits, and traces users' code afresh."""
+    """A call from outside: it runs in 64 bits, traces users' code afresh, and shows progress."""
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
-        with jax.enable_x64(True), traces.afresh():
+        with jax.enable_x64(True), traces.Afresh(), waiting.outermost(function.__name__):
             return function(*args, **kwargs)
 
     return scoped
@@ -57,13 +58,13 @@ def lowered_in_float64(function: Callable[[Array], Array]) -> Callable[[Array], 
 
 
 # XLA's older kernel emitters compile these programs twice as fast, and fuse several sums into one
-# pass. Later versions of JAX no longer have them, and hand sums to a library that is slower here.
+# pass. Later versions of JAX no longer have them. The YNN library, to which it would hand sums, is
+# slower here.
 OLDER_EMITTERS = jax.__version_info__ < (0, 11)
-_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512} | (
-    {"xla_cpu_use_fusion_emitters": False}
-    if OLDER_EMITTERS
-    else {"xla_cpu_experimental_ynn_fusion_type": ""}
-)
+_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+} | ({"xla_cpu_use_fusion_emitters": False} if OLDER_EMITTERS else {})
 
 _UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 _IS_UNOPTIMISED = ContextVar("unoptimised", default=False)
@@ -103,6 +104,21 @@ def compiled_anywhere(function: Callable[..., Any]) -> Any:
 def compiled_lightly(function: Callable[..., Any]) -> Any:
     """For simulators: optimising a random generator fully takes far longer than it saves."""
     return compiled(function, _OPTIONS | {"xla_backend_optimization_level": 1})
+
+
+def compiled_for_one_core(function: Callable[..., Any]) -> Any:
+    """For a program that threads run side by side, and that loses if XLA splits it further."""
+    return compiled(function, _OPTIONS | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"})
+
+
+def as_one_kernel(function: Callable[[], Array]) -> Array:
+    """On a small table, starting some seventy kernels in each step takes longer than their work.
+
+    XLA does this by itself only to loops over a few numbers. Not every operation can be in such a
+    kernel, so it is for the built-in location-scale families alone.
+    """
+    found = jax.jit(lambda: function())()
+    return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
 
 
 def is_tracing() -> bool:

@@ -18,6 +18,7 @@ import numpy as np
 from jaxrel.runtime import traces
 
 _ATOMS = (type(None), bool, int, float, str, bytes, np.generic, np.dtype)
+_NUMPY = (np.ndarray, np.generic)
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "jaxopt")
 
 
@@ -27,7 +28,7 @@ class Signature(NamedTuple):
     tree: Any
     """Of the arguments. A model's node holds the digest of the user's code within it."""
     kinds: tuple[Any, ...]
-    settings: tuple[Any, ...]
+    settings: traces.Settings
 
     @classmethod
     def of(
@@ -35,17 +36,21 @@ class Signature(NamedTuple):
     ) -> tuple["Signature", list[Any]]:
         """With the arguments' leaves."""
         leaves, tree = jax.tree_util.tree_flatten(args)
-        kinds = [(x.shape, x.dtype) if hasattr(x, "shape") else type(x) for x in leaves]
+        kinds = [
+            (x.shape, x.dtype, isinstance(x, _NUMPY)) if hasattr(x, "shape") else type(x)
+            for x in leaves
+        ]
         return cls(function, options, tree, tuple(kinds), traces.settings()), leaves
 
-    def digest(self) -> str:
-        """The same in any process on this machine. It is empty if the program holds users' code."""
+    def digest(self, text: Callable[[], str]) -> str:
+        """The same in any process on this machine. Users' code is known by the program's text."""
         devices = [(str(device), device.device_kind) for device in jax.devices()]
         try:
             own = _described((self.function, self.options, self.tree))
         except (_ForeignError, RecursionError, TypeError, ImportError):
-            return ""
-        whole = own, self.kinds, sorted(self.settings), devices, os.environ.get("XLA_FLAGS")
+            own = text(), self.options
+        settings = sorted(self.settings.values.items())
+        whole = own, self.kinds, settings, devices, os.environ.get("XLA_FLAGS")
         return hashlib.sha256(repr((whole, _installation())).encode()).hexdigest()
 
 

@@ -20,7 +20,7 @@ import numpy as np
 class _Call:
     """What has been observed during one public call."""
 
-    settings: tuple[tuple[str, Any], ...] = ()
+    settings: "Settings | None" = None
     digests: dict[Hashable, str] = field(default_factory=dict)
     probes: dict[Hashable, Callable[[], str]] = field(default_factory=dict)
 
@@ -28,20 +28,35 @@ class _Call:
 _CALL: ContextVar[_Call | None] = ContextVar("call", default=None)
 
 
-@contextlib.contextmanager
-def afresh() -> Iterator[None]:
-    """One public call. Outside any, every use of a function traces it."""
-    token = _CALL.set(_Call())
-    try:
-        yield
-    finally:
-        _CALL.reset(token)
+class Afresh:
+    """One public call, as a context. Outside any, every use of a function traces it."""
+
+    def __enter__(self) -> None:
+        self._token = _CALL.set(_Call())
+
+    def __exit__(self, *error: object) -> None:
+        _CALL.reset(self._token)
 
 
-def settings() -> tuple[tuple[str, Any], ...]:
-    """All of JAX's, as they hold in this thread. No list of those that matter would stay whole."""
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """All of JAX's, since no list of those that matter would stay whole. Equal ones are one."""
+
+    values: dict[str, Any]
+
+
+_SEEN: list[Settings] = []
+
+
+def settings() -> Settings:
+    """As they held in the thread of this public call, at their first use."""
     call = _CALL.get() or _Call()
-    call.settings = call.settings or tuple(jax.config.values.items())
+    if call.settings is None:
+        values = jax.config.values
+        call.settings = next((known for known in _SEEN if known.values == values), None)
+        if call.settings is None:
+            call.settings = Settings(values)
+            _SEEN.append(call.settings)
     return call.settings
 
 

@@ -136,7 +136,7 @@ class Scheme(Traceable):
         truth = model.complete(params)
         self._check_truth(model, truth, {})
         draw = _simulate(self._coded(model), model, truth, whole_number("seed", seed, 0))
-        return self._life_data(jax.device_get(draw), model)
+        return self._life_data(draw, model)
 
     def _simulator(self, model: Model) -> Simulator:
         if model.simulator is None:

@@ -21,7 +21,7 @@ from jaxrel.fitting.stack import Stack
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_params
 from jaxrel.results.fit import Fit
-from jaxrel.runtime.numerics import Array, Params, compiled, public
+from jaxrel.runtime.numerics import Array, Params, compiled_for_one_core, public
 from jaxrel.schemes.base import Draw, Scheme
 from jaxrel.schemes.support import FOREVER
 from jaxrel.studies.design import StudyDesign
@@ -39,7 +39,7 @@ class Chunk(NamedTuple):
     """The first exception of each user's function."""
 
 
-@compiled
+@compiled_for_one_core
 def _simulate(scheme: Scheme, model: Model, truth: Params, words: Array) -> Draw:
     keys = jax.random.wrap_key_data(words, impl="threefry2x32")
     return jax.vmap(lambda key: scheme._sample(key, model, truth))(keys)

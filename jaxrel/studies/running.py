@@ -20,12 +20,12 @@ from typing import Any
 import cloudpickle
 
 from jaxrel.data.checks import proportion, whole_number
-from jaxrel.display.progress import progress_bar
 from jaxrel.errors import DataError
 from jaxrel.fitting.methods import chosen, named
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import public
+from jaxrel.runtime.waiting import Wait
 from jaxrel.runtime.workers import WorkerPool, worker_pool
 from jaxrel.schemes import Scheme
 from jaxrel.studies.checkpoint import Checkpoint
@@ -66,7 +66,7 @@ def study(
         level: Of the Wald intervals whose coverage is reported.
         executor: Any `concurrent.futures` executor. The results do not depend on it.
         checkpoint: A file that keeps each finished chunk; run again with it to resume.
-        progress: Show a bar, if standard error is a terminal.
+        progress: Show how far it has got, in a terminal or a notebook.
 
     Returns:
         Every replicate's `estimates` and `outcomes`. `to_frame()` gives bias, RMSE and coverage.
@@ -95,9 +95,8 @@ def study(
             if checkpoint is None
             else stack.enter_context(closing(Checkpoint(checkpoint, design)))
         )
-        advance = stack.enter_context(
-            progress_bar("replicates", len(design.cells) * design.replicates, progress)
-        )
+        total = len(design.cells) * design.replicates
+        advance = stack.enter_context(Wait("replicates" * bool(progress), total)).advance
         tasks = dict.fromkeys(
             Task(cell, first, size)
             for cell, size in enumerate(store.chunk_sizes if store else design.chunk_sizes())

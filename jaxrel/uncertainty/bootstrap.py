@@ -1,6 +1,8 @@
 """The nonparametric bootstrap: units are drawn with replacement, within each stress level."""
 
+import functools
 import math
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -13,6 +15,8 @@ from jaxrel.fitting.batch import OK, Fits, fit_many
 from jaxrel.fitting.estimation import estimate
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.stack import Stack
+from jaxrel.runtime.threads import cores, on_all_cores
+from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.imitation.design import tested_apart
 
 _CELLS_AT_ONCE = 200_000
@@ -28,13 +32,20 @@ def resampled_links(fit: Record, replicates: int, seed: int) -> np.ndarray:
         raise DataError("the bootstrap resamples units, so it needs whole counts; use 'profile'")
     random, strata = np.random.default_rng(seed), tested_apart(model, data)
     size = min(replicates, max(1, _CELLS_AT_ONCE // len(data)))
-    parts = []
-    for _ in range(math.ceil(replicates / size)):
+
+    def drawn() -> np.ndarray:
         counts = np.empty((size, len(data)))
         for rows in strata:
             units = data.count[rows].sum()
             counts[:, rows] = random.multinomial(int(units), data.count[rows] / units, size)
-        parts.append(_refit(fit, data, counts))
+        return counts
+
+    parts: list[Fits] = []
+    with Wait("resamples", replicates) as wait:
+        while (left := math.ceil(replicates / size) - len(parts)) > 0:
+            turn = [drawn() for _ in range(min(left, cores()))]
+            parts += on_all_cores(functools.partial(_refit, fit, data), turn)
+            wait.advance(size * len(turn))
     estimates = np.concatenate([part.estimates for part in parts])[:replicates]
     usable = np.concatenate([part.outcome for part in parts])[:replicates] == OK
     return model.link({**model.fixed, **dict(zip(model.free, estimates[usable].T))}).T
@@ -45,8 +56,8 @@ def _refit(fit: Record, data: LifeData, counts: np.ndarray) -> Fits:
         return estimate(data._but(count=counts[row]), fit.model, "newton", fit.params, 0)[0]
 
     table = fit.model.table(data)
-    tables = jax.tree.map(lambda column: np.tile(column, (len(counts), 1)), table)
-    tables.count[:] = counts
+    tables = jax.tree.map(lambda column: np.broadcast_to(column, counts.shape), table)
+    tables = replace(tables, count=counts)
     stack = Stack(fit.model, tables, data, fit.params, True, np.zeros(len(counts), int))
     return fit_many(stack, NEWTON, fit_one)
 

@@ -16,6 +16,7 @@ from jaxrel.models import domains
 from jaxrel.models.base import Model
 from jaxrel.models.walls import walls
 from jaxrel.runtime.numerics import public
+from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
 from jaxrel.uncertainty.options import VALUES_ALONE, Options
 from jaxrel.uncertainty.quantities import Quantity, linearised, values_at
@@ -72,7 +73,7 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
         raise DataError("the maximum lies on a boundary, where these intervals do not hold")
     model, shape = fit.model, _common_shape(quantity)
     points = jax.tree.map(lambda x: np.broadcast_to(np.asarray(x, float), shape).ravel(), quantity)
-    value, centre, gradient = jax.device_get(linearised(points, model, model.link(fit.scalars)))
+    value, centre, gradient = linearised(points, model, model.link(fit.scalars))
     error = np.sqrt(np.einsum("ip,pq,iq->i", gradient, fit.link_covariance, gradient))
     known = _known(model, points)
     if quantity.kind == "hazard":
@@ -90,7 +91,8 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     elif len(asked := np.flatnonzero(~known)):
         each = [jax.tree.map(lambda x, i=i: x[i], points) for i in asked]
         method = _bootstrap if options.method == "bootstrap" else by_likelihood_ratio
-        bounds[:, asked], note = method(fit, each, options)
+        with Wait(f"{options.method} bounds"):
+            bounds[:, asked], note = method(fit, each, options)
 
     low, high = domains.bounds(quantity.domain)
     bounds = np.where(np.isin([[-1], [1]], options.signs), bounds, [[low], [high]])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from jaxrel.maximizers.ranges import Ranges
 from jaxrel.uncertainty.profile import ascent
-from jaxrel.uncertainty.profile.coordinates import Ranges
 from jaxrel.uncertainty.profile.evaluation import Expansion
 
 INFORMATION = np.array([[9.0, 2, -1], [2, 4, 1.5], [-1, 1.5, 6]])

@@ -31,6 +31,7 @@ from jaxrel.checking.verdicts.report import CONFIRMED, REFUTED, Report
 from jaxrel.checking.verdicts.source import Source
 from jaxrel.data.life_data import LifeData
 from jaxrel.models.base import Model
+from jaxrel.runtime.waiting import Wait
 
 Function = Callable[..., Any]
 
@@ -69,8 +70,12 @@ class Inquiry:
         return case, finding
 
     def findings(self, formula: Guarded) -> list[Pair]:
-        with formula.watched():
-            return [self.judged(formula, case, self.seed) for case in self.cases]
+        found = []
+        with Wait("cases", len(self.cases)) as wait, formula.watched():
+            for case in self.cases:
+                found.append(self.judged(formula, case, self.seed))
+                wait.advance()
+        return found
 
     def report(self, function: Function, explain: bool, repair: bool) -> Report:
         pairs = self.findings(self.guarded(function))
@@ -84,7 +89,7 @@ class Inquiry:
         report = replace(report, source=Source(function).text(), seed=self.seed, data=data)
         if explain and report.verdict == REFUTED:
             # Altered code and data can fail in any way, and that must not cost the verdict.
-            with contextlib.suppress(Exception), formula.watched():
+            with Wait("finding the cause"), contextlib.suppress(Exception), formula.watched():
                 text, example = self._cause(formula, *simplest_refutation(pairs))
                 diagnosis = f"{report.diagnosis} {text}".strip()
                 return replace(report, diagnosis=diagnosis, counterexample=example)

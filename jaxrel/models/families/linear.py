@@ -92,13 +92,17 @@ class LinearModel(Model):
         return Lifetime.single(LogLocationScale(self.standard, location, self.slope(params)))
 
     def design(self, data: LifeData) -> DesignMatrix:
-        columns = np.empty((len(data), len(self.free_coefficients)))
-        offset = 0.0
-        for name, x in zip(self.coefficients, self.regressors(self.coded(data.stress))):
+        return self.design_at(self.coded(data.stress), len(data))
+
+    def design_at(self, stress: Mapping[str, Array], rows: int) -> DesignMatrix:
+        """Of stresses that are `coded`."""
+        columns = np.empty((rows, len(self.free_coefficients)), order="F")
+        offset, free = 0.0, iter(columns.T)
+        for name, x in zip(self.coefficients, self.regressors(stress)):
             if name in self.fixed:
                 offset = offset + self.coefficient(self.fixed, name) * x
             else:
-                columns[:, self.free_coefficients.index(name)] = x
+                next(free)[:] = x
         return DesignMatrix(offset, columns)
 
     def starts(self, data: LifeData) -> list[Params]:
@@ -180,6 +184,14 @@ def whitening(columns: np.ndarray, share: np.ndarray) -> np.ndarray:
     """W such that `columns @ W` is orthonormal under the weights `share`."""
     if columns.shape[1] <= 1:
         return (((share @ columns**2) + 1e-300) ** -0.5).reshape(columns.shape[1:] * 2)
+    with np.errstate(all="ignore"):
+        gram = (columns.T * share) @ columns
+        size = np.sqrt(np.diagonal(gram))
+        gram = gram / size / size[:, None]
+    if np.isfinite(gram).all():  # Many times as fast as the SVD, but it squares the condition.
+        values, directions = np.linalg.eigh(gram)
+        if values[0] > 1e-6:
+            return directions / np.sqrt(values) / size[:, None]
     size = np.where(columns.any(axis=0), np.abs(columns).max(axis=0), 1.0)
     _, values, directions = np.linalg.svd(np.sqrt(share)[:, None] * columns / size, False)
     return directions.T / np.maximum(values, 1e-14 * values[0]) / size[:, None]

@@ -8,11 +8,11 @@ import numpy as np
 from jax import lax
 
 from jaxrel.maximizers.derivatives import quadratic
+from jaxrel.maximizers.problem import Chart
 from jaxrel.models import domains
 from jaxrel.models.base import Model
 from jaxrel.runtime.loops import choose
 from jaxrel.runtime.numerics import Array, compiled
-from jaxrel.uncertainty.profile.coordinates import Place
 from jaxrel.uncertainty.quantities import Quantity
 
 
@@ -51,26 +51,26 @@ class Constraint:
         quantity = jax.tree.map(float, quantity)
         return cls(quantity, float(domains.linked(quantity.domain, value)), sign, renamed)
 
-    def excess(self, model: Model, place: Place, u: Array) -> Array:
-        params = place.params(model.underlying if self.renamed else model, u)
+    def excess(self, model: Model, chart: Chart, u: Array) -> Array:
+        params = chart.params(model.underlying if self.renamed else model, u)
         linked = self.quantity.linked(model, model.from_base(params) if self.renamed else params)
         return self.sign * (linked - self.target)
 
 
 @compiled
-def restored(model: Model, constraint: Constraint, places: Place, directions: Array) -> Array:
-    """For each place: how far along its direction the constraint is met, by Newton's method with
-    backtracking; and there, the excess with its gradient and Hessian. One row a place.
+def restored(model: Model, constraint: Constraint, charts: Chart, directions: Array) -> Array:
+    """For each chart: how far along its direction the constraint is met, by Newton's method with
+    backtracking; and there, the excess with its gradient and Hessian. One row a chart.
     """
 
     def one(point: Array, basis: Array, direction: Array) -> Array:
-        place, size = Place(point, basis, places.ranges), len(point)
+        chart, size = Chart(point, basis, ranges=charts.ranges), len(point)
 
         def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             row, step, tries = state
             shift = row[0] + step
             excess, gradient, hessian = quadratic(
-                lambda u: constraint.excess(model, place, u), shift * direction
+                lambda u: constraint.excess(model, chart, u), shift * direction
             )
             slope, reach = (gradient * direction).sum(), 1 + 2 * jnp.abs(shift)
             newton = jnp.where(slope == 0, 0.0, jnp.clip(-excess / slope, -reach, reach))
@@ -85,4 +85,4 @@ def restored(model: Model, constraint: Constraint, places: Place, directions: Ar
         first = jnp.zeros(2 + size + size**2), jnp.zeros(()), jnp.zeros(())
         return lax.while_loop(unfinished, advance, first)[0]
 
-    return jax.vmap(one)(places.point, places.basis, directions)
+    return jax.vmap(one)(charts.origin, charts.basis, directions)

@@ -5,6 +5,7 @@ all its quantities, and a constraint once for all data. Arrays here have the job
 axis, over which NumPy is fastest.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
@@ -14,13 +15,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.table import Rows, Table
-from jaxrel.likelihood import Opaque, log_seen
+from jaxrel.fitting.surface import Surface
+from jaxrel.likelihood import Opaque
+from jaxrel.maximizers.blocks import Blocks, cancelled, suits_blocks
 from jaxrel.maximizers.derivatives import likelihood_quadratic, streamed_quadratic
+from jaxrel.maximizers.problem import Chart
+from jaxrel.maximizers.ranges import Ranges
 from jaxrel.models.base import Model
+from jaxrel.runtime.executables import placed
 from jaxrel.runtime.loops import Stacked, for_each
 from jaxrel.runtime.numerics import Array, compiled
 from jaxrel.uncertainty.profile.constraints import Constraint, restored
-from jaxrel.uncertainty.profile.coordinates import Place, Ranges
 
 _STARTS_AT_ONCE = 8
 _MOST_CANCELLED = 1e9
@@ -44,20 +49,19 @@ def _packed(found: Sequence[Array]) -> Array:
 
 
 @compiled
-def _on_one(model: Model, places: Place, table: Table | Opaque, count: Array) -> Array:
-    rows, (batch_size, size) = table.rows(), places.point.shape
+def _on_one(model: Model, charts: Chart, table: Table | Opaque, count: Array) -> Array:
+    rows, (batch_size, size) = table.rows(), charts.origin.shape
 
     def one(_: None, point: Array, basis: Array) -> tuple[Array, None]:
-        place = Place(point, basis, places.ranges)
-        value, *slopes = likelihood_quadratic(jnp.zeros(size), model, place, rows)
+        chart = Chart(point, basis, ranges=charts.ranges)
+        value, *slopes = likelihood_quadratic(jnp.zeros(size), model, chart, rows)
         if isinstance(table, Table) and table.is_truncated:
-            lifetime = model.lifetime(place.params(model, jnp.zeros(size)), table.stress)
-            cancelled = -(table.count * log_seen(lifetime, cast(Rows, rows))).sum()
-            value = jnp.where(cancelled < _MOST_CANCELLED, value, -jnp.inf)
+            sound = cancelled(model, chart, cast(Rows, rows)) < _MOST_CANCELLED
+            value = jnp.where(sound, value, -jnp.inf)
         return _packed((value, *slopes)), None
 
     results = jnp.zeros((batch_size, 1 + size + size**2))
-    return for_each(one, (Stacked(places.point), Stacked(places.basis)), count, results)[0]
+    return for_each(one, (Stacked(charts.origin), Stacked(charts.basis)), count, results)[0]
 
 
 @compiled
@@ -66,11 +70,16 @@ def _classified(tables: Table) -> Rows:
 
 
 @compiled
-def _on_each(model: Model, places: Place, rows: Rows, jobs: Array) -> Array:
-    def one(place: Place, own: Rows) -> Array:
-        return _packed(streamed_quadratic(jnp.zeros(len(place.point)), model, place, own))
+def _on_each(model: Model, charts: Chart, rows: Rows, jobs: Array) -> Array:
+    def one(chart: Chart, own: Rows) -> Array:
+        return _packed(streamed_quadratic(jnp.zeros(len(chart.origin)), model, chart, own))
 
-    return jax.vmap(one)(places, jax.tree.map(lambda column: column[jobs], rows))
+    return jax.vmap(one)(charts, jax.tree.map(lambda column: column[jobs], rows))
+
+
+def _on_blocks(blocks: Blocks, charts: Chart, jobs: np.ndarray, count: int) -> np.ndarray:
+    used = Chart(charts.origin[:count], charts.basis[:count], ranges=charts.ranges)
+    return np.hstack([part.reshape(count, -1) for part in blocks.quadratics(used, jobs)])
 
 
 @dataclass
@@ -78,29 +87,36 @@ class Evaluator:
     ranges: Ranges | None
     width: int
     """How many jobs one compiled call takes."""
-    program: Callable[[Place, np.ndarray, int], Array]
+    program: Callable[[Chart, np.ndarray, int], Array]
 
     @classmethod
-    def of_table(cls, model: Model, table: Table | Opaque, ranges: Ranges) -> "Evaluator":
-        table = table if model.bare else jax.device_put(table)
-        needed = ranges if ranges.limited.any() else None
+    def of_surface(cls, surface: Surface, ranges: Ranges) -> "Evaluator":
+        model, needed = surface.model, ranges if ranges.limited.any() else None
+        if surface.in_blocks:
+            blocks = Blocks(model, model.table(surface.data), _MOST_CANCELLED)
+            return cls(needed, _STARTS_AT_ONCE, functools.partial(_on_blocks, blocks))
+        table = surface.table if model.bare else placed(surface.table)
         return cls(needed, _STARTS_AT_ONCE, lambda x, _, n: _on_one(model, x, table, n))
 
     @classmethod
     def of_tables(cls, model: Model, tables: Table) -> "Evaluator":
-        rows, width = _classified(tables), -(-len(tables.lower) // _TURNS)
+        width = -(-len(tables.lower) // _TURNS)
+        if suits_blocks(model, tables):
+            blocks = Blocks(model, jax.tree.map(np.asarray, tables))
+            return cls(None, width, functools.partial(_on_blocks, blocks))
+        rows = _classified(tables)
         return cls(None, width, lambda x, jobs, _: _on_each(model, x, rows, jobs))
 
     def _in_turns(
-        self, call: Callable[[Place, np.ndarray, int], Array], points: Array, bases: Array
+        self, call: Callable[[Chart, np.ndarray, int], Array], points: Array, bases: Array
     ) -> np.ndarray:
-        """`call(places, positions, count)` on all jobs. The last turn is filled with copies."""
+        """`call(charts, positions, count)` on all jobs. The last turn is filled with copies."""
         count = points.shape[-1]
         points, bases, parts = points.T, bases.transpose(2, 0, 1), []
         for first in range(0, count, self.width):
             turn = np.minimum(np.arange(first, first + self.width), count - 1)
-            places = Place(points[turn], bases[turn], self.ranges)
-            parts.append(call(places, turn, min(self.width, count - first)))
+            charts = Chart(points[turn], bases[turn], ranges=self.ranges)
+            parts.append(call(charts, turn, min(self.width, count - first)))
         return np.ascontiguousarray(np.concatenate(parts)[:count].T)
 
     def likelihood(self, points: Array, bases: Array, jobs: np.ndarray) -> Expansion:

@@ -14,12 +14,12 @@ from jaxrel.fitting.limits import Approach, approaches
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Surface
 from jaxrel.fitting.thresholds import Threshold, thresholds
+from jaxrel.maximizers.ranges import Ranges
 from jaxrel.models import domains
 from jaxrel.models.walls import walls
 from jaxrel.runtime.numerics import Params
 from jaxrel.uncertainty.profile.ascent import along_profile, ascend
 from jaxrel.uncertainty.profile.constraints import Constraint
-from jaxrel.uncertainty.profile.coordinates import Ranges
 from jaxrel.uncertainty.profile.evaluation import Evaluator
 from jaxrel.uncertainty.quantities import Quantity
 
@@ -73,7 +73,7 @@ class Region:
             or not (shapes == self._shapes or model.kinked)
         )
         self.ranges = self._ranges()
-        self.evaluator = Evaluator.of_table(model, self.surface.table, self.ranges)
+        self.evaluator = Evaluator.of_surface(self.surface, self.ranges)
 
     @cached_property
     def parts(self) -> list["Region"]:

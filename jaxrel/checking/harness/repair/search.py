@@ -19,6 +19,7 @@ from jaxrel.checking.harness.repair.vocabulary import Vocabulary, whole
 from jaxrel.checking.verdicts.report import Repair
 from jaxrel.checking.verdicts.source import Source
 from jaxrel.runtime.memory import limited_growth
+from jaxrel.runtime.waiting import Wait
 
 SECONDS = 25.0
 """Of CPU time, like every budget here, so that a busy machine changes no result."""
@@ -55,7 +56,7 @@ def search(formula: Guarded, trials: Trials, parameters: Sequence[str]) -> Found
     if not (pieces := pieces_of(source)):
         return Found([], "No repair was tried: there is no source of the formula as it now runs.")
     formula.until = time.process_time() + SECONDS
-    with _without_pauses():
+    with Wait("repair, edits tried") as wait, _without_pauses():
         sieve, queue = _Sieve(formula, trials, source), list[tuple[float, Site, Edits]]()
         helpers = {piece.code.co_name for piece in pieces[1:]} - {"<lambda>"}
         for piece in pieces:
@@ -66,7 +67,7 @@ def search(formula: Guarded, trials: Trials, parameters: Sequence[str]) -> Found
                 if found := list(edits_at(node, parents[node], words)):
                     penalty = sieve.penalty(site)
                     queue += [(edits.size + penalty, site, edits) for edits in found]
-        return _tried(sorted(queue, key=lambda entry: entry[0]), sieve, trials)
+        return _tried(sorted(queue, key=lambda entry: entry[0]), sieve, trials, wait)
 
 
 @contextlib.contextmanager
@@ -128,7 +129,9 @@ class _Sieve:
         return _FEEDS_OTHERS * bool((moves[~wrong] > 100).any())
 
 
-def _tried(queue: list[tuple[float, Site, Edits]], sieve: _Sieve, trials: Trials) -> Found:
+def _tried(
+    queue: list[tuple[float, Site, Edits]], sieve: _Sieve, trials: Trials, wait: Wait
+) -> Found:
     formula, repairs, seen = sieve.formula, list[Repair](), set[tuple[int, str]]()
     tried, by_chance, largest, narrow = 0, 0, math.inf, list[Repair]()
     for rank, site, edits in queue:
@@ -140,6 +143,7 @@ def _tried(queue: list[tuple[float, Site, Edits]], sieve: _Sieve, trials: Trials
             if time.process_time() > formula.until or len(repairs) == _MOST:
                 break
             tried += 1
+            wait.advance()
             if not (sieve.passes(switched) and (candidate := site.edited(text))):
                 continue
             with contextlib.suppress(ArithmeticError, LookupError, TypeError, ValueError):

@@ -1,15 +1,11 @@
 """Coordinates in which a search cannot leave the range that the data allow."""
 
-from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.models.base import Model
-from jaxrel.runtime.numerics import Array, Params
+from jaxrel.runtime.numerics import Array
 
 _FURTHEST = 17.0
 
@@ -46,17 +42,3 @@ class Ranges(NamedTuple):
         gap = np.maximum(np.minimum(self.wall - link, link - self.floor) / self.unit, margin)
         inside = np.where(self.wall < np.inf, -np.log(gap), gap + np.log(-np.expm1(-gap)))
         return np.where(self.limited, inside, link)
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Place:
-    """A chart about one point. For many, `point` and `basis` have a leading axis."""
-
-    point: Array
-    basis: Array
-    ranges: Ranges | None = None
-
-    def params(self, model: Model, u: Array) -> Params:
-        point = self.point + (self.basis * u[None, :]).sum(axis=1)
-        return model.unlink(point if self.ranges is None else self.ranges.link(point, jnp), jnp)

@@ -1,0 +1,72 @@
+"""Independent work on all cores. XLA and NumPy release Python's lock while they compute."""
+
+import contextvars
+import functools
+import itertools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+
+from jaxrel.errors import HELD_WARNINGS, warn
+from jaxrel.runtime import traces
+
+R = TypeVar("R")
+
+_MOST_THREADS = 8
+_IS_SHARED = contextvars.ContextVar("shared", default=False)
+
+
+def cores() -> int:
+    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(found or 1, _MOST_THREADS)
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_MOST_THREADS, "jaxrel")
+
+
+def on_all_cores(function: Callable[[Any], R], items: Sequence[Any]) -> list[R]:
+    """Results and warnings come in order, whatever the number of cores; or else the first error."""
+    if len(items) < 2 or cores() < 2 or _IS_SHARED.get():
+        return list(map(function, items))
+    results: dict[int, R] = {}
+    errors: dict[int, BaseException] = {}
+    positions, stop = iter(range(len(items))), threading.Event()
+    settings, held = traces.settings().values, [list[str]() for _ in items]
+
+    def work() -> None:
+        with jax.enable_x64(settings["jax_enable_x64"]):
+            if jax.config.values == settings:  # The caller may have one in its own thread alone.
+                drain()
+
+    def drain() -> None:
+        _IS_SHARED.set(True)
+        while not stop.is_set() and (position := next(positions, None)) is not None:
+            HELD_WARNINGS.set(held[position])
+            try:
+                results[position] = function(items[position])
+            except Exception as error:
+                errors[position] = error
+                stop.set()
+
+    helpers = [
+        _pool(os.getpid()).submit(contextvars.copy_context().run, work)
+        for _ in range(min(cores(), len(items)) - 1)
+    ]
+    try:
+        contextvars.copy_context().run(drain)
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    finally:
+        stop.set()
+    for message in itertools.chain(*held[: min(errors, default=len(items)) + 1]):
+        warn(message)
+    if errors:
+        raise errors[min(errors)]
+    return [results[position] for position in range(len(items))]
