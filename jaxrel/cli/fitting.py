@@ -17,6 +17,7 @@ from jaxrel.results import storage, views
 from jaxrel.results.comparison import ranking
 from jaxrel.results.fit import Fit, fit
 from jaxrel.results.special_schemes import zero_failure
+from jaxrel.runtime.numerics import unoptimised
 from jaxrel.runtime.files import write_atomically
 from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.calibration import can_calibrate
@@ -24,6 +25,8 @@ from jaxrel.uncertainty.intervals import Estimate
 from jaxrel.uncertainty.options import Options
 
 _FEW_FAILURES = 30
+_FEW_ROWS = 384
+"""On so few, one fit with its bounds takes less time than optimising their programs would."""
 _SLOW_TO_CALIBRATE = 200
 """With this many failures, a report does not wait for calibrated bounds. Off the location-scale
 families they take far longer, and it waits only if the failures are few."""
@@ -78,6 +81,13 @@ def main(options: SimpleNamespace) -> Result:
     if not all(0 < percent < 100 for percent in percents):
         raise DataError("--b-life is a percentage between 0 and 100, such as 1 for B1")
     data, model = inputs.load(options)
+    simulates = options.interval not in ("wald", "profile") or options.test_fit or options.report
+    brief = len(data) <= _FEW_ROWS and options.method == "newton" and not simulates
+    with unoptimised() if brief else contextlib.nullcontext():
+        return _fitted(options, data, model, how, picture, percents)
+
+
+def _fitted(options, data, model, how, picture, percents) -> Result:
     use = inputs.use_stress(options, model)
     if use and not (model.stresses or model.laws):
         raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")

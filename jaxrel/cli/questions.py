@@ -63,4 +63,5 @@ def answered(asked: Questions, **options: Any) -> dict[str, Estimate]:
     """Each kind of question has programs of its own, which compile side by side."""
     if options.get("method") == "bootstrap":  # All share the first one's resamples.
         return {name: ask(**options) for name, ask in asked.items()}
-    return dict(zip(asked, on_all_cores(lambda ask: ask(**options), list(asked.values()))))
+    found = on_all_cores(lambda ask: ask(**options), list(asked.values())[::-1])  # Longest first.
+    return dict(zip(asked, found[::-1]))

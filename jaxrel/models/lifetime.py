@@ -94,13 +94,14 @@ class Lifetime(NamedTuple):
             width = 350.0 * 0.5 ** step.astype(float)
             return lax.stop_gradient(log_time + jnp.where(excess(log_time) < 0, width, -width))
 
+        def newton(_: Array, at: Array) -> Array:
+            value, slope = jax.jvp(excess, (at,), (jnp.ones_like(at),))
+            return at - jnp.where(slope > 0, value / jnp.where(slope > 0, slope, 1.0), 0.0)
+
         shape = jax.eval_shape(excess, jnp.zeros_like(hazard)).shape
         log_time = lax.stop_gradient(lax.fori_loop(0, 62, halve, jnp.zeros(shape)))
         # Two Newton steps carry the first and second derivatives of the root.
-        refined = log_time
-        for _ in range(2):
-            value, slope = jax.jvp(excess, (refined,), (jnp.ones(shape),))
-            refined = refined - jnp.where(slope > 0, value / jnp.where(slope > 0, slope, 1.0), 0.0)
+        refined = lax.fori_loop(0, 2, newton, log_time)
         time = sign * jnp.exp(log_time + (refined - lax.stop_gradient(refined)))
         return jnp.where(log_time > 699, sign * jnp.inf, time)
 

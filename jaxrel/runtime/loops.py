@@ -11,6 +11,7 @@ from jax import lax
 from jaxrel.runtime.numerics import Array
 
 RUNNING, CONVERGED, FAILED, EXHAUSTED = 0.0, 1.0, 2.0, 3.0
+_FEW = 8
 
 
 class Job(NamedTuple):
@@ -111,6 +112,13 @@ def for_each(
         return lax.dynamic_update_index_in_dim(state[0], row, index, 0), carried
 
     return lax.fori_loop(0, count, one, (results, carry))
+
+
+def mapped(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`vmap`; but a few go in turn, which spares tracing every inner function anew for a batch."""
+    if len(jax.tree.leaves(arguments)[0]) > _FEW:
+        return jax.vmap(function)(*arguments)
+    return lax.map(lambda own: function(*own), arguments)
 
 
 @jax.tree_util.register_static

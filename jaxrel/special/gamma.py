@@ -5,6 +5,7 @@ With a = 1 / q^2, W = log(G / a) / q for a gamma variable G of shape a. Its log 
     -log(2 pi) / 2 - stirling(a) - (e^(q w) - 1 - q w) / q^2.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +17,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxrel.runtime.numerics import Array
-from jaxrel.special.series import complement, exp_remainder, floats, smooth
+from jaxrel.special.series import complement, exp_remainder, floats, polynomial, smooth
 
 _NEAR_NORMAL = 0.2
 """Below this q, a is over 25, and quadrature takes over from the series and the fraction."""
@@ -55,6 +56,18 @@ def _by_series(a: Array, log_x: Array, front: Array) -> tuple[Array, Array]:
     return jnp.where(early, direct, other), jnp.where(early, other, direct)
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _log_rising(order: int, a: Array) -> Array:
+    """log((a + 1) ... (a + 15)), or its derivative of this order."""
+    factors = a[None] + np.arange(1.0, 16).reshape(-1, *[1] * a.ndim)
+    if not order:
+        return jnp.log(factors.prod(axis=0))
+    return -math.factorial(order - 1) * ((-1 / factors) ** order).sum(axis=0)
+
+
+_log_rising.defjvp(lambda n, a, da: (_log_rising(n, *a), _log_rising(n + 1, *a) * da[0]))
+
+
 @smooth
 def stirling(q: Array) -> Array:
     """log Gamma(a) less Stirling's formula, at a = 1 / q^2.
@@ -63,14 +76,10 @@ def stirling(q: Array) -> Array:
     """
     near = jnp.abs(q) < _NEAR_NORMAL
     a = 1 / jnp.where(near, 1.0, q) ** 2
-    raised, product = a + 16, a * (a + 15)
-    pairs = math.prod(product + k * (15 - k) for k in range(1, 8))  # (a + k)(a + 15 - k)
-    shift = (
-        (raised - 0.5) * jnp.log(raised) - (a + 0.5) * jnp.log(a) - jnp.log(pairs * (a + 15)) - 16
-    )
+    raised = a + 16
+    shift = (raised - 0.5) * jnp.log(raised) - (a + 0.5) * jnp.log(a) - _log_rising(0, a) - 16
     s = jnp.where(near, q * q, 1 / raised)
-    r = s * s
-    series = s * (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188))))
+    series = s * polynomial((1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188), s * s)
     return series + jnp.where(near, 0.0, shift)
 
 

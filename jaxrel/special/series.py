@@ -3,9 +3,11 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from jaxrel.runtime.numerics import Array
@@ -30,14 +32,26 @@ def smooth(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     return wrapped
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
+    """From the constant term up. Autodiff would treble the code with each derivative."""
+    found = lax.full_like(x, coefficients[-1] if coefficients else 0.0)
+    for coefficient in coefficients[-2::-1]:
+        found = lax.add(lax.mul(found, x), np.asarray(coefficient, x.dtype))
+    return found
+
+
+@polynomial.defjvp
+def _polynomial_jvp(coefficients: Any, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    slopes = tuple(k * coefficient for k, coefficient in enumerate(coefficients))[1:]
+    return polynomial(coefficients, *primals), polynomial(slopes, *primals) * tangents[0]
+
+
 @smooth
 def exp_remainder(y: Array) -> Array:
     """(e^y - 1 - y) / y^2, which is 1/2 at 0. Past 600 it stays as it is there."""
     near = jnp.abs(y) < 0.25
-    small = jnp.where(near, y, 0.0)
-    series: Array = 0.0
-    for k in range(14, 1, -1):
-        series = 1 / math.factorial(k) + small * series
+    series = polynomial(tuple(1 / math.factorial(k) for k in range(2, 15)), jnp.where(near, y, 0.0))
     large = jnp.where(near, 1.0, jnp.where(y > 600, 600.0, y))
     return jnp.where(near, series, (jnp.expm1(large) - large) / large**2)
 

@@ -10,6 +10,7 @@ from jaxrel.data.table import Times
 from jaxrel.models import domains
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import NEVER, Lifetime
+from jaxrel.runtime.loops import mapped
 from jaxrel.runtime.numerics import Array, Params, compiled
 
 
@@ -68,12 +69,15 @@ def linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Ar
     """For a quantity whose fields are arrays: values, linked values and the latter's gradients."""
 
     def one(single: Quantity) -> tuple[Array, Array, Array]:
-        def linked(x: Array) -> Array:
-            return single.linked(model, model.unlink(x, jnp))
+        def linked(x: Array) -> tuple[Array, tuple[Array, Array]]:
+            value = single.value(model, model.unlink(x, jnp))
+            found = domains.linked(single.domain, value, jnp)
+            return found, (value, found)
 
-        return single.value(model, model.unlink(link, jnp)), linked(link), jax.jacfwd(linked)(link)
+        gradient, (value, found) = jax.jacfwd(linked, has_aux=True)(link)
+        return value, found, gradient
 
-    return jax.vmap(one)(quantity)
+    return mapped(one, quantity)
 
 
 def linearised_at(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:

@@ -11,7 +11,7 @@ from jaxrel.maximizers.derivatives import quadratic
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models import domains
 from jaxrel.models.base import Model
-from jaxrel.runtime.loops import choose
+from jaxrel.runtime.loops import choose, mapped
 from jaxrel.runtime.numerics import Array, compiled
 from jaxrel.uncertainty.quantities import Quantity
 
@@ -85,4 +85,4 @@ def restored(model: Model, constraint: Constraint, charts: Chart, directions: Ar
         first = jnp.zeros(2 + size + size**2), jnp.zeros(()), jnp.zeros(())
         return lax.while_loop(unfinished, advance, first)[0]
 
-    return jax.vmap(one)(charts.origin, charts.basis, directions)
+    return mapped(one, charts.origin, charts.basis, directions)
