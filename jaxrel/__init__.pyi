@@ -38,6 +38,7 @@ from .results.comparison import compare as compare
 from .results.fit import Fit as Fit
 from .results.fit import fit as fit
 from .results.fit import load as load
+from .results.groups import fit_each as fit_each
 from .results.special_schemes import display_probability as display_probability
 from .results.special_schemes import zero_failure as zero_failure
 from .studies.running import study as study

@@ -141,6 +141,13 @@ def fit(
     pseudo_failures: flags.PseudoFailures = None,
     at: flags.At = None,
     use: flags.Use = None,
+    each: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Fit each group by itself, such as each part number."),
+    ] = None,
+    csv: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --each: write the table as CSV.")
+    ] = None,
     maximum: Annotated[
         str,
         typer.Option(

@@ -9,16 +9,19 @@ import numpy as np
 
 from jaxrel.cli import inputs
 from jaxrel.cli.choosing import rivals
+from jaxrel.cli.groups import fit_each
 from jaxrel.cli.questions import Questions, answered, questions
 from jaxrel.cli.runtime import Result, check_outputs, picture_format, warnings_into
+from jaxrel.data.life_data import LifeData
 from jaxrel.display import blocks
 from jaxrel.errors import DataError, NotApplicableError
+from jaxrel.models.base import Model
 from jaxrel.results import storage, views
 from jaxrel.results.comparison import ranking
 from jaxrel.results.fit import Fit, fit
 from jaxrel.results.special_schemes import zero_failure
-from jaxrel.runtime.numerics import unoptimised
 from jaxrel.runtime.files import write_atomically
+from jaxrel.runtime.numerics import unoptimised
 from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.calibration import can_calibrate
 from jaxrel.uncertainty.intervals import Estimate
@@ -72,25 +75,32 @@ def _opening(
     return {name: estimates[name] for name in asked}
 
 
-def main(options: SimpleNamespace) -> Result:
+def _how(options: SimpleNamespace) -> dict[str, Any]:
+    """The options of the intervals."""
     how = {name: getattr(options, name) for name in ("level", "side", "seed")}
-    how["method"] = options.interval
-    Options.checked(**how)
+    return how | {"method": options.interval}
+
+
+def main(options: SimpleNamespace) -> Result:
+    Options.checked(**_how(options))
+    if options.each:
+        return fit_each(options, _how(options))
+    if options.csv:
+        raise DataError("--csv goes with --each; for one fit, use --json or --save")
     check_outputs(options.file, options.save, options.report, options.plot)
-    picture, percents = picture_format(options.plot), [*(options.b_life or []), 10]
-    if not all(0 < percent < 100 for percent in percents):
+    picture_format(options.plot)
+    if not all(0 < percent < 100 for percent in options.b_life or ()):
         raise DataError("--b-life is a percentage between 0 and 100, such as 1 for B1")
     data, model = inputs.load(options)
     simulates = options.interval not in ("wald", "profile") or options.test_fit or options.report
     brief = len(data) <= _FEW_ROWS and options.method == "newton" and not simulates
     with unoptimised() if brief else contextlib.nullcontext():
-        return _fitted(options, data, model, how, picture, percents)
+        return _fitted(options, data, model)
 
 
-def _fitted(options, data, model, how, picture, percents) -> Result:
-    use = inputs.use_stress(options, model)
-    if use and not (model.stresses or model.laws):
-        raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")
+def _fitted(options: SimpleNamespace, data: LifeData, model: Model) -> Result:
+    how, percents = _how(options), [*(options.b_life or []), 10]
+    use, picture = inputs.use_stress(options, model), picture_format(options.plot)
     heading = inputs.echo(data, model, options.notices)
     doubts: list[str] = []
     with Wait("fit"), warnings_into(doubts):

@@ -29,9 +29,10 @@ def _data(
         if "failed" in columns and columns["failed"] != columns["status"]:
             raise DataError("--failed and --status do not go together")
         columns["failed"] = columns.pop("status")
-    stresses = [*([] if options.steps else laws), *filter(None, [options.by])]
+    each = getattr(options, "each", None) or ""
+    stresses = [*([] if options.steps else laws), *filter(None, [options.by, each])]
     reading = Options.checked(given | {"columns": columns, "stresses": stresses})
-    reading = reading.but(factors=tuple(name for name in stresses if laws.get(name) == "factor"))
+    reading = reading.for_model(laws, each)
     if options.file.startswith("example:"):
         return example(options.file.removeprefix("example:")), reading, []
     data, messages, suggestions, options.notices.help = attempt(options.file, reading)
@@ -64,14 +65,16 @@ def load(options: SimpleNamespace) -> tuple[LifeData, Model]:
 def use_stress(options: SimpleNamespace, model: Model) -> dict[str, Any]:
     """The level of a factor that holds text stays text."""
     given = pairs("--use", options.use)
+    if given and not (model.stresses or model.laws):
+        raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")
     worded = [name for name, levels in model.factors.items() if isinstance(levels[0], str)]
     return given | numeric_pairs("--use", [f"{k}={x}" for k, x in given.items() if k not in worded])
 
 
-def echo(data: LifeData, model: Model, notices: Notices) -> list[Block]:
+def echo(data: LifeData, model: Model, notices: Notices, groups: str = "") -> list[Block]:
     """Say what was read before any work, so that it is seen even where there is no MLE."""
     lines = [data.source, f"Read {data.describe()}."]
-    if unused := [name for name in data.stress if name not in model.stresses]:
+    if unused := [name for name in data.stress if name not in (*model.stresses, groups)]:
         lines.append(f"The model ignores {', '.join(unused)}; --stress COLUMN=LAW would use it.")
     if len(data.causes) > 1 and not model.modes:
         lines.append("The model ignores the causes; --competing would use them.")

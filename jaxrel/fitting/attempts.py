@@ -7,8 +7,9 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.fitting.record import Maximum
 from jaxrel.fitting.stack import Ends, Stack
 from jaxrel.fitting.surface import Point, Surface, is_strict
+from jaxrel.maximizers.newton import Solution
 from jaxrel.models.base import Model
-from jaxrel.runtime.numerics import Params
+from jaxrel.runtime.numerics import Array, Params
 
 
 class Attempt(NamedTuple):
@@ -57,14 +58,18 @@ class Method:
         raise NotImplementedError
 
 
+def is_clear(solution: Solution) -> Array:
+    """Whether it is a strict maximum, near enough to its start for the covariance to be sound."""
+    return solution.converged & is_strict(solution, False) & (solution.travelled < 30)
+
+
 class _Newton(Method):
     def run(self, surface: Surface, starts: Sequence[Params], seed: int) -> list[Attempt]:
         return list(map(Attempt, starts, surface.climb(starts)))
 
     def run_on_all(self, stack: Stack) -> Ends:
         solution = stack.climbed
-        clear = solution.converged & is_strict(solution, False) & (solution.travelled < 30)
-        return Ends(solution, solution.iterations, clear)
+        return Ends(solution, solution.iterations, is_clear(solution))
 
     def path(self, surface: Surface, attempt: Attempt, seed: int) -> list[Params]:
         limits = range(min(attempt.point.iterations, 30) + 1)

@@ -76,7 +76,7 @@ def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> 
         with np.errstate(all="ignore"):
             values = model.unlink(solution.link.T)
             fits.estimates[:] = np.stack([values[name] for name in model.free], axis=1)
-            fits.errors[:] = np.sqrt(_variances(model, fits.estimates, solution.covariance))
+            fits.errors[:] = np.sqrt(variances(model, fits.estimates, solution.covariance))
         fits.iterations[:] = ends.iterations
     for row in np.flatnonzero(~clear).tolist():
         fits.record(row, functools.partial(fit_one, row))
@@ -103,7 +103,7 @@ def _as_mixtures(stack: Stack, ends: Ends) -> Ends:
     return Ends(solution, ends.iterations, converged & ~np.array(spikes))
 
 
-def _variances(model: Model, estimates: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+def variances(model: Model, estimates: np.ndarray, covariances: np.ndarray) -> np.ndarray:
     if len(model.components) > 2:  # The weights' links are then tied to one another.
         pairs = zip(estimates, covariances)
         return np.array(

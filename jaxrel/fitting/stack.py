@@ -18,7 +18,7 @@ from jaxrel.models.base import Model
 from jaxrel.runtime.loops import Stacked
 from jaxrel.runtime.numerics import Array, Params, compiled_for_one_core
 
-_LOCKSTEP_LIMIT = 12
+LOCKSTEP_LIMIT = 12
 """The slowest replicate holds up the others, so the few that need more steps are fitted singly."""
 
 
@@ -86,7 +86,7 @@ class Stack:
     @cached_property
     def climbed(self) -> Solution:
         """By Newton's method."""
-        limit = newton.MAX_ITERATIONS if self.model.components else _LOCKSTEP_LIMIT
+        limit = newton.MAX_ITERATIONS if self.model.components else LOCKSTEP_LIMIT
         return self.solutions(self.links(self.near), limit)
 
     def solutions(self, origins: np.ndarray, limit: int) -> Solution:

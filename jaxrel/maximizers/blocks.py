@@ -152,7 +152,8 @@ class Blocks:
                 value = np.where(lost < self._most_cancelled / len(self._blocks), value, -np.inf)
             return value, gradient, hessian
 
-        value, gradient, hessian = map(sum, zip(*on_all_cores(of_block, self._blocks)))
+        parts = zip(*on_all_cores(of_block, self._blocks))
+        value, gradient, hessian = (np.add.reduce(part) for part in parts)
         return value, (gradient[:, None] @ moves)[:, 0], moves.mT @ hessian @ moves
 
     def _localised(self, charts: Chart) -> tuple[Chart, np.ndarray]:
@@ -221,8 +222,8 @@ def _applied(found: np.ndarray, designs: list[DesignMatrix], shared: int) -> Qua
     """From derivatives in a row's own variables, those in the coefficients and the shared ones."""
     size = len(designs) + shared
     if not designs:
-        hessian, (i, j) = np.empty((len(found), size, size)), zip(*pairs(size))
-        hessian[:, i, j] = hessian[:, j, i] = found[:, 1 + size :]
+        hessian, (above, below) = np.empty((len(found), size, size)), zip(*pairs(size))
+        hessian[:, above, below] = hessian[:, below, above] = found[:, 1 + size :]
         return found[:, 0], found[:, 1 : 1 + size], hessian
     found = found[..., : len(designs[0].columns)]
     columns = [x.columns for x in designs] + [np.ones((found.shape[-1], 1))] * shared

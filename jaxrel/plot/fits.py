@@ -15,7 +15,7 @@ from jaxrel.fitting.staleness import require_current
 from jaxrel.models.base import Model
 from jaxrel.models.laws import level_name
 from jaxrel.plot.axes import decimal_log_ticks, literal, or_new, with_unit
-from jaxrel.results.fit import Fit
+from jaxrel.results.fit import Fit, setting_of
 from jaxrel.runtime.numerics import Array, Params, compiled, public
 from jaxrel.uncertainty.nonparametric import empirical
 
@@ -206,7 +206,11 @@ def hazard(fit: Fit, ax: Axes | None = None, *, stress: Mapping[str, float] | No
     """The failure rate f(t) / R(t)."""
     ax, grid = or_new(ax), _linear_grid(fit, stress)
     for group in _groups(fit, stress):
-        rate = np.exp(np.asarray(_log_hazard(fit.model, fit.params, grid, fit._at(group.stress))))
+        rate = np.exp(
+            np.asarray(
+                _log_hazard(fit.model, fit.params, grid, setting_of(fit.model, group.stress))
+            )
+        )
         ax.plot(grid, rate, color=group.colour, label=group.label)
     scale = "log" if fit.model.stresses else "linear"
     ax.set(

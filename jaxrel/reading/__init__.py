@@ -54,12 +54,13 @@ def read(source: Any, **options: Unpack[ReadOptions]) -> LifeData:
     return _read(source, Options.checked(options))
 
 
-def as_life_data(data: Any, stresses: Sequence[str] = (), laws: Mapping[str, str] = {}) -> LifeData:
+def as_life_data(
+    data: Any, stresses: Sequence[str] = (), laws: Mapping[str, str] = {}, groups: str = ""
+) -> LifeData:
     """With the columns that a model names."""
     if isinstance(data, LifeData):
         return data
-    factors = tuple(name for name in stresses if laws.get(name) == "factor")
-    return _read(data, Options(stresses=tuple(stresses), factors=factors))
+    return _read(data, Options(stresses=tuple(stresses)).for_model(laws, groups))
 
 
 def _read(source: Any, options: Options) -> LifeData:

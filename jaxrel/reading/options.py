@@ -70,6 +70,8 @@ class Options:
     stresses: tuple[str, ...] = ()
     factors: tuple[str, ...] = ()
     """The stresses whose values are labels. It comes from the model, and is no keyword."""
+    groups: str = ""
+    """The one of the stresses that names groups, and so stays text as it is written."""
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> "Options":
@@ -107,6 +109,10 @@ class Options:
         """Every column that is named."""
         return [*self.columns.values(), *self.stresses, *self.ignore]
 
+    def for_model(self, laws: Mapping[str, str], groups: str = "") -> "Options":
+        factors = tuple(name for name in self.stresses if laws.get(name) == "factor")
+        return self.but(factors=factors, groups=groups)
+
     def but(self, **changes: Any) -> "Options":
         return replace(self, **changes)
 
@@ -123,7 +129,9 @@ class Options:
         return self.but(columns=columns, **changes)
 
     def _given(self) -> dict[str, Any]:
-        given = {name: x for name, x in vars(self).items() if x and name != "factors"}
+        given = {
+            name: x for name, x in vars(self).items() if x and name not in ("factors", "groups")
+        }
         return {k: int(x) if isinstance(x, float) and x % 1 == 0 else x for k, x in given.items()}
 
     def flags(self) -> list[str]:

@@ -87,7 +87,7 @@ class Fit(Record):
         if not self.model.stresses and not self.model.laws:
             raise DataError(f"{self.model.name} has no stresses; use an Accelerated model")
         quantity, how = self._asked("acceleration", 0.0, use, **options)
-        return estimate(self, replace(quantity, test_stress=self._at(stress)), how)
+        return estimate(self, replace(quantity, test_stress=setting_of(self.model, stress)), how)
 
     def _survival(self, time: ArrayLike, stress: Stress = None, **which: Any) -> Any:
         """R(t) without its bounds, which on a kink are slow to find."""
@@ -103,10 +103,8 @@ class Fit(Record):
         without: str | Sequence[str] = (),
         **options: Any,
     ) -> tuple[Quantity, Options]:
-        signed = kind in ("quantile", "mean") and may_be_negative(self.model)
         acting = self._acting(_listed(mode), _listed(without))
-        domain = "real" if signed else "positive"
-        quantity = Quantity(kind, domain, argument, self._at(stress), modes=acting)
+        quantity = replace(asked_of(self.model, kind, argument, stress), modes=acting)
         return quantity, Options.checked(**options)
 
     def _acting(self, named: Sequence[str], removed: Sequence[str]) -> tuple[str, ...]:
@@ -119,26 +117,6 @@ class Fit(Record):
         if not (left := tuple(k for k in modes if k in (named or modes) and k not in removed)):
             raise DataError("no mode is left, so no unit would ever fail")
         return left
-
-    def _at(self, stress: Stress) -> dict[str, np.ndarray]:
-        def column(name: str, x: Any) -> np.ndarray:
-            return np.asarray(x, type(self.model.factors.get(name, [0.0])[0]))
-
-        known = (*self.model.stresses, *self.model.laws)
-        try:
-            given: Any = stress if hasattr(stress, "iloc") else stress or {}
-            if hasattr(given, "iloc"):  # A frame, or one of its rows, may hold other columns too.
-                given = {name: x for name, x in given.items() if name in known}
-            values = {name: column(name, x) for name, x in given.items()}
-        except (AttributeError, TypeError, ValueError) as error:
-            raise DataError(f"stress must map names to numbers, not {stress!r}") from error
-        for name, x in values.items():
-            if name not in known:
-                raise DataError(f"{self.model.name} has no stress named {name!r}")
-            if x.dtype.kind == "f" and not np.isfinite(x).all():
-                raise DataError(f"the stress {name!r} must be finite")
-        self.model.check_stress(values)
-        return self.model.coded(values)
 
     @public
     def goodness_of_fit(self, *, replicates: int = 499, seed: int = 0) -> GoodnessOfFit:
@@ -253,6 +231,32 @@ def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
         ```
     """
     return Fit(**vars(storage.load(path, model)))
+
+
+def asked_of(model: Model, kind: str, argument: Any, stress: Stress) -> Quantity:
+    signed = kind in ("quantile", "mean") and may_be_negative(model)
+    return Quantity(kind, "real" if signed else "positive", argument, setting_of(model, stress))
+
+
+def setting_of(model: Model, stress: Stress) -> dict[str, np.ndarray]:
+    def column(name: str, x: Any) -> np.ndarray:
+        return np.asarray(x, type(model.factors.get(name, [0.0])[0]))
+
+    known = (*model.stresses, *model.laws)
+    try:
+        given: Any = stress if hasattr(stress, "iloc") else stress or {}
+        if hasattr(given, "iloc"):  # A frame, or one of its rows, may hold other columns too.
+            given = {name: x for name, x in given.items() if name in known}
+        values = {name: column(name, x) for name, x in given.items()}
+    except (AttributeError, TypeError, ValueError) as error:
+        raise DataError(f"stress must map names to numbers, not {stress!r}") from error
+    for name, x in values.items():
+        if name not in known:
+            raise DataError(f"{model.name} has no stress named {name!r}")
+        if x.dtype.kind == "f" and not np.isfinite(x).all():
+            raise DataError(f"the stress {name!r} must be finite")
+    model.check_stress(values)
+    return model.coded(values)
 
 
 def _listed(names: Any) -> list[Any]:

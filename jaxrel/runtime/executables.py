@@ -35,7 +35,8 @@ def _own_device() -> Any:
     """
     from jaxlib import xla_client
 
-    return xla_client.make_cpu_client(asynchronous=False).devices()[0]
+    client: Any = xla_client.make_cpu_client(asynchronous=False)
+    return client.devices()[0]
 
 
 def placed(tree: Any) -> Any:

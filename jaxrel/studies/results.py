@@ -1,7 +1,5 @@
 """The replicates of a study, and their summary."""
 
-import csv
-import io
 import math
 import os
 from statistics import NormalDist
@@ -11,6 +9,7 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.display import blocks
+from jaxrel.display.spreadsheets import as_csv
 from jaxrel.errors import DataError
 from jaxrel.fitting.batch import OK, OUTCOMES, Fits
 from jaxrel.models.domains import linked, slope
@@ -131,15 +130,7 @@ class StudyResult:
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """Text that a spreadsheet would run as a formula is written with a leading quote."""
-
-        def inert(cell: Any) -> Any:
-            return (
-                f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
-            )
-
-        rows, stream = self._rows(), io.StringIO()
-        csv.writer(stream).writerows([rows[0], *(map(inert, row.values()) for row in rows)])
-        return _written(stream.getvalue(), path)
+        return _written(as_csv(self._rows()), path)
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
         """A booktabs tabular, with Monte Carlo errors in brackets."""

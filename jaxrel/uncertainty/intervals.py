@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrel.data.table import padded_length
 from jaxrel.errors import DataError
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.staleness import require_current
@@ -19,7 +20,7 @@ from jaxrel.runtime.numerics import public
 from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
 from jaxrel.uncertainty.options import VALUES_ALONE, Options
-from jaxrel.uncertainty.quantities import Quantity, linearised, values_at
+from jaxrel.uncertainty.quantities import Quantity, linearised, linearised_at_each, values_at
 from jaxrel.uncertainty.ratio_bounds import by_likelihood_ratio
 
 
@@ -95,8 +96,7 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
             bounds[:, asked], note = method(fit, each, options)
 
     low, high = domains.bounds(quantity.domain)
-    bounds = np.where(np.isin([[-1], [1]], options.signs), bounds, [[low], [high]])
-    lower, upper = np.clip(bounds, *_allowed(fit, quantity))
+    lower, upper = np.clip(_on_sides(bounds, quantity, options), *_allowed(fit, quantity))
     lower_open = ((lower == low) & (value > low)) | (options.side == "upper")
     upper_open = ((upper == high) & (value < high)) | (options.side == "lower")
     value, lower, upper, lower_open, upper_open = (
@@ -185,6 +185,23 @@ def _wald(quantity: Quantity, centre: Any, error: Any, z: float) -> np.ndarray:
     sides = np.array([[-1.0], [1.0]])
     usable = np.isfinite(centre) & np.isfinite(error)
     return quantity.unlinked(np.where(usable, centre + sides * z * error, sides * np.inf))
+
+
+def wald_for_each(
+    model: Model, quantity: Quantity, links: np.ndarray, covariances: np.ndarray, options: Options
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The value and both bounds, at each of many maxima of a location-scale model."""
+    filled = np.resize(links, (padded_length(len(links), (1024,)), links.shape[1]))
+    value, centre, gradient = (x[: len(links)] for x in linearised_at_each(quantity, model, filled))
+    error = np.sqrt(np.einsum("ip,ipq,iq->i", gradient, covariances, gradient))
+    lower, upper = _on_sides(_wald(quantity, centre, error, options.z), quantity, options)
+    return value, lower, upper
+
+
+def _on_sides(bounds: np.ndarray, quantity: Quantity, options: Options) -> np.ndarray:
+    """With the end of the range for a side that was not asked for."""
+    ends = np.reshape(domains.bounds(quantity.domain), (2, 1))
+    return np.where(np.isin([[-1], [1]], options.signs), bounds, ends)
 
 
 def _bootstrap(fit: Record, quantities: list[Quantity], options: Options) -> tuple[np.ndarray, str]:

@@ -64,20 +64,26 @@ def _median(lifetime: Lifetime) -> Array:
     return can_fail.at_hazard(jnp.log(2.0))
 
 
+def _linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:
+    def linked(x: Array) -> tuple[Array, tuple[Array, Array]]:
+        value = quantity.value(model, model.unlink(x, jnp))
+        found = domains.linked(quantity.domain, value, jnp)
+        return found, (value, found)
+
+    gradient, (value, found) = jax.jacfwd(linked, has_aux=True)(link)
+    return value, found, gradient
+
+
 @compiled
 def linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:
     """For a quantity whose fields are arrays: values, linked values and the latter's gradients."""
+    return mapped(lambda single: _linearised(single, model, link), quantity)
 
-    def one(single: Quantity) -> tuple[Array, Array, Array]:
-        def linked(x: Array) -> tuple[Array, tuple[Array, Array]]:
-            value = single.value(model, model.unlink(x, jnp))
-            found = domains.linked(single.domain, value, jnp)
-            return found, (value, found)
 
-        gradient, (value, found) = jax.jacfwd(linked, has_aux=True)(link)
-        return value, found, gradient
-
-    return mapped(one, quantity)
+@compiled
+def linearised_at_each(quantity: Quantity, model: Model, links: Array) -> tuple[Array, ...]:
+    """The same for one quantity at many parameter points."""
+    return jax.vmap(lambda link: _linearised(quantity, model, link))(links)
 
 
 def linearised_at(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:

@@ -39,7 +39,7 @@ def _new_process(bench: Harness) -> None:
     tutorial = bench.folder / "tutorial.py"
     page = (HERE.parents[1] / "docs" / "tutorial.md").read_text()
     tutorial.write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
-    rows = []
+    rows: list[list[str]] = []
     for title, arguments in {
         "`jaxrel fit`": _FIT,
         "`--model gamma --interval profile`": [*_FIT, "--model", "gamma", "--interval", "profile"],

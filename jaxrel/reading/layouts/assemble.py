@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxrel.data.checks import Levels
 from jaxrel.data.life_data import LifeData
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.layouts import additions, calendar, rows
@@ -39,7 +40,10 @@ def assemble(plan: Plan) -> Reading:
     stresses = {} if plan.options.total else _stresses(values)
     timing = [column for role, column in plan.roles.items() if role not in TEXT_ROLES]
     with plan.grid.locating(*timing), lives.located():
-        stress = {name: found[origin] for name, (_, found) in stresses.items()}
+        stress: dict[str, Any] = {
+            name: found[origin] if found.dtype.kind == "f" else Levels(found[origin])
+            for name, (_, found) in stresses.items()
+        }
         data = LifeData(lives.lower, lives.upper, lives.units, entry, stress, cause, cutoff)
     if len(plan.among("id", "entry")) == 2:
         check_periods(values, data)

@@ -102,6 +102,8 @@ class Values:
         """
         column, is_factor = self.plan.stresses[name], name in self.plan.options.factors
         self.require(column)
+        if name == self.plan.options.groups:
+            return text_column(*column.levels)
         if column.values is None or is_factor:
             tokens, rows = column.levels
             if column.values is not None:
