@@ -72,7 +72,7 @@ class Constructors:
             ```
         """
         lower = as_column("times", times)
-        return cls(Fresh(lower), Fresh(_open_unless(failed, lower)), count, None, stress)
+        return cls(Fresh(lower), Fresh(open_unless(failed, lower)), count, None, stress)
 
     @classmethod
     def left_truncated(
@@ -95,7 +95,7 @@ class Constructors:
             ```
         """
         lower = as_column("times", times)
-        return cls(Fresh(lower), Fresh(_open_unless(failed, lower)), count, entry)
+        return cls(Fresh(lower), Fresh(open_unless(failed, lower)), count, entry)
 
     @classmethod
     def type_i(cls, failures: ArrayLike, n: int, time: float) -> Self:
@@ -347,13 +347,13 @@ class Constructors:
         return data
 
 
-def _open_unless(failed: ArrayLike, times: np.ndarray) -> np.ndarray:
+def open_unless(failed: ArrayLike, times: np.ndarray) -> np.ndarray:
     """`times` where the unit failed, else inf. Arithmetic beats `where` on a random mask."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        upper = times / as_flags("failed", failed, len(times))
-    if not times.all():
-        upper[(times == 0) & np.isnan(upper)] = np.inf
-    return upper
+    flags = as_flags("failed", failed, len(times))
+    if not times.min(initial=1.0) > 0:
+        return np.where(flags, times, np.inf)
+    with np.errstate(divide="ignore"):
+        return times / flags
 
 
 def _failure_times(failures: ArrayLike) -> np.ndarray:

@@ -17,6 +17,7 @@ from jaxrel.data.checks import (
     as_text,
     check_cutoffs,
     check_rows,
+    is_constant,
     refuse,
 )
 from jaxrel.data.constructors import Constructors
@@ -145,11 +146,16 @@ class LifeData(Constructors):
     @cached_property
     def failures(self) -> float:
         """Units that failed, whether or not the time is known."""
-        return float((self.count * (self.upper < np.inf)).sum())
+        return self._units_in(self.upper < np.inf)
 
     @property
     def survivors(self) -> float:
-        return float(self.count[self.survived].sum())
+        return self._units_in(self.survived)
+
+    def _units_in(self, rows: np.ndarray) -> float:
+        if is_constant(self.count):
+            return float(self.count[0] * np.count_nonzero(rows))
+        return float((self.count * rows).sum())
 
     @property
     def truncated(self) -> bool:

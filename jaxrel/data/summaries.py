@@ -22,7 +22,8 @@ def last_seen_alive(data: LifeData) -> np.ndarray:
 
 def end_times(data: LifeData) -> np.ndarray:
     """The time by which each row's units had failed, or at which they were last seen."""
-    return np.where(data.survived, data.lower, data.upper)
+    timed = (data.survived | data.exact).all()  # This is faster than a choice in each row.
+    return data.lower if timed else np.where(data.survived, data.lower, data.upper)
 
 
 def typical_times(data: LifeData) -> np.ndarray:

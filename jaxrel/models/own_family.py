@@ -1,5 +1,6 @@
 """A family that the user gives by its survival function."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -25,6 +26,7 @@ from jaxrel.runtime import traces
 from jaxrel.runtime.numerics import Array, Params, compiled, float64
 
 _STATE_SUPPORT = "If it holds only between two times, give those as support="
+_NUDGE = 1.5e-8
 
 
 class _FromSurvival(NamedTuple):
@@ -194,9 +196,18 @@ class Family(Model):
         grid = np.array(list(itertools.islice(itertools.product(*axes), 3125)))
         rough = grid[(misfit(grid) ** 2).sum(axis=1).argmin()]
         steps = self.basis(self.unlink(rough), None)  # type: ignore[arg-type]
+        unit = np.eye(len(rough))
+
+        @functools.lru_cache(1)
+        def around(*u: float) -> np.ndarray:
+            """The residuals at u, and at a small step along each axis, in one call."""
+            points = np.vstack([u, u + _NUDGE * unit])
+            return np.hstack([misfit(rough + points @ steps.T), 0.1 * points])
+
         move = least_squares(
-            lambda u: np.append(misfit((rough + steps @ u)[None])[0], 0.1 * u),
+            lambda u: around(*u)[0],
             np.zeros(len(rough)),
+            lambda u: (around(*u)[1:] - around(*u)[0]).T / _NUDGE,
             max_nfev=20,
         ).x
         return {name: float(value) for name, value in self.unlink(rough + steps @ move).items()}

@@ -127,7 +127,10 @@ class Scheme(Traceable):
             data = schemes.TypeII(50, 40).simulate("weibull", {"shape": 2, "scale": 100}, seed=1)
             ```
         """
-        model = as_model(model)
+        return self._simulated(as_model(model), params, seed)
+
+    def _simulated(self, model: Model, params: Mapping[str, Any], seed: int) -> LifeData:
+        """Within a public call, which has already traced the user's code."""
         if model.bare:
             values = grouped(model.vectors, model.complete(params))
             return self._simulator(model)(values, self.n, whole_number("seed", seed, 0))

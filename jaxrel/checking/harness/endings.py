@@ -53,7 +53,7 @@ def drawn(
     model: Model, scheme: Scheme, truth: Params, ending: str, seed: int, most: int = _MOST_DRAWS
 ) -> Iterator[Any]:
     """Those of `most` samples that end so; all of them if no ending is named."""
-    samples = (scheme.simulate(model, truth, seed + offset) for offset in range(most))
+    samples = (scheme._simulated(model, truth, seed + offset) for offset in range(most))
     usable = (data for data in samples if not _rounds_onto_an_end(model, data))
     return (data for data in usable if not ending or ending in endings_of(data))
 

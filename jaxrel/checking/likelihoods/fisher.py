@@ -174,7 +174,7 @@ def simulated_information(
 ) -> Information:
     """The mean of the observed information, at the truth."""
     replicates = int(np.clip(2_000_000 // plan.n, 200, _MOST_REPLICATES))
-    samples = (plan.simulate(model, params, seed + i) for i in range(replicates))
+    samples = (plan._simulated(model, params, seed + i) for i in range(replicates))
     tables = (likelihood.tabulate(model, sample) for sample in samples)
     found = -np.array([likelihood.score_and_hessian(model, params, table)[1] for table in tables])
     return Information(found.mean(axis=0), found.std(axis=0) / np.sqrt(replicates), replicates)

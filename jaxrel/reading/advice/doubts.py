@@ -207,11 +207,11 @@ def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
         if not (named or (closes and not column.topics and one_each)):
             continue
         units, ages = column.text.codes if column.values is None else column.values, end_times(data)
-        listed, ordered = np.argsort(units, kind="stable"), np.lexsort([data.survived, ages, units])
+        listed = np.argsort(units, kind="stable")
         again = np.diff(units[listed]) == 0
         if again.sum() < 3 or again.all() or len(np.unique(ages)) < 3:
             continue
-        steps = np.diff(ages[listed])[again]
+        steps, ordered = np.diff(ages[listed])[again], np.lexsort([data.survived, ages, units])
         rising = again.sum() > 4 and (steps > 0).mean() > 0.95 and (np.diff(ages) < 0).any()
         watched = (data.survived[ordered] == np.append(~again, True)).all()  # To a last age each.
         repaired = watched or (named and rising and not evidence.own_words(column))

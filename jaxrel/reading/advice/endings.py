@@ -36,12 +36,11 @@ def crowding(column: Column, time: Column, least: int) -> str | None:
 
     They must number `least`, and more than share any other time; from 3 on, twice as many.
     """
-    (tokens, levels), known = column.levels, ~np.isnan(time.legible)
-    if len(statuses.codes(column)) < 2 or not known.any():
+    last = time.legible == np.fmax.reduce(time.legible)
+    if len(statuses.codes(column)) < 2 or np.count_nonzero(last) < least:
         return None
-    last = time.legible == time.legible[known].max()
-    found = {statuses.code_of(tokens[level]) for level in np.unique(levels[last])}
-    if last.sum() < least or len(found) > 1:
+    (tokens, levels), known = column.levels, ~np.isnan(time.legible)
+    if len(found := {statuses.code_of(tokens[level]) for level in np.unique(levels[last])}) > 1:
         return None
     ties = np.unique(time.legible[known & ~last], return_counts=True)[1].max(initial=1)
     return found.pop() if last.sum() > ties * (1 + (least > 2)) else None

@@ -41,7 +41,13 @@ class Column:
 
     def each(self, meanings: Sequence[Any] | np.ndarray) -> np.ndarray:
         """One value a row, from one for each token."""
-        return np.asarray(meanings)[self.text.codes]
+        return np.asarray(meanings)[slice(None) if self._as_listed else self.text.codes]
+
+    @cached_property
+    def _as_listed(self) -> bool:
+        """Whether each row has a token of its own, in order."""
+        codes = self.text.codes
+        return len(codes) == len(self.text.forms) and bool((codes[1:] > codes[:-1]).all())
 
     def rows_that(self, holds: Callable[[str], Any]) -> np.ndarray:
         """Mask of the rows whose cell is worded, and passes this test."""
@@ -80,6 +86,7 @@ class Column:
             numbers[positions] = ends[:, 0]
             lower = upper = self.each(numbers)
             if not np.array_equal(ends[:, 0], ends[:, 1], equal_nan=True):
+                numbers = numbers.copy()
                 numbers[positions] = ends[:, 1]
                 upper = self.each(numbers)
             lower.flags.writeable = upper.flags.writeable = False
@@ -145,7 +152,13 @@ class Column:
     @cached_property
     def measures(self) -> bool:
         """Whether it holds numbers, none of them negative."""
-        return bool(len(self.filled) and self.filled.min() >= 0)
+        return bool(len(self._present) and self._present.min() >= 0)
+
+    @cached_property
+    def _present(self) -> np.ndarray:
+        """Each of `filled` at least once. Of whole numbers, that takes no pass over the rows."""
+        numbers = self.text.numbers
+        return self.filled if self.text.forms.any() else numbers[np.isfinite(numbers)]
 
     @cached_property
     def marked(self) -> bool:
@@ -165,8 +178,8 @@ class Column:
     @cached_property
     def coded(self) -> bool:
         """Whether its numbers are only such as code a status."""
-        few = len(self.filled) and self.variety <= 4
-        return bool(few and np.isin(self.filled, (-1, 0, 1, 2)).all())
+        few = len(self._present) and self.variety <= 4
+        return bool(few and np.isin(self._present, (-1, 0, 1, 2)).all())
 
     @cached_property
     def row_numbers(self) -> bool:

@@ -90,9 +90,12 @@ class CellGrid:
         """Mask of the rows that are labelled as totals or means of the others."""
         found = np.zeros(len(self.rows), bool)
         for column in self.columns:
-            here = column.rows_that(lambda x: _SUMMARY.fullmatch(x.strip()))
             # A level such as `average` or `total hip` may be data. A total comes last.
-            if here[-5:].any() and (here.sum() <= 5 or _mostly_blank(self.columns, here)):
+            last = (column.worded.get(code, "") for code in column.text.codes[-5:].tolist())
+            if not any(_SUMMARY.fullmatch(x.strip()) for x in last):
+                continue
+            here = column.rows_that(lambda x: _SUMMARY.fullmatch(x.strip()))
+            if here.sum() <= 5 or _mostly_blank(self.columns, here):
                 found |= here & _unlike_data(self.columns, column, here)
         return found
 

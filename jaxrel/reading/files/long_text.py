@@ -4,8 +4,10 @@ That path finds the header in any case. Both give the same coded text.
 """
 
 import csv
+import functools
 import mmap
 import sys
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -23,8 +25,8 @@ _ADDRESS_SPACE = 16 << 30
 
 def completed(head: CellGrid, file: BinaryIO, sample: bytes) -> CellGrid | None:
     """`head` holds the first rows of the file, whose first bytes are `sample`."""
-    above, lines = int(head.rows[0]) - 1, sample.splitlines(keepends=True)
-    if above >= len(lines) or _is_short_of_memory():
+    above, lines = int(head.rows[0]) - 1, sample[: 1 << 17].splitlines(keepends=True)
+    if above >= len(lines) - 1 or _is_short_of_memory():
         return None
     try:
         import pyarrow as pa
@@ -40,8 +42,10 @@ def completed(head: CellGrid, file: BinaryIO, sample: bytes) -> CellGrid | None:
         cells = _cells(pa.py_buffer(content)[start:end], len(head.columns), head.delimiter)
         if content.find(b'"', start) >= 0:
             cells = [_unquoted(column) for column in cells]
-        columns = [Column(c.name, _coded(x), c.label, c.unit) for c, x in zip(head.columns, cells)]
-    except (OSError, ValueError, MemoryError, pa.ArrowException):
+        with ThreadPoolExecutor(pa.cpu_count()) as casts, ThreadPoolExecutor(2) as pool:
+            coded = list(pool.map(functools.partial(_coded, casts), cells))
+        columns = [Column(c.name, x, c.label, c.unit) for c, x in zip(head.columns, coded)]
+    except (OSError, RuntimeError, ValueError, MemoryError, pa.ArrowException):
         return None
     if np.logical_and.reduce([column.blank for column in columns]).any():
         return None
@@ -91,26 +95,25 @@ def _unquoted(texts: Any) -> Any:
     return texts
 
 
-def _coded(texts: Any) -> Coded:
+def _coded(pool: Executor, texts: Any) -> Coded:
     import pyarrow.compute as pc
 
-    varied = 2 * len(texts[:1000].unique()) > len(texts[:1000])
-    if varied and (numbers := _numbers(texts)) is not None:  # A dictionary would save nothing.
+    varied = 2 * len(texts[:1000].unique()) > len(texts[:1000])  # A dictionary would save nothing.
+    if varied and (numbers := _numbers(pool, texts)) is not None:
         pointed = any(pc.any(pc.match_substring(x, ".")).as_py() for x in texts.chunks)
         forms = np.full(len(texts), Form.POINT if pointed else Form.UNMARKED, np.int8)
         return Coded(_ArrowTexts(texts), np.arange(len(texts), dtype=np.int32), numbers, forms)
-    coded = pc.fill_null(texts, "").combine_chunks().dictionary_encode()
-    tokens = [text.lstrip(" ") for text in coded.dictionary.to_pylist()]
-    return Coded.of(tokens, coded.indices.to_numpy())
+    parts = pc.dictionary_encode(texts, null_encoding="encode").chunks
+    tokens = [(text or "").lstrip(" ") for text in parts[-1].dictionary.to_pylist()]
+    return Coded.of(tokens, np.concatenate([np.from_dlpack(x.indices) for x in parts]))
 
 
-def _numbers(texts: Any) -> np.ndarray | None:
+def _numbers(pool: Executor, texts: Any) -> np.ndarray | None:
     """None unless each cell is empty or a finite number. Arrow takes more spellings of NaN."""
     import pyarrow as pa
-    import pyarrow.compute as pc
 
     try:
-        parts = pc.cast(texts, pa.float64()).chunks
+        parts = list(pool.map(lambda chunk: chunk.cast(pa.float64()), texts.chunks))
     except pa.ArrowInvalid:
         return None
     numbers = np.concatenate(

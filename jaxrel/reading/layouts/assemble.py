@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel.data.checks import Levels
+from jaxrel.data.checks import Fresh, Levels
 from jaxrel.data.life_data import LifeData
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.layouts import additions, calendar, rows
@@ -44,7 +44,8 @@ def assemble(plan: Plan) -> Reading:
             name: found[origin] if found.dtype.kind == "f" else Levels(found[origin])
             for name, (_, found) in stresses.items()
         }
-        data = LifeData(lives.lower, lives.upper, lives.units, entry, stress, cause, cutoff)
+        ends: Any = [Fresh(np.asarray(x, float)) for x in (lives.lower, lives.upper)]
+        data = LifeData(ends[0], ends[1], lives.units, entry, stress, cause, cutoff)
     if len(plan.among("id", "entry")) == 2:
         check_periods(values, data)
     data._headers = {name: f"{c.name} {c.unit}".strip() for name, (c, _) in stresses.items()}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxrel.data.checks import refuse
+from jaxrel.data.constructors import open_unless
 from jaxrel.errors import DataError
 from jaxrel.reading.layouts import statuses
 from jaxrel.reading.layouts.plan import Plan
@@ -32,7 +33,7 @@ def with_status(
             lambda _: "a failure in an interval needs two times",
         )
         lower = np.where(said == Outcome.FAILED_BEFORE, 0.0, lower)
-    return lower, np.where(survived, np.inf, upper)
+    return lower, open_unless(~survived, upper)
 
 
 def two_bounds(values: Values) -> Lives:
