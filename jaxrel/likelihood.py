@@ -182,17 +182,26 @@ def log_likelihood(model: Model | str, params: Mapping[str, Any], data: Any) -> 
     return value if isinstance(value, jax.core.Tracer) else np.float64(value)
 
 
+def _score(model: Model, params: Params, rows: Rows | Opaque, values: Array) -> Array:
+    return jax.jacfwd(lambda x: total(model, {**params, **dict(zip(model.free, x))}, rows))(values)
+
+
+@compiled
+def score(model: Model, params: Params, table: Table | Opaque) -> Array:
+    """Without the Hessian, whose cost grows with the square of the number of parameters."""
+    return _score(model, params, table.rows(), jnp.stack([params[k] for k in model.free]))
+
+
 @compiled
 def score_and_hessian(model: Model, params: Params, table: Table | Opaque) -> tuple[Array, Array]:
     """Derivatives with respect to the free parameters themselves, by autodiff."""
     rows = table.rows()
 
     def slope(values: Array) -> tuple[Array, Array]:
-        gradient = jax.jacfwd(lambda x: total(model, {**params, **dict(zip(model.free, x))}, rows))
-        return (gradient(values),) * 2
+        return (_score(model, params, rows, values),) * 2
 
-    hessian, score = jax.jacfwd(slope, has_aux=True)(jnp.stack([params[k] for k in model.free]))
-    return score, hessian
+    hessian, first = jax.jacfwd(slope, has_aux=True)(jnp.stack([params[k] for k in model.free]))
+    return first, hessian
 
 
 def membership_of(model: Model, params: Params, table: Table) -> Array:

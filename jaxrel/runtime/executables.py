@@ -2,7 +2,7 @@
 
 JAX's own cache needs a global setting, and is keyed by the traced program, though tracing is a
 third of the wait. This one is keyed by a `Signature`. Only a program that holds users' code is
-traced in each process, and stored under its whole text.
+traced in each process, and stored under its whole text and constants.
 """
 
 import contextlib
@@ -88,11 +88,15 @@ def _built(signature: Signature, leaves: list[Any]) -> Any:
         return signature.function(*jax.tree.unflatten(signature.tree, values))
 
     @functools.cache
-    def lowered() -> Any:
+    def lowered() -> tuple[Any, Any]:
         with _TRACING:
             traced = jax.jit(flat).trace(*leaves)
             with jax.default_device(device) if own else contextlib.nullcontext():
-                return traced.lower()
+                return traced.lower(), traced.jaxpr
+
+    def content_digest() -> str:
+        program, jaxpr = lowered()
+        return traces.with_constants(program.as_text(), jaxpr)
 
     flat.__name__ = signature.function.__name__
     if signature.options is None:
@@ -102,14 +106,14 @@ def _built(signature: Signature, leaves: list[Any]) -> Any:
     with _LOCK:
         device = _own_device() if own else jax.devices()[0]
     folder = store.folder() if on_cpu else None
-    path = folder and folder / f"{signature.digest(lambda: lowered().as_text())}.program"
+    path = folder and folder / f"{signature.digest(content_digest)}.program"
     if path and (content := store.read(path)):
         with contextlib.suppress(Exception):  # Whatever is spoilt is built again.
             code, parts = pickle.loads(content)
             now = signatures.loaded_code()
             if all(now.get(module, digest) == digest for module, digest in code.items()):
                 return deserialize_and_load(*parts, device.client, [device])  # type: ignore[call-arg]
-    program = lowered().compile(dict(signature.options))
+    program = lowered()[0].compile(dict(signature.options))
     # A program that came out of JAX's own cache cannot be stored again: the copy fails to run.
     if path and not jax.config.values["jax_compilation_cache_dir"]:
         with contextlib.suppress(Exception):  # Nor can one that calls back into Python.

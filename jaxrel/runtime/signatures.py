@@ -42,13 +42,13 @@ class Signature(NamedTuple):
         ]
         return cls(function, options, tree, tuple(kinds), traces.settings()), leaves
 
-    def digest(self, text: Callable[[], str]) -> str:
-        """The same in any process on this machine. Users' code is known by the program's text."""
+    def digest(self, content: Callable[[], str]) -> str:
+        """The same in any process on this machine. Users' code is known by the program's content."""
         devices = [(str(device), device.device_kind) for device in jax.devices()]
         try:
             own = _described((self.function, self.options, self.tree))
         except (_ForeignError, RecursionError, TypeError, ImportError):
-            own = text(), self.options
+            own = content(), self.options
         settings = sorted(self.settings.values.items())
         whole = own, self.kinds, settings, devices, os.environ.get("XLA_FLAGS")
         return hashlib.sha256(repr((whole, _installation())).encode()).hexdigest()

@@ -98,8 +98,13 @@ def digest(function: Callable[..., Any], variables: Any, *others: Any) -> str:
         with contextlib.suppress(TypeError, ValueError):  # It may have only a value.
             traced.append(jaxpr_of(slope, variables, *others))
             texts.append(str(traced[1]))
-    found = hashlib.sha256("".join(texts).encode())
-    for constant in _constants(traced):
+    return with_constants("".join(texts), traced)
+
+
+def with_constants(text: str, jaxprs: Any) -> str:
+    """A digest of a program's text, and of the arrays that this may leave out."""
+    found = hashlib.sha256(text.encode())
+    for constant in _constants(jaxprs):
         found.update(_content(constant))
     return found.hexdigest()
 

@@ -6,6 +6,7 @@ import jaxrel
 from helpers import python
 from jaxrel import DataError, LifeData, schemes
 from jaxrel.maximizers import newton
+from jaxrel.models.families import FAMILIES
 from jaxrel.runtime import executables
 from jaxrel_validation.tools import distance
 
@@ -164,3 +165,14 @@ def test_lbfgs_does_not_leap_onto_the_plateau_of_current_status_data(seed):
     assert distance(jaxrel.fit(data, "weibull", "lbfgs").params, jaxrel.fit(data)) < 1e-4
     # It takes the cross-check's more distant start to provoke the leap.
     assert jaxrel.crosscheck(data, "weibull", ["lbfgs"]).verdict == "confirmed"
+
+
+@pytest.mark.parametrize("family", [k for k, x in FAMILIES.items() if x().kind == "linear"])
+def test_one_kernel_does_what_many_do(family):
+    """On the longest such table, with the kinds of row that take the most operations."""
+    lower = np.random.default_rng(0).weibull(2, 384) + 1
+    upper = lower * np.resize([1, 1.001, 1.3, np.inf], 384)
+    one = jaxrel.fit(LifeData(lower, upper, 2), family)
+    many = jaxrel.fit(LifeData(np.tile(lower, 2), np.tile(upper, 2)), family)
+    assert one.params == pytest.approx(many.params, rel=1e-10)
+    assert one.se == pytest.approx(many.se, rel=1e-8)

@@ -3,6 +3,7 @@
 import os
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -90,9 +91,38 @@ def test_it_can_be_turned_off(monkeypatch):
     assert store.folder() is None
 
 
-def test_users_code_is_never_stored(anew, tmp_path, x64):
-    twice = Static(lambda x: 2 * x)
-    assert executables.call(lambda f, x: f.value(x), (), (twice, np.ones(1))) == 2
+def scaled(factor, slope=1.0):
+    """A user's family, of which an edit may change a literal, an array or only a derivative."""
+
+    @jax.custom_jvp
+    def inner(x):
+        return x
+
+    inner.defjvps(lambda dx, _, x: slope * dx)
+    weights = np.append(np.zeros(5000), factor)
+    return jaxrel.Family(
+        "scaled", lambda t, scale: -inner(t / scale) * jnp.sum(weights), {"scale": "positive"}
+    )
+
+
+def test_a_users_model_is_kept_until_it_is_edited(anew, tmp_path, monkeypatch):
+    def in_a_new_process(model):
+        monkeypatch.setattr(executables, "_LOADED", {})
+        return jaxrel.log_likelihood(model, {"scale": 1.0}, DATA)
+
+    assert in_a_new_process(scaled(1.0)) == pytest.approx(-4)
+    same, (path,) = scaled(1.0), tmp_path.rglob("*.program")
+    with monkeypatch.context() as patch:
+        patch.setattr(jax.stages.Lowered, "compile", None)
+        assert in_a_new_process(same) == pytest.approx(-4)
+    assert in_a_new_process(scaled(2.0)) == pytest.approx(2 * np.log(2) - 8)
+    assert in_a_new_process(scaled(1.0, slope=3.0)) == pytest.approx(2 * np.log(3) - 4)
+    assert len(list(tmp_path.rglob("*.program"))) == 3 and path.exists()
+
+
+def test_a_program_that_calls_back_into_python_is_not_stored(anew, tmp_path, x64):
+    twice = Static(lambda x: jax.pure_callback(lambda y: 2 * y, jax.typeof(x), x))
+    assert executables.call(lambda f, x: f.value(x), (), (twice, np.ones(1, np.float32))) == 2
     assert not list(tmp_path.rglob("*.program"))
 
 

@@ -27,7 +27,7 @@ class Runaway(NamedTuple):
         moves = (model.link(end) - model.link(attempt.start)) / scales
         level = attempt.point.distance < 1e-2
         if own or not (level or np.abs(moves).max() > 6):  # The score costs a compilation.
-            score, _ = likelihood.score_and_hessian(model, end, surface.table)
+            score = likelihood.score(model, end, surface.table)
             slopes = np.nan_to_num(np.asarray(score), nan=0.0) @ model.link_jacobian(end) * scales
             level = np.isfinite(score).any() and np.abs(slopes).max() < 1e-4
         return cls(attempt, dict(zip(model.free, np.nan_to_num(moves, nan=np.inf))), bool(level))
@@ -81,7 +81,7 @@ def on_boundary(surface: Surface, run: Runaway) -> Attempt | None:
     if not run.level or not (ends or rest < 1e-7):
         return None
     params = point.params | ends
-    score, _ = likelihood.score_and_hessian(model, params, surface.table)
+    score = likelihood.score(model, params, surface.table)
     if not (abs(surface.loglik(params) - point.loglik) < 1e-6 and np.isfinite(score).all()):
         return None
     inside = np.array([name not in ends for name in model.free])

@@ -32,7 +32,7 @@ def _profile(surface: Surface, method: Method, threshold: float) -> tuple[Params
 
 def _rising(surface: Surface, method: Method, threshold: float) -> bool:
     params, loglik = _profile(surface, method, threshold)
-    score, _ = likelihood.score_and_hessian(surface.model, params, surface.table)
+    score = likelihood.score(surface.model, params, surface.table)
     return loglik > -np.inf and float(score[0]) * params["scale"] > -1e-12 * surface.data.units
 
 

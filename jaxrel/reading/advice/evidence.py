@@ -65,8 +65,9 @@ def is_varied(column: Column) -> bool:
 def names_a_life(column: Column, grid: CellGrid) -> int:
     """3 for `time` itself, 2 for only words of that kind, 1 for a unit or a mere hint, else 0."""
     about, found = column.topics, words(column)
-    full = np.isfinite(column.legible).mean() > 0.6
-    if not full or column.coded or is_date(column) or is_calendar(column, grid):
+    if column.coded or not np.isfinite(column.legible).mean() > 0.6:
+        return 0
+    if is_date(column) or is_calendar(column, grid):
         return 0
     if about & {"entry", "cutoff", "label", "risk"} or found & _NO_LIVES or is_human_age(column):
         return 0

@@ -1,0 +1,98 @@
+import io
+import sys
+import threading
+import time
+
+import jax
+import pytest
+
+import jaxrel
+from jaxrel import DataWarning, errors
+from jaxrel.runtime import threads, waiting
+
+
+@pytest.fixture(autouse=True)
+def _two_cores(monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 2)
+
+
+def test_work_runs_side_by_side_and_reports_in_order(x64):
+    second_is_done = threading.Event()
+
+    def work(item):
+        assert item or second_is_done.wait(30)
+        errors.warn(f"from {item}")
+        second_is_done.set()
+        return item, jax.numpy.ones(1).dtype
+
+    with pytest.warns(DataWarning) as caught:
+        assert threads.on_all_cores(work, [0, 1]) == [(0, "float64"), (1, "float64")]
+    assert [str(x.message) for x in caught] == ["from 0", "from 1"]
+
+
+def test_the_first_error_is_raised():
+    with pytest.raises(KeyError, match="3"):
+        threads.on_all_cores(lambda k: {0: 0, 1: 1, 2: 2}[k], range(9))
+
+
+def test_a_setting_of_the_callers_thread_is_followed():
+    def work(_):
+        time.sleep(0.01)
+        return jax.config.jax_debug_nans
+
+    with jax.debug_nans(True):
+        assert all(threads.on_all_cores(work, range(6)))
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+    def shows(self, text):
+        for _ in range(3000):
+            if text in self.getvalue():
+                return True
+            time.sleep(0.01)
+        return False
+
+
+@pytest.fixture
+def watch(monkeypatch):
+    def start(stream=Terminal, patience=0.0):
+        monkeypatch.setattr(sys, "stderr", stream())
+        monkeypatch.setattr(waiting, "PATIENCE", patience)
+        monkeypatch.setattr(waiting, "_REFRESH", 0.002)
+        return sys.stderr
+
+    return start
+
+
+def test_a_wait_is_shown_and_then_erased(watch):
+    stream = watch()
+    with waiting.Wait("study"), waiting.Wait("replicates", 10) as wait:
+        wait.advance(4)
+        assert stream.shows("study, replicates 4/10")
+    *_, shown, blanks, left = stream.getvalue().split("\r")
+    assert blanks == " " * len(shown) and not left
+
+
+def test_compiling_the_bootstrap_checks_and_repair_say_so(watch):
+    stream, data = watch(), jaxrel.example("diesel_fan")
+    family = jaxrel.Family("new", lambda t, scale: -t / scale * 1.0001, {"scale": "positive"})
+    jaxrel.fit(data, family).quantile(0.1, method="bootstrap")
+
+    def slip(data):
+        return {"scale": data.count @ data.lower / data.units}
+
+    jaxrel.check_estimator(slip, data, "exponential", repair=True)
+    for text in ("fit, compiling", "resamples", "check_estimator, cases", "edits tried"):
+        assert text in stream.getvalue()
+
+
+@pytest.mark.parametrize("why", ["short", "piped", "off", "untitled"])
+def test_nothing_is_shown(watch, monkeypatch, why):
+    stream = watch(io.StringIO if why == "piped" else Terminal, 1e6 * (why == "short"))
+    monkeypatch.setenv("JAXREL_PROGRESS", why)
+    with waiting.Wait("" if why == "untitled" else "fit"), waiting.Wait("compiling"):
+        time.sleep(0.3)
+    assert not stream.getvalue()
