@@ -43,7 +43,7 @@ class Signature(NamedTuple):
         return cls(function, options, tree, tuple(kinds), traces.settings()), leaves
 
     def digest(self, content: Callable[[], str]) -> str:
-        """The same in any process on this machine. Users' code is known by the program's content."""
+        """The same in any process on this machine. Users' code is known by its `content`."""
         devices = [(str(device), device.device_kind) for device in jax.devices()]
         try:
             own = _described((self.function, self.options, self.tree))
