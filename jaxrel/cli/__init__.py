@@ -2,6 +2,8 @@
 
 import gc
 import importlib
+import os
+import sys
 from types import SimpleNamespace
 from typing import Annotated, Any
 
@@ -12,6 +14,8 @@ import jaxrel
 from jaxrel.cli import flags
 from jaxrel.cli.runtime import Notices, run
 from jaxrel.runtime.files import strict_json
+
+_INTERRUPTED = 130
 
 
 class _Commands(TyperGroup):
@@ -219,4 +223,10 @@ def main() -> None:
     # Looking for garbage among JAX's modules, as they load and again at exit, takes a third of a
     # short run. `_dispatch` sets them aside and turns the collector on again.
     gc.disable()
-    app(prog_name="jaxrel")
+    try:
+        app(prog_name="jaxrel")
+    except SystemExit as end:
+        if end.code == _INTERRUPTED:  # XLA may still be compiling, and would crash in a usual exit.
+            sys.stdout.flush()
+            os._exit(_INTERRUPTED)
+        raise

@@ -10,7 +10,7 @@ import numpy as np
 from jaxrel.cli import inputs
 from jaxrel.cli.choosing import rivals
 from jaxrel.cli.groups import fit_each
-from jaxrel.cli.questions import Questions, answered, questions
+from jaxrel.cli.questions import FEW_FAILURES, Questions, answered, questions
 from jaxrel.cli.runtime import Result, check_outputs, picture_format, warnings_into
 from jaxrel.data.life_data import LifeData
 from jaxrel.display import blocks
@@ -27,7 +27,6 @@ from jaxrel.uncertainty.calibration import can_calibrate
 from jaxrel.uncertainty.intervals import Estimate
 from jaxrel.uncertainty.options import Options
 
-_FEW_FAILURES = 30
 _FEW_ROWS = 384
 """On so few, one fit with its bounds takes less time than optimising their programs would."""
 _SLOW_TO_CALIBRATE = 200
@@ -52,13 +51,13 @@ def _zero_failure(
 
 def _too_narrow(result: Fit, estimates: dict[str, Estimate]) -> str:
     by_wald = result.model.free and any(x.method == "wald" for x in estimates.values())
-    if not by_wald or result.data.failures >= _FEW_FAILURES:
+    if not by_wald or result.data.failures >= FEW_FAILURES:
         return ""
     if result.data.pseudo_failures:
         return "Nothing failed, so Wald bounds are too narrow; see the bound under Zero failures."
     better = "calibrated" if can_calibrate(result) else "profile"
     return (
-        f"With fewer than {_FEW_FAILURES} failures, Wald bounds are too narrow; "
+        f"With fewer than {FEW_FAILURES} failures, Wald bounds are too narrow; "
         f"--interval {better} gives better ones."
     )
 
@@ -68,7 +67,7 @@ def _opening(
 ) -> dict[str, Estimate]:
     """What a report says first. In place of Wald's, its bounds are calibrated where they can be."""
     asked = {name: asked[name] for name in views.worth_saying(asked)}
-    most = _SLOW_TO_CALIBRATE if result.model.kind == "linear" else _FEW_FAILURES
+    most = _SLOW_TO_CALIBRATE if result.model.kind == "linear" else FEW_FAILURES
     if how["method"] == "wald" and result.data.failures < most:
         with contextlib.suppress(NotApplicableError):
             return answered(asked, **how | {"method": "calibrated"})

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from jaxrel.cli import inputs
+from jaxrel.cli.questions import FEW_FAILURES
 from jaxrel.cli.runtime import Result, check_outputs, warnings_into
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, number
 from jaxrel.display.spreadsheets import as_csv
@@ -27,7 +28,6 @@ _FOR_ONE_FIT = [
     "pseudo_failures",
 ]
 _MOST_SHOWN = 200
-_FEW_FAILURES = 30
 
 
 @public
@@ -81,9 +81,9 @@ def _summary(rows: list[dict[str, Any]], fitted: list[dict[str, Any]], how: Opti
     if "B10" not in rows[0]:
         return f"{text} For B10, give the stresses with --use."
     text += f" Bounds: {100 * how.level:g}% {how.method}."
-    if how.method == "wald" and (few := sum(x["failures"] < _FEW_FAILURES for x in fitted)):
+    if how.method == "wald" and (few := sum(x["failures"] < FEW_FAILURES for x in fitted)):
         text += (
-            f" In {few} groups of fewer than {_FEW_FAILURES} failures they are too narrow; "
+            f" In {few} groups of fewer than {FEW_FAILURES} failures they are too narrow; "
             "--interval profile or calibrated gives better ones."
         )
     return text

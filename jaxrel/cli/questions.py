@@ -11,6 +11,8 @@ from jaxrel.runtime.threads import on_all_cores
 from jaxrel.uncertainty.intervals import Estimate
 
 _MOST_LEVELS = 8
+FEW_FAILURES = 30
+"""With fewer, Wald bounds are too narrow."""
 
 Questions = dict[str, Callable[..., Estimate]]
 """By name. Each takes the options of an interval."""

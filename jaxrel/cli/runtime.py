@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxrel.errors import DataError, DataWarning, NoMLEError
-from jaxrel.runtime import waiting
 from jaxrel.runtime.files import check_writable, strict_json
 
 _UNIT_DOUBT = ".*to say which is meant"
@@ -87,8 +86,7 @@ def warnings_into(found: list[str]) -> Iterator[None]:
             usual(message, category, *place)
         elif str(message) not in found:
             found.append(str(message))
-            with waiting.cleared():
-                print(printable(f"Warning: {message}"), file=sys.stderr)
+            print(printable(f"Warning: {message}"), file=sys.stderr)
 
     with warnings.catch_warnings():
         usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]

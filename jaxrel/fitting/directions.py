@@ -56,10 +56,8 @@ class Ends(NamedTuple):
         with np.errstate(divide="ignore"):
             latest, earliest = (model.response(times) - offset for times in (lower, data.upper))
         below, above = np.isfinite(latest), np.isfinite(earliest)
-        x, y = (
-            np.vstack([columns[below], -columns[above]]),
-            np.append(-latest[below], earliest[above]),
-        )
+        x = np.vstack([columns[below], -columns[above]])
+        y = np.append(-latest[below], earliest[above])
         return cls(x, y, whitening(x, np.full(len(x), 1 / max(len(x), 1))))
 
     def identifies_coefficients(self) -> bool:
@@ -105,9 +103,7 @@ def rises_from_slope_zero(model: LinearModel, data: LifeData, times: np.ndarray)
     count = np.where(np.isnan(times), 0.0, data.count)
     z = np.zeros(len(data))
     if names := model.free_coefficients:
-        binary = model._with_fixed({}).fix(
-            **dict.fromkeys(model.fixed, 0.0), **{str(model.dispersion): 1}
-        )
+        binary = model.fix(**dict.fromkeys(model.fixed, 0.0) | {str(model.dispersion): 1.0})
         alive = 1.0 * data.survived
         at_one = data._but(lower=alive, upper=np.where(alive, np.inf, 1.0), count=count, entry=None)
         (best,) = Surface(binary, at_one, concave=True).climb(binary.starts(at_one))

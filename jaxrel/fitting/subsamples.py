@@ -8,13 +8,15 @@ from jaxrel.models.base import Model
 
 
 def subsample(model: Model, data: LifeData, rows: int) -> LifeData:
-    """Evenly spread rows, and some of each level or end of a stress that those would miss."""
+    """Evenly spread rows, and one of each level, cause or end of a stress that those would miss."""
     if len(data) <= rows:
         return data
     chosen, weight = thinning(data, rows)
     rare = np.zeros(0, np.intp)
     for name in model.stresses:
         rare = np.union1d(rare, _missed(data.stress[name], chosen, name in model.factors))
+    if model.modes and data.causes:
+        rare = np.union1d(rare, _missed(data.cause, chosen, True))
     if 0 < len(rare) < rows // 2:
         chosen, weight = thinning(data, rows - len(rare))
         chosen, weight = np.append(chosen, rare), np.append(weight, np.ones(len(rare)))

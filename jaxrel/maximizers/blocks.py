@@ -7,7 +7,7 @@ compiled program knows nothing of the coefficients, and the rows go through it i
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -90,7 +90,10 @@ class _Block(NamedTuple):
 
 
 class Blocks:
-    """One table; or a stack of them, with the same stresses in each."""
+    """One table; or a stack of them, with the same stresses in each.
+
+    A point at which more than `most_cancelled` is `cancelled` counts as impossible.
+    """
 
     def __init__(self, model: Model, table: Table, most_cancelled: float = np.inf) -> None:
         self._local, self._predictors = model.at_predictors(), model.predictors()
@@ -121,13 +124,13 @@ class Blocks:
         rows = table.final(size).rows(np)  # NumPy's logarithm is several times as fast as XLA's.
         return _Block(placed(jax.tree.map(lambda column: column[None], rows)), designs)
 
-    def quadratics(self, charts: Chart, tables: np.ndarray | None = None) -> Quadratic:
+    def quadratics(self, charts: Chart, tables: Any = None) -> Quadratic:
         """At the origin of each of a stack of charts, on the table that `tables` gives it."""
         count, parts = len(charts.origin), []
         for first in range(0, count, self._width):
             turn = np.minimum(np.arange(first, first + self._width), count - 1)
             some = Chart(charts.origin[turn], charts.basis[turn], ranges=charts.ranges)
-            parts.append(self._turn(some, tables[turn] if self._stacked else None))  # type: ignore[index]
+            parts.append(self._turn(some, tables[turn] if self._stacked else None))
         value, gradient, hessian = (np.concatenate(x)[:count] for x in zip(*parts))
         return value, gradient, hessian
 
@@ -139,21 +142,20 @@ class Blocks:
             for positions, factor in zip(self._coefficients, self._factors)
         ]
 
-        def of_block(block: _Block) -> Quadratic:
+        def of_block(block: _Block) -> tuple[Array, ...]:
             rows = block.rows if tables is None else jax.tree.map(lambda x: x[tables], block.rows)
             if block.designs:
                 values = map(_predictor, block.designs, coefficients, [rows] * len(coefficients))
                 stress = {PREDICTOR + key: x for key, x in zip(self._predictors, values)}
                 rows = replace(rows, stress=stress)
-            found = np.asarray((_by_row if block.designs else _summed)(self._local, local, rows))
-            value, gradient, hessian = _applied(found, block.designs, len(self._shared))
-            if self._most_cancelled < np.inf:
-                lost = np.asarray(_cancelled(self._local, local, rows))
-                value = np.where(lost < self._most_cancelled / len(self._blocks), value, -np.inf)
-            return value, gradient, hessian
+            found = (_by_row if block.designs else _summed)(self._local, local, rows)
+            guarded = self._most_cancelled < np.inf
+            lost = _cancelled(self._local, local, rows) if guarded else 0.0
+            return *_applied(found, block.designs, len(self._shared)), lost
 
         parts = zip(*on_all_cores(of_block, self._blocks))
-        value, gradient, hessian = (np.add.reduce(part) for part in parts)
+        value, gradient, hessian, lost = (np.add.reduce(part) for part in parts)
+        value = np.where(lost < self._most_cancelled, value, -np.inf)
         return value, (gradient[:, None] @ moves)[:, 0], moves.mT @ hessian @ moves
 
     def _localised(self, charts: Chart) -> tuple[Chart, np.ndarray]:

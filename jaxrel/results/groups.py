@@ -64,7 +64,10 @@ def fit_each(
         raise DataError("name the column of the groups, as in by='part'")
     model, names = as_model(model), None
     if hasattr(data, "iloc") and list(data.columns).count(by) == 1:  # Its labels keep their type.
-        codes, names = pd.factorize(data[by], sort=True)
+        try:
+            codes, names = pd.factorize(data[by], sort=True)
+        except TypeError as error:
+            raise DataError(f"{by!r} must hold names or numbers: {error}") from error
         data = data.assign(**{by: np.where(codes < 0, np.nan, codes)})
     data = as_life_data(data, [*model.stresses, by], model.laws, by * (names is None))
     columns: dict[str, Any] = table_of_groups(data, model, by, stress, options)

@@ -15,7 +15,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrel.runtime import signatures, store, traces, waiting
+from jaxrel.runtime import signatures, store, threads, traces, waiting
 from jaxrel.runtime.signatures import Signature
 
 _MOST_LOADED = 300
@@ -55,6 +55,7 @@ def call(
     config: Any = jax.config
     if config.jax_disable_jit:
         return function(*args)
+    threads.stop_if_interrupted()
     signature, leaves = Signature.of(function, options, args)
     if (program := _LOADED.get(signature)) is None:
         if traces.have_changed():
@@ -71,6 +72,7 @@ def _loaded(signature: Signature, leaves: list[Any]) -> Any:
         building = _BUILDING.setdefault(signature, threading.RLock())
     try:
         with building, waiting.Wait("compiling"):
+            threads.stop_if_interrupted()
             program = _LOADED.get(signature) or _built(signature, leaves)
             with _LOCK:
                 _LOADED[signature] = program

@@ -6,7 +6,7 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import jax
@@ -17,7 +17,14 @@ from jaxrel.runtime import traces
 R = TypeVar("R")
 
 _MOST_THREADS = 8
-_IS_SHARED = contextvars.ContextVar("shared", default=False)
+_INTERRUPTED = contextvars.ContextVar[threading.Event | None]("interrupted", default=None)
+"""Of the shared work that this thread is doing, if any."""
+
+
+def stop_if_interrupted() -> None:
+    """Only the main thread hears Ctrl-C, so the others ask before each call of a program."""
+    if (event := _INTERRUPTED.get()) and event.is_set():
+        raise KeyboardInterrupt
 
 
 def cores() -> int:
@@ -32,11 +39,11 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def on_all_cores(function: Callable[[Any], R], items: Sequence[Any]) -> list[R]:
     """Results and warnings come in order, whatever the number of cores; or else the first error."""
-    if len(items) < 2 or cores() < 2 or _IS_SHARED.get():
+    if len(items) < 2 or cores() < 2 or _INTERRUPTED.get():
         return list(map(function, items))
     results: dict[int, R] = {}
     errors: dict[int, BaseException] = {}
-    positions, stop = iter(range(len(items))), threading.Event()
+    positions, interrupted = iter(range(len(items))), threading.Event()
     settings, held = traces.settings().values, [list[str]() for _ in items]
 
     def work() -> None:
@@ -45,14 +52,14 @@ def on_all_cores(function: Callable[[Any], R], items: Sequence[Any]) -> list[R]:
                 drain()
 
     def drain() -> None:
-        _IS_SHARED.set(True)
-        while not stop.is_set() and (position := next(positions, None)) is not None:
+        _INTERRUPTED.set(interrupted)
+        while not errors and (position := next(positions, None)) is not None:
+            stop_if_interrupted()
             HELD_WARNINGS.set(held[position])
             try:
                 results[position] = function(items[position])
             except Exception as error:
                 errors[position] = error
-                stop.set()
 
     helpers = [
         _pool(os.getpid()).submit(contextvars.copy_context().run, work)
@@ -63,8 +70,10 @@ def on_all_cores(function: Callable[[Any], R], items: Sequence[Any]) -> list[R]:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
-    finally:
-        stop.set()
+    except BaseException:
+        interrupted.set()
+        wait([helper for helper in helpers if not helper.cancel()])
+        raise
     for message in itertools.chain(*held[: min(errors, default=len(items)) + 1]):
         warn(message)
     if errors:

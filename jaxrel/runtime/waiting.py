@@ -5,13 +5,11 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterator
 from typing import Any, Self
 
 PATIENCE = 2.0
 """Seconds before anything is shown."""
 _REFRESH = 0.2
-_WIDTH = 78
 
 
 class Wait:
@@ -32,7 +30,8 @@ class Wait:
         if _WAITS or _is_watched():
             with _LOCK:
                 _WAITS.append(self)
-                _LINE.start()
+                if len(_WAITS) == 1:
+                    _LINE.open()
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -40,7 +39,7 @@ class Wait:
             with _LOCK:
                 _WAITS.remove(self)
                 if not _WAITS:
-                    _LINE.write("")
+                    _LINE.close()
 
 
 def outermost(title: str) -> Any:
@@ -48,37 +47,61 @@ def outermost(title: str) -> Any:
     return contextlib.nullcontext() if _WAITS else Wait(title)
 
 
-@contextlib.contextmanager
-def cleared() -> Iterator[None]:
-    """For printing while the line may be shown."""
-    with _LOCK:
-        _LINE.write("")
-        yield
+def _is_terminal(stream: Any) -> bool:
+    try:
+        return stream.isatty()
+    except (AttributeError, ValueError):  # It is missing, or closed.
+        return False
 
 
 def _is_watched() -> bool:
-    try:
-        watched = type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
-    except (AttributeError, ValueError):  # It is missing, or closed.
-        return False
+    watched = type(sys.stderr).__module__.startswith("ipykernel") or _is_terminal(sys.stderr)
     return watched and os.environ.get("JAXREL_PROGRESS", "").lower() not in ("0", "off")
+
+
+class _Sharing:
+    """A stream to the same terminal, for which the line makes way."""
+
+    def __init__(self, stream: Any) -> None:
+        self.stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+    def write(self, text: str) -> int:
+        with _LOCK:
+            _LINE.write("")
+            _LINE.is_taken = not text.endswith("\n") if text else _LINE.is_taken
+            return self.stream.write(text)
 
 
 class _Line:
     """Redrawn by a thread, since the compiler and users' functions do not stop to report."""
 
     def __init__(self) -> None:
-        self._shown = ""
+        self._shown, self.is_taken = "", False
         self._thread: threading.Thread | None = None
+        self._stream: Any = None
         self._cell: Any = None
 
-    def start(self) -> None:
+    def open(self) -> None:
+        self._stream = sys.stderr.stream if isinstance(sys.stderr, _Sharing) else sys.stderr
+        self.is_taken = False
+        for name in ("stdout", "stderr"):
+            if _is_terminal(stream := getattr(sys, name)) and not isinstance(stream, _Sharing):
+                setattr(sys, name, _Sharing(stream))
         # A notebook shows a thread's output under the cell that started it.
-        cell = getattr(sys.stderr, "parent_header", None)
-        if self._thread is None or (cell is not self._cell and len(_WAITS) == 1):
+        cell = getattr(self._stream, "parent_header", None)
+        if self._thread is None or cell is not self._cell:
             self._thread, self._cell = threading.Thread(target=self._redraw, daemon=True), cell
             with contextlib.suppress(RuntimeError):  # There is no room for a thread.
                 self._thread.start()
+
+    def close(self) -> None:
+        self.write("")
+        for name in ("stdout", "stderr"):
+            if isinstance(stream := getattr(sys, name), _Sharing):
+                setattr(sys, name, stream.stream)
 
     def _redraw(self) -> None:
         while True:
@@ -90,16 +113,21 @@ class _Line:
                     self._thread = None
                     return
                 seconds = time.monotonic() - _WAITS[0].began
-                if seconds > PATIENCE and all(wait.title for wait in _WAITS):
+                if seconds > PATIENCE and not self.is_taken and all(wait.title for wait in _WAITS):
                     doing = ", ".join(dict.fromkeys(map(str, _WAITS)))
                     self.write(f"jaxrel, {seconds:.0f} s: {doing}")
 
+    def _width(self) -> int:
+        with contextlib.suppress(OSError, ValueError):
+            return (os.get_terminal_size(self._stream.fileno()).columns or 80) - 1
+        return 79
+
     def write(self, text: str) -> None:
-        text = "".join(x if x.isprintable() else " " for x in text[:_WIDTH])
+        text = text and "".join(x if x.isprintable() else " " for x in text[: self._width()])
         if text != self._shown:
             with contextlib.suppress(OSError, ValueError):
-                sys.stderr.write(f"\r{' ' * len(self._shown)}\r{text}")
-                sys.stderr.flush()
+                self._stream.write(f"\r{' ' * len(self._shown)}\r{text}")
+                self._stream.flush()
             self._shown = text
 
 

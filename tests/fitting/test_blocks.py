@@ -198,3 +198,13 @@ def test_a_search_on_a_sample_ends_at_the_maximum_of_all_rows(model):
     ours, right = jaxrel.fit(long, model), jaxrel.fit(data._but(count=170 * data.count), model)
     assert ours.params == pytest.approx(right.params, rel=1e-8)
     assert ours.se == pytest.approx(right.se, rel=1e-6) and not ours.other_maxima
+
+
+def test_what_truncation_cancels_is_summed_over_the_blocks(monkeypatch, x64):
+    monkeypatch.setattr(blocks, "SIZES", (64,))
+    monkeypatch.setattr(blocks, "BLOCK", 16)
+    model, entry = jaxrel.Exponential(), np.arange(100.0)
+    table = model.table(LifeData(entry + 1, entry + 1, entry=entry))
+    at_scale_1 = Chart(np.zeros((1, 1)), np.ones((1, 1, 1)))
+    for most, value in ((entry.sum() + 1, -100), (entry.sum() - 1, -np.inf)):
+        assert blocks.Blocks(model, table, most).quadratics(at_scale_1)[0] == pytest.approx(value)

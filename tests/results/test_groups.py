@@ -132,6 +132,26 @@ def test_the_command(parts, tmp_path):
     assert shown.exit_code == 0 and "4 of 5 groups" in shown.stdout and "9: no unit" in shown.stdout
 
 
+def test_one_id_in_two_groups_names_two_units(tmp_path):
+    """Under minimal repair, an exponential's scale is the units' last ages over the failures."""
+    rows = ["EU,1,3,1", "EU,1,9,1", "NA,1,12,1", "NA,1,38,1", "EU,2,2,1", "EU,2,8,0", "NA,2,30,0"]
+    (path := tmp_path / "repairs.csv").write_text("\n".join(["area,machine,time,status", *rows]))
+    found = fit_json(path, "--each", "area", "--id", "machine", "--model", "exponential")
+    assert not found["warnings"]
+    assert {x["area"]: x["scale"] for x in found["groups"]} == pytest.approx(
+        {"EU": 17 / 3, "NA": 34}
+    )
+
+
+def test_each_group_has_a_table_of_counts_of_its_own(tmp_path):
+    rows = ["a,10,9,2", "b,5,6,1", "a,20,7,3", "b,15,5,2"]
+    (path := tmp_path / "readouts.csv").write_text("\n".join(["lot,hours,units,failed", *rows]))
+    flags = ["--each", "lot", "--failures", "failed", "--at-risk", "units", "--table", "readout"]
+    first, second = fit_json(path, *flags)["groups"]
+    alone = jaxrel.fit(jaxrel.LifeData([0, 5, 15], [5, 15, np.inf], [1, 2, 3]))
+    assert first["units"] == 9 and second["shape"] == pytest.approx(alone.params["shape"])
+
+
 @pytest.mark.parametrize("flags", ["--each part --compare", "--each part --at 5", "--csv x.csv"])
 def test_flags_that_would_do_nothing_are_refused(parts, flags):
     assert "--each" in fit_json(parts, *flags.split())["error"]

@@ -1,4 +1,5 @@
 import io
+import os
 import sys
 import threading
 import time
@@ -9,6 +10,7 @@ import pytest
 import jaxrel
 from jaxrel import DataWarning, errors
 from jaxrel.runtime import threads, waiting
+from jaxrel.runtime.numerics import compiled
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +35,24 @@ def test_work_runs_side_by_side_and_reports_in_order(x64):
 def test_the_first_error_is_raised():
     with pytest.raises(KeyError, match="3"):
         threads.on_all_cores(lambda k: {0: 0, 1: 1, 2: 2}[k], range(9))
+
+
+def test_after_ctrl_c_the_other_thread_compiles_nothing_more(x64):
+    begun, ends, ended = threading.Barrier(2, timeout=30), [], threading.Event()
+
+    def work(_):
+        begun.wait()
+        if threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+        time.sleep(0.2)
+        try:
+            ends.append(compiled(lambda x: x + 1)(1.0))
+        finally:
+            ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.on_all_cores(work, [0, 1])
+    assert ended.is_set() and not ends
 
 
 def test_a_setting_of_the_callers_thread_is_followed():
@@ -76,6 +96,20 @@ def test_a_wait_is_shown_and_then_erased(watch):
     assert blanks == " " * len(shown) and not left
 
 
+def test_the_line_fits_the_terminal_and_makes_way_for_other_output(watch, monkeypatch):
+    stream = watch()
+    monkeypatch.setattr(sys, "stdout", stream)
+    monkeypatch.setattr(Terminal, "fileno", lambda _: 2)
+    monkeypatch.setattr(os, "get_terminal_size", lambda _: os.terminal_size((11, 5)))
+    with waiting.Wait("a long title"):
+        assert stream.shows("jaxrel")
+        print("half", end="")
+        time.sleep(0.05)
+        print(" a line")
+    before, _ = stream.getvalue().split("\rhalf a line\n")
+    assert before.endswith("\r" + " " * 10) and sys.stdout is stream
+
+
 def test_compiling_the_bootstrap_checks_and_repair_say_so(watch):
     stream, data = watch(), jaxrel.example("diesel_fan")
     family = jaxrel.Family("new", lambda t, scale: -t / scale * 1.0001, {"scale": "positive"})
@@ -85,7 +119,7 @@ def test_compiling_the_bootstrap_checks_and_repair_say_so(watch):
         return {"scale": data.count @ data.lower / data.units}
 
     jaxrel.check_estimator(slip, data, "exponential", repair=True)
-    for text in ("fit, compiling", "resamples", "check_estimator, cases", "edits tried"):
+    for text in ("fit, compiling", "resamples", "check_estimator, cases", "trying edit"):
         assert text in stream.getvalue()
 
 

@@ -139,6 +139,7 @@ def _notes(
     if values.decimal == ",":
         notes.append("decimal commas")
     unread = [c for c in [*plan.spare, *plan.ignored] if c.name and c not in (*stresses, modes)]
-    if names := [column.name for column in unread if column is not calendar.as_of_column(plan)]:
+    read = [c.label for c in (calendar.as_of_column(plan), plan.roles.get("id")) if c]
+    if names := [column.name for column in unread if column.label not in read]:
         notes.append(f"not read: {', '.join(names)}")
     return notes + values.notes + plan.grid.notes

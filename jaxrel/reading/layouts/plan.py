@@ -64,7 +64,17 @@ def named_plan(grid: CellGrid, options: Options) -> Plan:
     origins = [plan.roles[role] for role in plan.among(*ORIGIN_ROLES)]
     if len({*parts, *plan.ignored}) < len(parts) + len({*plan.ignored}) - _repeats(origins):
         raise DataError("one column was named for two roles")
+    if options.groups and (ids := plan.roles.get("id")):
+        plan.roles["id"] = _within(ids, plan.stresses[options.groups])
+        plan.ignored.append(ids)
     return plan
+
+
+def _within(ids: Column, groups: Column) -> Column:
+    """One id in two groups names two units, as a machine's pump and its fan are."""
+    pairs = groups.levels[1].astype(np.int64) * len(ids.levels[0]) + ids.levels[1]
+    found, codes = np.unique(np.where(ids.blank, -1, pairs), return_inverse=True)
+    return Column(ids.name, Coded.of([str(x) * (x >= 0) for x in found.tolist()], codes), ids.label)
 
 
 def _repeats(columns: list[Column]) -> int:

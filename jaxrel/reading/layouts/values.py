@@ -101,9 +101,10 @@ class Values:
         The levels of a factor stay text also where two are one number, as 3.1 and 3.10 are.
         """
         column, is_factor = self.plan.stresses[name], name in self.plan.options.factors
-        self.require(column)
-        if name == self.plan.options.groups:
+        if name == self.plan.options.groups:  # NA may be North America.
+            self.grid.require(np.array([not x for x in column.levels[0]])[column.levels[1]], column)
             return text_column(*column.levels)
+        self.require(column)
         if column.values is None or is_factor:
             tokens, rows = column.levels
             if column.values is not None:

@@ -56,7 +56,7 @@ def search(formula: Guarded, trials: Trials, parameters: Sequence[str]) -> Found
     if not (pieces := pieces_of(source)):
         return Found([], "No repair was tried: there is no source of the formula as it now runs.")
     formula.until = time.process_time() + SECONDS
-    with Wait("repair, edits tried") as wait, _without_pauses():
+    with Wait("repair, trying edit") as wait, _without_pauses():
         sieve, queue = _Sieve(formula, trials, source), list[tuple[float, Site, Edits]]()
         helpers = {piece.code.co_name for piece in pieces[1:]} - {"<lambda>"}
         for piece in pieces:
