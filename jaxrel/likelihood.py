@@ -31,7 +31,7 @@ from jaxrel.models.distributions import Distribution, log_one_minus_exp, log_sum
 from jaxrel.models.laws import unit_doubts
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
-from jaxrel.models.series import Series
+from jaxrel.models.series import Series, written_out
 from jaxrel.reading import as_life_data
 from jaxrel.runtime.numerics import Array, Params, compiled, compiled_anywhere, is_tracing, public
 
@@ -96,6 +96,8 @@ def log_seen(lifetime: Lifetime, rows: Rows) -> Array:
 
 
 def row_terms(lifetime: Lifetime, rows: Rows) -> Array:
+    if not (rows.none_masked or rows.only == "survivors"):
+        lifetime = written_out(lifetime)
     if rows.cause is None:
         terms = log_sum_exp(lifetime.weighted(lambda part: log_observed(part, rows)))
     else:

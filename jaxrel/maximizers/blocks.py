@@ -185,7 +185,9 @@ class Blocks:
 def _parts(model: Model, table: Table) -> Iterator[tuple[Table, int]]:
     """Each with its padded length. Sorting by kind pays unless all kinds are cheap."""
     if table.lower.ndim > 1 or not is_long(model, len(table.lower)):
-        yield table, padded_length(table.lower.shape[-1])
+        integrates = table.spans_have_causes and table.lower.ndim == 1
+        for kind in table.by_kind() if integrates else [table]:
+            yield kind, padded_length(kind.lower.shape[-1])
         return
     cheap = model.kind == "linear"
     size = BLOCK if cheap else _COSTLY_BLOCK

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -104,17 +105,17 @@ class LikeModes(NamedTuple):
         def term(own: Any) -> Array:
             return function(self.mode(own[0]), own[1])
 
-        each = self.arguments, self._numbers
-        first = jnp.zeros(jax.eval_shape(term, jax.tree.map(lambda x: x[0], each)).shape)
+        each = self.arguments, self.numbers
+        first = jnp.zeros(jax.eval_shape(term, jax.tree.map(itemgetter(0), each)).shape)
         return jax.lax.scan(lambda total, own: (total + term(own), None), first, each)[0]
 
     @property
-    def _numbers(self) -> np.ndarray:
+    def numbers(self) -> np.ndarray:
         return 1.0 + np.arange(len(jax.tree.leaves(self.arguments)[0]))
 
     @property
     def below_zero(self) -> bool:
-        return reaches_below_zero([self.mode(jax.tree.map(lambda x: x[0], self.arguments))])
+        return reaches_below_zero([self.mode(jax.tree.map(itemgetter(0), self.arguments))])
 
     @property
     def tail_index(self) -> Array:
@@ -149,14 +150,20 @@ class LikeModes(NamedTuple):
         return self._sum(own)
 
     def log_masses(self, lower: Times, upper: Times, bounded: Array) -> Array:
-        numbers = self._numbers
-
         def others(j: Array, t: Times) -> Array:
             return self._sum(lambda mode, k: jnp.where(k == j, 0.0, mode.log_sf(t)))
 
         return self._each(
-            lambda mode, j: _log_mass(mode, partial(others, j), lower, upper, bounded), numbers
+            lambda mode, j: _log_mass(mode, partial(others, j), lower, upper, bounded), self.numbers
         )
+
+
+def written_out(lifetime: Lifetime) -> Lifetime:
+    """With code for each mode. Where causes are masked, a loop would run five times as slowly."""
+    if not isinstance(like := lifetime.parts[0], LikeModes):
+        return lifetime
+    each = (jax.tree.map(itemgetter(j), like.arguments) for j in range(len(like.numbers)))
+    return Lifetime.single(Series(list(map(like.mode, each))))
 
 
 def _with_log_cdf(log_sf: Array, terms: Any) -> tuple[Array, Array]:

@@ -141,7 +141,8 @@ def test_other_levels_and_stresses_compile_nothing(monkeypatch):
 def test_like_modes_are_traced_once(x64):
     def operations(count):
         model = Competing({f"m{k}": "weibull" for k in range(count)})
-        table = tabulate(model, sample(30, mixed=True, causes=list(model.modes)))
+        data = sample(60, mixed=True, causes=list(model.modes))
+        table = tabulate(model, data[data.survived | (data.cause != "")])
         params = dict.fromkeys(model.domains, 1.5)
         traced = jax.make_jaxpr(lambda p: jaxrel.likelihood.total(model, p, table.rows()))(params)
         return str(traced).count(" = exp ")
@@ -149,8 +150,10 @@ def test_like_modes_are_traced_once(x64):
     assert operations(3) == operations(9) > 0
 
 
-def test_like_modes_give_what_unlike_ones_do():
-    data = sample(60, mixed=True, causes="abc")
+@pytest.mark.parametrize("masked", [False, True])
+def test_like_modes_give_what_unlike_ones_do(masked):
+    data = sample(80, mixed=True, causes="abc")
+    data = data[masked | data.survived | (data.cause != "")]
     renamed = jaxrel.Family(
         "same", lambda t, shape, scale: -((t / scale) ** shape), jaxrel.Weibull().domains
     )
@@ -208,3 +211,23 @@ def test_what_truncation_cancels_is_summed_over_the_blocks(monkeypatch, x64):
     at_scale_1 = Chart(np.zeros((1, 1)), np.ones((1, 1, 1)))
     for most, value in ((entry.sum() + 1, -100), (entry.sum() - 1, -np.inf)):
         assert blocks.Blocks(model, table, most).quadratics(at_scale_1)[0] == pytest.approx(value)
+
+
+@pytest.mark.parametrize("small", ["a", "c"])
+def test_a_small_level_of_a_limited_population_may_have_two_maxima(small):
+    """Its survivors are long-lived, or they cannot fail. A scan of that level's life finds both."""
+    grid = 10 * (-np.log(np.arange(1, 80) / 80)) ** 0.5
+    times = np.concatenate([grid, [50] * 20, [1, 2.5], [6] * 6])
+    failed = np.repeat([True, False, True, False], [79, 20, 2, 6])
+    data = LifeData.right_censored(times, failed, stress={"lot": ["b"] * 99 + [small] * 8})
+    model = Limited(Accelerated("weibull", {"lot": "factor"}))
+    fit = jaxrel.fit(data, model)
+
+    def from_life(life):
+        logs = np.log([life, 10] if small == "a" else [10, life])
+        start = {"intercept": logs[0], "shape": 2, "fraction": 0.8}
+        return jaxrel.fit(data, model, start=start | {fit.model.free[1]: logs[1] - logs[0]}).loglik
+
+    lower, higher = sorted([from_life(2), from_life(12)])
+    assert higher > lower + 0.1
+    assert (fit.loglik, fit.other_maxima[0].loglik) == pytest.approx((higher, lower))

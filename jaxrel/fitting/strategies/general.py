@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxrel.errors import DataError, NoMLEError
 from jaxrel.fitting.attempts import NEWTON, Attempt, Method, Solved
+from jaxrel.fitting.levels import level_starts
 from jaxrel.fitting.record import Maximum
 from jaxrel.fitting.scatter import scattered
 from jaxrel.fitting.soundness import faults
@@ -33,6 +34,8 @@ def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> 
     if surface.model.free_ends:
         leading = sorted(found, key=height, reverse=True)[:3]
         found += at_support_ends(surface, [*(x.start for x in leading), leading[0].point.params])
+    if not start:
+        found = _with_other_levels(surface, found, seed)
     solved = _choose(surface, found, own)
     if method is not NEWTON:
         leading = sorted(found, key=lambda x: (not x.point.converged, -round(height(x), 6)))[:4]
@@ -41,6 +44,16 @@ def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> 
         solved = Solved(best, "local", remark=solved.remark)
     maxima = [x for x in distinct(found) if x is not solved.best]
     return solved._replace(others=[Maximum(x.point.params, height(x), False) for x in maxima])
+
+
+def _with_other_levels(surface: Surface, found: list[Attempt], seed: int) -> list[Attempt]:
+    """Again from each new best maximum. A lone start skips the subsample, which lacks its level."""
+    scanned_from = None
+    while (best := next(iter(distinct(found)), None)) is not scanned_from and best:
+        starts = level_starts(surface, best.point.params)
+        found = found + [NEWTON.run(surface, [x], seed)[0] for x in starts]
+        scanned_from = best
+    return finite(surface, found)
 
 
 def _choose(surface: Surface, found: list[Attempt], own: bool) -> Solved:
