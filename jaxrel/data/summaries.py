@@ -11,8 +11,7 @@ from jaxrel.data.life_data import LifeData
 
 def occupied(data: LifeData) -> LifeData:
     """Without the rows of count 0, which contribute nothing."""
-    counts = data.count[:1] if is_constant(data.count) else data.count
-    return data if counts.all() else data[data.count > 0]
+    return data if is_constant(data.count) or data.count.all() else data[data.count > 0]
 
 
 def last_seen_alive(data: LifeData) -> np.ndarray:

@@ -86,7 +86,7 @@ class Table:
         cutoff: Array | None = None,
     ) -> Table:
         spans = (lower != upper) & (upper != np.inf)
-        intervals = bool(spans.any())
+        intervals = bool(np.count_nonzero(spans))
         narrow = False
         if intervals:
             start = lower if entry is None else np.maximum(lower, entry)

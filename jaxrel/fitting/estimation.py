@@ -82,8 +82,9 @@ def _record(surface: Surface, data: Any, name: str, method: Method, solved: Solv
     with np.errstate(all="ignore"):
         covariance = model.covariance_from_links(point.params, covariance)
     # A parameter near 1e-200 or 1e200 has a variance that no float can hold.
-    lost = np.flatnonzero((covariance.diagonal() < 1e-300) | (covariance.diagonal() == np.inf))
-    covariance[lost, lost] = np.where(point.strict, np.nan, covariance[lost, lost])
+    for i, variance in enumerate(covariance.diagonal().tolist() if point.strict else ()):
+        if variance < 1e-300 or variance == np.inf:
+            covariance[i, i] = np.nan
     message = _MEANINGS[status] + (f" ({note})" if note else "")
     return Record(
         model=model,

@@ -123,7 +123,6 @@ class Solution(NamedTuple):
 
     @classmethod
     def unpack(cls, packed: Array, size: int) -> Solution:
-        packed = np.asarray(packed)
         covariance = packed[..., _SCALARS + size :].reshape(*packed.shape[:-1], size, size)
         loglik, decrement, iterations, converged, definite, travelled, spread = packed.T[:_SCALARS]
         link = packed[..., _SCALARS : _SCALARS + size]

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.table import Table, padded_length
+from jaxrel.maximizers.derivatives import streamed_quadratic
 from jaxrel.maximizers.newton import Solution, climb_traced
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
@@ -19,7 +20,7 @@ from jaxrel.runtime.loops import Static
 from jaxrel.runtime.numerics import Array, Params, as_one_kernel, compiled
 
 OWN_START: Params = {}
-_MOST_IN_ONE_KERNEL = 384
+_MOST_IN_ONE_KERNEL = 1024
 """On more rows the kernels' own work is what counts."""
 
 
@@ -35,7 +36,7 @@ def _unpacked(model: LinearModel, kinds: Static, packed: Array) -> Array:
     own = model.link(cast(Params, model.starts_of(table, jnp)), jnp)
     origin = jnp.where(jnp.isnan(given[0]), own, given)
     chart = Chart(origin, model.intercept_basis(model.unlink(origin, jnp), jnp), model.free_slope)
-    return climb_traced(model, chart, table, limit)
+    return climb_traced(model, chart, table, limit, streamed_quadratic)
 
 
 def climb(model: Model, table: Table, start: Params, limit: int) -> Solution:
