@@ -40,9 +40,7 @@ def is_wide(model: Model) -> bool:
 
 def suits_blocks(model: Model, tables: Table) -> bool:
     """Of a stack: whether there are many coefficients, and one design matrix serves all."""
-    return is_wide(model) and all(
-        (x == x[:1]).all() for x in map(np.asarray, tables.stress.values())
-    )
+    return is_wide(model) and all((x == x[:1]).all() for x in tables.stress.values())
 
 
 def cancelled(model: Model, chart: Chart, rows: Rows) -> Array:

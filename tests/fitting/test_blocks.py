@@ -7,6 +7,9 @@ import pytest
 import jaxrel
 from helpers import LOMAX
 from jaxrel import Accelerated, Competing, LifeData, Limited, NoMLEError
+from jaxrel.fitting.levels import level_starts
+from jaxrel.fitting.subsamples import subsample
+from jaxrel.fitting.surface import Surface
 from jaxrel.likelihood import accepted, tabulate
 from jaxrel.maximizers import blocks
 from jaxrel.maximizers.derivatives import likelihood_quadratic
@@ -106,6 +109,15 @@ def test_fits_and_their_covariances(both_ways):
     np.testing.assert_allclose(ours.covariance, right.covariance, rtol=1e-7)
 
 
+def test_the_steps_far_from_the_maximum(both_ways, x64):
+    """Only there does the bend of the projective chart matter."""
+    model, data = accepted(WEIBULL, sample(90))
+    start = dict.fromkeys(model.free, 0.5)
+    ours, right = both_ways(lambda: Surface(model, data, concave=True).solutions([start], 2)[0])
+    assert not ours.converged and ours.decrement == pytest.approx(right.decrement, rel=1e-9)
+    np.testing.assert_allclose(ours.link, right.link, rtol=1e-9)
+
+
 @pytest.mark.parametrize("method", ["profile", "bootstrap", "calibrated"])
 def test_bounds(both_ways, method):
     fit = lambda: jaxrel.fit(sample(60), WEIBULL)  # noqa: E731
@@ -179,6 +191,15 @@ def test_a_rare_level_of_a_long_table():
     assert flagged.se["flag"] == pytest.approx((1 / 2 + 1 / 69_998) ** 0.5)
 
 
+def test_a_subsample_keeps_each_level_cause_and_end_of_a_stress():
+    rows = np.arange(50_000)
+    stress = {"x": 1.0 * (rows == 11), "lot": np.where(rows == 12, "rare", "usual")}
+    data = LifeData(rows + 1, rows + 1, stress=stress, cause=np.where(rows == 13, "a", "b"))
+    few = subsample(accepted(Competing({"a": WEIBULL, "b": WEIBULL}), data)[0], data, 1024)
+    assert len(few) == 1024 and {12, 13, 14} <= set(few.lower)
+    assert few.units == pytest.approx(50_000, rel=1e-3)
+
+
 def test_existence_is_decided_by_rows_beyond_the_first_choice():
     """Only inspections, so that it takes the linear programme."""
     data = sample(3000, levels=5)
@@ -230,4 +251,8 @@ def test_a_small_level_of_a_limited_population_may_have_two_maxima(small):
 
     lower, higher = sorted([from_life(2), from_life(12)])
     assert higher > lower + 0.1
+    with jax.enable_x64(True):
+        (other,) = level_starts(Surface(fit.model, data), fit.params)
+    large = [x["intercept"] + x.get("lot[b]", 0.0) for x in (fit.params, other)]
+    assert large[0] == pytest.approx(large[1]) and other != fit.params
     assert (fit.loglik, fit.other_maxima[0].loglik) == pytest.approx((higher, lower))

@@ -74,6 +74,12 @@ SAID = {
         "3 3>7 7>9+ 4+",
         "previous age",
     ),
+    "periods that meet": (
+        "id,entry,time,status / a,2,5,1 / a,5,9,0",
+        {"columns": {"id": "id"}},
+        "2>5 5>9+",
+        "entry =",
+    ),
     "visits": ("id,time / a,7 / b,4 / a,7", {"columns": {"id": "id"}}, "4 7", "1 rows repeat"),
     "start and stop": ("start,stop,event / 0,8,0 / 8,20,1 / 0,5,1", {}, "8+ 8>20 5", "entry ="),
     "write.table": ('"time" "status" / "1" 5 1 / "7" 9 0', {}, "5 9+", "its name"),
