@@ -77,7 +77,7 @@ def test_information_criteria_and_their_ranking(fans):
     table = jaxrel.compare(FANS, ["weibull", "exponential"], by="bic")
     assert table["model"].tolist() == ["exponential", "weibull"]
     assert table["delta"].tolist() == pytest.approx([0, fans.bic - table["bic"][0]])
-    assert jaxrel.compare(FANS, "weibull")["aicc"].tolist() == [fans.aicc]
+    assert jaxrel.compare(FANS, "weibull")["aicc"].tolist() == [jaxrel.fit(FANS).aicc]
 
 
 @pytest.mark.parametrize(("shown", "hidden"), [(7, 3), (5, 0)])
