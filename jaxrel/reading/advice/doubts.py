@@ -1,4 +1,4 @@
-"""Reasons to think that a reading is not the right one. What the user named is not doubted."""
+"""Reasons to think that a reading is not the right one. A role that the user gave stands."""
 
 import contextlib
 import re
@@ -17,7 +17,7 @@ from jaxrel.reading.files.column import MANY
 from jaxrel.reading.layouts import calendar, rows, statuses
 from jaxrel.reading.layouts.assemble import Reading, assemble
 from jaxrel.reading.layouts.causes import unclear_codes
-from jaxrel.reading.layouts.plan import Plan
+from jaxrel.reading.layouts.plan import Plan, pair_codes
 from jaxrel.reading.layouts.values import Values
 from jaxrel.reading.obstacles import Doubt
 from jaxrel.reading.words import FALLBACK_NAMES, Outcome
@@ -27,9 +27,9 @@ _ENDPOINT = re.compile(r"param(cd)?|end ?point|e(vent)? ?type|outcome|trans(itio
 
 
 def doubts_about(reading: Reading) -> list[Doubt]:
-    rules = _year_first, _total, _clocks, _endpoints
-    found = [x for rule in rules for x in rule(reading.values, reading.data)]
-    plan = reading.values.plan
+    plan, data = reading.values.plan, reading.data
+    found = [x for rule in (_year_first, _total, _clocks) for x in rule(plan, data)]
+    found += _endpoints(plan) if row_for_row(plan) else []
     if plan.options.total or "id" in plan.roles:  # Columns are judged beside one row for each.
         roles = {role: column for role, column in plan.roles.items() if role != "id"}
         ignored = [*plan.ignored, *filter(None, [plan.roles.get("id")])]
@@ -37,18 +37,21 @@ def doubts_about(reading: Reading) -> list[Doubt]:
         reading = assemble(replace(plan, roles=roles, ignored=ignored, options=options))
     data, values, modes = reading
     plan = values.plan
-    found += [x for rule in (_time, _bounds, _count, _status, _cause) for x in rule(values, data)]
+    if rowwise := row_for_row(plan):
+        found += [*_time(plan, data), *_bounds(values, data), *_count(plan, data)]
+        found += [*_status(values, data), *_cause(plan, data)]
     unclear = set(unclear_codes(statuses.codes(modes))) - {statuses.BLANK} if modes else ()
     told = ("lower" in plan.roles and not unclear) or not assumes_failure(plan, data)
     used = [calendar.as_of_column(plan), modes if told else None]
     spare = [column for column in plan.spare if column not in used and not column.blank.all()]
     found += filter(None, (doubt_about(plan, data, column) for column in spare))
-    return found or [*_same_units(plan, data), *_last_rows(plan, data)]
+    if found or not rowwise or "time" not in plan.roles:
+        return found
+    return [*_same_units(plan, data), *_last_rows(plan, data)]
 
 
-def _time(values: Values, data: LifeData) -> Iterator[Doubt]:
-    plan = values.plan
-    if not (time := plan.guessed("time")) or not row_for_row(plan):
+def _time(plan: Plan, data: LifeData) -> Iterator[Doubt]:
+    if not (time := plan.guessed("time")):
         return
     if any(x.strip()[-1:] == "*" and x.strip() != "*" for x in time.worded.values()):
         message = f"a time with a star in {time.label!r} was read as a survivor's"
@@ -67,7 +70,7 @@ def _time(values: Values, data: LifeData) -> Iterator[Doubt]:
 
 def _bounds(values: Values, data: LifeData) -> Iterator[Doubt]:
     plan = values.plan
-    if not (first := plan.guessed("lower")) or plan.options.table:
+    if not (first := plan.guessed("lower")):
         return
     second, (lower, upper), said = plan.roles["upper"], values.bounds(), values.outcomes()
     closed = not np.isnan(lower + upper).any()
@@ -86,9 +89,8 @@ def _bounds(values: Values, data: LifeData) -> Iterator[Doubt]:
         yield Doubt(message, False, [remedy])
 
 
-def _count(values: Values, data: LifeData) -> Iterator[Doubt]:
-    plan = values.plan
-    if not (column := plan.guessed("count")) or not row_for_row(plan):
+def _count(plan: Plan, data: LifeData) -> Iterator[Doubt]:
+    if not (column := plan.guessed("count")):
         return
     found, read = column.filled, f"{column.label!r} was read as the number of units in each row"
     status, vague = plan.guessed("status"), column.key in FALLBACK_NAMES
@@ -114,7 +116,7 @@ def _count(values: Values, data: LifeData) -> Iterator[Doubt]:
 
 def _status(values: Values, data: LifeData) -> Iterator[Doubt]:
     plan = values.plan
-    if not (column := plan.guessed("status")) or not row_for_row(plan):
+    if not (column := plan.guessed("status")):
         return
     name, last = column.label, (ages := end_times(data)) == ages.max()
     if "lower" in plan.roles and (said := values.outcomes()) is not None:
@@ -136,8 +138,7 @@ def _status(values: Values, data: LifeData) -> Iterator[Doubt]:
             yield Doubt(f"by {name!r}, few failed; some libraries write 1 for a failure", False, [])
 
 
-def _cause(values: Values, data: LifeData) -> Iterator[Doubt]:
-    plan = values.plan
+def _cause(plan: Plan, data: LifeData) -> Iterator[Doubt]:
     if not (column := plan.roles.get("cause")) or not assumes_failure(plan, data):
         return
     unclear = unclear_codes(sorted({statuses.code_of(token) for token in column.levels[0]}))
@@ -150,9 +151,8 @@ def _cause(values: Values, data: LifeData) -> Iterator[Doubt]:
         )
 
 
-def _year_first(values: Values, data: LifeData) -> Iterator[Doubt]:
+def _year_first(plan: Plan, data: LifeData) -> Iterator[Doubt]:
     """Under the wrong order, days stand for years, and the lives come out longer."""
-    plan = values.plan
     if calendar.is_dated(plan) and len(orders := calendar.date_orders(plan)) > 1:
         with contextlib.suppress(DataError):
             other = assemble(replace(plan, options=plan.options.but(date_order="ymd"))).data
@@ -161,8 +161,8 @@ def _year_first(values: Values, data: LifeData) -> Iterator[Doubt]:
             yield Doubt(message, False, ways[:: -1 if other.lower.max() < data.lower.max() else 1])
 
 
-def _total(values: Values, data: LifeData) -> Iterator[Doubt]:
-    plan, options = values.plan, values.plan.options
+def _total(plan: Plan, data: LifeData) -> Iterator[Doubt]:
+    options = plan.options
     stocks, count = plan.among("survivors", "at_risk", "remaining"), plan.guessed("count")
     counted = options.table or (count and "failed" in count.topics and not plan.status)
     if counted and not (stocks or data.survivors or options.total or options.all_failed):
@@ -174,9 +174,8 @@ def _total(values: Values, data: LifeData) -> Iterator[Doubt]:
             yield Doubt(message, False, [])
 
 
-def _clocks(values: Values, data: LifeData) -> Iterator[Doubt]:
+def _clocks(plan: Plan, data: LifeData) -> Iterator[Doubt]:
     """Columns that may count from another moment than the lives do."""
-    plan = values.plan
     origin = plan.roles.get("time_from")
     for role in ("entry", "cutoff"):
         if origin and (column := plan.roles.get(role)) and f"{role}_from" not in plan.roles:
@@ -194,19 +193,14 @@ def _clocks(values: Values, data: LifeData) -> Iterator[Doubt]:
 
 def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
     """Several rows of one unit, with one age or with rising ages, are not so many lives."""
-    if (
-        "time" not in plan.roles
-        or "entry" in plan.roles
-        or "id" in plan.options.columns
-        or not row_for_row(plan)
-    ):
+    if "entry" in plan.roles or "id" in plan.options.columns:
         return
-    closes = "count" not in plan.roles and data.survivors < len(data) / 2
+    ages, closes = end_times(data), "count" not in plan.roles and data.survivors < len(data) / 2
     for column in (c for c in plan.spare if not c.blank.any()):
         named, one_each = _ID.search(column.key), column.variety == min(data.survivors, MANY)
         if not (named or (closes and not column.topics and one_each)):
             continue
-        units, ages = column.text.codes if column.values is None else column.values, end_times(data)
+        units = column.text.codes if column.values is None else column.values
         listed = np.argsort(units, kind="stable")
         again = np.diff(units[listed]) == 0
         if again.sum() < 3 or again.all() or len(np.unique(ages)) < 3:
@@ -223,26 +217,21 @@ def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
             return
 
 
-def _endpoints(values: Values, data: LifeData) -> Iterator[Doubt]:
+def _endpoints(plan: Plan) -> Iterator[Doubt]:
     """A row for each endpoint of each unit, as trials and multi-state models keep them."""
-    plan = values.plan
     ids = [plan.roles["id"]] if "id" in plan.roles else [c for c in plan.spare if _ID.search(c.key)]
-    for kind in (c for c in plan.spare if _ENDPOINT.fullmatch(c.key) and row_for_row(plan)):
-        for units in (c for c in ids if 2 < c.variety < 0.7 * len(c.blank)):
-            pairs = units.levels[1].astype(np.int64) * len(kind.levels[0]) + kind.levels[1]
-            if len(np.unique(pairs)) == len(pairs):
-                yield Doubt(
-                    f"each {units.label!r} has a row for each {kind.label!r}, but all were read as "
-                    "lives of one kind; keep the rows of one, or name it as a stress",
-                    False,
-                    [],
-                )
-                return
+    ids = [column for column in ids if 2 < column.variety < 0.7 * len(column.blank)]
+    for kind in (column for column in plan.spare if _ENDPOINT.fullmatch(column.key)):
+        if units := next((c for c in ids if np.bincount(pair_codes(c, kind)).max() == 1), None):
+            message = f"each {units.label!r} has a row for each {kind.label!r}, but all were read"
+            advice = "keep the rows of one, or name it as a stress"
+            yield Doubt(f"{message} as lives of one kind; {advice}", False, [])
+            return
 
 
 def _last_rows(plan: Plan, data: LifeData) -> Iterator[Doubt]:
     """Evidence in the times themselves: an unlabelled total, or a test that was stopped."""
-    if "time" not in plan.roles or not assumes_failure(plan, data) or len(data) < 5:
+    if not assumes_failure(plan, data) or len(data) < 5:
         return
     times, name, row = data.upper, plan.roles["time"].label, str(plan.grid.rows[-1])
     last = times == times.max()

@@ -15,6 +15,7 @@ _COUNTED = {"state", "group", "item", "items", "event", "events", "obs", "observ
 _COUNTED |= {"samples", "specimens", "devices", "case", "unit", "subjects", "patients"}
 _NO_LIVES = {"per", "avg", "average", "mean", "rate", "ratio", "monthly", "daily", "weekly", "over"}
 _NO_LIVES |= {"start", "begin", "previous", "prior", "downtime", "repair", "wait", "waiting"}
+_BEGINS = {"start", "tstart", "begin", "from", "t0", "time0"}
 _LIFE = re.compile(r".*time[12]?|t[12]?|duration.*|life.*|surv.*|tenure|follow.*|fu|tt[fe]|lenfol")
 
 
@@ -95,11 +96,9 @@ def names_a_count(column: Column) -> bool:
         return False
     if column.topics & {"survived", "risk"}:
         return False
-    labelling = len(found) > 1 and found[-1] in ("number", "no", "nr", "num", "#")
-    vague = found in (["no"], ["nr"], ["num"], ["#"]) or bool(
-        {"wt", "weight", "weights"} & {*found}
-    )
-    return not (labelling or vague or is_hertz(column) or column.serial_numbers)
+    labelling = found != ["number"] and found[-1] in ("number", "no", "nr", "num", "#")
+    weighs = {"wt", "weight", "weights"} & {*found}
+    return not (labelling or weighs or is_hertz(column) or column.serial_numbers)
 
 
 def is_entry(column: Column, times: np.ndarray, paired: bool) -> bool:
@@ -109,11 +108,7 @@ def is_entry(column: Column, times: np.ndarray, paired: bool) -> bool:
     about = column.topics
     if about & {"count", "risk", "stress", "failed", "survived", "event"}:
         return False
-    if (
-        paired
-        or "entry" in about
-        or words(column) & {"start", "tstart", "begin", "from", "t0", "time0"}
-    ):
+    if paired or "entry" in about or words(column) & _BEGINS:
         return True
     found = column.filled
     chance = np.log1p(-np.searchsorted(np.sort(times), found) / (len(times) + 1)).sum()

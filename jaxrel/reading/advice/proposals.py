@@ -67,11 +67,8 @@ def _lives(plan: Plan) -> list[Column]:
 def _one_time(plan: Plan) -> Proposals:
     found = _lives(plan)
     if len(found) > 1:  # Each may have a status of its own. Overall survival is the usual one.
-        ends = (
-            [plan.roles[plan.status]]
-            if plan.status
-            else [c for c in plan.spare if c.coded or names_a_status(c)]
-        )
+        spare = [column for column in plan.spare if column.coded or names_a_status(column)]
+        ends = [plan.roles[plan.status]] if plan.status else spare
         found = [*{time: 0 for end in ends for time in found if are_partners(end, time)}]
         found.sort(key=lambda x: not evidence.words(x) & {"os", "overall"})
         return [way for time in found for way in _ended(plan, time=time)[:1]]

@@ -50,7 +50,7 @@ def _cutoff(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
 
 
 def _entry(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
-    if "entry" in plan.roles or not row_for_row(plan):
+    if "entry" in plan.roles:
         return None
     named, time = "entry" in column.topics, plan.roles.get("time")
     stem = time.key[:-1] if time and time.key[-1:] == "2" else "?"  # As R's time and time2.
@@ -105,7 +105,7 @@ def _tally(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
 
 
 def _status(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
-    if not row_for_row(plan) or plan.options.all_failed or plan.options.lists_values:
+    if plan.options.all_failed or plan.options.lists_values:
         return None
     named, found, time = names_a_status(column), statuses.codes(column), plan.roles.get("time")
     if not assumes_failure(plan, data):
@@ -116,9 +116,7 @@ def _status(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
     if "cutoff" in plan.roles and "cutoff" in column.topics:
         return None  # It gives the side of the truncation: Right.
     hinted = any(map(hints_at_survival, found or column.worded.values()))
-    telling = (
-        {"date", "label"} if column.coded and len(data) > 3 else {"date"}
-    )  # 0 and 1 label no unit.
+    telling = {"date", "label"} if column.coded and len(data) > 3 else {"date"}  # 0/1 is no label.
     described = column.topics & (evidence.DESCRIPTIVE - telling) and not column.topics & ENDINGS
     gaps = column.blank.any() and column.values is None and "note" not in column.topics
     alike = len(found) == 1 and (found == ["1"] or not named or column.values is None)
@@ -146,7 +144,7 @@ def agrees(column: Column, data: LifeData) -> bool:
 
 def _count(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
     found, survived = column.legible, data.survived
-    if "count" in plan.roles or not (row_for_row(plan) and column.whole) or column.blank.any():
+    if "count" in plan.roles or not column.whole or column.blank.any():
         return None
     message = "may be the number of units in each row, but each row was read as one unit"
     if evidence.names_a_count(column):
@@ -172,7 +170,7 @@ def _count(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
 
 
 def _other_time(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
-    if not (time := plan.guessed("time")) or not column.measures or not row_for_row(plan):
+    if not (time := plan.guessed("time")) or not column.measures:
         return None
     about, said = column.topics, evidence.names_a_life(column, plan.grid)
     ending = "lower" in time.topics or ("time" in about and not about & {"failed", "event"})
@@ -189,7 +187,8 @@ def _other_time(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
 
 
 def doubt_about(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
-    rules = (_cutoff, _entry, _units, _curve, _tally, _status, _count, _other_time)
+    every = (_cutoff, _entry, _units, _curve, _tally, _status, _count, _other_time)
+    rules = every if row_for_row(plan) else (_cutoff, _units, _tally)
     if doubt := next(filter(None, (rule(plan, data, column) for rule in rules)), None):
         return doubt._replace(message=f"{column.label!r} {doubt.message}")
     return None

@@ -70,10 +70,15 @@ def named_plan(grid: CellGrid, options: Options) -> Plan:
     return plan
 
 
+def pair_codes(inner: Column, outer: Column) -> np.ndarray:
+    """For each row, the number of its pair of values among those that occur, from 0."""
+    pairs = outer.levels[1].astype(np.int64) * len(inner.levels[0]) + inner.levels[1]
+    return np.unique(pairs, return_inverse=True)[1]
+
+
 def _within(ids: Column, groups: Column) -> Column:
     """One id in two groups names two units, as a machine's pump and its fan are."""
-    pairs = groups.levels[1].astype(np.int64) * len(ids.levels[0]) + ids.levels[1]
-    found, codes = np.unique(np.where(ids.blank, -1, pairs), return_inverse=True)
+    found, codes = np.unique(np.where(ids.blank, -1, pair_codes(ids, groups)), return_inverse=True)
     return Column(ids.name, Coded.of([str(x) * (x >= 0) for x in found.tolist()], codes), ids.label)
 
 
