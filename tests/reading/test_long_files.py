@@ -17,11 +17,13 @@ WHOLE = [f"{int(t) + 1},1" for t in TIMES]
 
 def both(tmp_path, monkeypatch, lines, end="\n"):
     header = "hours;failed" if ";" in lines[0] else "hours,failed"
-    (path := tmp_path / "a.csv").write_bytes((end.join([header, *lines]) + end).encode())
-    careful, used, completed = attempt(path, Options.checked({})), [], long_text.completed
+    text = end.join([header, *lines]) + end
+    (path := tmp_path / "a.csv").write_bytes(text.encode(errors="surrogateescape"))
+    options = Options.checked({"encoding": "utf-8"})
+    careful, used, completed = attempt(path, options), [], long_text.completed
     monkeypatch.setattr(long_text, "LEAST_BYTES", 0)
     monkeypatch.setattr(long_text, "completed", lambda *x: used.append(completed(*x)) or used[0])
-    quick = attempt(path, Options.checked({}))
+    quick = attempt(path, options)
     assert (quick.data, quick.messages) == (careful.data, careful.messages)
     return quick.data, used[0] is not None
 
@@ -39,6 +41,7 @@ def test_regular_files_are_exact(lines, end, tmp_path, monkeypatch):
     [
         *("", ",", " , ", "-3,1", "abc,1", "1,2,3", "5", ",1", "5,", " 5 , 1", "1.500,1", "5+,0"),
         *("nan(1),1", "inf,0", "1_0,1", "0x10,1", '"1,5",1', '"5,1', '"5\n",1', "Total,9", "5,yes"),
+        *("5,\udce9", "5\udce9,1", '5,"1\udce9"', "5, ", "5,\n6,11", '5,""\n6,00', "5,\t"),
     ],
 )
 def test_one_odd_row(lines, odd, tmp_path, monkeypatch):

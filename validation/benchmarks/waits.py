@@ -24,10 +24,9 @@ def _reading(bench: Harness) -> bool:
             pd.read_csv, float_precision="round_trip"
         ),
     }
-    times = {
-        name: statistics.median(timeit.repeat(functools.partial(reader, path), number=1, repeat=5))
-        for name, reader in readers.items()
-    }
+    calls = [functools.partial(reader, path) for reader in readers.values()]
+    turns = [[timeit.timeit(call, number=1) for call in calls] for _ in range(5 * bench.rounds)]
+    times = dict(zip(readers, map(statistics.median, zip(*turns))))
     rows = [[name, duration(x), f"{times['jaxrel.read'] / x:.2f}"] for name, x in times.items()]
     print_table("A CSV of 1,000,000 rows", ["", "time", "jaxrel / this"], rows)
     return jaxrel.read(path) == data

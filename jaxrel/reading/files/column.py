@@ -66,10 +66,12 @@ class Column:
 
     @cached_property
     def decimal_evidence(self) -> tuple[str | None, dict[str, str]]:
-        marked = np.flatnonzero(self.text.forms)
         # Cells that prove both marks are a fault under either, so any one proof will do.
-        found = cells.decimal_evidence(self.text.tokens[marked[:100]].tolist())
-        return found if found[0] else cells.decimal_evidence(self.text.tokens[marked].tolist())
+        for forms in (self.text.forms[:100], self.text.forms):
+            found = cells.decimal_evidence(self.text.tokens[np.flatnonzero(forms)].tolist())
+            if found[0]:
+                break
+        return found
 
     def numbers(self, decimal: str) -> np.ndarray:
         """Missing values become NaN."""
@@ -82,8 +84,10 @@ class Column:
         """The bounds of times that may carry marks, as 158+ does."""
         if decimal not in self._spans:
             positions, found = self._parsed(cells.span, decimal)
-            numbers, ends = self.text.numbers.copy(), np.reshape(found, (-1, 2))
-            numbers[positions] = ends[:, 0]
+            numbers, ends = self.text.numbers, np.reshape(found, (-1, 2))
+            if positions:
+                numbers = numbers.copy()
+                numbers[positions] = ends[:, 0]
             lower = upper = self.each(numbers)
             if not np.array_equal(ends[:, 0], ends[:, 1], equal_nan=True):
                 numbers = numbers.copy()

@@ -25,7 +25,7 @@ def encoding_of(file: BinaryIO, sample: bytes, names: Sequence[str]) -> str:
     for mark, encoding in _MARKS:
         if sample.startswith(mark):
             return encoding
-    if sample.count(0) > len(sample) / 5:
+    if 0 in sample and sample.count(0) > len(sample) / 5:
         return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
     if all(block.isascii() or _decodes(block, "utf-8") for block in _blocks(file)):
         return "utf-8"

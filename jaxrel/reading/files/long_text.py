@@ -73,6 +73,7 @@ def _cells(buffer: Any, width: int, delimiter: str) -> list[Any]:
         arrow.ReadOptions(column_names=names),
         arrow.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
         arrow.ConvertOptions(
+            check_utf8=False,  # Each cell is cast or decoded later, and a bad byte fails there.
             column_types=dict.fromkeys(names, pa.string()),
             null_values=[""],
             strings_can_be_null=True,
@@ -103,23 +104,45 @@ def _coded(pool: Executor, texts: Any) -> Coded:
         pointed = any(pc.any(pc.match_substring(x, ".")).as_py() for x in texts.chunks)
         forms = np.full(len(texts), Form.POINT if pointed else Form.UNMARKED, np.int8)
         return Coded(_ArrowTexts(texts), np.arange(len(texts), dtype=np.int32), numbers, forms)
+    if (coded := _characters(texts)) is not None:
+        return coded
     parts = pc.dictionary_encode(texts, null_encoding="encode").chunks
     tokens = [(text or "").lstrip(" ") for text in parts[-1].dictionary.to_pylist()]
     return Coded.of(tokens, np.concatenate([np.from_dlpack(x.indices) for x in parts]))
+
+
+def _characters(texts: Any) -> Coded | None:
+    """None unless each cell is one byte, as a status mostly is. Those need no hashing."""
+    parts = []
+    for chunk in texts.chunks:
+        _, offsets, content = chunk.buffers()
+        ends = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        if (np.diff(ends) != 1).any():
+            return None
+        parts.append(content[ends[0] : ends[-1]])
+    cells = b"".join(parts)
+    every = np.frombuffer(cells, np.uint8)
+    used = bytes(x for x in range(every.min(), int(every.max()) + 1) if x in cells)
+    codes = np.frombuffer(cells.translate(bytes.maketrans(used, bytes(range(len(used))))), np.uint8)
+    return Coded.of([x.strip(" ") for x in used.decode("ascii")], codes.astype(np.int32))
 
 
 def _numbers(pool: Executor, texts: Any) -> np.ndarray | None:
     """None unless each cell is empty or a finite number. Arrow takes more spellings of NaN."""
     import pyarrow as pa
 
+    numbers, ends = np.empty(len(texts)), np.cumsum([len(chunk) for chunk in texts.chunks])
+
+    def cast(chunk: Any, end: int) -> bool:
+        found = chunk.cast(pa.float64())
+        part = numbers[end - len(chunk) : end]
+        part[:] = found.to_numpy(False) if found.null_count else np.from_dlpack(found)
+        return bool(len(part) - np.count_nonzero(np.isfinite(part)) == chunk.null_count)
+
     try:
-        parts = list(pool.map(lambda chunk: chunk.cast(pa.float64()), texts.chunks))
+        return numbers if all(pool.map(cast, texts.chunks, ends)) else None
     except pa.ArrowInvalid:
         return None
-    numbers = np.concatenate(
-        [np.from_dlpack(x) if not x.null_count else x.to_numpy(False) for x in parts]
-    )
-    return numbers if len(numbers) - np.isfinite(numbers).sum() == texts.null_count else None
 
 
 class _ArrowTexts:
