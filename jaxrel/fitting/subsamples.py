@@ -6,6 +6,9 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import thinning
 from jaxrel.models.base import Model
 
+SEARCH_ROWS = 4096
+"""Enough to show where the maxima of a longer table lie."""
+
 
 def subsample(model: Model, data: LifeData, rows: int) -> LifeData:
     """Evenly spread rows, and one of each level, cause or end of a stress that those would miss."""
