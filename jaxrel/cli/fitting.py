@@ -87,19 +87,19 @@ def main(options: SimpleNamespace) -> Result:
     if options.csv:
         raise DataError("--csv goes with --each; for one fit, use --json or --save")
     check_outputs(options.file, options.save, options.report, options.plot)
-    picture_format(options.plot)
+    picture = picture_format(options.plot)
     if not all(0 < percent < 100 for percent in options.b_life or ()):
         raise DataError("--b-life is a percentage between 0 and 100, such as 1 for B1")
     data, model = inputs.load(options)
     simulates = options.interval not in ("wald", "profile") or options.test_fit or options.report
     brief = len(data) <= _FEW_ROWS and options.method == "newton" and not simulates
     with unoptimised() if brief else contextlib.nullcontext():
-        return _fitted(options, data, model)
+        return _fitted(options, data, model, picture)
 
 
-def _fitted(options: SimpleNamespace, data: LifeData, model: Model) -> Result:
+def _fitted(options: SimpleNamespace, data: LifeData, model: Model, picture: str) -> Result:
     how, percents = _how(options), [*(options.b_life or []), 10]
-    use, picture = inputs.use_stress(options, model), picture_format(options.plot)
+    use = inputs.use_stress(options, model)
     heading = inputs.echo(data, model, options.notices)
     doubts: list[str] = []
     with Wait("fit"), warnings_into(doubts):

@@ -36,7 +36,8 @@ def fit_each(options: SimpleNamespace, how: dict[str, Any]) -> Result:
     given += ["method"] * (options.method != "newton") + ["maximum"] * (options.maximum != "earned")
     if given:
         raise DataError(
-            f"--{given[0].replace('_', '-')} is for one fit, and does not go with --each"
+            f"--{given[0].replace('_', '-')} is for one fit, and does not go with --each; "
+            "give it a file of one group's rows"
         )
     check_outputs(options.file, options.csv)
     data, model = inputs.load(options)

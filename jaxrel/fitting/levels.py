@@ -33,20 +33,30 @@ def level_starts(surface: Surface, params: Params) -> list[Params]:
     if model.kind != "limited" or not model.factors:
         return []
     shifts = np.linspace(-1, 1, 2 * _HALF_GRID + 1) * np.ptp(np.log(typical_times(data)))
-    coded, found = model.coded(data.stress), []
-    for name, levels in model.factors.items():
-        codes = model.coded({name: np.array(levels)})[name]
-        order = np.argsort(codes)
-        index = order[np.searchsorted(codes, coded[name], sorter=order)]
-        moved = (params | {"intercept": params["intercept"] + x} for x in shifts)
-        terms = (_terms(model, x, surface.table)[: len(data)] for x in moved)
-        heights = np.array([np.bincount(index, x, len(levels)) for x in terms])
+    found = []
+    for name, heights in _scanned(surface, params, shifts).items():
         names = [key for key in model.domains if key.startswith(f"{name}[")]
         peaks = sorted(_other_peaks(heights), reverse=True)
         moves = [{level: shifts[at]} for _, level, at in peaks[:_MOST_STARTS]]
         moves.append({level: shifts[at] for gain, level, at in peaks[::-1] if gain > 0})
         found += [_with_levels_moved(params, names, x) | model.fixed for x in moves if x]
     return found
+
+
+def _scanned(surface: Surface, params: Params, shifts: np.ndarray) -> dict[str, np.ndarray]:
+    """For each factor, the log-likelihood of each level (a column) at each shift of log life."""
+    model, data = surface.model, surface.data
+    coded, indices, heights = model.coded(data.stress), {}, {}
+    for name, levels in model.factors.items():
+        codes = model.coded({name: np.array(levels)})[name]
+        order = np.argsort(codes)
+        indices[name] = order[np.searchsorted(codes, coded[name], sorter=order)]
+        heights[name] = np.empty((len(shifts), len(levels)))
+    for row, shift in enumerate(shifts):
+        terms = _terms(model, params | {"intercept": params["intercept"] + shift}, surface.table)
+        for name, index in indices.items():
+            heights[name][row] = np.bincount(index, terms[: len(data)], heights[name].shape[1])
+    return heights
 
 
 @np.errstate(invalid="ignore")

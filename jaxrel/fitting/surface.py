@@ -15,7 +15,7 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.table import SIZES, Table
-from jaxrel.fitting.subsamples import subsample
+from jaxrel.fitting.subsamples import SEARCH_ROWS, subsample
 from jaxrel.maximizers import newton, packed
 from jaxrel.maximizers.blocks import Blocks, is_long, is_wide
 from jaxrel.maximizers.newton import Solution
@@ -25,7 +25,6 @@ from jaxrel.runtime.loops import Stacked, for_each
 from jaxrel.runtime.numerics import Array, Params, compiled
 
 _STARTS_AT_ONCE = 32
-_SEARCH_ROWS = 4096
 _WORTH_A_SAMPLE = 4
 """So many times its rows. A single start needs them to gain by going over the sample first."""
 _HOPELESS = 10.0
@@ -48,6 +47,10 @@ class Point(NamedTuple):
     """The Hessian is negative definite, and not by a rounding error."""
     iterations: int = 0
     converged: bool = False
+
+    def ties(self, other: Point) -> bool:
+        """Two maxima of one height count as one."""
+        return abs(self.loglik - other.loglik) <= 1e-7 + 1e-12 * abs(self.loglik)
 
 
 def is_strict(solution: Solution, concave: bool) -> Array:
@@ -85,7 +88,7 @@ class Surface:
     @cached_property
     def sample(self) -> LifeData:
         """Few enough rows to search on."""
-        rows = SIZES[-1] if self.concave else _SEARCH_ROWS
+        rows = SIZES[-1] if self.concave else SEARCH_ROWS
         return subsample(self.model, self.data, rows) if self.long else self.data
 
     @cached_property
@@ -93,7 +96,7 @@ class Surface:
         return likelihood.tabulate(self.model, self.data)
 
     @cached_property
-    def _blocks(self) -> Blocks:
+    def blocks(self) -> Blocks:
         return Blocks(self.model, self.model.table(self.data))
 
     def loglik(self, params: Params) -> float:
@@ -141,7 +144,7 @@ class Surface:
             if not (self.in_blocks and starts):
                 return [newton.climb(self.model, chart, self.table, limit) for chart in charts]
             stacked = jax.tree.map(lambda *x: np.stack(x), *charts)
-            return newton.climb_in_blocks(self._blocks, stacked, limit).each()
+            return newton.climb_in_blocks(self.blocks, stacked, limit).each()
         found = []
         for some, batch_size in self.in_turns(starts):
             many = holding(self.charts(some, batch_size))
@@ -203,8 +206,8 @@ class Surface:
             if not point.converged:
                 if not point.loglik < top - _HOPELESS * len(self.data) / len(self.sample):
                     (found[i],) = self._climb_from([starts[i]])
-            elif twins := [x for j, x in found.items() if x.converged and _same(rough[j], point)]:
-                found[i] = twins[0]
+            elif twins := [j for j in found if found[j].converged and point.ties(rough[j])]:
+                found[i] = found[twins[0]]
             elif not (end := self._climb_from([point.params])[0]).converged:
                 (found[i],) = self._climb_from([starts[i]])
             else:
@@ -229,7 +232,3 @@ class Surface:
                 point = again._replace(iterations=point.iterations + again.iterations)
             found.append(point)
         return found
-
-
-def _same(first: Point, second: Point) -> bool:
-    return abs(first.loglik - second.loglik) <= 1e-7 + 1e-12 * abs(first.loglik)

@@ -20,6 +20,7 @@ from jaxrel.maximizers.problem import Chart
 from jaxrel.maximizers.ranges import Ranges
 from jaxrel.models.base import PREDICTOR, Model
 from jaxrel.models.families.linear import DesignMatrix
+from jaxrel.runtime.algebra import equilibrated
 from jaxrel.runtime.executables import placed
 from jaxrel.runtime.numerics import Array, compiled
 from jaxrel.runtime.threads import on_all_cores
@@ -88,14 +89,11 @@ class _Block(NamedTuple):
 
 
 class Blocks:
-    """One table; or a stack of them, with the same stresses in each.
+    """One table; or a stack of them, with the same stresses in each."""
 
-    A point at which more than `most_cancelled` is `cancelled` counts as impossible.
-    """
-
-    def __init__(self, model: Model, table: Table, most_cancelled: float = np.inf) -> None:
+    def __init__(self, model: Model, table: Table) -> None:
         self._local, self._predictors = model.at_predictors(), model.predictors()
-        self._most_cancelled = most_cancelled if table.is_truncated else np.inf
+        self._truncated = table.is_truncated
         self._stacked = table.lower.ndim > 1
         self._width = max(1, min(len(table.lower), BLOCK // table.lower.shape[-1]) * self._stacked)
         self._blocks = on_all_cores(self._block, list(_parts(model, table)))
@@ -122,18 +120,21 @@ class Blocks:
         rows = table.final(size).rows(np)  # NumPy's logarithm is several times as fast as XLA's.
         return _Block(placed(jax.tree.map(lambda column: column[None], rows)), designs)
 
-    def quadratics(self, charts: Chart, tables: Any = None) -> Quadratic:
-        """At the origin of each of a stack of charts, on the table that `tables` gives it."""
+    def quadratics(self, charts: Chart, tables: Any = None, most_lost: float = np.inf) -> Quadratic:
+        """At the origin of each of a stack of charts, on the table that `tables` gives it.
+
+        A point at which more than `most_lost` is `cancelled` counts as impossible.
+        """
         count, parts = len(charts.origin), []
         for first in range(0, count, self._width):
             turn = np.minimum(np.arange(first, first + self._width), count - 1)
             some = Chart(charts.origin[turn], charts.basis[turn], ranges=charts.ranges)
-            parts.append(self._turn(some, tables[turn] if self._stacked else None))
+            parts.append(self._turn(some, tables[turn] if self._stacked else None, most_lost))
         value, gradient, hessian = (np.concatenate(x)[:count] for x in zip(*parts))
         return value, gradient, hessian
 
     @np.errstate(all="ignore")
-    def _turn(self, charts: Chart, tables: np.ndarray | None) -> Quadratic:
+    def _turn(self, charts: Chart, tables: np.ndarray | None, most_lost: float) -> Quadratic:
         local, moves = self._localised(charts)
         coefficients = [
             charts.origin[:, positions] @ factor.T
@@ -147,13 +148,13 @@ class Blocks:
                 stress = {PREDICTOR + key: x for key, x in zip(self._predictors, values)}
                 rows = replace(rows, stress=stress)
             found = (_by_row if block.designs else _summed)(self._local, local, rows)
-            guarded = self._most_cancelled < np.inf
+            guarded = self._truncated and most_lost < np.inf
             lost = _cancelled(self._local, local, rows) if guarded else 0.0
             return *_applied(found, block.designs, len(self._shared)), lost
 
         parts = zip(*on_all_cores(of_block, self._blocks))
         value, gradient, hessian, lost = (np.add.reduce(part) for part in parts)
-        value = np.where(lost < self._most_cancelled, value, -np.inf)
+        value = np.where(lost < most_lost, value, -np.inf)
         return value, (gradient[:, None] @ moves)[:, 0], moves.mT @ hessian @ moves
 
     def _localised(self, charts: Chart) -> tuple[Chart, np.ndarray]:
@@ -198,10 +199,8 @@ def _parts(model: Model, table: Table) -> Iterator[tuple[Table, int]]:
 
 def _conditioned(columns: list[np.ndarray]) -> np.ndarray:
     """R, such that X = Z R for a Z of which Z'HZ keeps its digits. Z replaces X in each block."""
-    gram = sum(x.T @ x for x in columns)
-    sizes = np.sqrt(np.diagonal(gram))
-    sizes = np.where(sizes > 0, sizes, 1.0)
-    gram, unit = gram / sizes / sizes[:, None], np.eye(len(sizes))
+    gram, sizes = equilibrated(sum(x.T @ x for x in columns))
+    unit = np.eye(len(sizes))
     if np.linalg.eigvalsh(gram).min(initial=1.0) > 1e-3:
         return unit
     from scipy.linalg import solve_triangular

@@ -89,20 +89,6 @@ def advance(
     return State(*(xp.where(accepted, a.T, b.T).T for a, b in zip(moved, shortened)))
 
 
-def ascend(
-    evaluate: Callable[[Array], Quadratic],
-    u: Array,
-    limit: Array = MAX_ITERATIONS,
-    reach: float = 1,
-) -> State:
-    """Maximise any function, given its value, gradient and Hessian."""
-    return lax.while_loop(
-        lambda state: state.status == RUNNING,
-        lambda state: advance(state, evaluate(trial(state)), limit, reach),
-        initial(u),
-    )
-
-
 class Solution(NamedTuple):
     """The end of a climb, in link coordinates. Fields may have a leading axis of replicates."""
 
@@ -163,11 +149,10 @@ def climb_traced(
     derivatives: Callable = likelihood_quadratic,
 ) -> Array:
     rows = table.rows()
-    state = ascend(
-        lambda u: derivatives(u, model, chart, rows),
-        jnp.zeros(len(model.free)),
-        limit,
-        _reach(chart),
+    state = lax.while_loop(
+        lambda now: now.status == RUNNING,
+        lambda now: advance(now, derivatives(trial(now), model, chart, rows), limit, _reach(chart)),
+        initial(jnp.zeros(len(model.free))),
     )
     return _packed(state, chart)
 

@@ -164,13 +164,19 @@ LARGEST_EXTREME_VALUE = Standard(
 )
 
 
+def _mills_series(z: Array) -> Array:
+    """|z| times Mills' ratio, to rounding beyond 20."""
+    inverse_square, series = 1.0 / (z * z), 1.0
+    for odd in range(19, 0, -2):
+        series = 1.0 - odd * inverse_square * series
+    return series
+
+
 def _normal_tails(z: Array) -> tuple[Array, Array, Array, Array]:
     """log S, log F, f / S and f / F: by erfc, and beyond 20 by the series of Mills' ratio."""
     size, log_pdf = jnp.abs(z), -0.5 * z * z - _LOG_ROOT_TWO_PI
     tail, far = 0.5 * _erfc(size / math.sqrt(2.0)), size > 20.0
-    inverse_square, series = 1.0 / (z * z), 1.0
-    for odd in range(19, 0, -2):
-        series = 1.0 - odd * inverse_square * series
+    series = _mills_series(z)
     log_small = jnp.log(jnp.where(far, series / size, tail)) + jnp.where(far, log_pdf, 0.0)
     log_large, pdf = jnp.log1p(-tail), jnp.exp(log_pdf)
     by_small, by_large = jnp.where(far, size, pdf) / jnp.where(far, series, tail), pdf / (1 - tail)
@@ -195,10 +201,8 @@ def log_mills(z: Array) -> Array:
     """log(S / f) of the standard normal, for z >= 0. Far out, a series keeps its derivatives."""
     far = z > 20
     large = jnp.where(far, z, 20.0)
-    series: Array = 1.0
-    for odd in range(19, 0, -2):
-        series = 1.0 - odd * series / large**2
-    return jnp.where(far, jnp.log(series / large), -jnp.log(_normal(jnp.where(far, 0.0, z))[2]))
+    near = -jnp.log(_normal(jnp.where(far, 0.0, z))[2])
+    return jnp.where(far, jnp.log(_mills_series(large) / large), near)
 
 
 def _normal_at_hazard(hazard: Array) -> Array:

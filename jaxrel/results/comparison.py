@@ -47,8 +47,7 @@ def ranking(data: Any, models: Sequence[Model | str], by: str = "aicc") -> list[
             wait.advance()
             return row
 
-        own = any(model.users_code for model in listed)  # It need not be safe in threads.
-        rows = list(map(row_of, listed)) if own else on_all_cores(row_of, listed)
+        rows = on_all_cores(row_of, listed, any(model.users_code for model in listed))
     rows.sort(key=lambda row: (math.isnan(row[by]), row[by]))
     return [row | {"delta": row[by] - rows[0][by]} for row in rows]
 

@@ -103,7 +103,7 @@ def table_of_groups(
             wait.advance()
             return table.add_fit(group, data, groups.rows_of(group))
 
-        warned = sum(list(map(add, left)) if model.users_code else on_all_cores(add, left))
+        warned = sum(on_all_cores(add, left, model.users_code))
     if warned:
         warn(f"{warned} of the {len(names)} groups have a warning, which is given as their reason")
     return {f"{by} (group)" if by in table.columns else by: names} | table.columns

@@ -44,5 +44,12 @@ def positive_inverse(matrix: Array, floor: Array, xp: ModuleType = jnp) -> tuple
     return -state[0], state[1]
 
 
+def equilibrated(gram: Array) -> tuple[np.ndarray, np.ndarray]:
+    """X'X as if each column of X that is not 0 had length 1, and what each was divided by."""
+    sizes = np.sqrt(np.diagonal(gram))
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    return gram / sizes / sizes[:, None], sizes
+
+
 def times(matrix: Array, vector: Array) -> Array:
     return (matrix * vector[..., None, :]).sum(axis=-1)

@@ -37,9 +37,14 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_MOST_THREADS, "jaxrel")
 
 
-def on_all_cores(function: Callable[[Any], R], items: Sequence[Any]) -> list[R]:
-    """Results and warnings come in order, whatever the number of cores; or else the first error."""
-    if len(items) < 2 or cores() < 2 or _INTERRUPTED.get():
+def on_all_cores(
+    function: Callable[[Any], R], items: Sequence[Any], users_code: Any = ()
+) -> list[R]:
+    """Results and warnings come in order, whatever the number of cores; or else the first error.
+
+    Work that calls `users_code` stays in this thread, since that need not be safe in several.
+    """
+    if users_code or len(items) < 2 or cores() < 2 or _INTERRUPTED.get():
         return list(map(function, items))
     results: dict[int, R] = {}
     errors: dict[int, BaseException] = {}

@@ -44,7 +44,7 @@ def resampled_links(fit: Record, replicates: int, seed: int) -> np.ndarray:
     with Wait("resamples", replicates) as wait:
         while (left := math.ceil(replicates / size) - len(parts)) > 0:
             turn = [drawn() for _ in range(min(left, cores()))]
-            parts += on_all_cores(functools.partial(_refit, fit, data), turn)
+            parts += on_all_cores(functools.partial(_refit, fit, data), turn, model.users_code)
             wait.advance(size * len(turn))
     estimates = np.concatenate([part.estimates for part in parts])[:replicates]
     usable = np.concatenate([part.outcome for part in parts])[:replicates] == OK

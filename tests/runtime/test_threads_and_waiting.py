@@ -32,6 +32,14 @@ def test_work_runs_side_by_side_and_reports_in_order(x64):
     assert [str(x.message) for x in caught] == ["from 0", "from 1"]
 
 
+def test_users_code_stays_in_the_callers_thread():
+    def thread(_):
+        time.sleep(0.01)
+        return threading.current_thread()
+
+    assert set(threads.on_all_cores(thread, range(8), (thread,))) == {threading.current_thread()}
+
+
 def test_the_first_error_is_raised():
     with pytest.raises(KeyError, match="3"):
         threads.on_all_cores(lambda k: {0: 0, 1: 1, 2: 2}[k], range(9))

@@ -61,6 +61,13 @@ def python(*code: str, **environment: str) -> str:
     )
 
 
+def study_call(replicates: int, seed: str = "0") -> str:
+    """As source, for a new process."""
+    plan = "jaxrel.schemes.RandomCensoring(50, jaxrel.schemes.Uniform(30, 180))"
+    truth = "dict(shape=1.7, scale=100)"
+    return f"jaxrel.study('weibull', {truth}, {plan}, replicates={replicates}, seed={seed})"
+
+
 def censored_weibull(n: int, effects: Any = 0.0) -> LifeData:
     """Shape 1.7 and scale 100 exp(effects), censored at U(30, 180): about 40% survive."""
     random = np.random.default_rng(0)

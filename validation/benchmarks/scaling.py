@@ -16,6 +16,7 @@ from benchmarks.harness import (
     duration,
     print_table,
     python,
+    study_call,
     with_levels,
     with_stresses,
 )
@@ -26,10 +27,6 @@ from benchmarks.fitters import peak_memory
 first, *later = timeit.repeat(lambda: {call}, number=1, repeat=4)
 print(json.dumps(dict(first=first, seconds=sorted(later)[1], peak=peak_memory())))
 """
-_STUDY = (
-    'jaxrel.study("weibull", dict(shape=1.7, scale=100), '
-    "jaxrel.schemes.RandomCensoring(50, jaxrel.schemes.Uniform(30, 180)), replicates={})"
-)
 _BOUND = """
 from benchmarks.harness import with_levels
 plain, (x,) = with_levels({}, {})
@@ -55,7 +52,7 @@ def _fits() -> Iterator[tuple[str, str, Any, str]]:
 def _calls(bench: Harness) -> Iterator[tuple[str, str]]:
     """A title, and a script that prints its measures."""
     for replicates in (10**4, 10**5):
-        yield f"Study of {replicates:,} replicates", _MEASURE.format(call=_STUDY.format(replicates))
+        yield f"Study of {replicates:,} replicates", _MEASURE.format(call=study_call(replicates))
     for n in (10**6, 10**7):
         data, path = censored_weibull(n), bench.folder / f"{n}.csv"
         pd.DataFrame({"time": data.lower, "failed": np.int8(data.exact)}).to_csv(path, index=False)

@@ -21,6 +21,7 @@ from benchmarks.harness import (
     duration,
     print_table,
     python,
+    study_call,
     with_levels,
     with_stresses,
 )
@@ -30,13 +31,12 @@ _REPLICATES = 10_000
 _SMALL = "Weibull, n = 50"
 
 _STUDY = f"""
-import statistics, time
-from jaxrel import schemes, study
+import statistics, time, jaxrel
+jaxrel.study, jaxrel.schemes  # They load on first use.
 times = []
 for seed in range(11):
     start = time.perf_counter()
-    plan = schemes.RandomCensoring(50, schemes.Uniform(30, 180))
-    study("weibull", dict(shape=1.7, scale=100), plan, replicates={_REPLICATES}, seed=seed)
+    {study_call(_REPLICATES, "seed")}
     times.append(time.perf_counter() - start)
 print(times[0], statistics.median(times[1:]))
 """

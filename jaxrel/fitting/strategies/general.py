@@ -49,10 +49,10 @@ def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> 
 def _with_other_levels(surface: Surface, found: list[Attempt], seed: int) -> list[Attempt]:
     """Again from each new best maximum. A lone start skips the subsample, which lacks its level."""
     scanned_from = None
-    while (best := next(iter(distinct(found)), None)) is not scanned_from and best:
-        starts = level_starts(surface, best.point.params)
+    while (maxima := distinct(found)) and maxima[0] is not scanned_from:
+        scanned_from = maxima[0]
+        starts = level_starts(surface, scanned_from.point.params)
         found = found + [NEWTON.run(surface, [x], seed)[0] for x in starts]
-        scanned_from = best
     return finite(surface, found)
 
 
@@ -115,9 +115,6 @@ def distinct(attempts: list[Attempt]) -> list[Attempt]:
     """One converged attempt for each height, highest first; of equals, the earliest."""
     kept: list[Attempt] = []
     for new in attempts:
-        gap = 1e-7 + 1e-12 * abs(new.point.loglik)
-        if new.point.converged and all(
-            abs(new.point.loglik - old.point.loglik) > gap for old in kept
-        ):
+        if new.point.converged and not any(new.point.ties(x.point) for x in kept):
             kept.append(new)
     return sorted(kept, key=lambda old: -old.point.loglik)

@@ -17,12 +17,11 @@ from jaxrel.fitting.components import Shares, is_spike, shares_each
 from jaxrel.fitting.formula_methods import SHORT_RUN
 from jaxrel.fitting.record import Maximum
 from jaxrel.fitting.strategies.general import distinct, finite, height, usable_starts
+from jaxrel.fitting.subsamples import SEARCH_ROWS
 from jaxrel.fitting.surface import Point, Surface
 from jaxrel.models.mixture import MIN_FAILURES, Mixture
 from jaxrel.runtime.loops import CONVERGED
 from jaxrel.runtime.numerics import Params
-
-_SEARCH_ROWS = 4096
 
 
 class _Weighed(NamedTuple):
@@ -90,8 +89,8 @@ def _on_infinity(surface: Surface, found: list[Attempt], best: Attempt) -> Itera
 
 
 def _explore(surface: Surface, method: Method, seed: int, highest: bool) -> list[Attempt]:
-    if len(surface.data) > _SEARCH_ROWS:
-        sample = Surface(surface.model, thinned(surface.data, _SEARCH_ROWS))
+    if len(surface.data) > SEARCH_ROWS:
+        sample = Surface(surface.model, thinned(surface.data, SEARCH_ROWS))
         rough = _explore(sample, method, seed, highest)
         return method.run(surface, [x.point.params for x in distinct(rough) or rough[:1]], seed)
     starts = usable_starts(surface)

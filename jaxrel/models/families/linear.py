@@ -19,6 +19,7 @@ from jaxrel.models.distributions import (
     Standard,
 )
 from jaxrel.models.lifetime import Lifetime
+from jaxrel.runtime.algebra import equilibrated
 from jaxrel.runtime.numerics import Array, Params
 
 
@@ -185,9 +186,7 @@ def whitening(columns: np.ndarray, share: np.ndarray) -> np.ndarray:
     if columns.shape[1] <= 1:
         return (((share @ columns**2) + 1e-300) ** -0.5).reshape(columns.shape[1:] * 2)
     with np.errstate(all="ignore"):
-        gram = (columns.T * share) @ columns
-        size = np.sqrt(np.diagonal(gram))
-        gram = gram / size / size[:, None]
+        gram, size = equilibrated((columns.T * share) @ columns)
     if np.isfinite(gram).all():  # Many times as fast as the SVD, but it squares the condition.
         values, directions = np.linalg.eigh(gram)
         if values[0] > 1e-6:

@@ -77,9 +77,12 @@ def _on_each(model: Model, charts: Chart, rows: Rows, jobs: Array) -> Array:
     return jax.vmap(one)(charts, jax.tree.map(lambda column: column[jobs], rows))
 
 
-def _on_blocks(blocks: Blocks, charts: Chart, jobs: np.ndarray, count: int) -> np.ndarray:
+def _on_blocks(
+    blocks: Blocks, most_lost: float, charts: Chart, jobs: np.ndarray, count: int
+) -> np.ndarray:
     used = Chart(charts.origin[:count], charts.basis[:count], ranges=charts.ranges)
-    return np.hstack([part.reshape(count, -1) for part in blocks.quadratics(used, jobs)])
+    found = blocks.quadratics(used, jobs, most_lost)
+    return np.hstack([part.reshape(count, -1) for part in found])
 
 
 @dataclass
@@ -93,8 +96,8 @@ class Evaluator:
     def of_surface(cls, surface: Surface, ranges: Ranges) -> "Evaluator":
         model, needed = surface.model, ranges if ranges.limited.any() else None
         if surface.in_blocks:
-            blocks = Blocks(model, model.table(surface.data), _MOST_CANCELLED)
-            return cls(needed, _STARTS_AT_ONCE, functools.partial(_on_blocks, blocks))
+            program = functools.partial(_on_blocks, surface.blocks, _MOST_CANCELLED)
+            return cls(needed, _STARTS_AT_ONCE, program)
         table = surface.table if model.bare else placed(surface.table)
         return cls(needed, _STARTS_AT_ONCE, lambda x, _, n: _on_one(model, x, table, n))
 
@@ -103,7 +106,7 @@ class Evaluator:
         width = -(-len(tables.lower) // _TURNS)
         if suits_blocks(model, tables):
             blocks = Blocks(model, jax.tree.map(np.asarray, tables))
-            return cls(None, width, functools.partial(_on_blocks, blocks))
+            return cls(None, width, functools.partial(_on_blocks, blocks, np.inf))
         rows = _classified(tables)
         return cls(None, width, lambda x, jobs, _: _on_each(model, x, rows, jobs))
 

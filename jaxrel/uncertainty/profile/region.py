@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.data.summaries import occupied
+from jaxrel.fitting.levels import level_starts
 from jaxrel.fitting.limits import Approach, approaches
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.surface import Surface
@@ -128,17 +129,20 @@ class Region:
     @cached_property
     def landmarks(self) -> list[Top]:
         """Other high points: the other maxima, the way to each limit, and the edge of a spike."""
+        climb, top = self.surface.climb, self.estimate.height
         others = [
             (self.own(self.fit.model.scalars(x.params)), x.loglik)
             for x in self.fit.other_maxima
-            if not x.spike and x.loglik <= self.estimate.height
+            if not x.spike and x.loglik <= top
         ]
+        ends = [x for start in level_starts(self.surface, self.params) for x in climb([start])]
+        others += [(x.params, x.loglik) for x in ends if x.converged and x.loglik <= top]
         others += [(x.params, x.loglik) for way in self.approaches for x in way.path]
         edges = [
             x._highest(None, [x._corner]) for x in self.parts if x.floors.keys() & self._shapes
         ]
         found = [Top(self.model.link(params), height, True) for params, height in others]
-        return found + [top for top in edges if top.settled]
+        return found + [edge for edge in edges if edge.settled]
 
     @cached_property
     def _starts(self) -> list[np.ndarray]:
