@@ -188,13 +188,26 @@ YES_NO = dict.fromkeys(["true", "t", "yes", "y", "是", "ja", "oui", "si", "wahr
 YES_NO |= dict.fromkeys(["false", "no", "n", "否", "nein", "non", "falsch"], False)
 
 
+_GAP = re.compile(r"[\s-]+(?=[^\W\d_])")
+
+
+def bare_key(token: str) -> str:
+    """Without case, spacing or accents. A single letter keeps its accent."""
+    key = folded(token)
+    return _GAP.sub("_", _unaccented(key) if key[1:] else key)
+
+
 def status_key(token: str) -> str:
-    return re.sub(r"[\s-]+(?=[a-z])", "_", _unaccented(folded(token)))
+    """Only a known word loses its accents, since codes such as `AO` and `AÖ` may differ by one."""
+    key = bare_key(token)
+    if token.isascii() or key in YES_NO or key in TIME_UNITS or outcome_of(key) is not None:
+        return key
+    return _GAP.sub("_", folded(token))
 
 
 def outcome_of(token: str) -> Outcome | None:
     """What a word says by itself. `No failure` and `still running` are understood too."""
-    key = status_key(token)
+    key = bare_key(token)
     first, _, rest = key.removeprefix("did_").partition("_")
     if key in STATUS_WORDS or len(rest) < 3 or rest not in STATUS_WORDS:
         return STATUS_WORDS.get(key)

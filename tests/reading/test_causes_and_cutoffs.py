@@ -89,3 +89,24 @@ def test_text_is_a_stress_only_when_named(write):
     assert jaxrel.read(frame, stresses=["supplier"]).stress["supplier"].tolist() == ["a", "b", "a"]
     with pytest.raises(DataError, match="row 4, column 'volts': 'x' is not a number"):
         jaxrel.read(write("time,volts / 1,5 / 2,9 / 3,x"), stresses=["volts"])
+
+
+@pytest.mark.parametrize("pair", ["A Ä", "é è", "и й", "か が", "AO AÖ", "côte cote"])
+def test_codes_that_differ_by_an_accent_stay_apart(write, pair):
+    plain, marked = pair.split()
+    path = write(f"time,cause / 1,{plain} / 2,{marked} / 3,{plain} / 4,{plain}")
+    assert set(jaxrel.read(path, cause="cause").causes) == {plain, marked}
+    for listed, failures in ((plain, 3), (marked, 1)):
+        data = jaxrel.read(path, columns={"status": "cause"}, failed_when=listed)
+        assert data.failures == failures
+
+
+def test_accents_do_not_matter_in_a_known_word_or_where_one_value_fits(write):
+    assert jaxrel.read(write("time,status / 1,Censuré / 2,censure / 3,failed")).survivors == 2
+    path = write("time,x / 1,fêlé / 2,bon / 3,bon")
+    assert jaxrel.read(path, columns={"status": "x"}, failed_when="fele").failures == 1
+
+
+def test_a_cause_that_was_not_decoded_is_noted(tmp_path):
+    (path := tmp_path / "a.csv").write_bytes("time,cause\n1,é\n2,è\n3,ü\n".encode() + b"4,\xff\n")
+    assert "'cause' holds bytes that were not decoded" in jaxrel.read(path, cause="cause").source

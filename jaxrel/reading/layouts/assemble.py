@@ -138,6 +138,9 @@ def _notes(
         notes.append(f"running units are counted to {options.as_of}")
     if values.decimal == ",":
         notes.append("decimal commas")
+    for column in filter(None, [modes, *stresses]):
+        if any("\ufffd" in token for token in column.worded.values()):
+            notes.append(f"{column.label!r} holds bytes that were not decoded; see --encoding")
     unread = [c for c in [*plan.spare, *plan.ignored] if c.name and c not in (*stresses, modes)]
     read = [c.label for c in (calendar.as_of_column(plan), plan.roles.get("id")) if c]
     if names := [column.name for column in unread if column.label not in read]:

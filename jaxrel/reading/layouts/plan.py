@@ -101,7 +101,8 @@ def _clashes(plan: Plan) -> list[list[str]]:
     options, among = plan.options, plan.among
     separate, dated, tallies = among(*SEPARATE_ROLES), among(*DATE_ROLES), among(*TALLY_ROLES)
     failing, total = ["all_failed"] * options.all_failed, ["total"] * bool(options.total)
-    stocks, stress = among("at_risk", "remaining"), ["stress"] * bool(plan.stresses)
+    stocks = among("at_risk", "remaining")
+    stress = ["each" if options.groups else "stress"] * bool(plan.stresses)
     rivals = [
         [among("time"), among("lower", "upper"), separate, dated],
         [*([role] for role in among(*STATUS_ROLES)), failing],

@@ -11,7 +11,7 @@ from jaxrel.reading.files.column import Column
 from jaxrel.reading.files.grid import CellGrid
 from jaxrel.reading.obstacles import ObstacleError, RoleError
 from jaxrel.reading.options import Options
-from jaxrel.reading.words import ROLE_OF, YES_NO, Outcome, legend, outcome_of, status_key
+from jaxrel.reading.words import ROLE_OF, YES_NO, Outcome, bare_key, legend, outcome_of, status_key
 
 BLANK = "blank"
 """How a flag names an empty cell."""
@@ -112,6 +112,8 @@ def _listed(
     for outcome, values in lists.items():
         for value in values:
             code = code_of(value)
+            alike = {other for other in found if bare_key(other) == bare_key(code)}
+            code = alike.pop() if len(alike) == 1 else code  # Accents need not be typed.
             if code not in found and is_logical(["0", *found]) and code in ("true", "false"):
                 code = str(int(code == "true"))
             if said.setdefault(code, outcome) is not outcome:
