@@ -1,9 +1,11 @@
 """The `jaxrel` command. Only flags are declared here; JAX loads when a command runs."""
 
+import _thread
 import gc
 import importlib
 import os
 import sys
+import threading
 from types import SimpleNamespace
 from typing import Annotated, Any
 
@@ -219,7 +221,16 @@ def study(
     _dispatch("studying", locals())
 
 
+def _interrupt_again(lost: Any) -> None:
+    """Python drops a Ctrl-C that lands in a callback of the garbage collector, and JAX has one."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
+    sys.unraisablehook = _interrupt_again
     # Looking for garbage among JAX's modules, as they load and again at exit, takes a third of a
     # short run. `_dispatch` sets them aside and turns the collector on again.
     gc.disable()

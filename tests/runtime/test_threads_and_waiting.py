@@ -1,5 +1,6 @@
 import io
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -138,3 +139,25 @@ def test_nothing_is_shown(watch, monkeypatch, why):
     with waiting.Wait("" if why == "untitled" else "fit"), waiting.Wait("compiling"):
         time.sleep(0.3)
     assert not stream.getvalue()
+
+
+def test_the_command_does_not_lose_a_ctrl_c_to_the_garbage_collector():
+    script = """
+import gc, signal, time, jaxrel.cli as cli
+def collecting(*_):
+    gc.callbacks.clear()
+    raise KeyboardInterrupt
+def work(**_):
+    gc.callbacks.append(collecting)
+    gc.collect()
+    for _ in range(2000):
+        time.sleep(0.01)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cli.app = work
+try:
+    cli.main()
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == ("interrupted\n", "")
