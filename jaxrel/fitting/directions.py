@@ -29,6 +29,10 @@ def _unit_columns(columns: np.ndarray) -> np.ndarray:
     return columns / (np.abs(columns).max(axis=0, initial=0.0) + 1e-300)
 
 
+def spans_all_directions(columns: np.ndarray) -> bool:
+    return _full_rank(_unit_columns(columns))
+
+
 def pinned_by_failure_times(model: LinearModel, data: LifeData) -> bool:
     """An exact failure holds z still. If these rows alone span every direction, none is open."""
     offset, columns = model.design(data)
@@ -61,7 +65,7 @@ class Ends(NamedTuple):
         return cls(x, y, whitening(x, np.full(len(x), 1 / max(len(x), 1))))
 
     def identifies_coefficients(self) -> bool:
-        return _full_rank(_unit_columns(self.columns))
+        return spans_all_directions(self.columns)
 
     def open_direction(self, with_slope: bool) -> np.ndarray | None:
         """A b that is open with g = 1, or a non-zero one that is open with g = 0."""

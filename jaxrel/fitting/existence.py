@@ -15,13 +15,12 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import end_times
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError, NoMLEError
+from jaxrel.fitting.coefficients import check_coefficients, confounded, sample_and_whole
 from jaxrel.fitting.directions import Ends, pinned_by_failure_times, rises_from_slope_zero
-from jaxrel.fitting.subsamples import SEARCH_ROWS, subsample
 from jaxrel.models.base import Model
 from jaxrel.models.competing import Competing
 from jaxrel.models.distributions import EXTREME_VALUE
 from jaxrel.models.families.linear import LinearModel
-from jaxrel.models.laws import level_name
 from jaxrel.models.mixture import MIN_FAILURES, Mixture
 
 
@@ -64,7 +63,7 @@ class _Seen(NamedTuple):
 def _general(model: Model, data: LifeData, seen: _Seen) -> bool:
     if not model.fixed:
         _needs_both_sides(seen)
-    _needs_both_sides_at_each_level(model, data)
+    check_coefficients(model, data)
     if (
         model.family
         and not (model.fixed or model.stresses)
@@ -86,6 +85,7 @@ def _competing(model: Competing, data: LifeData, seen: _Seen) -> bool:
                     f"no unit failed by the mode {name}, so a longer life for it always fits "
                     "better. Leave that mode out"
                 )
+    check_coefficients(model, data)
     return False
 
 
@@ -98,7 +98,7 @@ def _linear(model: LinearModel, data: LifeData, seen: _Seen) -> bool:
         certain = seen.last_alive < seen.first_failed or data.exact.any()
         if len(model.free) == 2 and not model.stresses and certain:
             _separated(model, data, seen)
-        _needs_both_sides_at_each_level(model, data)
+        check_coefficients(model, data)
         return False
     if model.stresses or not model.free_coefficients:
         _regression(model, data, seen.lower)
@@ -126,27 +126,6 @@ def _needs_both_sides(seen: _Seen) -> None:
             "every unit had failed when it was first inspected, so a shorter life always fits "
             "better. Inspect earlier"
         )
-
-
-def _needs_both_sides_at_each_level(model: Model, data: LifeData) -> None:
-    """Whatever the family, a factor gives each level a life of its own.
-
-    Of a user's family it may move a parameter that is no scale, so nothing is certain.
-    """
-    for name in () if model.users_code else model.factors:
-        if any(key == "intercept" or key.startswith(f"{name}[") for key in model.fixed):
-            continue
-        levels = data.stress[name]
-        early = (data.lower == 0) & (data.entry == 0) & (data.cutoff == np.inf)
-        for blind, way, why in (
-            (data.survived, "grow", "nothing failed there"),
-            (early, "fall", "all had failed when first seen"),
-        ):
-            if len(alone := np.setdiff1d(levels[blind], levels[~blind])):
-                raise NoMLEError(
-                    f"the life at {name}[{level_name(alone[0])}] can {way} without limit: {why}. "
-                    "Leave that level out, merge it with another, or fix a coefficient"
-                )
 
 
 def _mixture(model: Mixture, data: LifeData, seen: _Seen) -> bool:
@@ -238,21 +217,19 @@ def _past_the_threshold(threshold: float, data: LifeData, seen: _Seen) -> None:
 
 
 def _regression(model: LinearModel, data: LifeData, lower: np.ndarray) -> None:
-    parts = [subsample(model, data, SEARCH_ROWS), data][: 1 + (len(data) > SEARCH_ROWS)]
-    if any(pinned_by_failure_times(model, part) for part in parts):
+    if any(pinned_by_failure_times(model, part) for part in sample_and_whole(model, data)):
         return
-    _needs_both_sides_at_each_level(model, data)
+    check_coefficients(model, data)
     ends = Ends.of(model, data, lower)
     names = model.free_coefficients
     if not ends.identifies_coefficients():
-        raise NoMLEError(
-            f"the effects of {', '.join(names)} cannot be told apart: a stress has only one "
-            "level, or the stresses move together. Test at more levels, or fix a coefficient"
-        )
+        raise confounded(names)
     if (direction := ends.open_direction(with_slope=False)) is not None:
-        sizes = np.abs(ends.whiten @ direction) * model.design(data).columns.std(axis=0)
+        moves = ends.whiten @ direction * model.design(data).columns.std(axis=0)
+        most = np.abs(moves).argmax()
+        way = ", towards minus infinity" if moves[most] < 0 else ""
         raise NoMLEError(
-            f"the coefficient of {names[sizes.argmax()]} can grow without limit: on one side of "
+            f"the coefficient of {names[most]} can grow without limit{way}: on one side of "
             "some stress level nothing failed, or everything had failed when first inspected. "
             "Failures are needed at more levels; or fix that coefficient"
         )

@@ -114,8 +114,9 @@ class Limited(Model):
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
         if "fraction" in moves and params["fraction"] > 1 - 1e-4:
+            plain = "the model without Limited (--limited)" if self.stresses else self.base.name
             return (
                 "the likelihood is highest at a fraction of 1: nothing shows that some units "
-                f"cannot fail. Use {self.base.name}"
+                f"cannot fail. Use {plain}"
             )
         return self.base.limit(moves, params)

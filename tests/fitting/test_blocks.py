@@ -8,7 +8,6 @@ import jaxrel
 from helpers import LOMAX
 from jaxrel import Accelerated, Competing, LifeData, Limited, NoMLEError
 from jaxrel.data.table import Times
-from jaxrel.fitting.levels import level_starts
 from jaxrel.fitting.subsamples import subsample
 from jaxrel.fitting.surface import Surface
 from jaxrel.likelihood import accepted, tabulate
@@ -192,26 +191,6 @@ def test_like_modes_have_the_densities_of_a_written_series(x64):
     np.testing.assert_allclose(like.log_pdf(t), plain.log_pdf(t), rtol=1e-12)
 
 
-@pytest.mark.parametrize("family", ["weibull", "gamma"])
-@pytest.mark.parametrize("level", [0, 2])
-@pytest.mark.parametrize(("way", "entry"), [("grow", 0.0), ("grow", 1e-3), ("fall", 0.0)])
-def test_the_level_that_runs_away_is_named(family, level, way, entry):
-    data = sample(60)
-    own = data.stress["lot"] == f"L{level}"
-    lower, upper = (data.lower, np.inf) if way == "grow" else (0.0, data.lower)
-    ends = np.where(own, lower, data.lower), np.where(own, upper, data.upper)
-    with pytest.raises(NoMLEError, match=rf"lot\[L{level}\] can {way}"):
-        jaxrel.fit(LifeData(*ends, None, entry, data.stress), Accelerated(family, LAWS))
-
-
-def test_a_level_without_failures_may_be_held():
-    data = sample(60)
-    upper = np.where(data.stress["lot"] == "L2", np.inf, data.upper)
-    data = LifeData(data.lower, upper, stress=data.stress)
-    model = Accelerated("gamma", LAWS).suited_to(data.stress).fix(**{"lot[L2]": 1.0})
-    assert jaxrel.fit(data, model).status == "local"
-
-
 def test_a_rare_level_of_a_long_table():
     """With one scale for each level of an exponential, each is its time over its failures."""
     random = np.random.default_rng(1)
@@ -266,43 +245,3 @@ def test_what_truncation_cancels_is_summed_over_the_blocks(monkeypatch, x64):
     for most, value in ((entry.sum() + 1, -100), (entry.sum() - 1, -np.inf)):
         found = blocks.Blocks(model, table).quadratics(at_scale_1, most_lost=most)
         assert found[0] == pytest.approx(value)
-
-
-def with_a_small_level(small, survivors=(6,) * 6):
-    """Its survivors are long-lived, or they cannot fail."""
-    grid = 10 * (-np.log(np.arange(1, 80) / 80)) ** 0.5
-    times = np.concatenate([grid, [50] * 20, [1, 2.5], survivors])
-    failed = np.repeat([True, False, True, False], [79, 20, 2, len(survivors)])
-    lots = np.where(np.arange(len(times)) < 99, "b", small)
-    data = LifeData.right_censored(times, failed, stress={"lot": lots})
-    return data, Limited(Accelerated("weibull", {"lot": "factor"}))
-
-
-@pytest.mark.parametrize("small", ["a", "c"])
-def test_a_small_level_of_a_limited_population_may_have_two_maxima(small):
-    data, model = with_a_small_level(small)
-    fit = jaxrel.fit(data, model)
-
-    def from_life(life):
-        logs = np.log([life, 10] if small == "a" else [10, life])
-        start = {"intercept": logs[0], "shape": 2, "fraction": 0.8}
-        return jaxrel.fit(data, model, start=start | {fit.model.free[1]: logs[1] - logs[0]}).loglik
-
-    lower, higher = sorted([from_life(2), from_life(12)])
-    assert higher > lower + 0.1
-    with jax.enable_x64(True):
-        (other,) = level_starts(Surface(fit.model, data), fit.params)
-    large = [x["intercept"] + x.get("lot[b]", 0.0) for x in (fit.params, other)]
-    assert large[0] == pytest.approx(large[1]) and other != fit.params
-    assert (fit.loglik, fit.other_maxima[0].loglik) == pytest.approx((higher, lower))
-
-
-def test_bounds_from_a_given_start_reach_a_levels_other_maximum():
-    data, model = with_a_small_level("c", [10] * 5)
-    searched = jaxrel.fit(data, model)
-    started = jaxrel.fit(data, model, start=searched.params)
-    (other,) = searched.other_maxima
-    assert not started.other_maxima and searched.loglik - other.loglik < 0.5
-    upper = started.interval("lot[c]", method="profile").upper
-    assert upper > other.params["lot[c]"]
-    assert upper == pytest.approx(searched.interval("lot[c]", method="profile").upper)

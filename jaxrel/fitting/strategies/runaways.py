@@ -18,6 +18,8 @@ class Runaway(NamedTuple):
     """How far each free parameter's link went, in units that change the distribution."""
     level: bool
     """The likelihood has stopped rising: this is a plateau, and no spike or wall."""
+    errors: np.ndarray
+    """In the units of `moves`. On a ridge they are huge for the parameters that it involves."""
 
     @classmethod
     @np.errstate(all="ignore")
@@ -30,7 +32,8 @@ class Runaway(NamedTuple):
             score = likelihood.score(model, end, surface.table)
             slopes = np.nan_to_num(np.asarray(score), nan=0.0) @ model.link_jacobian(end) * scales
             level = np.isfinite(score).any() and np.abs(slopes).max() < 1e-4
-        return cls(attempt, dict(zip(model.free, np.nan_to_num(moves, nan=np.inf))), bool(level))
+        moves = dict(zip(model.free, np.nan_to_num(moves, nan=np.inf)))
+        return cls(attempt, moves, bool(level), attempt.point.covariance.diagonal() ** 0.5 / scales)
 
     @property
     def far(self) -> bool:
@@ -45,7 +48,8 @@ class Runaway(NamedTuple):
             return (
                 "the likelihood keeps rising as life grows without limit: below their cutoffs the "
                 "failures follow a power law, and nothing shows what share they are of all units. "
-                "Add the number of units that have not failed, or fix the scale"
+                "Add the number of units that have not failed, or fix the "
+                + ("intercept" if "intercept" in self.moves else "scale")
             )
         if self.far:
             runaways = [
@@ -59,8 +63,10 @@ class Runaway(NamedTuple):
             )
         if not self.level:
             return ""
-        names = ", ".join(self.moves)
-        return f"the likelihood is flat along a ridge: the data cannot separate {names}. {REMEDY}"
+        pinned = self.errors < min(10.0, 1e-3 * self.errors.max())
+        names = [name for name, known in zip(self.moves, pinned) if not known]
+        lacking = f"{'separate' if names[1:] else 'determine'} {', '.join(names)}"
+        return f"the likelihood is flat along a ridge: the data cannot {lacking}. {REMEDY}"
 
 
 def on_boundary(surface: Surface, run: Runaway) -> Attempt | None:

@@ -195,6 +195,16 @@ class Region:
         for threshold in self.thresholds:
             around = found if found.height > -np.inf else start
             found = max([found, *self._at_kinks(constraint, threshold, around)], key=_merit)
+        return self._with_other_levels(constraint, found)
+
+    def _with_other_levels(self, constraint: Constraint, found: Top) -> Top:
+        """Away from the estimate, a level may do better on a peak that it did not have there."""
+        while found.height > -np.inf:
+            starts = level_starts(self.surface, self.model.unlink(found.link))
+            links = [self.model.link(start) for start in starts]
+            if not links or (new := self._highest(constraint, links)).height < found.height + 1e-6:
+                break
+            found = new
         return found
 
     def _at_kinks(self, constraint: Constraint, threshold: Threshold, start: Top) -> list[Top]:

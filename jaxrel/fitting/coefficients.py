@@ -1,0 +1,48 @@
+"""What a regression's coefficients need of the data, whatever the family and the truncation."""
+
+import numpy as np
+
+from jaxrel.data.life_data import LifeData
+from jaxrel.errors import NoMLEError
+from jaxrel.fitting.directions import spans_all_directions
+from jaxrel.fitting.subsamples import SEARCH_ROWS, subsample
+from jaxrel.models.base import Model
+from jaxrel.models.laws import level_name
+
+
+def check_coefficients(model: Model, data: LifeData) -> None:
+    """Raise `NoMLEError` if a level's life has no bound, or some effects cannot be told apart."""
+    # Of a user's family a factor may move a parameter that is no scale, so nothing is certain.
+    for name in () if model.users_code or model.modes else model.factors:
+        if not any(key == "intercept" or key.startswith(f"{name}[") for key in model.fixed):
+            _check_levels(name, data)
+    for predictor in model.predictors().values():
+        parts = sample_and_whole(model, data)
+        if not any(spans_all_directions(predictor.design(part).columns) for part in parts):
+            raise confounded(predictor.free_coefficients)
+
+
+def sample_and_whole(model: Model, data: LifeData) -> list[LifeData]:
+    """What a part of the rows pins down, all of them do."""
+    return [subsample(model, data, SEARCH_ROWS), data][: 1 + (len(data) > SEARCH_ROWS)]
+
+
+def confounded(names: list[str]) -> NoMLEError:
+    return NoMLEError(
+        f"the effects of {', '.join(names)} cannot be told apart: a stress has only one "
+        "level, or the stresses move together. Test at more levels, or fix a coefficient"
+    )
+
+
+def _check_levels(name: str, data: LifeData) -> None:
+    levels = data.stress[name]
+    early = (data.lower == 0) & (data.entry == 0) & (data.cutoff == np.inf)
+    for one_sided, way, why in (
+        (data.survived, "grow", "nothing failed there"),
+        (early, "fall", "all had failed when first seen"),
+    ):
+        if len(alone := np.setdiff1d(levels[one_sided], levels[~one_sided])):
+            raise NoMLEError(
+                f"the life at {name}[{level_name(alone[0])}] can {way} without limit: {why}. "
+                "Leave that level out, merge it with another, or fix a coefficient"
+            )
