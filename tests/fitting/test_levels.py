@@ -38,6 +38,15 @@ def test_a_level_without_failures_may_be_held():
     assert jaxrel.fit(data, model).status == "local"
 
 
+def test_early_failures_after_entry_still_bound_a_limited_level():
+    """With a very short life, all that could fail would have done so before they entered."""
+    data = sample(60)
+    own = np.arange(60) == 0
+    lower = np.select([own, data.survived], [0.0, 50.0], data.lower)
+    data = LifeData(lower, np.where(own, 2.0, data.upper), None, 1.0 * own, {"lot": 1 * own})
+    assert jaxrel.fit(data, Limited(Accelerated("weibull", {"lot": "factor"}))).status == "local"
+
+
 def test_a_coefficient_that_falls_is_not_said_to_rise():
     times, x = np.arange(1.0, 9), np.repeat([0.0, 1.0], 4)
     for failed, way in ((x == 0, "limit: "), (x == 1, "limit, towards minus infinity")):

@@ -110,3 +110,8 @@ def test_accents_do_not_matter_in_a_known_word_or_where_one_value_fits(write):
 def test_a_cause_that_was_not_decoded_is_noted(tmp_path):
     (path := tmp_path / "a.csv").write_bytes("time,cause\n1,é\n2,è\n3,ü\n".encode() + b"4,\xff\n")
     assert "'cause' holds bytes that were not decoded" in jaxrel.read(path, cause="cause").source
+
+
+def test_a_letter_with_an_accent_is_no_status(write):
+    with pytest.raises(DataError, match="'Ś' is not a status"):
+        jaxrel.read(write("time,status / 1,F / 2,Ś / 3,F / 4,S"))

@@ -103,3 +103,10 @@ def test_under_a_cap_on_memory_arrow_is_not_tried(tmp_path, monkeypatch):
     resource = pytest.importorskip("resource")
     monkeypatch.setattr(resource, "getrlimit", lambda _: (600 << 20, -1))
     assert not both(tmp_path, monkeypatch, PLAIN)[1]
+
+
+def test_a_file_of_several_chunks_keeps_each_row_in_its_place(tmp_path, monkeypatch):
+    times, failed = np.arange(1.5, 300_000), np.arange(1, 300_000) ** 2 % 7 < 3
+    lines = [f"{time},{'SF'[said]}" for time, said in zip(times.tolist(), failed.tolist())]
+    data, by_arrow = both(tmp_path, monkeypatch, lines)
+    assert by_arrow and data == jaxrel.LifeData.right_censored(times, failed)

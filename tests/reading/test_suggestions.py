@@ -291,3 +291,15 @@ def test_the_ones_beside_a_left_censored_zero_are_asked_about(write):
     assert (fields["status"], fit_json(path, *args)["survivors"]) == ("bad_input", 0)
     columns = {"time": "T", "failed": "E"}
     assert plain(jaxrel.read(path, columns=columns, left_when=1)) == rows("1+ 0-2 0-5")
+
+
+def test_repeated_outcomes_of_a_unit_are_not_endpoints(write):
+    rows = [f"{k // 3},{7 * k % 11 + 1},1,{'ab'[k % 2]}" for k in range(12)]
+    found = attempt(write(" / ".join(["id,time,status,etype", *rows])), Options.checked({}))
+    assert not any("has a row for each" in message for message in found.messages)
+
+
+def test_counts_that_a_table_leaves_unread_are_doubted(write):
+    path = write("time,failures,survivors / 10,5,8 / 20,7,9 / 30,6,40")
+    with pytest.warns(jaxrel.DataWarning, match="'survivors' looks like a count of units"):
+        jaxrel.read(path, columns={"time": "time", "failures": "failures"}, table="readout")
