@@ -94,7 +94,10 @@ FILLERS = frozenset(["of", "in", "at", "on", "the", "per", "de", "der", "f", "s"
 
 def folded(text: object) -> str:
     text = unicodedata.normalize("NFKC", str(text)).replace("\ufeff", "").replace("\u200b", "")
-    return text.strip().strip("\"'").strip().casefold()
+    text = text.strip()
+    return (
+        text if text == '"' else text.strip("\"'").strip().casefold()
+    )  # Alone, it is a ditto mark.
 
 
 def simplified(name: object) -> str:

@@ -286,3 +286,18 @@ def test_timedeltas(frame):
     lasting.loc[2, "time"] = np.timedelta64("NaT")
     with pytest.raises(DataError, match=r"row 3.*missing"):
         jaxrel.read(lasting)
+
+
+@pytest.mark.parametrize("mark", ['""""', "\u3003", "Ditto"])
+@pytest.mark.parametrize("column", ["status", "cause", "lot"])
+def test_a_ditto_mark_is_no_blank_and_no_code(write, column, mark):
+    row = {"time": "7", "status": "1", "cause": "seal", "lot": "a"} | {column: mark}
+    text = f"time,status,cause,lot / 5,1,seal,a / {','.join(row.values())} / 8,1,wear,b / 9,0,,b"
+    with pytest.raises(DataError, match=f"row 3, column '{column}': this is a ditto mark"):
+        jaxrel.read(write(text), columns={"failed": "status"}, stresses=["lot"])
+
+
+def test_a_short_header_over_numbers_is_in_doubt(write):
+    with pytest.warns(DataWarning, match="one name fewer"):
+        jaxrel.read(write("time status / 12.5 40 1 / 19 40 0 / 7 80 1"))
+    assert plain(jaxrel.read(write("time status / 1 5 1 / 2 9 0 / 3 4 1"))) == rows("5 9+ 4")

@@ -19,7 +19,7 @@ def both(tmp_path, monkeypatch, lines, end="\n"):
     header = "hours;failed" if ";" in lines[0] else "hours,failed"
     text = end.join([header, *lines]) + end
     (path := tmp_path / "a.csv").write_bytes(text.encode(errors="surrogateescape"))
-    options = Options.checked({"encoding": "utf-8"})
+    options = Options.checked({"encoding": "utf-8"} if "\udce9" in text else {})
     careful, used, completed = attempt(path, options), [], long_text.completed
     monkeypatch.setattr(long_text, "LEAST_BYTES", 0)
     monkeypatch.setattr(long_text, "completed", lambda *x: used.append(completed(*x)) or used[0])
@@ -42,6 +42,7 @@ def test_regular_files_are_exact(lines, end, tmp_path, monkeypatch):
         *("", ",", " , ", "-3,1", "abc,1", "1,2,3", "5", ",1", "5,", " 5 , 1", "1.500,1", "5+,0"),
         *("nan(1),1", "inf,0", "1_0,1", "0x10,1", '"1,5",1', '"5,1', '"5\n",1', "Total,9", "5,yes"),
         *("5,\udce9", "5\udce9,1", '5,"1\udce9"', "5, ", "5,\n6,11", '5,""\n6,00', "5,\t"),
+        *("5\0,1", "5,1\0", "\0,1", "5,\0"),
     ],
 )
 def test_one_odd_row(lines, odd, tmp_path, monkeypatch):
@@ -74,6 +75,14 @@ def test_the_encoding_is_decided_by_the_whole_file(write):
     assert "cp1252, a guess" in data.source
     with pytest.raises(jaxrel.DataError, match="decoded as cp1252, a guess"):
         jaxrel.read(write("größe,maß / 1,2 / 3,4", "cp1252"))
+
+
+@pytest.mark.parametrize("before", [3, 200_000])
+def test_a_stray_nul_spoils_its_cell_wherever_it_is(write, before):
+    lines = ["time,status,note", *["100.5,0,x"] * before, "5,1,a\0b"]
+    assert jaxrel.read(write(" / ".join(lines))).failures == 1
+    with pytest.raises(jaxrel.DataError, match=f"row {before + 3}, column 'time'.*not a number"):
+        jaxrel.read(write(" / ".join([*lines, "1\x002,1,x"])))
 
 
 def test_one_long_cell_widens_no_other_row(write, tmp_path):

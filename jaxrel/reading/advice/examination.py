@@ -32,7 +32,7 @@ def examine(grid: CellGrid, options: Options) -> tuple[LifeData, list[Doubt]]:
         raise DataError("--drop-missing would leave gaps in a unit's rows; give --entry, not --id")
     if options.drop_missing:
         reading.data.source += f"; left out {dropped} rows that lack a needed value"
-    return reading.data, doubts + doubts_about(reading)
+    return reading.data, [*grid.doubts, *doubts, *doubts_about(reading)]
 
 
 def _less(plan: Plan, rows: np.ndarray) -> Options:

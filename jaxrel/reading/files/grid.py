@@ -14,11 +14,13 @@ from jaxrel.reading.files import cells
 from jaxrel.reading.files.coding import Coded, Coder
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.files.header import HEADER_WITHIN, SheetRow, find_header, is_unit_row
-from jaxrel.reading.obstacles import MissingValueError, ObstacleError, RoleError
+from jaxrel.reading.obstacles import Doubt, MissingValueError, ObstacleError, RoleError
 from jaxrel.reading.options import Options
 from jaxrel.reading.words import folded, simplified
 
 MAX_ROWS = 20_000_000
+ROW_NAME = "row name"
+"""The unit of a first column that the header does not name."""
 _CHUNK = 50_000
 _MOST_COLUMNS = 2000
 
@@ -41,6 +43,8 @@ class CellGrid:
     """Rows near the top that the user skips. They go before the header is sought."""
     guessed_code_page: str = ""
     has_durations: bool = False
+    doubts: list[Doubt] = field(default_factory=list)
+    """About the file's form, whatever roles its columns get."""
 
     @property
     def listing(self) -> str:
@@ -179,7 +183,7 @@ def _split(
         units = [x.strip().strip("()[]") * (x != name) for x, name in zip(row, names)]
         notes.append(f"row {number} holds units")
     elif _has_row_names([row for _, row in body], width, row_names):
-        names, units = ["", *names], ["row name"]
+        names, units = ["", *names], [ROW_NAME]
         notes.append("the first cell of each row is its name")
     elif any("".join(row[len(names) :]).strip() for _, row in body):
         names += [""] * (width - len(names))

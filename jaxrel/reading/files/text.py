@@ -13,9 +13,10 @@ import numpy as np
 from jaxrel.errors import DataError
 from jaxrel.reading.files import long_text
 from jaxrel.reading.files.encodings import CODE_PAGES, encoding_of
-from jaxrel.reading.files.grid import MAX_ROWS, CellGrid, grid_from
+from jaxrel.reading.files.grid import MAX_ROWS, ROW_NAME, CellGrid, grid_from
 from jaxrel.reading.files.header import HEADER_WITHIN, SheetRow, find_header, is_value
 from jaxrel.reading.files.preambles import preamble
+from jaxrel.reading.obstacles import Doubt
 from jaxrel.reading.options import Options
 
 MAX_BYTES = 2**31
@@ -24,6 +25,12 @@ _GAP = "  "
 """Two spaces or more, between cells that may hold single ones."""
 _DELIMITERS = (",", ";", "\t", "|", " ", _GAP)
 _SAMPLE = 1 << 20
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x1f]")
+"""A tenth of random bytes are such. A stray one spoils only its cell."""
+_SHORT_HEADER = (
+    "the header has one name fewer than the rows have cells, so the first cell of each row was "
+    "taken for its name; if it is data, add the name that the header lacks"
+)
 
 
 def text_grid(file: BinaryIO, options: Options) -> CellGrid:
@@ -35,7 +42,7 @@ def text_grid(file: BinaryIO, options: Options) -> CellGrid:
         head = sample.decode(encoding, errors="replace")
     except LookupError as error:
         raise DataError(f"unknown encoding {encoding!r}") from error
-    if "\0" in head.rstrip("\0"):
+    if "\0" in head and len(_CONTROL.findall(head.rstrip("\0"))) > 2 + len(head) // 50:
         raise DataError("this is not a text file; save it as CSV, TSV or xlsx")
     comments = preamble(head)
     lines = list(itertools.islice(io.StringIO(head, newline=""), len(comments) + HEADER_WITHIN))
@@ -44,7 +51,8 @@ def text_grid(file: BinaryIO, options: Options) -> CellGrid:
         mark for mark in _DELIMITERS if mark in (",", " ") or any(mark in line for line in lines)
     ]
     delimiter = max(marks, key=lambda mark: _merit(lines, mark, options))
-    row_names = delimiter != "," or all(line[:1] in '"\r\n' for line in lines)
+    quoted = all(line[:1] in '"\r\n' for line in lines)
+    row_names = delimiter != "," or quoted
 
     def careful(rows: int | None) -> CellGrid:
         with contextlib.closing(_decoded(file, encoding, delimiter, comments)) as records:
@@ -54,6 +62,9 @@ def text_grid(file: BinaryIO, options: Options) -> CellGrid:
     if size > long_text.LEAST_BYTES and encoding in ("utf-8", "utf-8-sig") and " " not in delimiter:
         grid = long_text.completed(careful(2 * HEADER_WITHIN), file, sample)
     grid = grid or careful(None)
+    first = grid.columns[0]
+    if first.unit == ROW_NAME and not (quoted or first.values is None or first.serial_numbers):
+        grid.doubts.append(Doubt(_SHORT_HEADER, False, []))
     if skipped := sum(not line.strip() for line in comments):
         grid.notes.append(f"skipped {skipped} lines of comment")
     if encoding in CODE_PAGES and not options.encoding:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxrel.data.checks import Fresh, Levels
 from jaxrel.data.life_data import LifeData
+from jaxrel.errors import DataError
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.layouts import additions, calendar, rows
 from jaxrel.reading.layouts.amendments import with_total, with_zero_times
@@ -18,6 +19,8 @@ from jaxrel.reading.obstacles import ObstacleError
 from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES, TEXT_ROLES
 from jaxrel.reading.words import TIME_UNITS, words_of
 
+_DITTOS = {'"', '-"-', "\u201d", "\u3003", "ditto", "dito", "idem", "同上"}
+
 
 class Reading(NamedTuple):
     data: LifeData
@@ -28,6 +31,8 @@ class Reading(NamedTuple):
 
 def assemble(plan: Plan) -> Reading:
     """A fault is named by its row, its column and its cause."""
+    for column in (*plan.roles.values(), *plan.stresses.values()):
+        _refuse_dittos(plan, column)
     values = Values(plan)
     lives = with_total(values, with_zero_times(values, _lives(values)))
     lives, entry = by_unit(values, lives) if "id" in plan.roles else (lives, None)
@@ -37,6 +42,8 @@ def assemble(plan: Plan) -> Reading:
         _check_clock(plan, lives, entry)
     cutoff = additions.cutoffs(values, lives, entry)
     modes, cause = additions.causes(plan, lives)
+    if modes:
+        _refuse_dittos(plan, modes)
     stresses = {} if plan.options.total else _stresses(values)
     timing = [column for role, column in plan.roles.items() if role not in TEXT_ROLES]
     with plan.grid.locating(*timing), lives.located():
@@ -52,6 +59,15 @@ def assemble(plan: Plan) -> Reading:
     data._unit = _time_unit(plan)
     data.source = "; ".join(_notes(values, data, [c for c, _ in stresses.values()], modes))
     return Reading(data, values, modes)
+
+
+def _refuse_dittos(plan: Plan, column: Column) -> None:
+    """As a code, such a mark would be a cause, a level or a unit of its own."""
+    if (marked := column.rows_that(lambda cell: cell.strip().lower() in _DITTOS)).any():
+        raise DataError(
+            f"row {plan.grid.rows[marked.argmax()]}, column {column.label!r}: this is a ditto "
+            "mark; write out the value that it stands for"
+        )
 
 
 def _check_clock(plan: Plan, lives: Lives, entry: Any) -> None:
