@@ -1,11 +1,9 @@
 """The `jaxrel` command. Only flags are declared here; JAX loads when a command runs."""
 
-import _thread
 import gc
 import importlib
 import os
 import sys
-import threading
 from types import SimpleNamespace
 from typing import Annotated, Any
 
@@ -16,6 +14,7 @@ import jaxrel
 from jaxrel.cli import flags
 from jaxrel.cli.runtime import Notices, run
 from jaxrel.runtime.files import strict_json
+from jaxrel.runtime.interrupts import Heard
 
 _INTERRUPTED = 130
 
@@ -221,23 +220,15 @@ def study(
     _dispatch("studying", locals())
 
 
-def _interrupt_again(lost: Any) -> None:
-    """Python drops a Ctrl-C that lands in a callback of the garbage collector, and JAX has one."""
-    if lost.exc_type is KeyboardInterrupt:
-        threading.Timer(0.05, _thread.interrupt_main).start()
-    else:
-        sys.__unraisablehook__(lost)
-
-
 def main() -> None:
-    sys.unraisablehook = _interrupt_again
     # Looking for garbage among JAX's modules, as they load and again at exit, takes a third of a
     # short run. `_dispatch` sets them aside and turns the collector on again.
     gc.disable()
     try:
-        app(prog_name="jaxrel")
+        with Heard():
+            app(prog_name="jaxrel")
     except SystemExit as end:
-        if end.code == _INTERRUPTED:  # XLA may still be compiling, and would crash in a usual exit.
+        if end.code == _INTERRUPTED:  # A usual exit would wait for XLA to finish compiling.
             sys.stdout.flush()
             os._exit(_INTERRUPTED)
         raise

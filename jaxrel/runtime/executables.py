@@ -115,7 +115,7 @@ def _built(signature: Signature, leaves: list[Any]) -> Any:
             now = signatures.loaded_code()
             if all(now.get(module, digest) == digest for module, digest in code.items()):
                 return deserialize_and_load(*parts, device.client, [device])  # type: ignore[call-arg]
-    program = lowered()[0].compile(dict(signature.options))
+    program = threads.aside(functools.partial(lowered()[0].compile, dict(signature.options)))
     # A program that came out of JAX's own cache cannot be stored again: the copy fails to run.
     if path and not jax.config.values["jax_compilation_cache_dir"]:
         with contextlib.suppress(Exception):  # Nor can one that calls back into Python.

@@ -12,6 +12,7 @@ from jax.extend.core import Primitive, take_current_trace
 from jax.interpreters import batching, mlir
 
 from jaxrel.runtime import executables, traces, waiting
+from jaxrel.runtime.interrupts import Heard
 
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a tracer: much of the package serves all three."""
@@ -38,7 +39,7 @@ def public(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
-        with jax.enable_x64(True), traces.Afresh(), waiting.outermost(function.__name__):
+        with jax.enable_x64(True), traces.Afresh(), waiting.outermost(function.__name__), Heard():
             return function(*args, **kwargs)
 
     return scoped

@@ -37,6 +37,20 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_MOST_THREADS, "jaxrel")
 
 
+def aside(function: Callable[[], R]) -> R:
+    """In a thread that Python waits for at exit, if the caller is the one that hears Ctrl-C.
+
+    When a compilation is interrupted, XLA carries on in a thread of its own, and crashes at exit.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        return function()
+    try:
+        future = _pool(os.getpid()).submit(function)
+    except RuntimeError:  # There is no room for a thread, or Python is exiting.
+        return function()
+    return future.result()
+
+
 def on_all_cores(
     function: Callable[[Any], R], items: Sequence[Any], users_code: Any = ()
 ) -> list[R]:

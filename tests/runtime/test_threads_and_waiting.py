@@ -6,6 +6,7 @@ import threading
 import time
 
 import jax
+import numpy as np
 import pytest
 
 import jaxrel
@@ -141,9 +142,11 @@ def test_nothing_is_shown(watch, monkeypatch, why):
     assert not stream.getvalue()
 
 
-def test_the_command_does_not_lose_a_ctrl_c_to_the_garbage_collector():
-    script = """
+@pytest.mark.parametrize("call", ["cli.main()", "public(work)()"])
+def test_a_ctrl_c_is_not_lost_to_the_garbage_collector(call):
+    script = f"""
 import gc, signal, time, jaxrel.cli as cli
+from jaxrel.runtime.numerics import public
 def collecting(*_):
     gc.callbacks.clear()
     raise KeyboardInterrupt
@@ -155,9 +158,22 @@ def work(**_):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 cli.app = work
 try:
-    cli.main()
+    {call}
 except KeyboardInterrupt:
     print("interrupted")
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (ended.stdout, ended.stderr) == ("interrupted\n", "")
+
+
+def test_the_thread_that_hears_ctrl_c_does_not_compile(monkeypatch):
+    compilers, compile_ = [], jax.stages.Lowered.compile
+
+    def recorded(*args):
+        compilers.append(threading.current_thread())
+        return compile_(*args)
+
+    monkeypatch.setenv("JAXREL_CACHE", "off")
+    monkeypatch.setattr(jax.stages.Lowered, "compile", recorded)
+    assert compiled(lambda x: x + 1)(np.int32(1)) == 2
+    assert len(compilers) == 1 and compilers[0] is not threading.main_thread()
