@@ -16,8 +16,8 @@ def check_coefficients(model: Model, data: LifeData) -> None:
     for name in () if model.users_code or model.modes else model.factors:
         if not any(key == "intercept" or key.startswith(f"{name}[") for key in model.fixed):
             _check_levels(name, data)
+    parts = sample_and_whole(model, data) if model.predictors() else []
     for predictor in model.predictors().values():
-        parts = sample_and_whole(model, data)
         if not any(spans_all_directions(predictor.design(part).columns) for part in parts):
             raise confounded(predictor.free_coefficients)
 

@@ -37,9 +37,9 @@ def pinned_by_failure_times(model: LinearModel, data: LifeData) -> bool:
     """An exact failure holds z still. If these rows alone span every direction, none is open."""
     offset, columns = model.design(data)
     timed = data.exact & (data.lower > data.entry)
-    rows = _unit_columns(columns[timed])
     if not model.free_slope:
-        return _full_rank(rows)
+        return spans_all_directions(columns[timed])
+    rows = _unit_columns(columns[timed])
     ages = model.response(data.lower[timed]) - np.broadcast_to(offset, len(data))[timed]
     return _full_rank(np.column_stack([rows, ages])) and np.abs(ages).max() > _TOLERANCE
 
@@ -63,9 +63,6 @@ class Ends(NamedTuple):
         x = np.vstack([columns[below], -columns[above]])
         y = np.append(-latest[below], earliest[above])
         return cls(x, y, whitening(x, np.full(len(x), 1 / max(len(x), 1))))
-
-    def identifies_coefficients(self) -> bool:
-        return spans_all_directions(self.columns)
 
     def open_direction(self, with_slope: bool) -> np.ndarray | None:
         """A b that is open with g = 1, or a non-zero one that is open with g = 0."""

@@ -16,7 +16,12 @@ from jaxrel.data.summaries import end_times
 from jaxrel.data.table import Table
 from jaxrel.errors import DataError, NoMLEError
 from jaxrel.fitting.coefficients import check_coefficients, confounded, sample_and_whole
-from jaxrel.fitting.directions import Ends, pinned_by_failure_times, rises_from_slope_zero
+from jaxrel.fitting.directions import (
+    Ends,
+    pinned_by_failure_times,
+    rises_from_slope_zero,
+    spans_all_directions,
+)
 from jaxrel.models.base import Model
 from jaxrel.models.competing import Competing
 from jaxrel.models.distributions import EXTREME_VALUE
@@ -222,7 +227,7 @@ def _regression(model: LinearModel, data: LifeData, lower: np.ndarray) -> None:
     check_coefficients(model, data)
     ends = Ends.of(model, data, lower)
     names = model.free_coefficients
-    if not ends.identifies_coefficients():
+    if not spans_all_directions(ends.columns):  # Rows that say nothing of life have no ends.
         raise confounded(names)
     if (direction := ends.open_direction(with_slope=False)) is not None:
         moves = ends.whiten @ direction * model.design(data).columns.std(axis=0)

@@ -133,3 +133,15 @@ def test_a_bound_is_where_a_whole_search_has_fallen_far_enough(name):
     for bound in (bounds.lower, bounds.upper):
         held = jaxrel.fit(data, fit.model.fix(**{name: bound}))
         assert 2 * (fit.loglik - held.loglik) == pytest.approx(3.8415, abs=1e-3)
+
+
+@pytest.mark.parametrize("level", [0, 2])
+def test_the_level_whose_cutoffs_hide_its_life_is_named(level):
+    data = sample(60)
+    own = data.stress["lot"] == f"L{level}"
+    ends = (
+        np.where(own, np.linspace(0.5, 9.9, 60) ** 0.1 * 7.9, x) for x in (data.lower, data.upper)
+    )
+    data = LifeData(*ends, stress=data.stress, cutoff=np.where(own, 10.0, np.inf))
+    with pytest.raises(NoMLEError, match=rf"(life at|determine|as) lot\[L{level}\]( grows|\.)"):
+        jaxrel.fit(data, Accelerated("weibull", {"lot": "factor"}))

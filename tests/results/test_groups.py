@@ -132,6 +132,10 @@ def test_the_command(parts, tmp_path):
     assert shown.exit_code == 0 and "4 of 5 groups" in shown.stdout and "9: no unit" in shown.stdout
 
 
+def test_the_column_of_groups_is_not_called_a_stress(parts):
+    assert "stresses" not in CliRunner().invoke(app, ["fit", str(parts), "--each", "part"]).stdout
+
+
 def test_one_id_in_two_groups_names_two_units(tmp_path):
     """Under minimal repair, an exponential's scale is the units' last ages over the failures."""
     rows = ["EU,1,3,1", "EU,1,9,1", "NA,1,12,1", "NA,1,38,1", "EU,2,2,1", "EU,2,8,0", "NA,2,30,0"]

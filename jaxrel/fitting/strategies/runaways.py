@@ -8,6 +8,7 @@ from jaxrel import likelihood
 from jaxrel.fitting.attempts import Attempt
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.domains import bounds
+from jaxrel.models.laws import level_name
 
 REMEDY = "Fix a parameter at a known value, or use a family with fewer parameters"
 
@@ -46,10 +47,10 @@ class Runaway(NamedTuple):
         later = max(self.moves.get(name, 0.0) for name in ("scale", "mu", "mean", "intercept"))
         if not surface.model.bare and surface.data.right_truncated and later > 6:
             return (
-                "the likelihood keeps rising as life grows without limit: below their cutoffs the "
-                "failures follow a power law, and nothing shows what share they are of all units. "
-                "Add the number of units that have not failed, or fix the "
-                + ("intercept" if "intercept" in self.moves else "scale")
+                f"the likelihood keeps rising as life{self._at_levels(surface)} grows without "
+                "limit: below their cutoffs the failures follow a power law, and nothing shows "
+                "what share they are of all units. Add the number of units that have not failed, "
+                "or fix the " + ("intercept" if "intercept" in self.moves else "scale")
             )
         if self.far:
             runaways = [
@@ -67,6 +68,16 @@ class Runaway(NamedTuple):
         names = [name for name, known in zip(self.moves, pinned) if not known]
         lacking = f"{'separate' if names[1:] else 'determine'} {', '.join(names)}"
         return f"the likelihood is flat along a ridge: the data cannot {lacking}. {REMEDY}"
+
+    def _at_levels(self, surface: Surface) -> str:
+        """Names the levels whose life grew with the intercept, unless all did."""
+        start, end = self.attempt.start, self.attempt.point.params
+        moved, grown = {name: end[name] - start[name] for name in end}, []
+        for factor, levels in surface.model.factors.items():
+            names = [f"{factor}[{level_name(level)}]" for level in levels]
+            kept = [x for x in names if moved.get(x, 0.0) > -moved.get("intercept", np.inf) / 2]
+            grown += kept if len(kept) < len(names) else []
+        return f" at {', '.join(grown)}" if grown else ""
 
 
 def on_boundary(surface: Surface, run: Runaway) -> Attempt | None:
