@@ -1,6 +1,9 @@
 from . import plot as plot
 from . import schemes as schemes
 from . import special as special
+from .checking.bayes.densities import check_posterior as check_posterior
+from .checking.bayes.estimates import check_bayes as check_bayes
+from .checking.bayes.samplers import check_sampler as check_sampler
 from .checking.iterations.crosscheck import crosscheck as crosscheck
 from .checking.iterations.estimators import check_estimator as check_estimator
 from .checking.iterations.updates import check_update as check_update
@@ -34,15 +37,16 @@ from .models.mixture import Mixture as Mixture
 from .models.step_stress import StepStress as StepStress
 from .reading import read as read
 from .reading.examples import example as example
+from .results.bayes_estimates import bayes_estimate as bayes_estimate
 from .results.comparison import compare as compare
 from .results.fit import Fit as Fit
 from .results.fit import fit as fit
 from .results.fit import load as load
 from .results.groups import fit_each as fit_each
+from .results.posterior import numpyro_model as numpyro_model
+from .results.posterior import sample_posterior as sample_posterior
 from .results.special_schemes import display_probability as display_probability
 from .results.special_schemes import zero_failure as zero_failure
 from .studies.running import study as study
-from .uncertainty.posterior import numpyro_model as numpyro_model
-from .uncertainty.posterior import sample_posterior as sample_posterior
 
 __version__: str

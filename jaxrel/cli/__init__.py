@@ -92,7 +92,11 @@ def check(
     file: flags.File,
     model: flags.Model = "weibull",
     method: Annotated[
-        list[str] | None, typer.Option(help="Only these, beside newton. Default: all that apply.")
+        list[str] | None,
+        typer.Option(
+            help="Only these, beside newton. Default: all that apply. With --bayes: exact, "
+            "lindley or tierney-kadane."
+        ),
     ] = None,
     fix: flags.Fix = None,
     stress: flags.Stress = None,
@@ -116,6 +120,11 @@ def check(
     score: flags.Score = None,
     hessian: flags.Hessian = None,
     information: flags.Information = None,
+    posterior: flags.Posterior = None,
+    sampler: flags.Sampler = None,
+    bayes: flags.Bayes = None,
+    priors: flags.Priors = None,
+    loss: flags.Loss = None,
     repair: flags.Repair = False,
     seed: flags.Seed = 0,
     details: flags.Details = False,

@@ -81,7 +81,13 @@ def _switch(name: str, text: str) -> Any:
 
 Loglik = Annotated[str | None, _formula("A log-likelihood, up to a constant.")]
 Expectation = Annotated[str | None, _formula("E[g(T) | row], for each row.")]
-Of = Annotated[str | None, _formula("That g(t, params). Default: T itself.")]
+Of = Annotated[
+    str | None,
+    _formula(
+        "That g(t, params); default: T. With --posterior or --bayes, a parameter's name; or "
+        "with --bayes, g(params)."
+    ),
+]
 Update = Annotated[str | None, _formula("One step of an iteration, such as EM.")]
 Monotone = Annotated[bool, _switch("--monotone", "No step may lower the likelihood.")]
 Estimator = Annotated[str | None, _formula("A formula for the MLE.")]
@@ -89,6 +95,16 @@ Approximate = Annotated[bool, _switch("--approximate", "It need only close on th
 Score = Annotated[str | None, _formula("First derivatives of the log-likelihood.")]
 Hessian = Annotated[str | None, _formula("Its second derivatives.")]
 Information = Annotated[str | None, _formula("The observed information at the MLE.")]
+Posterior = Annotated[str | None, _formula("A log posterior; with --of, a full conditional.")]
+Sampler = Annotated[str | None, _formula("One sweep of a Gibbs or Metropolis sampler.")]
+Bayes = Annotated[str | None, _formula("A Bayes estimate of --of, under --loss.")]
+Priors = Annotated[str | None, _formula("For those three: NumPyro distributions, or log_prior.")]
+Loss = Annotated[
+    str | None,
+    typer.Option(
+        help="squared (the default), linex:C or entropy:Q.", rich_help_panel="Your formulas"
+    ),
+]
 Repair = Annotated[
     bool, _switch("--repair", "Run altered copies of a refuted formula, to find one that is right.")
 ]

@@ -15,20 +15,58 @@ from jaxrel.errors import DataError
 from jaxrel.runtime.files import write_atomically
 from jaxrel.studies.estimator_files import methods_of
 
-KINDS = ("loglik", "expectation", "update", "estimator", "score", "hessian", "information")
-_ONLY_WITH = {"of": "expectation", "monotone": "update", "approximate": "estimator"}
+_BAYESIAN = ("posterior", "sampler", "bayes")
+KINDS = (
+    "loglik",
+    "expectation",
+    "update",
+    "estimator",
+    "score",
+    "hessian",
+    "information",
+    *_BAYESIAN,
+)
+_ONLY_WITH = {
+    "of": ("expectation", "posterior", "bayes"),
+    "monotone": ("update",),
+    "approximate": ("estimator",),
+    "priors": _BAYESIAN,
+    "loss": ("bayes",),
+}
 
 
 def wanted(options: SimpleNamespace) -> list[str]:
     kinds = [kind for kind in KINDS if getattr(options, kind)]
-    for flag, kind in _ONLY_WITH.items():
-        if getattr(options, flag) and kind not in kinds:
-            raise DataError(f"--{flag} goes with --{kind} FILE.py:FUNCTION")
+    for flag, takers in _ONLY_WITH.items():
+        if getattr(options, flag) and not set(takers) & set(kinds):
+            raise DataError(f"--{flag} goes with --{' or --'.join(takers)} FILE.py:FUNCTION")
     if options.repair and not kinds:
         raise DataError("--repair needs a formula, such as --update mine.py:em")
-    if kinds and options.method:
-        raise DataError("--method is for the built-in methods; leave it out to check your formula")
+    if kinds and options.method and ("bayes" not in kinds or len(options.method) > 1):
+        raise DataError(
+            "--method is for the built-in methods, or once for --bayes; leave it out to check "
+            "your formula"
+        )
+    if set(_BAYESIAN) & set(kinds) and not options.priors:
+        raise DataError("give --priors FILE.py:NAME, a dict of NumPyro distributions or a function")
     return kinds
+
+
+def _loss(text: str) -> Any:
+    name, _, constant = text.replace("=", ":").partition(":")
+    try:
+        return name if text == "squared" else (name, float(constant))
+    except ValueError:
+        raise DataError(f"--loss takes squared, linex:C or entropy:Q; not {text!r}") from None
+
+
+def _keywords(options: SimpleNamespace) -> dict[str, Any]:
+    """The flags that only some checks take."""
+    found = {flag: getattr(options, flag) for flag in _ONLY_WITH if getattr(options, flag)}
+    if options.of and (":" in options.of or options.expectation):
+        found["of"] = _loaded("of", options)
+    found |= {"priors": _loaded("priors", options)} if options.priors else {}
+    return found | ({"loss": _loss(options.loss)} if options.loss else {})
 
 
 def _loaded(flag: str, options: SimpleNamespace) -> Any:
@@ -44,14 +82,14 @@ def main(options: SimpleNamespace, kinds: list[str]) -> Result:
     if ":" in options.model:
         options.model = _loaded("model", options)
     formulas = {kind: _loaded(kind, options) for kind in kinds}
-    extras = {flag: True for flag in ("monotone", "approximate") if getattr(options, flag)}
-    extras |= {"of": _loaded("of", options)} if options.of else {}
+    extras = _keywords(options)
     data, model = inputs.load(options)
     heading = inputs.echo(data, model, options.notices)
     reports = []
     for kind, formula in formulas.items():
         check: Callable[..., Report] = getattr(jaxrel, f"check_{kind}")
-        own = {flag: value for flag, value in extras.items() if _ONLY_WITH[flag] == kind}
+        own = {flag: value for flag, value in extras.items() if kind in _ONLY_WITH[flag]}
+        own |= {"method": options.method[0]} if options.method and kind == "bayes" else {}
         reports.append(check(formula, data, model, seed=options.seed, repair=options.repair, **own))
     if options.report:
         page = [*heading, *(block for report in reports for block in evidence_view(report))]

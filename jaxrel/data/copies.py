@@ -58,3 +58,20 @@ def _copy(data: Any, writeable: bool) -> Any:
         twin.stress = dict(data.stress)
         return twin
     return data.copy() if isinstance(data, np.ndarray) or hasattr(data, "iloc") else data
+
+
+def is_unchanged(copy: Any, original: Any) -> bool:
+    """Whether a `snapshot` still holds what its original does."""
+    if isinstance(original, LifeData):
+        return all(is_unchanged(vars(copy).get(name), x) for name, x in vars(original).items())
+    if isinstance(original, dict):
+        return copy.keys() == original.keys() and is_unchanged(
+            [*copy.values()], [*original.values()]
+        )
+    if isinstance(original, list | tuple):
+        return len(copy) == len(original) and all(map(is_unchanged, copy, original))
+    if isinstance(original, np.ndarray):
+        return np.array_equal(copy, original, equal_nan=original.dtype.kind == "f")
+    return copy is original or bool(
+        original.equals(copy) if hasattr(original, "iloc") else copy == original
+    )

@@ -189,6 +189,10 @@ class Model:
         """The one representative among parameter values that give the same distribution."""
         return params
 
+    def relabellings(self, params: Params) -> list[Params]:
+        """The other values that give the same distribution."""
+        return []
+
     def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
         for name in self.stresses:
             if name not in stress:

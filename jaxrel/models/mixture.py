@@ -1,5 +1,6 @@
 """Finite mixtures, alone and across the levels of a constant-stress test."""
 
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -177,14 +178,25 @@ class Mixture(Model):
                 return values["scale" if "scale" in values else "mu"]
             return float(_median(self.components[j], values))
 
-        result, weights = dict(params), self.weights(params)
+        sources = list(range(count))
         for held in {self._held(j) for j in range(count)}:
             slots = [j for j in range(count) if self._held(j) == held]
             for slot, source in zip(slots, sorted(slots, key=size)):
-                result[f"weight_{slot + 1}"] = weights[source]
-                for i in range(len(self.levels)):
-                    values = self.part(params, source, i)
-                    result.update({self.key(name, slot, i): values[name] for name in values})
+                sources[slot] = source
+        return self._relabelled(params, sources)
+
+    def relabellings(self, params: Params) -> list[Params]:
+        held = [self._held(j) for j in range(len(self.components))]
+        orders = list(itertools.permutations(range(len(held))))[1:]
+        return [self._relabelled(params, x) for x in orders if [held[j] for j in x] == held]
+
+    def _relabelled(self, params: Params, sources: Sequence[int]) -> Params:
+        result, weights = dict(params), self.weights(params)
+        for slot, source in enumerate(sources):
+            result[f"weight_{slot + 1}"] = weights[source]
+            for i in range(len(self.levels)):
+                values = self.part(params, source, i)
+                result.update({self.key(name, slot, i): values[name] for name in values})
         return {name: result[name] for name in self.domains}
 
 

@@ -116,6 +116,9 @@ class Reparameterized(Model):
     def starts(self, data: LifeData) -> list[Params]:
         return [self.from_base(start) for start in self.base.starts(data)]
 
+    def relabellings(self, params: Params) -> list[Params]:
+        return [self.from_base(x) for x in self.base.relabellings(self.to_base(params))]
+
     def rescaled(self, params: Params, factor: float) -> Params | None:
         values = self.base.rescaled(self.to_base(params), factor)
         if values is None or any(values[k] != v for k, v in self.base.fixed.items()):

@@ -26,6 +26,18 @@ def as_numbers(result: Any, model: Model) -> Params | Fault:
     return _floats(result, model, flat_slopes)
 
 
+def as_number(result: Any, hint: str = "") -> float | Fault:
+    if isinstance(result, Fault):
+        return result
+    try:
+        value = np.asarray(result)
+    except ValueError:
+        value = np.asarray(None)
+    if value.size != 1 or value.dtype.kind not in "fiu":
+        return Fault("bad result", f"its result is not one real number{hint}")
+    return float(value.item())
+
+
 def _by_name(result: Any) -> Any:
     """The values of a `Fit`, a pandas Series or a named tuple, as a dict."""
     if isinstance(result, Mapping):
@@ -58,7 +70,9 @@ def _floats(result: Any, model: Model, flat: Callable[..., Params]) -> Params | 
     return values
 
 
-def as_params(result: Any, model: Model, closed: bool = False) -> Params | Fault:
+def as_params(
+    result: Any, model: Model, closed: bool = False, relabel: bool = True
+) -> Params | Fault:
     """With `closed`, a value may lie on the end of its range, as a mass of 0 does."""
     values = _floats(result, model, flat_values)
     if isinstance(values, Fault):
@@ -71,7 +85,7 @@ def as_params(result: Any, model: Model, closed: bool = False) -> Params | Fault
             (name for name in values if model.outside_domain({name: values[name]})), None
         )
         return Fault("leaves the domain", message, parameter=culprit)
-    return model.canonical(params)
+    return model.canonical(params) if relabel else params
 
 
 def _inward(model: Model, name: str, value: Any) -> float:

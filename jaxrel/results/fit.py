@@ -70,7 +70,7 @@ class Fit(Record):
 
     def quantile(self, fraction: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
         """The time by which this fraction has failed. B10 is `quantile(0.1)`."""
-        fraction = _within("fraction", fraction, 1.0)
+        fraction = within("fraction", fraction, 1.0)
         return estimate(self, *self._asked("quantile", fraction, stress, **options))
 
     def mean(self, stress: Stress = None, **options: Any) -> Estimate:
@@ -79,7 +79,7 @@ class Fit(Record):
 
     def reliability(self, time: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
         """R(t), the probability of surviving past `time`."""
-        time = _within("time", time, math.inf, from_zero=True)
+        time = within("time", time, math.inf, from_zero=True)
         return reliability(self, *self._asked("hazard", time, stress, **options))
 
     def acceleration_factor(self, stress: Stress, use: Stress, **options: Any) -> Estimate:
@@ -103,20 +103,9 @@ class Fit(Record):
         without: str | Sequence[str] = (),
         **options: Any,
     ) -> tuple[Quantity, Options]:
-        acting = self._acting(_listed(mode), _listed(without))
+        acting = acting_modes(self.model, mode, without)
         quantity = replace(asked_of(self.model, kind, argument, stress), modes=acting)
         return quantity, Options.checked(**options)
-
-    def _acting(self, named: Sequence[str], removed: Sequence[str]) -> tuple[str, ...]:
-        modes = self.model.modes
-        if not named and not removed:
-            return ()
-        if strangers := [name for name in (*named, *removed) if name not in modes]:
-            known = f"they are {', '.join(modes)}" if modes else "it is not a Competing model"
-            raise DataError(f"{strangers[0]!r} is no mode of {self.model.name}; {known}")
-        if not (left := tuple(k for k in modes if k in (named or modes) and k not in removed)):
-            raise DataError("no mode is left, so no unit would ever fail")
-        return left
 
     @public
     def goodness_of_fit(self, *, replicates: int = 499, seed: int = 0) -> GoodnessOfFit:
@@ -259,13 +248,25 @@ def setting_of(model: Model, stress: Stress) -> dict[str, np.ndarray]:
     return model.coded(values)
 
 
+def acting_modes(model: Model, mode: Any, without: Any) -> tuple[str, ...]:
+    modes, named, removed = model.modes, _listed(mode), _listed(without)
+    if not named and not removed:
+        return ()
+    if strangers := [name for name in (*named, *removed) if name not in modes]:
+        known = f"they are {', '.join(modes)}" if modes else "it is not a Competing model"
+        raise DataError(f"{strangers[0]!r} is no mode of {model.name}; {known}")
+    if not (left := tuple(k for k in modes if k in (named or modes) and k not in removed)):
+        raise DataError("no mode is left, so no unit would ever fail")
+    return left
+
+
 def _listed(names: Any) -> list[Any]:
     if names is None:
         return []
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
-def _within(name: str, values: ArrayLike, high: float, from_zero: bool = False) -> np.ndarray:
+def within(name: str, values: ArrayLike, high: float, from_zero: bool = False) -> np.ndarray:
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:

@@ -5,6 +5,7 @@ the papers misprint them live only here. "As printed" means as they stand in a s
 """
 
 from jaxrel_validation import (
+    bayes,
     grouped,
     incomplete,
     likelihood,
@@ -25,6 +26,7 @@ claims = [
     *zero_failure.claims,
     *incomplete.claims,
     *grouped.claims,
+    *bayes.claims,
     *repairs.claims,
     *structures.claims,
     *matrix.claims,

@@ -18,7 +18,7 @@ import jaxrel
 from benchmarks.harness import print_table
 from jaxrel import schemes
 from jaxrel_validation.tools import distance
-from measurements import formulas, package_mutation, slips, tested_mutation
+from measurements import bayes_mutation, formulas, package_mutation, slips, tested_mutation
 from measurements.mutants import mutants, subtle_mutants
 
 Function = Callable[..., Any]
@@ -213,7 +213,9 @@ def package_passes(only: list[str], sample: int | None, seed: int, workers: int)
 def main() -> int:
     parser = argparse.ArgumentParser(description="Mutate researchers' formulas, and the package.")
     parser.add_argument(
-        "only", nargs="*", help='"checker", "repair", or part of the name of a module or function'
+        "only",
+        nargs="*",
+        help='"checker", "repair", "bayes", or part of the name of a module or function',
     )
     parser.add_argument("--sample", type=int, help="how many of the package's mutants to run")
     parser.add_argument("--seed", type=int, default=0, help="which sample")
@@ -224,7 +226,9 @@ def main() -> int:
         passed.append(checker_passes())
     if not given.only or "repair" in given.only:
         passed.append(slips.repair_passes())
-    if not given.only or set(given.only) - {"checker", "repair"}:
+    if not given.only or "bayes" in given.only:
+        passed.append(bayes_mutation.passes(given.workers))
+    if not given.only or set(given.only) - {"checker", "repair", "bayes"}:
         passed.append(package_passes(given.only, given.sample, given.seed, given.workers))
     return int(not all(passed))
 

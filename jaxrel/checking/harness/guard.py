@@ -81,13 +81,16 @@ class Guarded:
 
     def __call__(self, *args: Any, seed: int = 0) -> Any:
         extra = {self.randomness: RANDOMNESS[self.randomness](seed)} if self.randomness else {}
+        return self.uncopied(*snapshot(args, writeable=True), **extra)
+
+    def uncopied(self, *args: Any, **extra: Any) -> Any:
+        """With these very arguments."""
         try:
             if not self._hung and (used := time.process_time()) < self.until:
-                copies = snapshot(args, writeable=True)
                 latest = min(used + self.cpu_timeout, self.until)
                 self._deadlines = time.monotonic() + self.timeout, latest
                 try:
-                    return self._called(*copies, **extra)
+                    return self._called(*args, **extra)
                 finally:
                     with self._lock:
                         self._deadlines = None

@@ -56,6 +56,7 @@ class Inquiry:
     unit: str = "standard errors"
     resizes: bool = False
     """The check itself changes the sizes of a plan."""
+    repair_seconds: float | None = None
 
     def guarded(self, function: Function) -> Guarded:
         return Guarded(function, self.timeout, self.model.for_formula)
@@ -139,7 +140,8 @@ class Inquiry:
         formula = self.guarded(function)
         try:
             with formula.watched():
-                found = search(formula, self._trials(formula, refuting, finding), self.model.free)
+                trials = self._trials(formula, refuting, finding)
+                found = search(formula, trials, self.model.free, self.repair_seconds)
         except Exception as error:
             note = f"The search for a repair failed: {type(error).__name__}: {error}"
             return replace(report, on_repair=note)

@@ -51,11 +51,15 @@ def _looks_drawn(value: Any) -> bool:
     )
 
 
+def draws(function: Callable[..., Any]) -> bool:
+    """Whether it names a generator, or holds what looks like random numbers."""
+    source = Source(function)
+    return bool(source.names() & _GENERATORS) or any(_looks_drawn(x) for _, x in source.values())
+
+
 def of_its_size(function: Callable[..., Any], relative: float, repeatable: bool) -> str:
     """What else gives an error of this relative size. It is a lead, and is worded as one."""
-    source = Source(function)
-    draws = source.names() & _GENERATORS or any(_looks_drawn(x) for _, x in source.values())
-    if draws and repeatable and relative < _MONTE_CARLO:
+    if draws(function) and repeatable and relative < _MONTE_CARLO:
         return (
             "It uses random numbers, but the same ones in each call, and this error is of the size "
             "of one fixed seed's. An update that takes its generator as an argument named rng is "

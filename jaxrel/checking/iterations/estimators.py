@@ -1,6 +1,7 @@
 """`check_estimator`: a one-shot formula that equals the MLE, or closes on it as n grows."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,10 @@ from jaxrel.models.returned import Fault, as_params
 from jaxrel.runtime.numerics import public
 
 _SAMPLES = 25
+_ON_CORRECTIONS = (
+    "Closing on the MLE does not show a correction term to be right, since that fades as n grows "
+    "whatever its sign. For a Bayes estimate, such as Lindley's, use check_bayes."
+)
 
 
 @public
@@ -46,7 +51,8 @@ def check_estimator(
         model: A model or its name.
         approximate: Check instead that its distance from the MLE, in standard errors, keeps
             falling as n grows. That simulates from the scheme; for a complete, type I, type II or
-            grouped data set, from the same plan at its MLE.
+            grouped data set, from the same plan at its MLE. That does not show a correction term
+            to be right: for a Bayes estimate, use `check_bayes`.
 
     Returns:
         A `Report`, with the verdict and, on a refutation, its diagnosis.
@@ -81,7 +87,12 @@ def check_estimator(
     judge = closes if approximate else on_samples(model, examine, _SAMPLES)
     recheck = None if approximate else examine
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, recheck, resizes=approximate)
-    return inquiry.report(estimator, explain, repair)
+    report = inquiry.report(estimator, explain, repair)
+    return (
+        replace(report, diagnosis=_ON_CORRECTIONS)
+        if approximate and not report.diagnosis
+        else report
+    )
 
 
 def _near(found: Reference | Edge | str, data: Any, allowed: float) -> Screen:

@@ -51,11 +51,13 @@ class Found(NamedTuple):
     note: str = ""
 
 
-def search(formula: Guarded, trials: Trials, parameters: Sequence[str]) -> Found:
+def search(
+    formula: Guarded, trials: Trials, parameters: Sequence[str], seconds: float | None = None
+) -> Found:
     source = Source(formula.function)
     if not (pieces := pieces_of(source)):
         return Found([], "No repair was tried: there is no source of the formula as it now runs.")
-    formula.until = time.process_time() + SECONDS
+    formula.until = time.process_time() + (seconds or SECONDS)
     with Wait("repair, trying edit") as wait, _without_pauses():
         sieve, queue = _Sieve(formula, trials, source), list[tuple[float, Site, Edits]]()
         helpers = {piece.code.co_name for piece in pieces[1:]} - {"<lambda>"}

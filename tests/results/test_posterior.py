@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -7,7 +8,9 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import DataError, LifeData
-from jaxrel.uncertainty import posterior
+from jaxrel.results.posterior import Posterior
+from jaxrel.uncertainty.bayes import nuts
+from jaxrel.uncertainty.bayes.priors import vague_priors
 
 FANS = jaxrel.example("diesel_fan")
 
@@ -54,8 +57,8 @@ NOISE = np.random.default_rng(0).normal(size=(4, 1000))
     ],
 )
 def test_the_signs_of_failure(draws, diverging, signs):
-    made = posterior.Posterior({"x": draws}, np.arange(draws.size).reshape(4, -1) < diverging, {})
-    found = " ".join(posterior._signs_of_failure(made))
+    made = Posterior({"x": draws}, np.arange(draws.size).reshape(4, -1) < diverging, {}, None)
+    found = nuts.signs_of_failure([draws], made.diverging, 1.05)
     assert signs in found and bool(found) == bool(signs)
     with np.errstate(all="ignore"):
         assert ("Do not rely" in repr(made)) == (bool(signs) or draws.size < 400)
@@ -64,23 +67,40 @@ def test_the_signs_of_failure(draws, diverging, signs):
 def test_vague_priors_are_centred_on_the_estimate_within_each_domain(x64):
     ranges = {"a": "real", "b": "positive", "c": (2, np.inf), "d": (-np.inf, 5), "e": (1, 4)}
     model, centre = jaxrel.LogLikelihood(lambda p, _: 0.0, ranges), dict.fromkeys(ranges, 3.5)
-    priors = posterior._vague_priors(model, None, centre)
+    priors = vague_priors(model, None, centre)
     assert [float(priors[name].icdf(0.5)) for name in "abcd"] == pytest.approx([3.5] * 4)
     assert priors["b"].scale == 10 and (priors["e"].low, priors["e"].high) == (1, 4)
     assert priors["d"].sample(jax.random.key(0), (99,)).max() <= 5
     shifted = {"threshold": 1.0, "scale": 2.0}
-    prior = posterior._vague_priors(jaxrel.Exponential2(), LifeData.complete([3, 4]), shifted)
+    prior = vague_priors(jaxrel.Exponential2(), LifeData.complete([3, 4]), shifted)
     assert prior["threshold"].high == 3
 
 
-def test_chains_start_scattered_as_the_estimate_is_or_near_the_priors(x64):
-    fit, key = jaxrel.fit(FANS), jax.random.key(0)
-    priors = dict.fromkeys(fit.params, dist.LogNormal(2.0, 0.01))
-    starts, metric = posterior._starts(priors, fit, 4000, key)
-    assert np.asarray(metric) == pytest.approx(fit.link_covariance)
-    assert np.cov(list(starts.values())) == pytest.approx(fit.link_covariance, rel=0.1)
-    starts = posterior._starts(priors, None, 4000, key)[0]["shape"]
-    assert (float(starts.mean()), float(starts.std())) == pytest.approx((2, 0.1), abs=0.01)
+def test_a_prior_function_and_the_bounds_of_life_and_reliability():
+    """The rate is gamma, and both quantities are monotone in it."""
+    found = jaxrel.sample_posterior(FANS, "exponential", lambda p: -jnp.log(p["scale"]), draws=5000)
+    rate = stats.gamma(FANS.failures, scale=1 / (FANS.count @ FANS.lower))
+    life = found.quantile([0.1, 0.5], level=0.9)
+    chances = rate.sf(-np.log([0.9, 0.5]) / np.array([life.value, life.lower, life.upper]))
+    assert chances == pytest.approx(np.outer([0.5, 0.05, 0.95], [1, 1]), abs=0.02)
+    safe = found.reliability(5000, level=0.9, side="lower")
+    assert rate.cdf(-np.log(safe.lower) / 5000) == pytest.approx(0.9, abs=0.02)
+    assert (safe.upper, safe.upper_open, found.reliability(0).lower) == (1, True, 1)
+    with pytest.raises(DataError, match="unknown option 'method'"):
+        found.quantile(0.1, method="profile")
+
+
+def test_an_improper_posterior_is_not_sampled():
+    with pytest.raises(DataError, match=r"improper.*as scale grows"):
+        jaxrel.sample_posterior(FANS, "weibull", lambda p: 0.0)
+
+
+def test_a_second_mode_is_said():
+    def log_prior(p):
+        return jnp.logaddexp(*(-(((p["scale"] - x) / 300) ** 2) for x in (2e4, 4e4)))
+
+    with pytest.warns(jaxrel.DataWarning, match="second mode"):
+        jaxrel.sample_posterior(FANS, "exponential", log_prior)
 
 
 def test_without_an_mle_every_prior_is_asked_for():

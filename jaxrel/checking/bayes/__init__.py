@@ -1,0 +1,1 @@
+"""Checks of a posterior density, a sampler and a Bayes estimate."""

@@ -1,0 +1,200 @@
+"""`check_posterior`: a printed joint posterior or full conditional, up to a constant."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrel.checking.bayes.references import for_each_data_set
+from jaxrel.checking.harness import changes
+from jaxrel.checking.harness.cases import Case, gather
+from jaxrel.checking.harness.changes import Move
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.inquiry import Inquiry, on_samples
+from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.verdicts.findings import Finding
+from jaxrel.checking.verdicts.report import Report
+from jaxrel.data.checks import positive_number
+from jaxrel.errors import DataError
+from jaxrel.models.base import Model
+from jaxrel.runtime.numerics import public
+from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.estimates import Posteriors
+from jaxrel.uncertainty.bayes.priors import Priors
+from jaxrel.uncertainty.bayes.survey import on_modes, rough_shares, survey_of
+
+_SAMPLES = 12
+
+
+class _Points(NamedTuple):
+    density: Density
+    moves: list[Move]
+    warnings: list[str]
+
+
+@public
+def check_posterior(
+    formula: Callable[..., Any],
+    data: Any,
+    model: Model | str,
+    priors: Priors,
+    of: str | Sequence[str] | None = None,
+    *,
+    truth: Mapping[str, float] | None = None,
+    tolerance: float = 1e-6,
+    seed: int = 0,
+    timeout: float = 20.0,
+    explain: bool = True,
+    repair: bool = False,
+) -> Report:
+    """Check the log density of a joint posterior, or of a full conditional.
+
+    Args:
+        formula: `formula(params, data)`, in plain NumPy if you like. It returns the log density of
+            the model's own parameters, up to a constant.
+        data: As for `check_update`, which describes the other arguments too.
+        model: A model or its name.
+        priors: As for `bayes_estimate`.
+        of: A parameter, or several. The formula is then their full conditional, and may lack any
+            term that is free of them.
+        tolerance: On the change of the log density between two points, relative to 1 + that.
+
+    Returns:
+        A `Report`. Its `parameter` is one on which the formula depends wrongly.
+
+    Example:
+        ```python
+        def printed(p, data):
+            return -(data.failures + 1) * np.log(p["scale"]) - data.count @ data.lower / p["scale"]
+
+        fans = jaxrel.example("diesel_fan")
+        jaxrel.check_posterior(printed, fans, "exponential", lambda p: -jnp.log(p["scale"]))
+        ```
+    """
+    model, cases = gather(data, model, truth, seed)
+    tolerance, posteriors = positive_number("tolerance", tolerance), Posteriors(model, priors)
+    names = _block(model, of)
+    what = "log posterior" if of is None else "full conditional"
+    points_of = for_each_data_set(posteriors, lambda density: _points(density, names))
+
+    def examine(guarded: Guarded, data: Any, _: Any = None) -> Finding:
+        if isinstance(found := points_of(data), str):
+            return Finding.without_reference(found)
+        finding, ends = changes.compare(guarded, data, found.moves, tolerance, what)
+        finding.warnings += found.warnings
+        if finding.failure and finding.explainable and ends.size:
+            cause = _cause(found.density, found.moves, ends)
+            finding.explanation += f". {cause}" * bool(cause)
+        return finding
+
+    def screen(case: Case, refuted: Guarded) -> Screen:
+        if isinstance(found := points_of(case.data), str):
+            return lambda _: np.zeros(1)
+        return changes.screen_of(found.moves[-1], case.data, tolerance)
+
+    judge = on_samples(model, examine, _SAMPLES)
+    inquiry = Inquiry(model, cases, seed, timeout, judge, screen, examine, "in log density")
+    return inquiry.report(formula, explain, repair)
+
+
+def _block(model: Model, of: Any) -> list[str]:
+    if of is None:
+        return list(model.free)
+    vectors = {vector.name: vector.scalars for vector in model.vectors}
+    given = list(of) if isinstance(of, list | tuple) else [of]
+    names = [
+        key
+        for name in given
+        for key in (vectors.get(name, [name]) if isinstance(name, str) else [name])
+    ]
+    if not names or any(name not in model.free for name in names):
+        raise DataError(
+            f"of must name some of the free parameters {', '.join(model.free)}; not {of!r}"
+        )
+    return names
+
+
+def _points(density: Density, names: list[str]) -> _Points:
+    """About each mode, out to where one failure's worth of information would reach."""
+    try:
+        survey = survey_of(density)
+        centres, axes = survey.modes.points, survey.modes.axes[0]
+        warnings = list(filter(None, [on_modes(density, survey, rough_shares(survey))]))
+    except NoPosteriorError as error:
+        centres, warnings = density.starts[:1], [str(error)]
+        axes = 0.2 * np.diag(np.where(density.coordinates.is_real, 1 + np.abs(centres[0]), 1.0))
+    free, real = density.model.free, density.coordinates.is_real
+    random, moving = np.random.default_rng(0), np.isin(free, names)
+    widths = 1 / np.linalg.norm(np.linalg.inv(axes), axis=0)
+    radii = np.array([1.0, 3.0, max(5.0, 0.3 / widths[~real].min(initial=np.inf))])
+
+    def scattered(radii: np.ndarray) -> np.ndarray:
+        steps = random.normal(size=(len(radii), len(free)))
+        steps = radii[:, None] * steps / np.linalg.norm(steps, axis=1, keepdims=True) @ axes.T
+        return np.concatenate([steps, -steps])
+
+    def moved(start: np.ndarray, step: np.ndarray, changing: np.ndarray) -> np.ndarray | None:
+        """Drawn in until the density there is positive, and not absurdly small."""
+        step = step / max(1.0, np.abs(step[~real]).max(initial=0.0) / np.log(4))
+        tried = start + 0.7 ** np.arange(30)[:, None] * step
+        own = density.coordinates.values(start)[0]
+        values: Any = np.where(changing, density.coordinates.values(tried)[0], own)
+        usable = density.of_values(values) > density.of_values(own) - 4 * radii[-1] ** 2
+        return values[usable.argmax()] if usable.any() else None
+
+    starts = list(centres)
+    if not moving.all():
+        others = (moved(centres[0], step, moving | True) for step in scattered(radii[:2]))
+        starts += [density.coordinates.links(x) for x in others if x is not None]
+    moves = []
+    for start in starts:
+        first, height = (
+            density.params(start),
+            density.of_values(density.coordinates.values(start)[0]),
+        )
+        alone = [
+            (name, side * widths * own, own)
+            for name, own in zip(free, np.eye(len(free), dtype=bool))
+            for side in (1.5, -1.0, *[radii[-1], -3.0] * (len(names) == 1))
+            if name in names
+        ]
+        together = [("", step * moving, moving) for step in scattered(radii)] * (len(names) > 1)
+        for name, step, changing in alone + together:
+            if (values := moved(start, step, changing)) is not None:
+                end, change = (
+                    first | dict(zip(free, values.tolist())),
+                    density.of_values(values) - height,
+                )
+                moves.append(Move(name, first, end, float(height), float(change)))
+    return _Points(density, moves, warnings)
+
+
+def _cause(density: Density, moves: Sequence[Move], ends: np.ndarray) -> str:
+    """A sentence, if the error is exactly of a common form."""
+    free = density.model.free
+    start = np.array([[move.start[name] for name in free] for move in moves])
+    end = np.array([[move.end[name] for name in free] for move in moves])
+    true = np.array([move.change for move in moves])
+    excess = ends[1] - ends[0] - true
+
+    def is_all(part: np.ndarray) -> bool:
+        return bool(np.allclose(excess, part, 1e-6, 1e-8 * (1 + np.abs(true).max())))
+
+    if np.allclose(np.log(ends[1] / ends[0]), true, 1e-6, 1e-8):
+        return "It is the density itself; return its logarithm"
+    leads = ["It is the log-likelihood alone, without the prior"] * is_all(
+        density.log_prior(start) - density.log_prior(end)
+    )
+    for j, name in enumerate(free):
+        forms = {"log({})": np.log, "{}": np.positive, "1 / {}": np.reciprocal}
+        for form, function in forms.items():
+            term = function(end[:, j]) - function(start[:, j])
+            if is_all((factor := excess @ term / (term @ term)) * term):
+                jacobian = function is np.log and np.isclose(abs(factor), 1.0)
+                leads.append(
+                    f"It is right once {abs(factor):.6g} * {form.format(name)} is "
+                    f"{'subtracted' if factor > 0 else 'added'}"
+                    + ", as after a Jacobian or a power that is off by one"
+                    * bool(jacobian)
+                )
+    return ". ".join(leads[:2])

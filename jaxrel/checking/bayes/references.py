@@ -1,0 +1,31 @@
+"""What the Bayesian checks hold a formula against, found once for each data set."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jaxrel.checking.harness.reference import remembered
+from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.estimates import Posteriors
+
+T = TypeVar("T")
+
+UNIT = "posterior deviations"
+COARSEST = 0.1
+"""The resolution beyond which nothing is confirmed."""
+
+
+def for_each_data_set(
+    posteriors: Posteriors, find: Callable[[Density], T]
+) -> Callable[[Any], T | str]:
+    """Where there is nothing to hold a formula against, the result is the reason."""
+
+    @np.errstate(all="ignore")
+    def found(_: Any, data: Any) -> T | str:
+        try:
+            return find(posteriors.density(data))
+        except NoPosteriorError as error:
+            return str(error)
+
+    return remembered(found, posteriors.model)

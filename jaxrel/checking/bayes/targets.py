@@ -1,0 +1,85 @@
+"""What a Bayes estimate should be on one data set."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TypeVar
+
+from jaxrel.checking.bayes.references import UNIT
+from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.estimates import METHODS, Question, reference
+from jaxrel.uncertainty.bayes.reference import Reference
+
+T = TypeVar("T")
+
+ROUNDING = 1e-12
+
+
+def _or_reason(find: Callable[[], T]) -> T | str:
+    try:
+        return find()
+    except NoPosteriorError as error:
+        return str(error)
+
+
+class Target:
+    """Making one raises `NoPosteriorError` if the method has no value."""
+
+    def __init__(self, question: Question, seed: int, density: Density) -> None:
+        self.question, self.density, self._seed = question, density, seed
+        self.warnings: list[str] = []
+        if question.method == "exact":
+            self.value, self._error = self._posterior.estimate(question.of, question.loss)
+            self.deviation = self._posterior.deviation(question.of)
+            self.warnings = self._posterior.warnings
+        else:
+            (self.value, self.deviation), self._error = (
+                question.approximated(density, question.method),
+                0.0,
+            )
+        self.parameter = question.of.name if question.of.name in density.model.free else None
+
+    @cached_property
+    def _posterior(self) -> Reference:
+        return reference(self.density, self._seed)
+
+    @property
+    def error(self) -> float:
+        """Its own, in posterior deviations."""
+        return (self._error + ROUNDING * abs(self.value)) / self.deviation
+
+    def gap(self, value: float) -> str:
+        question, way = self.question, "high" if value > self.value else "low"
+        return (
+            f"{value:.8g}, where {METHODS[question.method]} for {question.of.name} under "
+            f"{question.loss} is {self.value:.8g}: too {way} by "
+            f"{abs(value - self.value) / self.deviation:.2g} {UNIT}"
+        )
+
+    def method_that_gives(self, value: float) -> str | None:
+        """Another than the one asked for."""
+        question = self.question
+        for method in sorted(METHODS.keys() - {question.method}):
+            other: float | str = ""
+            if method != "exact":
+                other = _or_reason(lambda: question.approximated(self.density, method).value)  # noqa: B023
+            elif len(self.density.model.free) < 3:  # With more, it takes seconds.
+                other = _or_reason(
+                    lambda: self._posterior.estimate(question.of, question.loss).value
+                )
+            if not isinstance(other, str) and abs(value - other) < 1e-6 * self.deviation:
+                return method
+        return None
+
+    def beside_the_exact_value(self) -> tuple[str, list[str]]:
+        """A sentence on how far the approximation lies from it, and warnings."""
+        question, name = self.question, METHODS[self.question.method]
+        exact = _or_reason(lambda: self._posterior.estimate(question.of, question.loss))
+        if isinstance(exact, str):
+            return "", [f"{name} has no exact value to go by: {exact}"]
+        gap = (self.value - exact.value) / self._posterior.deviation(question.of)
+        remark = (
+            f"{name} is {self.value:.7g}, which is {abs(gap):.2g} {UNIT} "
+            f"{'above' if gap > 0 else 'below'} the exact value, {exact.value:.7g}"
+        )
+        how = f" (by NUTS, to within {exact.error:.2g})" * (self._posterior.method == "NUTS")
+        return f"{remark}{how}.", self._posterior.warnings

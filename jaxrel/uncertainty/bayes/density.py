@@ -1,0 +1,187 @@
+"""The log posterior at many points at once.
+
+It is -inf where the density is 0, and NaN where floats cannot say what it is.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel import likelihood
+from jaxrel.data.summaries import merged, occupied
+from jaxrel.errors import NotApplicableError
+from jaxrel.fitting.soundness import check_runs
+from jaxrel.fitting.surface import Surface
+from jaxrel.models.base import Model
+from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.uncertainty.bayes.coordinates import Coordinates
+from jaxrel.uncertainty.bayes.priors import OfParams, Prior, Range
+
+Batched = Callable[[np.ndarray], np.ndarray]
+"""From points, with their coordinates on the last axis, to a number for each."""
+
+_CHUNKS, _WIDTH = 256, 32
+_SHORT_TABLES = (16, 24, 32, 48, 64, 96, 128, 192, 256)
+_FAR = 40.0
+"""Beyond such a link, a density of 0 may be an overflow."""
+
+
+class NoPosteriorError(NotApplicableError):
+    """The posterior, or what was asked of it, does not exist or cannot be computed."""
+
+
+def named(model: Model, values: Array) -> Params:
+    return dict(zip(model.free, values)) | model.fixed
+
+
+def _in_chunks(function: Callable[[Array], Array], values: Array, count: Array) -> Array:
+    """One program serves any number of points, and computes only the chunks that hold some."""
+
+    def one(i: Array, found: Array) -> Array:
+        return found.at[i].set(jax.vmap(function)(values[i]))
+
+    return jax.lax.fori_loop(0, count, one, jnp.zeros(values.shape[:2]))
+
+
+def _batched(program: Callable[[np.ndarray, int], Array]) -> Batched:
+    def at(values: np.ndarray) -> np.ndarray:
+        flat = values.reshape(-1, values.shape[-1])
+        found = np.empty(len(flat))
+        for first in range(0, len(flat), _CHUNKS * _WIDTH):
+            part = flat[first : first + _CHUNKS * _WIDTH]
+            count, padded = -(-len(part) // _WIDTH), np.empty((_CHUNKS * _WIDTH, flat.shape[1]))
+            padded[: len(part)], padded[len(part) : count * _WIDTH] = part, part[0]
+            results = np.asarray(program(padded.reshape(_CHUNKS, _WIDTH, -1), count))
+            found[first : first + len(part)] = results.ravel()[: len(part)]
+        return found.reshape(values.shape[:-1])
+
+    return at
+
+
+class Function:
+    """A user's function of the parameters, for JAX to trace and for arrays of their values."""
+
+    def __init__(self, model: Model, function: OfParams) -> None:
+        self.traced = function
+        self.at = _batched(jax.jit(partial(_in_chunks, lambda x: function(named(model, x)))))
+
+
+@compiled
+def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
+    rows = table.rows()
+
+    def one(point: Array) -> Array:
+        params = named(model, point)
+        found = likelihood.total(model, params, rows)
+        if model.underlying is not model:
+            for name, value in model.to_base(params).items():
+                lost = (value == 0) & (model.underlying.domains[name] == "positive")
+                found = jnp.where(jnp.isinf(value) | lost, jnp.nan, found)
+        return found
+
+    return _in_chunks(one, values, count)
+
+
+class Density:
+    """Called on links, it is their log density, with the Jacobian."""
+
+    def __init__(self, model: Model, data: Any, prior: Prior, log_prior: Function) -> None:
+        self.model, self.data, self.prior, self._log_prior = model, data, prior, log_prior.at
+        if model.bare:
+            check_runs(Surface(model, data))
+            self.table = likelihood.tabulate(model, data)
+        else:
+            rows = merged(occupied(data))[0]
+            size = next((x for x in _SHORT_TABLES if x >= len(rows)), None)
+            self.table = model.table(rows).final(size)
+        self.loglik = _batched(partial(_logliks, model, self.table))
+        self.coordinates = Coordinates(model, data, prior.supports)
+        self.starts = self._starts()
+        if not prior.supports and (supports := self._supports_seen()):
+            values = self.coordinates.values(self.starts)[0]
+            self.coordinates = Coordinates(model, data, supports)
+            self.starts = np.nan_to_num(self.coordinates.links(values))
+
+    def log_prior(self, values: np.ndarray) -> np.ndarray:
+        """A prior such as `log(20 - x)` is NaN where it means 0."""
+        return np.where(np.isnan(found := self._log_prior(values)), -np.inf, found)
+
+    @np.errstate(all="ignore")
+    def of_values(self, values: np.ndarray) -> np.ndarray:
+        """The log density of the parameters themselves."""
+        prior = self.log_prior(values)
+        found = np.where(prior == -np.inf, prior, prior + self.loglik(values))
+        return np.where(np.isfinite(self.coordinates.links(values)).all(axis=-1), found, -np.inf)
+
+    @np.errstate(all="ignore")
+    def __call__(self, links: np.ndarray) -> np.ndarray:
+        values, log_jacobian = self.coordinates.values(links)
+        prior = self.log_prior(values)
+        found = np.where(prior == -np.inf, prior, prior + self.loglik(values) + log_jacobian)
+        if (odd := ~np.isfinite(found)).any():
+            far = (np.abs(links[odd]) * ~self.coordinates.is_real > _FAR).any(axis=-1)
+            found[odd] = np.where(far | (found[odd] > 0), np.nan, found[odd])
+        low, high = self.coordinates.limits
+        if links.size and (links.min() < low.max() or links.max() > high.min()):
+            found[((links < low) | (links > high)).any(axis=-1)] = np.nan
+        return found
+
+    def params(self, links: np.ndarray) -> Params:
+        """Of one point."""
+        values = named(self.model, self.coordinates.values(links)[0].tolist())
+        return {name: values[name] for name in self.model.domains}
+
+    @np.errstate(all="ignore")
+    def _starts(self) -> np.ndarray:
+        """The model's own, and others ever further from them, at which the density is positive."""
+        own = [[x[name] for name in self.model.free] for x in self.model.starts(self.data)]
+        links = np.nan_to_num(self.coordinates.links(np.array(own, float)), posinf=3, neginf=-3)
+        steps = np.where(self.coordinates.is_real, np.maximum(np.abs(links[0]), 1.0), 1.0)
+        moves = np.random.default_rng(0).normal(size=(6, 4096, len(steps))) * steps
+        for scatter in (moves[:3, :4], moves):
+            scales = np.array([0.3, 1.0, 3.0, 0.03, 10.0, 30.0])[: len(scatter), None, None]
+            points = np.concatenate([links, *(links[0] + scales * scatter)])
+            if len(usable := points[np.isfinite(self(points))]):
+                return usable[: len(links) + 12]
+        raise NoPosteriorError(
+            "no point was found at which both the prior and the likelihood are positive"
+        )
+
+    def _supports_seen(self) -> dict[str, Range]:
+        """Where a prior that is a function ends, whatever the values of the other parameters."""
+        found = {}
+        for j, name in enumerate(self.model.free):
+            low, high = self._end(j, -1.0), self._end(j, 1.0)
+            if np.isfinite([low, high]).any():
+                found[name] = low, high
+        return found
+
+    @np.errstate(all="ignore")
+    def _end(self, j: int, side: float) -> float:
+        def possible(points: np.ndarray, value: Any) -> np.ndarray:
+            moved = np.where(np.arange(points.shape[-1]) == j, np.asarray(value)[..., None], points)
+            return self.log_prior(moved) > -np.inf
+
+        start, real = self.starts[0], self.coordinates.is_real[j]
+        moves = np.append(0.0, np.geomspace(1e-2, 1e12 if real else _FAR, 60))
+        line = self.coordinates.values(start + side * np.outer(moves, np.eye(len(start))[j]))[0]
+        inside = possible(line[0], line[:, j]) | np.isin(line[:, j], self.coordinates.ranges[j])
+        if inside.all():
+            return side * np.inf
+        last = int(np.flatnonzero(possible(line[0], line[:, j]))[-1])
+        if last == len(line) - 1:
+            return side * np.inf
+        inner, outer = line[last : last + 2, j]
+        for _ in range(12):
+            between = np.linspace(inner, outer, _WIDTH)
+            last = int(np.flatnonzero(possible(line[0], between))[-1])
+            inner, outer = between[last : last + 2]
+        scatter = np.random.default_rng(0).normal(size=(3, 300, len(start)))
+        scatter *= np.array([0.1, 1.0, 5.0])[:, None, None]
+        scatter *= np.where(self.coordinates.is_real, np.maximum(np.abs(start), 1.0), 1.0)
+        others = self.coordinates.values(start + scatter)[0]
+        return side * np.inf if possible(others, outer).any() else float(outer)

@@ -1,0 +1,179 @@
+"""Where a density's mass lies: its modes, its extent, and whether it is finite at all."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from jaxrel.display.blocks import listed, number
+from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.peaks import Peaks, climb
+from jaxrel.uncertainty.bayes.tails import Tail, tails
+
+_NEGLIGIBLE = 21.0
+"""In the logarithm of a share of the mass."""
+_MOST_LOST = math.log(1e-3)
+_MOST_MODES = 12
+_SECOND_MODE = 1e-3
+"""The share of the mass from which another mode is said."""
+
+
+class Survey(NamedTuple):
+    modes: Peaks
+    """The heaviest first."""
+    tails: list[Tail]
+
+    @property
+    def log_mass(self) -> float:
+        """Roughly."""
+        if self.modes.settled.all():
+            return float(logsumexp(self.modes.log_masses))
+        walked = np.full(self.modes.points.shape[1], -np.inf)
+        for tail in self.tails:
+            np.logaddexp.at(walked, np.full(len(tail.log_masses), tail.coordinate), tail.log_masses)
+        return float(walked[walked > -np.inf].min(initial=self.modes.log_masses.max()))
+
+    def box(self) -> np.ndarray:
+        """The least and the greatest of each coordinate, beyond which there is next to no mass."""
+        least, kept = self.log_mass - _NEGLIGIBLE, [self.modes.points]
+        for tail in self.tails:
+            heavy = np.flatnonzero(tail.log_masses > least)
+            kept.append(tail.points[: heavy.max(initial=0) + 3])
+        points = np.concatenate(kept)
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def share_outside(self, box: np.ndarray) -> float:
+        """Roughly."""
+        found = [self.modes.log_masses[_is_outside(self.modes.points, box)]]
+        for tail in self.tails:
+            j = [tail.coordinate]
+            found.append(tail.log_masses[_is_outside(tail.points[:-1, j], box[:, j])])
+        return math.exp(min(logsumexp([-np.inf, *np.concatenate(found)]) - self.log_mass, 0.0))
+
+    def endless_tail(self, is_proper: bool = False) -> Tail | None:
+        """One that does not fall off, or does so too slowly for floats to reach its mass."""
+        for tail in sorted(self.tails, key=lambda x: -x.log_densities[-1]):
+            beyond = tail.log_remainder
+            if is_proper and beyond == math.inf:
+                beyond = tail.log_densities[-1] + math.log(1e5)
+            if beyond > self.log_mass + _MOST_LOST:
+                return tail
+        return None
+
+
+def _is_outside(points: np.ndarray, box: np.ndarray) -> np.ndarray:
+    return ((points < box[0]) | (points > box[1])).any(axis=1)
+
+
+def towards(density: Density, tail: Tail) -> str:
+    """Such as "as scale grows"."""
+    name, j = density.model.free[tail.coordinate], tail.coordinate
+    end = density.coordinates.ranges[j][tail.side > 0]
+    if math.isinf(end):
+        return f"as {name} {'grows' if tail.side > 0 else 'falls'}"
+    return f"as {name} nears {number(end)}"
+
+
+@np.errstate(all="ignore")
+def first_peaks(density: Density) -> Peaks:
+    """From the model's starts, and from the prior's own peak, which may lie far from the data's."""
+    starts, real = density.starts, density.coordinates.is_real
+    axes = (
+        0.3 * np.where(real, np.maximum(np.abs(starts), 1.0), 1.0)[:, :, None] * np.eye(len(real))
+    )
+
+    def prior(links: np.ndarray) -> np.ndarray:
+        values, log_jacobian = density.coordinates.values(links)
+        return density.log_prior(values) + log_jacobian
+
+    own = climb(prior, starts[:4], axes[:4])
+    starts = np.concatenate([starts, own.points[own.settled]])
+    found = climb(density, starts, np.concatenate([axes, own.axes[own.settled]]), 200)
+    twins = [
+        [twin[name] for name in density.model.free]
+        for point in distinct(density, found).points
+        for twin in density.model.relabellings(density.params(point))
+    ]
+    if not twins:
+        return found
+    links = density.coordinates.links(np.array(twins, float))
+    return _joined(found, climb(density, links, np.repeat(axes[:1], len(links), axis=0), 200))
+
+
+def _joined(*parts: Peaks) -> Peaks:
+    return Peaks(*(np.concatenate(x) for x in zip(*parts)))
+
+
+@np.errstate(all="ignore")
+def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
+    """Of the density, or of its product with something. A tail that rises leads to another mode."""
+    modes, walked = distinct(function, peaks), dict[bytes, list[Tail]]()
+    while new := [i for i, x in enumerate(modes.points) if x.tobytes() not in walked]:
+        mode = modes.taken(np.array(new[:1]))
+        walks = walked[mode.points[0].tobytes()] = tails(function, density.coordinates, mode)
+        if any(
+            x.log_remainder == math.inf and x.log_densities[-1] > x.log_densities[0] - 5
+            for x in walks
+        ):
+            return Survey(mode, walks)
+        rises = [x.points[1:][_tops(x.log_densities)] for x in walks if len(x.points) > 1]
+        if len(starts := np.concatenate([mode.points[:0], *rises])) and len(walked) < _MOST_MODES:
+            others = climb(function, starts, np.repeat(mode.axes, len(starts), axis=0), 100)
+            modes = distinct(function, _joined(modes, others.taken(others.settled)))
+    return Survey(modes, [x for walks in walked.values() for x in walks])
+
+
+def _tops(heights: np.ndarray) -> np.ndarray:
+    """Of all but the first: those that a rise leads to, or the top of a shoulder."""
+    rises = np.diff(heights)
+    return (rises > 0) & np.append(rises[1:] <= 0, False)
+
+
+def distinct(function: Batched, peaks: Peaks) -> Peaks:
+    """Two peaks are one unless a valley lies between them. Of those, the earlier stays."""
+    masses = np.where(np.isfinite(peaks.heights), peaks.log_masses, -np.inf)
+    order = np.lexsort([-np.round(peaks.heights, 1), ~peaks.settled])
+    kept: list[int] = []
+    for new in order[np.isfinite(masses[order])]:
+        if kept and masses[new] < masses[kept].max() - _NEGLIGIBLE:
+            continue
+        ends, shares = peaks.points[kept, None], np.linspace(0, 1, 24)[1:-1, None]
+        lowest = function(ends + shares * (peaks.points[new] - ends)).min(axis=1)
+        apart = ~(lowest > np.minimum(peaks.heights[kept], peaks.heights[new]) - 0.02)
+        # A climb that did not end may lie on a bent ridge, with a valley only as the crow flies.
+        ended = peaks.settled[new] or not kept or peaks.heights[new] > peaks.heights[kept].max()
+        kept += [new] * bool(apart.all() and ended)
+    heavy = [i for i in kept if masses[i] >= masses[kept].max() - _NEGLIGIBLE]
+    return peaks.taken(np.array(sorted(heavy, key=lambda i: -masses[i])[:_MOST_MODES], int))
+
+
+def survey_of(density: Density) -> Survey:
+    """Raise `NoPosteriorError` if the posterior is improper."""
+    survey = surveyed(density, density, first_peaks(density))
+    if tail := survey.endless_tail(density.prior.is_proper):
+        where = towards(density, tail)
+        if density.prior.is_proper:
+            raise NoPosteriorError(
+                f"the posterior is all but improper: much of its mass lies beyond the range of "
+                f"floats, {where}. Give a narrower prior"
+            )
+        raise NoPosteriorError(
+            f"the posterior is improper: its density does not fall off {where}, or not within "
+            "the range of floats. Give a proper prior"
+        )
+    return survey
+
+
+def on_modes(density: Density, survey: Survey, shares: np.ndarray) -> str:
+    """A sentence, if there are several."""
+    found = [
+        f"{share:.2%} near {listed({k: density.params(x)[k] for k in density.model.free}, 4)}"
+        for share, x in zip(shares, survey.modes.points)
+        if share > _SECOND_MODE
+    ]
+    return f"the posterior has a second mode: of its mass, {'; '.join(found)}" * (len(found) > 1)
+
+
+def rough_shares(survey: Survey) -> np.ndarray:
+    return np.exp(survey.modes.log_masses - logsumexp(survey.modes.log_masses))
