@@ -49,3 +49,47 @@ def test_the_page_of_a_suite_has_the_evidence(run, tmp_path):
     page = (tmp_path / "page.html").read_text()
     parts = ["1 of 1 claims", "should be", "Data: 12 failures", "Seed: 0", "jax 0.", "# &lt;b&gt;"]
     assert [page.index(part) for part in parts] == sorted(page.index(part) for part in parts)
+
+
+BAYES = """\
+import numpy as np
+import numpyro.distributions as dist
+
+priors = {"scale": dist.InverseGamma(2.0, 1e4)}
+
+def total(data):
+    return 1e4 + data.count @ data.lower
+
+def density(p, data):
+    return -(data.failures + 3) * np.log(p["scale"]) - total(data) / p["scale"]
+
+def step(p, data, rng):
+    return {"scale": total(data) / rng.gamma(data.failures + 2)}
+
+def rate(p):
+    return 1 / p["scale"]
+
+def linex(data):
+    return (data.failures + 2) / 5e4 * np.log1p(5e4 / total(data))
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "said"),
+    [
+        ("--posterior b.py:density --of scale --sampler b.py:step", 0, "Mixing"),
+        ("--bayes b.py:linex --of b.py:rate --loss linex:5e4", 0, "confirmed"),
+        ("--bayes b.py:linex --of b.py:rate --loss linex:5e4 --method lindley", 1, "Lindley"),
+        ("--bayes b.py:linex --loss linex", 2, "--loss takes"),
+        ("--sampler b.py:step --loss linex:1", 2, "--loss goes with --bayes"),
+        ("--loglik b.py:density", 2, "--priors goes with"),
+    ],
+)
+def test_the_bayesian_checks(run, tmp_path, flags, code, said):
+    (tmp_path / "b.py").write_text(BAYES)
+    result = run(f"check example:diesel_fan --model exponential --priors b.py:priors {flags}")
+    assert result.exit_code == code and said in result.output
+
+
+def test_a_bayesian_check_needs_priors(run):
+    assert "give --priors" in run("check example:diesel_fan --sampler mine.py:em").output

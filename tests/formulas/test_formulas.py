@@ -188,6 +188,12 @@ def test_formulas_use_no_autodiff_and_no_optimiser(path):
         assert not {getattr(node, "attr", None), getattr(node, "name", None)} & FORBIDDEN
 
 
+def test_the_bayesian_formulas_use_no_autodiff_and_no_likelihood():
+    tree = ast.parse((ROOT / "validation/jaxrel_validation/bayes/formulas.py").read_text())
+    names = {getattr(node, key, None) for node in ast.walk(tree) for key in ("attr", "name", "id")}
+    assert "gammaln" in names and not names & {*FORBIDDEN, "jaxrel", "log_likelihood", "scipy"}
+
+
 def test_every_formula_has_a_claim_wherever_it_applies():
     formulas = {name for name, method in METHODS.items() if method.kind != "maximizer"}
     expected = set()

@@ -75,7 +75,11 @@ def compare(
         check = Check(f"change with {name or 'all'}", float(errors[i]), allowed, message)
         finding.add(check, f"wrong {what}", name or None)
     ratio = mine @ true / (true @ true)
-    if finding.failure and np.isfinite(ratio) and np.allclose(mine, ratio * true, 1e-6, 1e-9):
+    if (
+        finding.failure
+        and np.allclose(mine, ratio * true, 1e-6, 1e-9 * abs(ratio))
+        and np.isfinite(ratio)
+    ):
         finding.explanation += f". It is exactly {ratio:.6g} times the {what}"
         finding.explainable = False
     return finding, ends

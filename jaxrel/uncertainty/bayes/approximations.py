@@ -49,7 +49,7 @@ def _differentiated(model: Model, function: Callable[[Params], Array]) -> Differ
 
 
 @compiled
-def _skew(model: Model, table: Any, values: Array, sigma: Array) -> Array:
+def _third_derivatives(model: Model, table: Any, values: Array, sigma: Array) -> Array:
     """The sum over i and j of L_ijk sigma_ij."""
     rows = table.rows()
 
@@ -64,6 +64,17 @@ def _loglik(density: Density, values: np.ndarray) -> Derivatives:
     params = named(density.model, values.tolist())
     score, hessian = likelihood.score_and_hessian(density.model, params, density.table)
     return float(density.loglik(values)), score, hessian
+
+
+def _skew(density: Density, at: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """The incomplete gamma has only two derivatives in its shape, so the third is a difference."""
+    found = np.array(_third_derivatives(density.model, density.table, at, sigma))
+    if np.isfinite(found).all():
+        return found
+    for j, step in enumerate(np.diag(2e-3 / np.sqrt(np.linalg.inv(sigma).diagonal()))):
+        traces = [(_loglik(density, at + k * step)[2] * sigma).sum() for k in (-2, -1, 1, 2)]
+        found[j] = np.dot([1, -8, 8, -1], traces) / (12 * step[j])
+    return found
 
 
 def _in_links(
@@ -131,7 +142,7 @@ class Approximations:
             raise NoPosteriorError("Lindley's expansion is about the MLE, where this prior is 0")
         loglik, links = partial(_loglik, density), density.coordinates.links(start)
         at, _, sigma = _maximum(loglik, density.coordinates, links, "the likelihood")
-        shift = sigma @ (self._prior(at)[1] + _skew(density.model, density.table, at, sigma) / 2)
+        shift = sigma @ (self._prior(at)[1] + _skew(density, at, sigma) / 2)
         if self._loss.name == "squared":
             g, slope, hessian = self._g(at)
             return self._finite(g + slope @ shift + (hessian * sigma).sum() / 2, at, sigma)

@@ -46,12 +46,12 @@ class ByQuadrature(Reference):
         size, limits = len(self.density.model.free), self.density.coordinates.limits
         order = sorted(range(size), key=lambda j: j == inner)
         box, log_mass = survey.box(), survey.log_mass
-        tolerance = _TOLERANCE * (10 if cuts else 1)
+        tolerance = _TOLERANCE * (10 if cuts else 1) * (3 if size == 3 else 1)
         with Wait("quadrature"):
             first = quadrature.integral(
                 function, survey.modes, box, log_mass, tolerance, order, cuts
             )
-            if not first[0].error < 30 * tolerance:
+            if not first[0].error < (30 if cuts else 0) * tolerance + _FINE / 3:
                 margin = np.maximum(box[1] - box[0], 10.0 * ~self.density.coordinates.is_real)
                 box = np.clip(box + np.outer([-5, 5], margin), *limits)
                 log_mass = first[0].log_value if math.isfinite(first[0].log_value) else log_mass

@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxrel import likelihood
 from jaxrel.data.summaries import merged, occupied
+from jaxrel.data.table import SIZES, padded_length
 from jaxrel.errors import NotApplicableError
 from jaxrel.fitting.soundness import check_runs
 from jaxrel.fitting.surface import Surface
@@ -25,7 +26,8 @@ Batched = Callable[[np.ndarray], np.ndarray]
 """From points, with their coordinates on the last axis, to a number for each."""
 
 _CHUNKS, _WIDTH = 256, 32
-_SHORT_TABLES = (16, 24, 32, 48, 64, 96, 128, 192, 256)
+_SIZES = (4, 16, 32, *SIZES)
+"""Of each kind of row. A quadrature takes millions of points, so padding costs."""
 _FAR = 40.0
 """Beyond such a link, a density of 0 may be an overflow."""
 
@@ -94,17 +96,21 @@ class Density:
         if model.bare:
             check_runs(Surface(model, data))
             self.table = likelihood.tabulate(model, data)
+            parts = [self.table]
         else:
-            rows = merged(occupied(data))[0]
-            size = next((x for x in _SHORT_TABLES if x >= len(rows)), None)
-            self.table = model.table(rows).final(size)
-        self.loglik = _batched(partial(_logliks, model, self.table))
+            table = model.table(merged(occupied(data))[0])
+            self.table = table.final()
+            parts = [x.final(padded_length(len(x.lower), _SIZES)) for x in table.by_kind()]
+        self._parts = [_batched(partial(_logliks, model, part)) for part in parts]
         self.coordinates = Coordinates(model, data, prior.supports)
         self.starts = self._starts()
         if not prior.supports and (supports := self._supports_seen()):
             values = self.coordinates.values(self.starts)[0]
             self.coordinates = Coordinates(model, data, supports)
             self.starts = np.nan_to_num(self.coordinates.links(values))
+
+    def loglik(self, values: np.ndarray) -> np.ndarray:
+        return np.sum([part(values) for part in self._parts], axis=0)
 
     def log_prior(self, values: np.ndarray) -> np.ndarray:
         """A prior such as `log(20 - x)` is NaN where it means 0."""

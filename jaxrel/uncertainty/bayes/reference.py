@@ -149,6 +149,9 @@ class UnsettledError(Exception):
 def weighted_quantiles(
     column: np.ndarray, weights: np.ndarray, levels: Sequence[float]
 ) -> list[float]:
-    order = np.argsort(column)
-    found = np.searchsorted(np.cumsum(weights[order])[:-1], levels)
-    return column[order[found]].tolist()
+    """Each distinct value stands at the middle of its weight."""
+    values, index = np.unique(
+        np.nan_to_num(column, nan=1e300, posinf=1e300, neginf=-1e300), return_inverse=True
+    )
+    masses = np.bincount(index, weights)
+    return np.interp(levels, np.cumsum(masses) - masses / 2, values).tolist()

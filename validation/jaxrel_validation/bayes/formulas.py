@@ -54,15 +54,13 @@ def rate_draw(params: Params, data: LifeData, key: Any, prior: Gamma) -> Any:
     return draw / (prior[1] + _power_sum(data, params["shape"]))
 
 
-def shape_draw(
-    params: Params, data: LifeData, key: Any, prior: Gamma, jacobian: float = 1.0
-) -> Any:
-    """A Metropolis step, by a normal walk in ln(shape). Its Jacobian is new / old."""
+def shape_draw(params: Params, data: LifeData, key: Any, prior: Gamma, power: float = 1.0) -> Any:
+    """A Metropolis step, by a normal walk in ln(shape). Its Jacobian is (new / old)^power."""
     move_key, accept_key = jax.random.split(key)
     move = 1.8 / data.failures**0.5 * jax.random.normal(move_key)
     new = params | {"shape": params["shape"] * jnp.exp(move)}
     gain = shape_conditional(new, data, prior) - shape_conditional(params, data, prior)
-    accepted = jnp.log(jax.random.uniform(accept_key)) < gain + jacobian * move
+    accepted = jnp.log(jax.random.uniform(accept_key)) < gain + power * move
     return jnp.where(accepted, new["shape"], params["shape"])
 
 

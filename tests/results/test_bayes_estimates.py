@@ -1,0 +1,269 @@
+"""Bayes estimates against closed forms, SciPy and mpmath; and what must give no number."""
+
+import json
+from pathlib import Path
+
+import jax.numpy as jnp
+import mpmath
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from scipy import integrate, optimize, special, stats
+
+import jaxrel
+from jaxrel import DataError, DataWarning, LifeData, bayes_estimate
+from jaxrel.models.names import as_model
+from jaxrel_validation.bayes.setting import weibull
+
+pytestmark = pytest.mark.filterwarnings("error::jaxrel.DataWarning", "error::RuntimeWarning")
+FANS, BALLS = jaxrel.example("diesel_fan"), jaxrel.example("ball_bearings")
+PRIOR = {"scale": dist.InverseGamma(3.0, 5e4)}
+A, B = 3 + FANS.failures, 5e4 + FANS.count @ FANS.lower
+PRACTICE = Path(__file__).parents[3] / "shared" / "reference" / "practice.json"
+
+
+def rate(p):
+    return 1 / p["scale"]
+
+
+def reciprocal(p):
+    return -sum(jnp.log(x) for x in p.values())
+
+
+def found(estimate):
+    return [estimate.value, estimate.lower, estimate.upper]
+
+
+@pytest.mark.parametrize(
+    ("loss", "exact"),
+    [
+        ("squared", A / B),
+        *((("linex", c), A / c * np.log1p(c / B)) for c in (1e-3, 1e4, 1e7, -0.99 * B)),
+        *((("entropy", q), special.poch(A - q, q) ** (1 / q) / B) for q in (1, -2, A - 0.5)),
+    ],
+)
+def test_each_loss_is_conjugate(loss, exact):
+    estimate = bayes_estimate(FANS, "exponential", PRIOR, rate, loss)
+    assert estimate.value == pytest.approx(exact, rel=1e-8)
+
+
+def test_intervals():
+    law = stats.invgamma(A, scale=B)
+    below = optimize.brentq(lambda p: law.pdf(law.ppf(p)) - law.pdf(law.ppf(p + 0.9)), 1e-9, 0.09)
+    shortest = bayes_estimate(FANS, "exponential", PRIOR, interval="hpd", level=0.9)
+    assert found(shortest) == pytest.approx([law.mean(), *law.ppf([below, below + 0.9])], rel=1e-6)
+    lower = bayes_estimate(FANS, "exponential", PRIOR, "scale", side="lower", level=0.9)
+    assert (lower.lower, lower.upper, lower.upper_open) == (
+        pytest.approx(law.ppf(0.1)),
+        np.inf,
+        True,
+    )
+
+
+def test_a_bent_ridge():
+    """With lives of thousands, log rate falls by 9 for each unit of shape."""
+    r, logs = FANS.failures, FANS.count[FANS.exact] @ np.log(FANS.lower[FANS.exact])
+
+    def mean(given_total):
+        def term(a, function):
+            total = FANS.count @ FANS.lower**a
+            return function(total) * np.exp((r - 1) * np.log(a) + a * logs - r * np.log(total) + 60)
+
+        options = {"epsabs": 0, "epsrel": 1e-11, "points": [0.1, 0.5, 1, 2]}
+        top, all_ = (integrate.quad(term, 0, 8, (f,), **options)[0] for f in (given_total, np.sign))
+        return top / all_
+
+    estimate = bayes_estimate(FANS, weibull(), reciprocal, "rate")
+    assert estimate.value == pytest.approx(mean(lambda total: r / total), rel=1e-8)
+    tails = [mean(lambda total, x=x: special.gammainc(r, x * total)) for x in found(estimate)[1:]]
+    assert tails == pytest.approx([0.025, 0.975], abs=1e-7)
+
+
+def test_a_threshold_is_likeliest_at_the_first_failure():
+    n, first = BALLS.units, BALLS.lower.min()
+    gap = stats.lomax(n - 1, scale=BALLS.count @ (BALLS.lower - first) / n)
+    given = BALLS, "exponential2", lambda p: -jnp.log(p["scale"]), "threshold"
+    expected = [first - gap.mean(), first - gap.ppf(0.95), first]
+    assert found(bayes_estimate(*given, interval="hpd")) == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_cliff_in_a_users_likelihood():
+    def uniform(p, x):
+        return jnp.where(p["end"] > x.max(), -len(x) * jnp.log(p["end"]), -jnp.inf)
+
+    model, law = jaxrel.LogLikelihood(uniform, {"end": "positive"}), stats.pareto(4, scale=7)
+    estimate = bayes_estimate(np.array([1.0, 5, 3, 7]), model, reciprocal)
+    assert found(estimate) == pytest.approx([law.mean(), *law.ppf([0.025, 0.975])], rel=1e-6)
+
+
+def test_a_prior_that_ends_on_a_slant_or_in_a_box():
+    model = jaxrel.LogLikelihood(
+        lambda p, _: -(p["a"] ** 2 + p["b"] ** 2) / 2, {"a": "real", "b": "real"}
+    )
+    ordered = bayes_estimate(None, model, lambda p: jnp.where(p["a"] < p["b"], 0.0, -jnp.inf), "b")
+    assert found(ordered) == pytest.approx([np.pi**-0.5, *stats.norm.ppf(np.sqrt([0.025, 0.975]))])
+    boxed = bayes_estimate(
+        None, model, lambda p: jnp.where(jnp.abs(p["a"] - 3) < 1, 0.0, -jnp.inf), "a"
+    )
+    assert boxed.value == pytest.approx(stats.truncnorm(2, 4).mean(), rel=1e-8)
+
+
+def test_weights_and_vectors():
+    model = jaxrel.LogLikelihood(lambda p, n: n @ jnp.log(p["w"]), {"w": ("weights", 3)})
+    estimate = bayes_estimate(np.array([2.0, 5, 9]), model, lambda p: 0.0, lambda p: p["w"][2])
+    assert found(estimate) == pytest.approx([10 / 19, *stats.beta(10, 9).ppf([0.025, 0.975])])
+
+
+def test_a_second_mode_is_counted_and_said():
+    model = jaxrel.LogLikelihood(lambda p, _: 0.0 * p["x"], {"x": "real"})
+
+    def two(p):
+        return jnp.logaddexp(-(p["x"] ** 2) / 2, -(((p["x"] - 30) / 3) ** 2) / 2)
+
+    with pytest.warns(DataWarning, match=r"second mode.*75.00% near x=30"):
+        assert bayes_estimate(None, model, two).value == pytest.approx(22.5, rel=1e-8)
+
+
+def test_a_mixtures_labels_can_be_swapped():
+    model = jaxrel.Mixture("exponential", "exponential")
+    twins = model.relabellings({"weight_1": 0.25, "scale_1": 1.0, "scale_2": 9.0})
+    assert twins == [{"weight_1": 0.75, "scale_1": 9.0, "scale_2": 1.0}]
+    assert not jaxrel.Mixture("exponential", "weibull").relabellings({})
+
+
+SURVIVORS = LifeData([1.0, 2.0], np.inf)
+
+
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        ((SURVIVORS, "exponential", reciprocal), "improper.*as scale grows"),
+        ((FANS, "weibull", lambda p: 0.0, "shape"), "improper.*as scale grows"),
+        ((SURVIVORS, "exponential", {"scale": dist.InverseGamma(1e-3, 1e-3)}), "all but improper"),
+        ((FANS, "weibull", reciprocal, "scale"), r"E\[scale\] is infinite"),
+        ((FANS, "exponential", PRIOR, "scale", ("linex", -1e-9)), "infinite.*as scale grows"),
+        ((FANS, "exponential", PRIOR, rate, ("linex", -1.001 * B)), "infinite.*as scale nears 0"),
+        ((FANS, "exponential", PRIOR, rate, ("entropy", A)), "infinite"),
+        ((BALLS[:2], "lognormal", lambda p: -jnp.log(p["sigma"]), "mu"), r"E\[mu\] is infinite"),
+        ((FANS, "exponential", PRIOR, lambda p: 1 / (p["scale"] - 3e4)), "infinite"),
+        ((FANS, "exponential", PRIOR, lambda p: p["scale"] - 3e4, ("entropy", 1)), "is negative"),
+        (
+            (FANS, "exponential", {"scale": dist.Uniform(1.0, 2e4)}, None, "squared", "lindley"),
+            "prior is 0",
+        ),
+        ((SURVIVORS, "exponential", PRIOR, None, "squared", "lindley"), "needs an MLE"),
+        (
+            (
+                FANS,
+                "exponential",
+                {"scale": dist.Uniform(1.0, 2e4)},
+                None,
+                "squared",
+                "tierney-kadane",
+            ),
+            "no smooth maximum",
+        ),
+        ((FANS, "weibull", PRIOR, "shape"), "give a prior for shape"),
+        ((FANS, "weibull", reciprocal), "give of="),
+        ((FANS, "exponential", PRIOR, None, ("linex", 0)), "other than 0"),
+        ((FANS, "exponential", PRIOR, None, "linex"), "loss must be"),
+        ((FANS, "exponential", PRIOR, None, "squared", "laplace"), "method must be"),
+        ((FANS, "exponential", lambda p: np.log(p["scale"])), "prior must use jax.numpy"),
+        ((FANS, "exponential", lambda p: p["rate"]), "prior must take a dict of scale"),
+        ((FANS, "exponential", lambda p: -jnp.inf), "no point was found"),
+    ],
+)
+def test_no_number_is_given(given, said):
+    with pytest.raises(DataError, match=said):
+        bayes_estimate(*given)
+
+
+def test_nuts_does_not_average_what_is_infinite():
+    names = dict.fromkeys("abcd", "real")
+    model = jaxrel.LogLikelihood(
+        lambda p, _: -sum(2 * jnp.log1p(x**2 / 3) for x in p.values()), names
+    )
+    with pytest.raises(DataError, match=r"is infinite.*as c grows"):
+        bayes_estimate(None, model, lambda p: 0.0, "c", ("linex", -0.01))
+
+
+def test_both_approximations_of_a_conjugate_mean():
+    r, total = FANS.failures, FANS.count @ FANS.lower
+    mle = total / r
+    lindley = bayes_estimate(FANS, "exponential", PRIOR, method="lindley")
+    assert lindley.value == pytest.approx(mle + (5e4 - 4 * mle) / r + 2 * mle / r, rel=1e-10)
+    assert f"exact value is {B / (A - 1):.7g}" in lindley.note
+    laplace = [(m - 1.5) * np.log(m) - m - (m - 1) * np.log(B) for m in (A, A + 1)]
+    estimate = bayes_estimate(FANS, "exponential", PRIOR, method="tierney-kadane")
+    assert estimate.value == pytest.approx(np.exp(laplace[0] - laplace[1]), rel=1e-10)
+
+
+def test_an_approximation_to_an_infinite_mean_warns():
+    with pytest.warns(DataWarning, match="nothing to approximate"):
+        bayes_estimate(FANS, "weibull", reciprocal, "scale", method="lindley")
+
+
+def test_lindley_for_a_censored_gamma():
+    """Its third derivative in the shape is not autodiff's."""
+    data, model = (
+        LifeData.right_censored([1, 2, 3.5, 4], [1, 1, 1, 0]),
+        as_model("gamma").fix(scale=1.5),
+    )
+
+    def loglik(k):
+        failed = sum((k - 1) * mpmath.log(t / 1.5) - mpmath.loggamma(k) for t in (1, 2, 3.5))
+        return failed + mpmath.log(mpmath.gammainc(k, mpmath.mpf(4) / 1.5, regularized=True))
+
+    with mpmath.workdps(30):
+        mle = mpmath.findroot(lambda k: mpmath.diff(loglik, k), 2)
+        second, third = (mpmath.diff(loglik, mle, n) for n in (2, 3))
+    estimate = bayes_estimate(data, model, lambda p: 0.0, method="lindley")
+    assert estimate.value == pytest.approx(float(mle + third / second**2 / 2), rel=1e-8)
+
+
+def example(name):
+    if not PRACTICE.exists():
+        pytest.skip("the worked examples are not in this checkout")
+    cases = json.loads(PRACTICE.read_text())
+    return next(x for x in cases["cases"] if x["id"] == name)
+
+
+def test_the_flexible_weibulls_published_posterior():
+    case = example("flexible-weibull-posterior")
+    names = ["alpha", "beta"]
+    model = jaxrel.Family(
+        "flexible",
+        lambda t, alpha, beta: -jnp.exp(alpha * t - beta / t),
+        dict.fromkeys(names, "positive"),
+    )
+    given = (
+        LifeData.complete(case["inputs"]["failures"]),
+        model,
+        dict.fromkeys(names, dist.Uniform(1e-3, 10.0)),
+    )
+    means = np.array([bayes_estimate(*given, name).value for name in names])
+    assert means == pytest.approx(case["recomputed"]["mean"], rel=1e-6)
+    assert (
+        abs(means - case["published"]["mean"]) < 2 * np.array(case["published"]["mc_error"])
+    ).all()
+
+
+def test_the_bearings_printed_results_do_not_follow_from_their_printed_priors():
+    case = example("bugs-last-three-bearings")
+    times, published = case["inputs"]["failures"], case["published"]
+    data = LifeData([*times, times[-1]], [*times, np.inf], [1] * len(times) + [3])
+    model = jaxrel.Reparameterized(
+        "generalized-exponential",
+        {"alpha": "positive", "rate": "positive"},
+        to_base=lambda alpha, rate: {"shape": alpha, "scale": 1 / rate},
+        from_base=lambda shape, scale: {"alpha": shape, "rate": 1 / scale},
+    )
+    printed = dict.fromkeys(model.free, dist.Uniform(1e-3, 20.0))
+    for priors, key, follows in (
+        (printed, "printed_uniform_priors", False),
+        (reciprocal, "priors_1_over_x", True),
+    ):
+        mean = bayes_estimate(data, model, priors, "alpha").value
+        assert mean == pytest.approx(case["recomputed"][key]["alpha_mean"], rel=1e-3)
+        errors = abs(mean - published["alpha_mean"]) / published["alpha_mc_error"]
+        assert errors < 2 if follows else errors > 30
