@@ -72,9 +72,9 @@ def bayes_estimate(
     posterior = reference(density, whole_number("seed", seed, 0))
     doubts = list(posterior.warnings)
     if method == "exact":
-        value, error = posterior.estimate(question.of, question.loss)
+        value, error, deviation = posterior.estimate(question.of, question.loss)
         note = f"under {question.loss}, by {posterior.method}, to within {error:.2g}"
-        if error > posterior.usual_error * posterior.deviation(question.of):
+        if error > posterior.usual_error * deviation:
             doubts.append(f"the estimate is known only to within {error:.2g}")
     else:
         value = question.approximated(density, method).value
@@ -85,6 +85,11 @@ def bayes_estimate(
             )
         except NoPosteriorError as fault:
             doubts.append(f"{METHODS[method]} has nothing to approximate: {fault}")
+        values = posterior.at_links(question.of)(posterior.links)
+        if not np.nanmin(values) <= value <= np.nanmax(values):
+            doubts.append(
+                f"{METHODS[method]} has failed: {question.of.name} is never near {value:.4g}"
+            )
     if interval == "hpd":
         lower, upper = credible.highest_density(posterior, question.of, options.level)
     else:

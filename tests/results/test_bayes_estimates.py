@@ -225,7 +225,7 @@ def example(name):
     if not PRACTICE.exists():
         pytest.skip("the worked examples are not in this checkout")
     cases = json.loads(PRACTICE.read_text())
-    return next(x for x in cases["cases"] if x["id"] == name)
+    return next(x for x in cases if x["id"] == name)
 
 
 def test_the_flexible_weibulls_published_posterior():
@@ -267,3 +267,58 @@ def test_the_bearings_printed_results_do_not_follow_from_their_printed_priors():
         assert mean == pytest.approx(case["recomputed"][key]["alpha_mean"], rel=1e-3)
         errors = abs(mean - published["alpha_mean"]) / published["alpha_mc_error"]
         assert errors < 2 if follows else errors > 30
+
+
+@pytest.mark.parametrize("low", np.linspace(1.5e4, 4.5e4, 7))
+def test_the_chance_of_a_narrow_window(low):
+    law, high = stats.invgamma(A, scale=B), 1.001 * low
+
+    def between(p):
+        return jnp.where((p["scale"] > low) & (p["scale"] < high), 1.0, 0.0)
+
+    def near(p):
+        return jnp.where(jnp.abs(p["scale"] - (low + high) / 2) < (high - low) / 2, 1.0, 0.0)
+
+    chance = law.cdf(high) - law.cdf(low)
+    for window in (between, near):
+        estimate = bayes_estimate(FANS, "exponential", PRIOR, window)
+        assert found(estimate) == pytest.approx([chance, 0, 0], abs=1e-8) and estimate.lower >= 0
+    linex = bayes_estimate(FANS, "exponential", PRIOR, between, ("linex", 1.0)).value
+    assert linex == pytest.approx(-np.log1p(chance * np.expm1(-1)), abs=1e-8)
+
+
+def test_a_window_in_the_outer_parameter():
+    n, logs = BALLS.units, np.log(BALLS.lower).repeat(BALLS.count.astype(int))
+    law = stats.t(n - 1, logs.mean(), logs.std(ddof=1) / n**0.5)
+    given = BALLS, "lognormal", lambda p: -jnp.log(p["sigma"])
+    estimate = bayes_estimate(
+        *given, lambda p: jnp.where((p["mu"] > 4.2) & (p["mu"] < 4.201), 1.0, 0.0)
+    )
+    assert estimate.value == pytest.approx(law.cdf(4.201) - law.cdf(4.2), abs=1e-8)
+
+
+@pytest.mark.parametrize("centre", np.linspace(2e4, 3.5e4, 6))
+def test_a_narrow_smooth_peak_is_integrated_or_refused(centre):
+    try:
+        value = bayes_estimate(
+            FANS, "exponential", PRIOR, lambda p: jnp.exp(-(((p["scale"] - centre) / 10) ** 2))
+        ).value
+    except DataError as error:
+        assert "too narrow" in str(error) or "too rarely" in str(error)
+    else:
+        assert value == pytest.approx(
+            stats.invgamma.pdf(centre, A, scale=B) * 10 * np.pi**0.5, rel=1e-4
+        )
+
+
+def test_a_limited_population_without_failures():
+    """Given ten survivors, the share that can fail has the density (1 - x / 2)^10."""
+    model = jaxrel.Limited("exponential").fix(scale=1 / np.log(2))
+    estimate = bayes_estimate(LifeData([1.0], np.inf, 10), model, lambda p: 0.0)
+    top, all_ = (integrate.quad(lambda x, k=k: x**k * (1 - x / 2) ** 10, 0, 1)[0] for k in (1, 0))
+    assert estimate.value == pytest.approx(top / all_, rel=1e-8)
+
+
+def test_an_approximation_outside_the_range_warns():
+    with pytest.warns(DataWarning, match="has failed: scale is never near -"):
+        bayes_estimate(FANS, "exponential", {"scale": dist.Exponential(1e-3)}, method="lindley")

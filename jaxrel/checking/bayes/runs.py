@@ -101,7 +101,11 @@ def _of_many_values(runs: np.ndarray, target: Target, allowed: float) -> tuple[F
     if is_wrong:
         message = f"the mean of {len(runs)} runs is {target.gap(runs.mean())}"
     elif resolution > COARSEST:
-        message += f", too much to judge from {len(runs)} runs; make each longer, or faster"
+        message += (
+            f", too much to judge from {len(runs)} runs; make each longer, or faster"
+            if slack < COARSEST / 2
+            else ", so that even a right one could be far off on average; make each run longer"
+        )
     finding = Finding(resolution=resolution, random=True)
     decisive = is_wrong or resolution <= COARSEST
     check = Check(f"mean of {len(runs)} runs", bias, float(tolerance), message, decisive)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.uncertainty.bayes.reference import Reference, weighted_quantiles
+from jaxrel.uncertainty.bayes.reference import Reference, spread, weighted_quantiles
 
 _MOST_PAIRED = 8
 """With more parameters, only the most correlated pairs are compared."""
@@ -27,7 +27,7 @@ class Statistics:
     def __init__(self, posterior: Reference) -> None:
         self.posterior, links, weights = posterior, posterior.links, posterior.weights
         names = posterior.density.model.free
-        self.centres, self._widths = np.array([posterior.spread(x) for x in links.T]).T
+        self.centres, self._widths = np.array([spread(x, weights) for x in links.T]).T
         gentle = np.clip((links - self.centres) / self._widths, -4, 4)
         self.correlations = np.atleast_2d(np.cov(gentle.T, aweights=weights, bias=True))
         precision = np.linalg.inv(self.correlations)
@@ -39,7 +39,7 @@ class Statistics:
             np.array(pairs[: _MOST_PAIRED * (_MOST_PAIRED - 1) // 2], int).reshape(-1, 2).T
         )
         heights = posterior.density(links)
-        self._height = posterior.spread(heights)
+        self._height = spread(heights, weights)
         self.floor = weighted_quantiles(heights, weights, [1e-5])[0] - 30
         """A log density so low that no run of a right sampler meets it."""
         self.each = _named(names, self._pairs.T)
@@ -99,7 +99,7 @@ def _named(names: tuple[str, ...], pairs: np.ndarray) -> list[Statistic]:
                 f"dependence of {x}",
                 "dependence",
                 None,
-                (f"the correlation of {x} is too low", f"the correlation of {x} is too high"),
+                (f"{x} have too low a correlation", f"{x} have too high a correlation"),
             )
             for x in both
         ),

@@ -28,8 +28,8 @@ class Target:
         self.question, self.density, self._seed = question, density, seed
         self.warnings: list[str] = []
         if question.method == "exact":
-            self.value, self._error = self._posterior.estimate(question.of, question.loss)
-            self.deviation = self._posterior.deviation(question.of)
+            found = self._posterior.estimate(question.of, question.loss)
+            self.value, self._error, self.deviation = found
             self.warnings = self._posterior.warnings
         else:
             (self.value, self.deviation), self._error = (
@@ -76,7 +76,7 @@ class Target:
         exact = _or_reason(lambda: self._posterior.estimate(question.of, question.loss))
         if isinstance(exact, str):
             return "", [f"{name} has no exact value to go by: {exact}"]
-        gap = (self.value - exact.value) / self._posterior.deviation(question.of)
+        gap = (self.value - exact.value) / exact.deviation
         remark = (
             f"{name} is {self.value:.7g}, which is {abs(gap):.2g} {UNIT} "
             f"{'above' if gap > 0 else 'below'} the exact value, {exact.value:.7g}"

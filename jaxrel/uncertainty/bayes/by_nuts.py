@@ -57,8 +57,8 @@ class ByNuts(Reference):
         survey = self._tilted(self._size(of, centre, deviation))
         return self._average(self.at_links(of)(self.links), survey)
 
-    def _log_mean(self, exponent: Batched, survey: Survey) -> Value:
-        excess, error = self._average(np.expm1(exponent(self.links)), survey)
+    def _log_mean(self, of: Estimand, exponent: Batched) -> Value:
+        excess, error = self._average(np.expm1(exponent(self.links)), self._tilted(exponent))
         return Value(math.log1p(excess), error / (1 + excess))
 
     def quantile_function(self, of: Estimand, near: Sequence[float]) -> Quantiles:

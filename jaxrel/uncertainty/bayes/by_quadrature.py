@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from jaxrel.uncertainty.bayes.reference import (
     Reference,
     UnsettledError,
     Value,
+    spread,
     weighted_quantiles,
 )
 from jaxrel.uncertainty.bayes.survey import (
@@ -25,6 +27,7 @@ from jaxrel.uncertainty.bayes.survey import (
 _TOLERANCE = 1e-8
 """For each panel, relative to the whole integral."""
 _FINE, _USELESS = 1e-6, 1e-3
+_DRAWS = 20_000
 
 
 class ByQuadrature(Reference):
@@ -40,38 +43,84 @@ class ByQuadrature(Reference):
         self.warnings = list(filter(None, [on_modes(density, survey, shares)]))
 
     def _integral(
-        self, function: Batched, survey: Survey, inner: int = -1, cuts: Cuts | None = None
+        self,
+        function: Batched,
+        survey: Survey,
+        inner: int = -1,
+        cuts: Cuts | None = None,
+        finer: float = 1.0,
     ) -> tuple[Integral, np.ndarray]:
-        """Where the survey's extent or mass proves to be off, again with the range of floats."""
-        size, limits = len(self.density.model.free), self.density.coordinates.limits
-        order = sorted(range(size), key=lambda j: j == inner)
-        box, log_mass = survey.box(), survey.log_mass
-        tolerance = _TOLERANCE * (10 if cuts else 1) * (3 if size == 3 else 1)
+        """Where the survey's extent or mass proves to be off, again more widely."""
+        coordinates, box = self.density.coordinates, survey.box()
+        order = sorted(range(box.shape[1]), key=lambda j: j == inner)
+        tolerance = _TOLERANCE * (10 if cuts else 1) * (3 if len(order) == 3 else 1) / finer
+        attempt = partial(quadrature.integral, function, survey.modes, tolerance, order, cuts)
         with Wait("quadrature"):
-            first = quadrature.integral(
-                function, survey.modes, box, log_mass, tolerance, order, cuts
-            )
-            if not first[0].error < (30 if cuts else 0) * tolerance + _FINE / 3:
-                margin = np.maximum(box[1] - box[0], 10.0 * ~self.density.coordinates.is_real)
-                box = np.clip(box + np.outer([-5, 5], margin), *limits)
-                log_mass = first[0].log_value if math.isfinite(first[0].log_value) else log_mass
-                again = quadrature.integral(
-                    function, survey.modes, box, log_mass, tolerance, order, cuts
-                )
-                first = again if not first[0].error < again[0].error else first
-        if not first[0].error < _USELESS:
+            found = attempt(box, survey.log_mass)
+            if not found[0].error < _FINE * (10 if cuts else 0.3):
+                margin = np.maximum(box[1] - box[0], 10.0 * ~coordinates.is_real)
+                wider = np.clip(box + np.outer([-5, 5], margin), *coordinates.limits)
+                log_mass = found[0].log_value
+                again = attempt(wider, log_mass if math.isfinite(log_mass) else survey.log_mass)
+                found = found if found[0].error < again[0].error else again
+        if not found[0].error < _USELESS:
             raise UnsettledError(
                 "cannot be integrated: it may be infinite, or the density may be NaN where it is "
                 "not negligible"
             )
-        return first
+        return found
+
+    def _weighted(
+        self, of: Estimand, exponent: Batched | None, inner: int = -1, cuts: Cuts | None = None
+    ) -> Integral:
+        """Of the density times exp(exponent), with a panel's end wherever g jumps."""
+        survey = self._tilted(exponent) if exponent else self.survey
+        function = self._times(exponent) if exponent else self.density
+        if not self._has_steps(of):
+            return self._integral(function, survey, inner, cuts)[0]
+        steps = self.at_links(of.switches)
+        found = self._integral(
+            lambda x: function(x) + steps(x), survey, inner, cuts, 1 if cuts else 50
+        )[0]
+        values = found.values * np.exp(-steps(found.points))
+        mass = float((values @ panels.WEIGHTS).sum())
+        # At a jump, the last terms of a series understate the error.
+        return Integral(
+            found.log_value + math.log(mass), 10 * found.error, found.points, values / mass
+        )
+
+    @cached_property
+    def _draws(self) -> np.ndarray:
+        """No two are equal."""
+        random = np.random.default_rng(0)
+        draws = self.draws(random, _DRAWS)
+        return draws + 1e-4 * random.normal(size=draws.shape) @ self.survey.modes.axes[0].T
+
+    def _has_steps(self, of: Estimand) -> bool:
+        """Whether it is flat somewhere, as an indicator is."""
+        return (
+            not of.is_parameter and len(np.unique(self.at_links(of)(self._draws))) < 0.99 * _DRAWS
+        )
+
+    def points_for(self, of: Estimand) -> tuple[np.ndarray, np.ndarray]:
+        found = self._weighted(of, None) if self._has_steps(of) else self._whole
+        return found.points.reshape(-1, self.links.shape[1]), found.weights.ravel()
+
+    def _check_peaks(self, of: Estimand, found: Integral) -> None:
+        """One of g that lies between the nodes shows among random draws."""
+        if not of.is_parameter:
+            heavy = np.concatenate([x.points[x.values > 1e-12] for x in (found, self._whole)])
+            known, drawn = (self.at_links(of)(x) for x in (heavy, self._draws))
+            low, high = np.nanmin(known), np.nanmax(known)
+            if np.count_nonzero(np.abs(drawn - (low + high) / 2) > 0.6 * (high - low)) > 1:
+                raise UnsettledError(f"cannot be integrated: {of.name} has too narrow a peak")
 
     def means(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.weights @ columns, np.full(columns.shape[1], max(self._whole.error, 1e-4))
 
     def _mean(self, of: Estimand, centre: float, deviation: float) -> Value:
         size = self._size(of, centre, deviation)
-        found = self._integral(self._times(size), self._tilted(size))[0]
+        self._check_peaks(of, found := self._weighted(of, size))
         weights = np.nan_to_num(found.weights * np.exp(-size(found.points)))
         gaps = np.where(weights > 0, self.at_links(of)(found.points) - centre, 0.0)
         mass = math.exp(self._whole.log_value - found.log_value)
@@ -87,14 +136,20 @@ class ByQuadrature(Reference):
         if not abs(ratio - 1) < _FINE + 10 * (error + self._whole.error):
             raise UnsettledError(f"cannot be integrated: two quadratures differ by {ratio - 1:.2g}")
 
-    def _log_mean(self, exponent: Batched, survey: Survey) -> Value:
-        found = self._integral(self._times(exponent), survey)[0]
-        error, spread = found.error + self._whole.error, self.spread(exponent(self.links))[1]
+    def _log_mean(self, of: Estimand, exponent: Batched) -> Value:
+        found = self._weighted(of, exponent)
+        self._check_peaks(of, found)
+        error, width = (
+            found.error + self._whole.error,
+            spread(exponent(self.links), self.weights)[1],
+        )
         log_mean = found.log_value - self._whole.log_value
-        if spread < 0.1:  # The errors of the two integrals would be large beside their ratio.
+        if 0 < width < 0.1 and not self._has_steps(
+            of
+        ):  # The errors of the two integrals would be large beside their ratio.
             excess = self.weights @ np.nan_to_num(np.expm1(exponent(self.links)), posinf=0.0)
             if abs(math.log1p(excess) - log_mean) < error:
-                return Value(math.log1p(excess), min(error, 10 * spread * error))
+                return Value(math.log1p(excess), min(error, 10 * width * error))
         return Value(log_mean, error)
 
     @np.errstate(all="ignore")
@@ -103,7 +158,8 @@ class ByQuadrature(Reference):
         from scipy.optimize import brentq
 
         g, modes = self.at_links(of), self.survey.modes
-        centre, deviation = self.spread(column := g(self.links))
+        links, weights = self.points_for(of)
+        centre, deviation = spread(column := g(links), weights)
 
         def level(links: np.ndarray) -> np.ndarray:
             return np.clip(np.nan_to_num(np.arcsinh((g(links) - centre) / deviation)), -700, 700)
@@ -111,16 +167,19 @@ class ByQuadrature(Reference):
         steps = np.diag(1 / np.linalg.norm(np.linalg.inv(modes.axes[0]), axis=0))
         moves = np.abs(level(modes.points[0] + steps) - level(modes.points[0] - steps))
         rough = np.arcsinh(
-            (np.array(weighted_quantiles(column, self.weights, near)) - centre) / deviation
+            (np.array(weighted_quantiles(column, weights, near)) - centre) / deviation
         )
         cuts = Cuts(level, np.clip(np.nan_to_num(rough), -700, 700).tolist())
         try:
-            found = self._integral(self.density, self.survey, int(moves.argmax()), cuts)[0]
+            found = self._weighted(of, None, int(moves.argmax()), cuts)
         except UnsettledError as fault:
             raise NoPosteriorError(f"the distribution of {of.name} {fault}") from None
         levels = level(found.points)
         lowest, highest = levels.min(axis=1), levels.max(axis=1)
-        masses = found.weights.sum(axis=1)
+        masses, extremes = (
+            found.weights.sum(axis=1),
+            np.nanpercentile(g(found.points), [0, 100], method="nearest"),
+        )
 
         def excess(cut: float, probability: float) -> float:
             cut_through = (lowest <= cut) & (cut < highest) & (masses > 1e-14)
@@ -129,6 +188,6 @@ class ByQuadrature(Reference):
 
         def quantile(probability: float) -> float:
             cut = brentq(excess, lowest.min() - 1e-9, highest.max(), (probability,), xtol=1e-11)
-            return centre + deviation * math.sinh(cut)
+            return float(np.clip(centre + deviation * math.sinh(cut), *extremes))
 
         return quantile

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel import likelihood
-from jaxrel.data.summaries import merged, occupied
+from jaxrel.data.summaries import merged, occupied, typical_times
 from jaxrel.data.table import SIZES, padded_length
 from jaxrel.errors import NotApplicableError
 from jaxrel.fitting.soundness import check_runs
@@ -88,6 +88,14 @@ def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
     return _in_chunks(one, values, count)
 
 
+def _rough_values(model: Model, data: Any) -> list[Params]:
+    """A model's starts may count on failures, which a posterior does not need."""
+    if not model.bare and not data.failures:
+        times = typical_times(data)
+        data = data._but(lower=times, upper=times, entry=None, cutoff=None)
+    return model.starts(data)
+
+
 class Density:
     """Called on links, it is their log density, with the Jacobian."""
 
@@ -144,7 +152,7 @@ class Density:
     @np.errstate(all="ignore")
     def _starts(self) -> np.ndarray:
         """The model's own, and others ever further from them, at which the density is positive."""
-        own = [[x[name] for name in self.model.free] for x in self.model.starts(self.data)]
+        own = [[x[name] for name in self.model.free] for x in _rough_values(self.model, self.data)]
         links = np.nan_to_num(self.coordinates.links(np.array(own, float)), posinf=3, neginf=-3)
         steps = np.where(self.coordinates.is_real, np.maximum(np.abs(links[0]), 1.0), 1.0)
         moves = np.random.default_rng(0).normal(size=(6, 4096, len(steps))) * steps

@@ -240,11 +240,11 @@ def _share_of(density: Batched, modes: Peaks, mode: int) -> Batched:
 def integral(
     density: Batched,
     modes: Peaks,
-    box: np.ndarray,
-    log_guess: float,
     tolerance: float,
     order: Sequence[int],
-    cuts: Cuts | None = None,
+    cuts: Cuts | None,
+    box: np.ndarray,
+    log_guess: float,
 ) -> tuple[Integral, np.ndarray]:
     """With each mode's share of it."""
     parts = [

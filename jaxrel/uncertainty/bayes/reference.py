@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Batched, Density, Function, NoPosteriorError
 from jaxrel.uncertainty.bayes.losses import Estimand, Loss
 from jaxrel.uncertainty.bayes.peaks import climb
 from jaxrel.uncertainty.bayes.survey import Survey, surveyed, towards
@@ -18,6 +18,13 @@ class Value(NamedTuple):
     value: float
     error: float
     """It is off by no more."""
+
+
+class BayesEstimate(NamedTuple):
+    value: float
+    error: float
+    deviation: float
+    """Of the estimand."""
 
 
 class Reference:
@@ -42,59 +49,62 @@ class Reference:
     def _mean(self, of: Estimand, centre: float, deviation: float) -> Value:
         raise NotImplementedError
 
-    def _log_mean(self, exponent: Batched, survey: Survey) -> Value:
+    def _log_mean(self, of: Estimand, exponent: Batched) -> Value:
         raise NotImplementedError
 
     def quantile_function(self, of: Estimand, near: Sequence[float]) -> Quantiles:
         """It is most exact near these probabilities."""
         raise NotImplementedError
 
-    def at_links(self, of: Estimand) -> Batched:
+    def at_links(self, of: Function) -> Batched:
         return lambda links: of.at(self.density.coordinates.values(links)[0])
 
-    def spread(self, column: np.ndarray) -> tuple[float, float]:
-        """The median, and the posterior deviation: half the width of the middle 68%."""
-        low, middle, high = weighted_quantiles(column, self.weights, [0.1587, 0.5, 0.8413])
-        if high > low:
-            return middle, (high - low) / 2
-        return middle, math.sqrt(self.weights @ np.nan_to_num(column - middle) ** 2)
-
-    def deviation(self, of: Estimand) -> float:
-        return self.spread(self.at_links(of)(self.links))[1]
+    def points_for(self, of: Estimand) -> tuple[np.ndarray, np.ndarray]:
+        """Links and weights that show all that this function does."""
+        return self.links, self.weights
 
     @np.errstate(all="ignore")
-    def estimate(self, of: Estimand, loss: Loss) -> Value:
+    def estimate(self, of: Estimand, loss: Loss) -> BayesEstimate:
         g = self.at_links(of)
-        column, what = g(self.links), loss.expectation(of.name)
-        for bad, fault in (
+        what = loss.expectation(of.name)
+        try:
+            links, weights = self.points_for(of)
+        except UnsettledError as fault:
+            raise NoPosteriorError(f"{what} {fault}") from None
+        column = g(links)
+        for bad, flaw in (
             (np.isnan(column), "is NaN"),
             (np.isinf(column), "is infinite"),
             ((column < 0) & (loss.name == "entropy"), "is negative"),
         ):
-            if (chance := self.weights[bad].sum()) > 1e-9:
+            if (chance := weights[bad].sum()) > 1e-9:
                 raise NoPosteriorError(
-                    f"{what} does not exist: {of.name} {fault} with a probability of {chance:.2g}"
+                    f"{what} does not exist: {of.name} {flaw} with a probability of {chance:.2g}"
                 )
-        centre, deviation = self.spread(column)
+        centre, deviation = spread(column, weights)
         if not deviation:
-            raise NoPosteriorError(f"{of.name} is {centre:g} wherever the posterior has mass")
+            raise NoPosteriorError(
+                f"{of.name} is {centre:g} at every point of the {self.method}: it is constant, or "
+                "differs from that too rarely to be seen"
+            )
         try:
             if loss.name == "squared":
                 found = self._mean(of, centre, deviation)
+                deviation = max(deviation, abs(found.value - centre))
             else:
                 offset = loss.exponent(centre or deviation)
 
                 def exponent(links: np.ndarray) -> np.ndarray:
                     return loss.exponent(g(links)) - offset
 
-                log_mean, error = self._log_mean(exponent, self._tilted(exponent))
+                log_mean, error = self._log_mean(of, exponent)
                 value = loss.estimate(log_mean + offset)
                 found = Value(value, error * loss.slope(value))
         except UnsettledError as fault:
             raise NoPosteriorError(f"{what} {fault}") from None
         if not math.isfinite(found.value + found.error):
             raise NoPosteriorError(f"{what} is infinite, or beyond the range of floats")
-        return Value(float(found.value), float(found.error))
+        return BayesEstimate(float(found.value), float(found.error), deviation)
 
     def _times(self, exponent: Batched) -> Batched:
         """The log of the density times exp(exponent)."""
@@ -114,9 +124,8 @@ class Reference:
         survey = surveyed(tilted, self.density, peaks)
         if tail := survey.endless_tail():
             where = towards(self.density, tail)
-            raise UnsettledError(
-                f"is infinite: the posterior does not fall off fast enough {where}"
-            )
+            what = "is infinite" + ", or undefined" * bool(tail.by_power)
+            raise UnsettledError(f"{what}: the posterior does not fall off fast enough {where}")
         return survey
 
     def _size(self, of: Estimand, centre: float, deviation: float) -> Batched:
@@ -144,6 +153,19 @@ class Reference:
 
 class UnsettledError(Exception):
     """What is wrong with an expectation, as the rest of a sentence."""
+
+
+def spread(column: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The median, and the posterior deviation: half the width of the middle 68%.
+
+    For a function with steps, such as an indicator, they are the mean and the standard deviation.
+    """
+    column = np.nan_to_num(column, nan=1e300, posinf=1e300, neginf=-1e300)
+    if np.bincount(np.unique(column, return_inverse=True)[1], weights).max() > 0.3:
+        mean = float(weights @ column)
+        return mean, math.sqrt(weights @ (column - mean) ** 2) * bool(np.ptp(column[weights > 0]))
+    low, middle, high = weighted_quantiles(column, weights, [0.1587, 0.5, 0.8413])
+    return middle, (high - low) / 2
 
 
 def weighted_quantiles(

@@ -1,0 +1,36 @@
+"""Where a user's function may jump, from the comparisons in its trace.
+
+The indicator of a narrow window can lie between all the nodes of a quadrature. Each of its two
+comparisons alone holds on a half-line, whose edge cannot be missed.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxrel.runtime.numerics import Array, Params
+from jaxrel.uncertainty.bayes.priors import OfParams
+
+_COMPARISONS = ("lt", "le", "gt", "ge")
+_KINKS = ("abs", "sign")
+_MOST = 12
+
+
+def switches(function: OfParams) -> OfParams:
+    """A small step function, which changes wherever one of those comparisons does."""
+
+    def steps(params: Params) -> Array:
+        with jax.disable_jit():  # So that the trace is one list of operations.
+            traced = jax.make_jaxpr(lambda x: function(x))(params)
+        jaxpr = traced.jaxpr
+        watched: list[Any] = [x.outvars[0] for x in jaxpr.eqns if x.primitive.name in _COMPARISONS]
+        watched += [x.invars[0] for x in jaxpr.eqns if x.primitive.name in _KINKS]
+        shorter = jaxpr.replace(
+            outvars=watched, debug_info=jaxpr.debug_info._replace(result_paths=None)
+        )
+        found = jax.core.eval_jaxpr(shorter, traced.consts, *jax.tree.leaves(params))
+        states = [(jnp.asarray(x).astype(float) > 0).astype(float).mean() for x in found[:_MOST]]
+        return sum((0.1 * 0.7**i * x for i, x in enumerate(states)), jnp.zeros(()))
+
+    return steps
