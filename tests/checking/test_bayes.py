@@ -183,6 +183,13 @@ def test_a_step_that_keeps_the_posterior_must_also_reach_it(step, verdict, said)
     assert report.verdict == verdict and said in " ".join(str(report).split())
 
 
+def test_a_right_step_that_moves_very_seldom_is_not_refuted():
+    def seldom(p, data, rng):
+        return gibbs(p, data, rng) if rng.random() < 5e-5 else p
+
+    assert check_sampler(seldom, *RATE, seconds=8).verdict == "inconclusive"
+
+
 def test_the_resolution_is_of_the_law_to_which_a_slow_step_leads():
     """One step shows a twentieth of its error of 0.15."""
 

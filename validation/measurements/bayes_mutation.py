@@ -6,10 +6,8 @@ the right formula on the same data.
 
 import itertools
 import math
-import multiprocessing
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -20,6 +18,7 @@ from benchmarks.harness import print_table
 from jaxrel import LifeData, schemes
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.models.returned import Fault
+from jaxrel.runtime.workers import worker_pool
 from jaxrel_validation.bayes.setting import exponential, weibull
 from measurements import bayes_formulas as formulas
 from measurements.bayes_formulas import A, B, C, D, M, V
@@ -175,9 +174,11 @@ def judged_seed(subject_at: int, seed: int) -> tuple[str, float]:
 
 def _each(function: Function, jobs: list[tuple[int, int]], workers: int) -> list[Any]:
     """A process serves for a while only, since each check leaves compiled programs behind."""
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context, max_tasks_per_child=8) as pool:
-        return list(pool.map(function, *zip(*jobs), chunksize=10))
+    found: list[Any] = []
+    for first in range(0, len(jobs), 100 * workers):
+        with worker_pool(workers) as pool:
+            found += pool.map(function, *zip(*jobs[first : first + 100 * workers]))
+    return found
 
 
 def mutants_pass(workers: int) -> bool:

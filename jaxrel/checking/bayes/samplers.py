@@ -12,7 +12,7 @@ import numpy as np
 from jaxrel.checking.bayes import arrival, faults
 from jaxrel.checking.bayes.chains import Chains, StepError, randomness_of
 from jaxrel.checking.bayes.invariance import LEAST_IN_ROUND, Trial
-from jaxrel.checking.bayes.references import UNIT, for_each_data_set
+from jaxrel.checking.bayes.references import COARSEST, UNIT, for_each_data_set
 from jaxrel.checking.bayes.statistics import Statistics
 from jaxrel.checking.harness.cases import Case, gather, over_samples
 from jaxrel.checking.harness.conclusion import Pair
@@ -34,6 +34,8 @@ _SUSPECT = 3.0
 _FIRST_ROUND, _ROUND, _LONGEST = 400, 8000, 20_000
 """Steps; the last, of one chain."""
 _LEAST_CHAINS = 300
+_PATIENCE = 300_000
+"""Steps without a move. A right step with far too wide a proposal moves seldom."""
 _SCREENS = (120, 500, 1500, 4000, 8000, 16_000, 32_000)
 _REPAIR_SECONDS = 150.0
 
@@ -140,7 +142,14 @@ def _judged(trial: Trial, wanted: float, deadline: float, most_evidence: float) 
             errors, noise = trial.errors()
             is_fine = trial.resolution <= wanted and (np.abs(errors) < _SUSPECT * noise).all()
             is_over = is_fine or left < LEAST_IN_ROUND * trial.length
-            if is_over or (len(trial.rounds) == 4 and not trial.last.moved.all()):
+            is_still = not np.sum([x.moved for x in trial.rounds], axis=0).all()
+            if (
+                is_over
+                and left < -arrival.cost(trial)
+                and not (trial.resolution <= COARSEST or is_still)
+            ):
+                return faults.unrefuted(trial, most_evidence)
+            if is_over or (is_still and trial.steps > _PATIENCE):
                 arrived = arrived or arrival.from_dispersed_starts(trial)
                 if arrived.failure:
                     return arrived

@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxrel.uncertainty.bayes.reference import Reference, spread, weighted_quantiles
 
-_MOST_PAIRED = 8
-"""With more parameters, only the most correlated pairs are compared."""
+_MOST_PAIRS = 28
+"""With more than eight parameters, only the most correlated pairs are compared."""
 
 
 class Statistic(NamedTuple):
@@ -29,15 +29,14 @@ class Statistics:
         names = posterior.density.model.free
         self.centres, self._widths = np.array([spread(x, weights) for x in links.T]).T
         gentle = np.clip((links - self.centres) / self._widths, -4, 4)
-        self.correlations = np.atleast_2d(np.cov(gentle.T, aweights=weights, bias=True))
-        precision = np.linalg.inv(self.correlations)
-        self._residuals = precision / np.sqrt(precision.diagonal())
-        pairs = sorted(
-            itertools.combinations(range(len(names)), 2), key=lambda x: -abs(self.correlations[x])
-        )
-        self._pairs = (
-            np.array(pairs[: _MOST_PAIRED * (_MOST_PAIRED - 1) // 2], int).reshape(-1, 2).T
-        )
+        covariance = np.atleast_2d(np.cov(gentle.T, aweights=weights, bias=True))
+        precision = np.linalg.inv(covariance)
+        self._residuals = (precision / np.sqrt(precision.diagonal()))[
+            :, : len(names) * (len(names) > 1)
+        ]
+        pairs = itertools.combinations(range(len(names)), 2)
+        closest = sorted(pairs, key=lambda pair: -abs(covariance[pair]))[:_MOST_PAIRS]
+        self._pairs = np.array(closest, int).reshape(-1, 2).T
         heights = posterior.density(links)
         self._height = spread(heights, weights)
         self.floor = weighted_quantiles(heights, weights, [1e-5])[0] - 30
@@ -59,19 +58,13 @@ class Statistics:
             (z, -1.0),
             (z**2, 0.0),
             (-np.sin(4.5 * z), -1.0),  # It has the zeros of Hermite's cubic.
-            (
-                np.tanh(scaled @ self._residuals / 2)[
-                    ..., : len(self._widths) * (len(self._widths) > 1)
-                ],
-                -1.0,
-            ),
+            (np.tanh(scaled @ self._residuals / 2), -1.0),
             (z[..., self._pairs[0]] * z[..., self._pairs[1]], -1.0),
             (np.tanh(level / 3)[..., None], -1.0),
         ]
         least = np.concatenate([np.full(x.shape[-1], low) for x, low in parts])
-        return np.concatenate([x for x, _ in parts], axis=-1), np.array(
-            [least, np.ones_like(least)]
-        )
+        columns = np.concatenate([x for x, _ in parts], axis=-1)
+        return columns, np.array([least, np.ones_like(least)])
 
     def distances(self, links: np.ndarray) -> np.ndarray:
         """From the medians, in posterior deviations."""
