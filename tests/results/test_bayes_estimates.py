@@ -322,3 +322,15 @@ def test_a_limited_population_without_failures():
 def test_an_approximation_outside_the_range_warns():
     with pytest.warns(DataWarning, match="has failed: scale is never near -"):
         bayes_estimate(FANS, "exponential", {"scale": dist.Exponential(1e-3)}, method="lindley")
+
+
+def test_rounding_in_a_users_family_makes_no_mode():
+    """Below b = 1e-16 the first form is 0, and the likelihood seems to rise without end in a."""
+    forms = lambda t, a, b: -a / b * (jnp.exp(b * t) - 1), lambda t, a, b: -a / b * jnp.expm1(b * t)
+    naive, careful = (jaxrel.Family("gompertz", x, dict.fromkeys("ab", "positive")) for x in forms)
+    data = jaxrel.schemes.TypeII(25, 15).simulate(careful, {"a": 0.5, "b": 1.0})
+    priors = dict.fromkeys("ab", dist.Gamma(1.0, 0.1))
+    values = [bayes_estimate(data, model, priors, "b").value for model in (naive, careful)]
+    assert values[0] == pytest.approx(values[1], rel=1e-6)
+    with pytest.raises(DataError, match=r"may be improper.*cancellation"):
+        bayes_estimate(data, naive, reciprocal, "b")

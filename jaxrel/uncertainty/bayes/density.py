@@ -4,7 +4,7 @@ It is -inf where the density is 0, and NaN where floats cannot say what it is.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -15,7 +15,7 @@ from jaxrel import likelihood
 from jaxrel.data.summaries import merged, occupied, typical_times
 from jaxrel.data.table import SIZES, padded_length
 from jaxrel.errors import NotApplicableError
-from jaxrel.fitting.soundness import check_runs
+from jaxrel.fitting.soundness import check_runs, faults
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Array, Params, compiled
@@ -102,7 +102,7 @@ class Density:
     def __init__(self, model: Model, data: Any, prior: Prior, log_prior: Function) -> None:
         self.model, self.data, self.prior, self._log_prior = model, data, prior, log_prior.at
         if model.bare:
-            check_runs(Surface(model, data))
+            check_runs(self._surface)
             self.table = likelihood.tabulate(model, data)
             parts = [self.table]
         else:
@@ -143,6 +143,19 @@ class Density:
         if links.size and (links.min() < low.max() or links.max() > high.min()):
             found[((links < low) | (links > high)).any(axis=-1)] = np.nan
         return found
+
+    @cached_property
+    def _surface(self) -> Surface:
+        return Surface(self.model, self.data)
+
+    def cancellation(self, links: np.ndarray) -> str:
+        """A sentence, if a user's log S is all rounding error at this point.
+
+        As b nears 0, `(exp(b t) - 1) / b` becomes 0, and the likelihood may seem to have a mode.
+        """
+        if self.model.bare or not self.model.underlying.users_code:
+            return ""
+        return next((x for x in faults(self._surface, self.params(links)) if "cancel" in x), "")
 
     def params(self, links: np.ndarray) -> Params:
         """Of one point."""

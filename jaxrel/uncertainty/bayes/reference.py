@@ -124,6 +124,10 @@ class Reference:
         survey = surveyed(tilted, self.density, peaks)
         if tail := survey.endless_tail():
             where = towards(self.density, tail)
+            if tail.flaw:
+                raise UnsettledError(
+                    f"may be infinite: it has not settled {where} when {tail.flaw}"
+                )
             what = "is infinite" + ", or undefined" * bool(tail.by_power)
             raise UnsettledError(f"{what}: the posterior does not fall off fast enough {where}")
         return survey

@@ -43,6 +43,15 @@ class Survey(NamedTuple):
         points = np.concatenate(kept)
         return np.array([points.min(axis=0), points.max(axis=0)])
 
+    def limits(self, of_floats: np.ndarray) -> np.ndarray:
+        """Beyond which the density is not to be trusted."""
+        found, box = of_floats.copy(), self.box()
+        for tail in self.tails:
+            if tail.flaw:
+                j, (end, further) = tail.coordinate, (1, max) if tail.side > 0 else (0, min)
+                found[end, j] = further(box[end, j], tail.points[-1, j])
+        return found
+
     def share_outside(self, box: np.ndarray) -> float:
         """Roughly."""
         found = [self.modes.log_masses[_is_outside(self.modes.points, box)]]
@@ -108,10 +117,14 @@ def _joined(*parts: Peaks) -> Peaks:
 @np.errstate(all="ignore")
 def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
     """Of the density, or of its product with something. A tail that rises leads to another mode."""
-    modes, walked = distinct(function, peaks), dict[bytes, list[Tail]]()
+    flaws = [density.cancellation(x) for x in peaks.points]
+    if not np.isfinite(peaks.heights[sound := np.array(flaws) == ""]).any():
+        raise NoPosteriorError(f"at the posterior's peak, {max(flaws)}")
+    modes, walked = distinct(function, peaks.taken(sound)), dict[bytes, list[Tail]]()
     while new := [i for i, x in enumerate(modes.points) if x.tobytes() not in walked]:
         mode = modes.taken(np.array(new[:1]))
-        walks = walked[mode.points[0].tobytes()] = tails(function, density.coordinates, mode)
+        walks = [_sound_part(density, x) for x in tails(function, density.coordinates, mode)]
+        walked[mode.points[0].tobytes()] = walks
         if any(
             x.log_remainder == math.inf and x.log_densities[-1] > x.log_densities[0] - 5
             for x in walks
@@ -124,8 +137,26 @@ def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
     return Survey(modes, [x for walks in walked.values() for x in walks])
 
 
+def _sound_part(density: Density, tail: Tail) -> Tail:
+    """It ends within a sixteenth of the step in which a user's log S loses its digits."""
+    for end in range(2, len(tail.points)):
+        if flaw := density.cancellation(tail.points[end]):
+            shares = np.linspace(0, 1, 17)[1:]
+            points = tail.points[end - 1] + shares[:, None] * np.diff(tail.points, axis=0)[end - 1]
+            sound = next((i for i, x in enumerate(points) if density.cancellation(x)), 0)
+            fall = np.diff(tail.log_densities)[end - 2] / np.diff(tail.distances)[end - 2]
+            more = tail.log_densities[end - 1] + fall * shares * np.diff(tail.distances)[end - 1]
+            return tail._replace(
+                points=np.concatenate([tail.points[:end], points[:sound]]),
+                log_densities=np.concatenate([tail.log_densities[:end], more[:sound]]),
+                is_open=True,
+                flaw=flaw,
+            )
+    return tail
+
+
 def _tops(heights: np.ndarray) -> np.ndarray:
-    """Of all but the first: those that a rise leads to, or the top of a shoulder."""
+    """Of all but the first: those that a rise leads to, and a fall follows."""
     rises = np.diff(heights)
     return (rises > 0) & np.append(rises[1:] <= 0, False)
 
@@ -153,6 +184,10 @@ def survey_of(density: Density) -> Survey:
     survey = surveyed(density, density, first_peaks(density))
     if tail := survey.endless_tail(density.prior.is_proper):
         where = towards(density, tail)
+        if tail.flaw:
+            raise NoPosteriorError(
+                f"the posterior may be improper: it has not fallen off {where} when {tail.flaw}"
+            )
         if density.prior.is_proper:
             raise NoPosteriorError(
                 f"the posterior is all but improper: much of its mass lies beyond the range of "

@@ -33,6 +33,8 @@ class Tail(NamedTuple):
     """It ends where floats give out, and not where the density does."""
     by_power: bool
     """The coordinate is no logarithm, so that a tail may fall as its power."""
+    flaw: str = ""
+    """Why it was cut short, if it was."""
 
     @property
     def distances(self) -> np.ndarray:
