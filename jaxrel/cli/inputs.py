@@ -73,9 +73,7 @@ def use_stress(options: SimpleNamespace, model: Model) -> dict[str, Any]:
 
 def echo(data: LifeData, model: Model, notices: Notices, groups: str = "") -> list[Block]:
     """Say what was read before any work, so that it is seen even where there is no MLE."""
-    stress = {
-        name: x for name, x in data.stress.items() if name != groups or name in model.stresses
-    }
+    stress = {name: x for name, x in data.stress.items() if name != groups}
     lines = [data.source, f"Read {(data._but(stress=stress) if groups else data).describe()}."]
     if unused := [name for name in stress if name not in model.stresses]:
         lines.append(f"The model ignores {', '.join(unused)}; --stress COLUMN=LAW would use it.")

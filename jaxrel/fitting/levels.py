@@ -30,8 +30,12 @@ def _terms(model: Model, params: Params, table: Table) -> Array:
 def level_starts(surface: Surface, params: Params) -> list[Params]:
     """From a maximum: with each level on its other peak, and with all that gain on theirs."""
     model, data = surface.model, surface.data
-    if model.kind != "limited" or not model.factors:
+    if model.underlying.kind != "limited" or not model.factors:
         return []
+    if model.underlying is not model:
+        base = {name: float(x) for name, x in model.to_base(params).items()}
+        starts = map(model.from_base, level_starts(Surface(model.underlying, data), base))
+        return [start for start in starts if not model.outside_domain(start)]
     shifts = np.linspace(-1, 1, 2 * _HALF_GRID + 1) * np.ptp(np.log(typical_times(data)))
     found = []
     for name, heights in _scanned(surface, params, shifts).items():

@@ -145,3 +145,24 @@ def test_the_level_whose_cutoffs_hide_its_life_is_named(level):
     data = LifeData(*ends, stress=data.stress, cutoff=np.where(own, 10.0, np.inf))
     with pytest.raises(NoMLEError, match=rf"(life at|determine|as) lot\[L{level}\]( grows|\.)"):
         jaxrel.fit(data, Accelerated("weibull", {"lot": "factor"}))
+
+
+def test_the_levels_are_scanned_under_other_names_too():
+    data, model = with_a_small_level("c", [10] * 5)
+    plain = jaxrel.fit(data, model)
+    renamed = jaxrel.Reparameterized(
+        plain.model,
+        {"a": "real", "b": "real", "k": (0.1, 50), "p": "unit"},
+        to_base=lambda a, b, k, p: {"intercept": a, "lot[c]": b, "shape": k, "fraction": p},
+        from_base=lambda **x: dict(zip("abkp", (x[name] for name in plain.model.free))),
+    )
+    started = jaxrel.fit(data, renamed, start=renamed.from_base(plain.params))
+    upper = plain.interval("lot[c]", method="profile").upper
+    assert started.interval("b", method="profile").upper == pytest.approx(upper, rel=1e-5)
+
+
+def test_without_a_limited_share_the_remedy_keeps_the_stresses():
+    data = sample(60)
+    every = LifeData(data.lower, data.lower, stress=data.stress)
+    with pytest.raises(NoMLEError, match="the model without Limited"):
+        jaxrel.fit(every, Limited(Accelerated("weibull", LAWS)))

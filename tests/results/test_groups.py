@@ -166,3 +166,9 @@ def test_flags_that_would_do_nothing_are_refused(parts, flags):
 )
 def test_a_name_that_a_spreadsheet_would_change_is_quoted(name):
     assert as_csv([{"k": name}, {"k": "A-12"}], "k").splitlines() == ["k", f"'{name}", "A-12"]
+
+
+def test_a_refusal_says_what_to_do_instead(parts, frame):
+    assert "a file of one group's rows" in fit_json(parts, "--each", "part", "--at", "5")["error"]
+    with pytest.raises(DataError, match="'part' must hold names or numbers"):
+        jaxrel.fit_each(frame.assign(part=[[1]] * len(frame)), by="part")
