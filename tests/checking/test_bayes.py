@@ -10,6 +10,11 @@ import pytest
 import jaxrel
 from jaxrel import DataError, check_bayes, check_posterior, check_sampler, schemes
 from jaxrel.checking.bayes import runs, samplers
+from jaxrel.checking.bayes.chains import Chains
+from jaxrel.checking.bayes.invariance import Trial
+from jaxrel.checking.bayes.statistics import Statistics
+from jaxrel.checking.harness.guard import Guarded
+from jaxrel.uncertainty.bayes.estimates import Posteriors, reference
 from jaxrel_validation.bayes.setting import exponential, priors, sample, weibull
 from measurements import bayes_mutation
 from measurements.mutants import mutants
@@ -310,3 +315,53 @@ def test_some_of_the_mutation_study(at):
     for mutant in itertools.islice(mutants(subject.formula), 5, None, 35):
         if (report := subject.report(mutant.function, 0)).verdict != "refuted":
             assert bayes_mutation.least_error(subject, mutant.function, 0) < report.resolution
+
+
+def test_a_stale_value_shows_in_the_dependence_alone():
+    def loglik(p, _):
+        return -(p["a"] ** 2 - p["a"] * p["b"] + p["b"] ** 2) / 1.5
+
+    def stale(p, _, rng):
+        return {k: p[other] / 2 + 0.75**0.5 * rng.normal() for k, other in ("ab", "ba")}
+
+    model = jaxrel.LogLikelihood(loglik, {"a": "real", "b": "real"})
+    report = check_sampler(stale, None, model, lambda p: 0.0)
+    assert "a and b have too low a correlation" in report.diagnosis and report.parameter is None
+    assert report.checks[0].tolerance == 1000
+
+
+def test_a_slow_steps_error_is_scaled_up_by_what_its_chains_remember(x64):
+    """Four steps of 0.9 leave 77% of the start in a chain's average."""
+
+    def slow(p, _, rng):
+        return {"a": 0.2 + 0.9 * (p["a"] - 0.2) + 0.19**0.5 * rng.normal(), "b": rng.normal()}
+
+    statistics = Statistics(reference(Posteriors(NORMAL, lambda p: 0.0).density(None), 0))
+    random = np.random.default_rng(0)
+    trial = Trial(Chains(Guarded(slow, 20.0), NORMAL, None, random), statistics, random)
+    trial.advance(80_000, 4)
+    errors, noise = trial.errors()
+    assert noise[0] == pytest.approx(0.91 / 20_000**0.5 / 0.23, rel=0.15)
+    assert errors[0] == pytest.approx(0.2, abs=3.5 * noise[0])
+
+
+def test_the_small_bias_of_a_right_monte_carlo_formula_is_allowed_for():
+    """The logarithm of a mean of 60 draws is low by half its relative variance."""
+
+    def linex(data, rng):
+        return -np.log(np.exp(-4 * rng.gamma(R + 1.5, 1 / (0.5 + TOTAL), 60)).mean()) / 4
+
+    report = check_bayes(linex, *RATE, loss=("linex", 4))
+    assert report.verdict == "confirmed" and report.checks[0].value > 0.005
+
+
+def test_with_four_parameters_the_resolution_is_that_of_nuts():
+    model = jaxrel.LogLikelihood(lambda p, _: -(p["x"] @ p["x"]) / 2, {"x": ("real", 4)})
+    given = None, model, lambda p: p["x"][1]
+    report = check_bayes(lambda _: 1.0, *given, "x[1]")
+    assert report.verdict == "confirmed" and 0.005 < report.resolution < 0.03
+
+    def step(p, _, rng):
+        return {"x": rng.normal(size=4) + np.array([0, 1, 0, 0.08])}
+
+    assert "x[3] is too high" in check_sampler(step, *given, seconds=200).diagnosis

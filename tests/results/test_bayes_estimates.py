@@ -13,6 +13,8 @@ from scipy import integrate, optimize, special, stats
 import jaxrel
 from jaxrel import DataError, DataWarning, LifeData, bayes_estimate
 from jaxrel.models.names import as_model
+from jaxrel.uncertainty.bayes import survey
+from jaxrel.uncertainty.bayes.estimates import Posteriors
 from jaxrel_validation.bayes.setting import weibull
 
 pytestmark = pytest.mark.filterwarnings("error::jaxrel.DataWarning", "error::RuntimeWarning")
@@ -334,3 +336,27 @@ def test_rounding_in_a_users_family_makes_no_mode():
     assert values[0] == pytest.approx(values[1], rel=1e-6)
     with pytest.raises(DataError, match=r"may be improper.*cancellation"):
         bayes_estimate(data, naive, reciprocal, "b")
+
+
+def test_lindleys_expansion_under_the_other_losses():
+    """For the scale s, sigma is s^2 / r, and the third derivative 4 r / s^3."""
+    r, c, q = FANS.failures, 2e-5, 1.5
+    s = FANS.count @ FANS.lower / r
+    shift, variance = (5e4 - 2 * s) / r, s**2 / r
+    linex = s - np.log1p(-c * shift + c**2 * variance / 2) / c
+    entropy = s * (1 - q * shift / s + q * (q + 1) * variance / s**2 / 2) ** (-1 / q)
+    for loss, exact in ((("linex", c), linex), (("entropy", q), entropy)):
+        estimate = bayes_estimate(FANS, "exponential", PRIOR, "scale", loss, "lindley")
+        assert estimate.value == pytest.approx(exact, rel=1e-10)
+
+
+def test_the_search_for_modes_starts_from_swapped_labels_too(x64):
+    model = jaxrel.Mixture("exponential", "exponential")
+    data = LifeData([1.0, 1000.0], [1.0, 1000.0], [60, 40])
+    priors = dict.fromkeys(model.free, dist.LogNormal(3.0, 4.0)) | {"weight_1": dist.Beta(1.0, 1.0)}
+    density = Posteriors(model, priors).density(data)
+    density.starts = density.coordinates.links(np.array([[0.6, 1.0, 1000.0]]))
+    modes = survey.distinct(density, survey.first_peaks(density)).points
+    assert sorted(density.params(x)["weight_1"] for x in modes) == pytest.approx(
+        [0.4, 0.6], abs=0.02
+    )
