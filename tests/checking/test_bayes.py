@@ -6,6 +6,7 @@ import math
 import jax
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxrel
 from jaxrel import DataError, check_bayes, check_posterior, check_sampler, schemes
@@ -365,3 +366,12 @@ def test_with_four_parameters_the_resolution_is_that_of_nuts():
         return {"x": rng.normal(size=4) + np.array([0, 1, 0, 0.08])}
 
     assert "x[3] is too high" in check_sampler(step, *given, seconds=200).diagnosis
+
+
+def test_an_approximation_is_judged_in_the_exact_posteriors_deviations():
+    low, high = stats.gamma(R + 1.5, scale=1 / (0.5 + TOTAL)).ppf([0.1587, 0.8413])
+    lindley = R / TOTAL * (1 + (1.5 - 0.5 * R / TOTAL) / R)
+    report = check_bayes(
+        lambda _: lindley + (high - low) / 2, *RATE, method="lindley", explain=False
+    )
+    assert report.checks[0].value == pytest.approx(1, abs=0.01)

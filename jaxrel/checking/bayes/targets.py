@@ -7,7 +7,8 @@ from typing import TypeVar
 from jaxrel.checking.bayes.references import UNIT
 from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
 from jaxrel.uncertainty.bayes.estimates import METHODS, Question, reference
-from jaxrel.uncertainty.bayes.reference import Reference
+from jaxrel.uncertainty.bayes.quadrature import MOST_PARAMETERS
+from jaxrel.uncertainty.bayes.reference import Reference, spread
 
 T = TypeVar("T")
 
@@ -32,15 +33,21 @@ class Target:
             self.value, self._error, self.deviation = found
             self.warnings = self._posterior.warnings
         else:
-            (self.value, self.deviation), self._error = (
-                question.approximated(density, question.method),
-                0.0,
-            )
+            self.value, rough = question.approximated(density, question.method)
+            self.deviation, self._error = self._exact_deviation() or rough, 0.0
         self.parameter = question.of.name if question.of.name in density.model.free else None
 
     @cached_property
     def _posterior(self) -> Reference:
         return reference(self.density, self._seed)
+
+    def _exact_deviation(self) -> float:
+        """0 where that would take NUTS, or there is no posterior."""
+        if len(self.density.model.free) > MOST_PARAMETERS:
+            return 0.0
+        if isinstance(posterior := _or_reason(lambda: self._posterior), str):
+            return 0.0
+        return spread(posterior.at_links(self.question.of)(posterior.links), posterior.weights)[1]
 
     @property
     def error(self) -> float:
