@@ -95,9 +95,8 @@ FILLERS = frozenset(["of", "in", "at", "on", "the", "per", "de", "der", "f", "s"
 def folded(text: object) -> str:
     text = unicodedata.normalize("NFKC", str(text)).replace("\ufeff", "").replace("\u200b", "")
     text = text.strip()
-    return (
-        text if text == '"' else text.strip("\"'").strip().casefold()
-    )  # Alone, it is a ditto mark.
+    is_ditto = text == '"'
+    return text if is_ditto else text.strip("\"'").strip().casefold()
 
 
 def simplified(name: object) -> str:

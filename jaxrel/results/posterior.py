@@ -30,10 +30,14 @@ from jaxrel.uncertainty.bayes.survey import (
     on_modes,
     rough_shares,
     survey_of,
+    surveyed,
 )
 from jaxrel.uncertainty.intervals import Estimate, may_be_negative
 from jaxrel.uncertainty.options import Options
 from jaxrel.uncertainty.quantities import values_at
+
+_MOST_SURVEYED = 8
+"""Parameters. With more, following the tails of a proper posterior takes longer than NUTS."""
 
 
 def numpyro_model(
@@ -223,10 +227,12 @@ def sample_posterior(
     warmup, draws = whole_number("warmup", warmup), whole_number("draws", draws, 4)
     priors = priors if callable(priors) else _completed(model, data, priors or {})
     density = Posteriors(model, priors).density(data)
-    if density.prior.is_proper:
-        survey = Survey(distinct(density, first_peaks(density)), [])
-    else:
+    if not density.prior.is_proper:
         survey = survey_of(density)
+    elif len(model.free) <= _MOST_SURVEYED:
+        survey = surveyed(density, density, first_peaks(density))
+    else:
+        survey = Survey(distinct(density, density, first_peaks(density)), [])
     links, diverging = nuts.run(density, survey.modes, chains, warmup, draws, seed)
     samples = list(np.moveaxis(density.coordinates.values(links)[0], -1, 0))
     if signs := nuts.signs_of_failure(samples, diverging, 1.05):
@@ -234,7 +240,9 @@ def sample_posterior(
             f"the sampler has not converged: {signs}. Do not rely on these draws; give narrower "
             "priors, or more warmup and draws"
         )
-    if said := on_modes(density, survey, rough_shares(survey)):
+    if density.on_steps:
+        warn(f"{density.on_steps}. Do not rely on these draws; bayes_estimate does follow it")
+    elif said := on_modes(density, survey, rough_shares(survey)):
         warn(f"{said}. The chains start at the first, and may never leave it")
     return Posterior(dict(zip(model.free, samples)), diverging, priors, model)
 

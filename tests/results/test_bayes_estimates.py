@@ -356,7 +356,79 @@ def test_the_search_for_modes_starts_from_swapped_labels_too(x64):
     priors = dict.fromkeys(model.free, dist.LogNormal(3.0, 4.0)) | {"weight_1": dist.Beta(1.0, 1.0)}
     density = Posteriors(model, priors).density(data)
     density.starts = density.coordinates.links(np.array([[0.6, 1.0, 1000.0]]))
-    modes = survey.distinct(density, survey.first_peaks(density)).points
+    modes = survey.distinct(density, density, survey.first_peaks(density)).points
     assert sorted(density.params(x)["weight_1"] for x in modes) == pytest.approx(
         [0.4, 0.6], abs=0.02
     )
+
+
+@pytest.mark.parametrize("floor", [0.0, 0.05])
+@pytest.mark.parametrize("pieces", [[(0.4, 0.6), (1.4, 1.5)], [(0.1, 0.3), (2.5, 2.5001)]])
+def test_each_piece_of_a_prior_with_steps_is_found(pieces, floor):
+    def log_prior(p):
+        inside = (jnp.where((p["x"] > a) & (p["x"] < b), 1 / (b - a), 0.0) for a, b in pieces)
+        return jnp.log(floor + sum(inside))
+
+    def mass(law):
+        return floor + sum((law.cdf(b) - law.cdf(a)) / (b - a) for a, b in pieces)
+
+    model = jaxrel.LogLikelihood(lambda p, _: 4 * jnp.log(p["x"]) - 5 * p["x"], {"x": "positive"})
+    with pytest.warns(DataWarning, match="second mode"):
+        value = bayes_estimate(None, model, log_prior).value
+    assert value == pytest.approx(
+        mass(stats.gamma(6, 0, 0.2)) / mass(stats.gamma(5, 0, 0.2)), rel=1e-7
+    )
+
+
+def test_a_gap_in_one_of_two_parameters():
+    times, pieces = np.array([0.3, 0.6, 1.0, 1.4, 2.9]), [(0.9, 1.1), (2.9, 3.1)]
+
+    def log_prior(p):
+        first, second = ((p["shape"] > a) & (p["shape"] < b) for a, b in pieces)
+        return jnp.where(first | second, -p["rate"], -jnp.inf)
+
+    def moment(order):
+        def term(a):
+            return a ** (5 + order) * times.prod() ** a / (1 + (times**a).sum()) ** 6
+
+        return sum(integrate.quad(term, *piece)[0] for piece in pieces)
+
+    with pytest.warns(DataWarning, match=r"second mode.* 2\.8\d%"):
+        value = bayes_estimate(LifeData.complete(times), weibull(), log_prior, "shape").value
+    assert value == pytest.approx(moment(1) / moment(0), rel=1e-7)
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.5])
+def test_a_bound_far_below_the_deviation_keeps_its_digits(shape):
+    model = jaxrel.LogLikelihood(lambda p, _: -1000 * p["x"], {"x": "positive"})
+    law, estimate = (
+        stats.gamma(shape, 0, 1 / 1001),
+        bayes_estimate(None, model, {"x": dist.Gamma(shape, 1.0)}),
+    )
+    assert np.log(found(estimate)) == pytest.approx(
+        np.log([law.mean(), *law.ppf([0.025, 0.975])]), abs=1e-6
+    )
+
+
+def test_a_thin_bent_ridge_is_one_mode():
+    times = np.sort(np.random.default_rng(1).weibull(4, 30))[:5] * 1e5
+    assert (
+        "mode"
+        not in bayes_estimate(LifeData.type_ii(times, 30), weibull(), reciprocal, "rate").note
+    )
+
+
+def test_the_error_counts_a_tail_that_is_cut_short():
+    forms = (
+        lambda t, a, b: jnp.log(1 - (1 - jnp.exp(-b * t)) ** a),
+        lambda t, a, b: jnp.log(-jnp.expm1(a * jnp.log(-jnp.expm1(-b * t)))),
+    )
+    naive, careful = (jaxrel.Family("power", x, dict.fromkeys("ab", "positive")) for x in forms)
+    data, priors = (
+        LifeData.type_ii([1.2, 1.35, 1.5], 10),
+        dict.fromkeys("ab", dist.Gamma(1e-4, 1e-4)),
+    )
+    with pytest.warns(DataWarning, match="known only to within") as said:
+        rough = bayes_estimate(data, naive, priors, "a").value
+    stated = float(str(said[0].message).split()[-1])
+    assert stated > abs(rough - bayes_estimate(data, careful, priors, "a").value) > stated / 30

@@ -121,3 +121,14 @@ def test_a_prior_that_cannot_be_one(prior, cause):
     model = jaxrel.Limited("exponential")
     with pytest.raises(DataError, match=f"prior of fraction.*{cause}"):
         jaxrel.sample_posterior(FANS, model, {"fraction": prior()})
+
+
+def test_the_modes_of_a_mixed_prior_and_the_steps_of_another_are_said():
+    parts = dist.Gamma(np.array([900.0, 5000.0]), np.array([900 / 2e4, 5000 / 4e4]))
+    mixed = dist.MixtureSameFamily(dist.Categorical(np.array([0.5, 0.5])), parts)
+    with pytest.warns(jaxrel.DataWarning, match="second mode"):
+        jaxrel.sample_posterior(FANS, "exponential", {"scale": mixed})
+    with pytest.warns(jaxrel.DataWarning, match="a step or a gap in scale"):
+        jaxrel.sample_posterior(
+            FANS, "exponential", lambda p: jnp.where(p["scale"] < 3e4, 0.0, -1.0)
+        )

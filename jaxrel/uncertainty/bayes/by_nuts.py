@@ -29,6 +29,8 @@ class ByNuts(Reference):
     method, usual_error = "NUTS", 0.1
 
     def __init__(self, density: Density, survey: Survey, seed: int) -> None:
+        if density.on_steps:
+            raise NoPosteriorError(density.on_steps)
         if said := on_modes(density, survey, rough_shares(survey)):
             raise NoPosteriorError(
                 f"{said}. NUTS does not cross between them; give a prior that tells them apart"

@@ -10,6 +10,7 @@ from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.bayes import panels, quadrature
 from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
 from jaxrel.uncertainty.bayes.losses import Estimand
+from jaxrel.uncertainty.bayes.peaks import Peaks
 from jaxrel.uncertainty.bayes.quadrature import Cuts, Integral
 from jaxrel.uncertainty.bayes.reference import (
     Quantiles,
@@ -19,10 +20,7 @@ from jaxrel.uncertainty.bayes.reference import (
     spread,
     weighted_quantiles,
 )
-from jaxrel.uncertainty.bayes.survey import (
-    Survey,
-    on_modes,
-)
+from jaxrel.uncertainty.bayes.survey import Survey, on_modes
 
 _TOLERANCE = 1e-8
 """For each panel, relative to the whole integral."""
@@ -34,13 +32,20 @@ class ByQuadrature(Reference):
     method, usual_error = "quadrature", 1e-5
 
     def __init__(self, density: Density, survey: Survey) -> None:
-        self.density = density
+        self.density, self.survey = density, survey
         try:
             self._whole, shares = self._integral(density, survey)
         except UnsettledError as fault:
             raise NoPosteriorError(f"the posterior's mass {fault}") from None
         super().__init__(density, survey, self._whole.points, self._whole.weights)
-        self.warnings = list(filter(None, [on_modes(density, survey, shares)]))
+        self.warnings = list(filter(None, [on_modes(density, survey, self._shares(shares))]))
+
+    def _shares(self, integrated: np.ndarray) -> np.ndarray:
+        """Of each mode. Under a prior with steps, that of the piece in which it lies."""
+        if not self.density.on_steps:
+            return integrated
+        nodes, modes = (self.density.pieces(x) for x in (self.links, self.survey.modes.points))
+        return np.array([self.weights @ (nodes == x).all(axis=1) for x in modes])
 
     def _integral(
         self,
@@ -52,9 +57,16 @@ class ByQuadrature(Reference):
     ) -> tuple[Integral, np.ndarray]:
         """Where the survey's extent or mass proves to be off, again more widely."""
         coordinates, box = self.density.coordinates, survey.box()
+        if self.density.on_steps:  # A climb on this function may have left one of the pieces.
+            box = np.array(
+                [np.minimum(box, self.survey.box())[0], np.maximum(box, self.survey.box())[1]]
+            )
         order = sorted(range(box.shape[1]), key=lambda j: j == inner)
         tolerance = _TOLERANCE * (10 if cuts else 1) * (3 if len(order) == 3 else 1) / finer
-        attempt = partial(quadrature.integral, function, survey.modes, tolerance, order, cuts)
+        modes = self._integrated_modes(survey)
+        attempt = partial(
+            quadrature.integral, function, modes, self.density.steps, tolerance, order, cuts
+        )
         with Wait("quadrature"):
             found = attempt(box, survey.log_mass)
             if not found[0].error < _FINE * (10 if cuts else 0.3):
@@ -63,12 +75,20 @@ class ByQuadrature(Reference):
                 log_mass = found[0].log_value
                 again = attempt(wider, log_mass if math.isfinite(log_mass) else survey.log_mass)
                 found = found if found[0].error < again[0].error else again
+        # A tail that is cut short may go on to fall more slowly.
+        lost = 10 * math.exp(min(survey.log_lost - found[0].log_value, 0.0))
+        found = found[0]._replace(error=found[0].error + lost), found[1]
         if not found[0].error < _USELESS:
             raise UnsettledError(
                 "cannot be integrated: it may be infinite, or the density may be NaN where it is "
                 "not negligible"
             )
         return found
+
+    def _integrated_modes(self, survey: Survey) -> Peaks:
+        """The lines end their panels at the prior's steps, so its pieces need no centres."""
+        smooth = survey.modes.settled | (not self.density.on_steps)
+        return survey.modes.taken(smooth if smooth.any() else np.zeros(1, int))
 
     def _weighted(
         self, of: Estimand, exponent: Batched | None, inner: int = -1, cuts: Cuts | None = None
@@ -139,14 +159,11 @@ class ByQuadrature(Reference):
     def _log_mean(self, of: Estimand, exponent: Batched) -> Value:
         found = self._weighted(of, exponent)
         self._check_peaks(of, found)
-        error, width = (
-            found.error + self._whole.error,
-            spread(exponent(self.links), self.weights)[1],
-        )
+        error = found.error + self._whole.error
+        width = spread(exponent(self.links), self.weights)[1]
         log_mean = found.log_value - self._whole.log_value
-        if 0 < width < 0.1 and not self._has_steps(
-            of
-        ):  # The errors of the two integrals would be large beside their ratio.
+        # For a small constant, the two integrals' errors would be large beside their log ratio.
+        if 0 < width < 0.1 and not self._has_steps(of):
             excess = self.weights @ np.nan_to_num(np.expm1(exponent(self.links)), posinf=0.0)
             if abs(math.log1p(excess) - log_mean) < error:
                 return Value(math.log1p(excess), min(error, 10 * width * error))
@@ -161,25 +178,30 @@ class ByQuadrature(Reference):
         links, weights = self.points_for(of)
         centre, deviation = spread(column := g(links), weights)
 
+        rough = np.array(weighted_quantiles(column, weights, near))
+        # A bound of 1e-30 is lost beside a deviation of 1, unless it is sought in logarithms.
+        in_logs = (
+            np.nanmin(column) >= 0 and rough.min() < 1e-2 * deviation and not self._has_steps(of)
+        )
+
+        def scaled(values: np.ndarray) -> np.ndarray:
+            found = np.log(values) if in_logs else np.arcsinh((values - centre) / deviation)
+            return np.clip(np.nan_to_num(found), -700, 700)
+
         def level(links: np.ndarray) -> np.ndarray:
-            return np.clip(np.nan_to_num(np.arcsinh((g(links) - centre) / deviation)), -700, 700)
+            return scaled(g(links))
 
         steps = np.diag(1 / np.linalg.norm(np.linalg.inv(modes.axes[0]), axis=0))
         moves = np.abs(level(modes.points[0] + steps) - level(modes.points[0] - steps))
-        rough = np.arcsinh(
-            (np.array(weighted_quantiles(column, weights, near)) - centre) / deviation
-        )
-        cuts = Cuts(level, np.clip(np.nan_to_num(rough), -700, 700).tolist())
+        cuts = Cuts(level, scaled(rough).tolist())
         try:
             found = self._weighted(of, None, int(moves.argmax()), cuts)
         except UnsettledError as fault:
             raise NoPosteriorError(f"the distribution of {of.name} {fault}") from None
         levels = level(found.points)
         lowest, highest = levels.min(axis=1), levels.max(axis=1)
-        masses, extremes = (
-            found.weights.sum(axis=1),
-            np.nanpercentile(g(found.points), [0, 100], method="nearest"),
-        )
+        masses = found.weights.sum(axis=1)
+        extremes = np.nanpercentile(g(found.points), [0, 100], method="nearest")
 
         def excess(cut: float, probability: float) -> float:
             cut_through = (lowest <= cut) & (cut < highest) & (masses > 1e-14)
@@ -188,6 +210,7 @@ class ByQuadrature(Reference):
 
         def quantile(probability: float) -> float:
             cut = brentq(excess, lowest.min() - 1e-9, highest.max(), (probability,), xtol=1e-11)
-            return float(np.clip(centre + deviation * math.sinh(cut), *extremes))
+            value = math.exp(cut) if in_logs else centre + deviation * math.sinh(cut)
+            return float(np.clip(value, *extremes))
 
         return quantile

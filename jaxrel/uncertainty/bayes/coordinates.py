@@ -18,6 +18,8 @@ from jaxrel.models.walls import walls
 from jaxrel.runtime.numerics import Array
 from jaxrel.uncertainty.bayes.priors import Range
 
+FAR = 40.0
+"""Beyond such a link, a density of 0 may be an overflow."""
 _FLOATS = 660.0
 """The logarithm of the largest number that is used, with room for a product."""
 _DIGITS = 1e-12

@@ -19,8 +19,10 @@ from jaxrel.fitting.soundness import check_runs, faults
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Array, Params, compiled
-from jaxrel.uncertainty.bayes.coordinates import Coordinates
-from jaxrel.uncertainty.bayes.priors import OfParams, Prior, Range
+from jaxrel.uncertainty.bayes.coordinates import FAR, Coordinates
+from jaxrel.uncertainty.bayes.priors import OfParams, Prior
+from jaxrel.uncertainty.bayes.steps import steps_of
+from jaxrel.uncertainty.bayes.switches import switches
 
 Batched = Callable[[np.ndarray], np.ndarray]
 """From points, with their coordinates on the last axis, to a number for each."""
@@ -28,8 +30,6 @@ Batched = Callable[[np.ndarray], np.ndarray]
 _CHUNKS, _WIDTH = 256, 32
 _SIZES = (4, 16, 32, *SIZES)
 """Of each kind of row. A quadrature takes millions of points, so padding costs."""
-_FAR = 40.0
-"""Beyond such a link, a density of 0 may be an overflow."""
 
 
 class NoPosteriorError(NotApplicableError):
@@ -68,8 +68,12 @@ class Function:
     """A user's function of the parameters, for JAX to trace and for arrays of their values."""
 
     def __init__(self, model: Model, function: OfParams) -> None:
-        self.traced = function
+        self.model, self.traced = model, function
         self.at = _batched(jax.jit(partial(_in_chunks, lambda x: function(named(model, x)))))
+
+    @cached_property
+    def switches(self) -> "Function":
+        return Function(self.model, switches(self.traced))
 
 
 @compiled
@@ -112,10 +116,10 @@ class Density:
         self._parts = [_batched(partial(_logliks, model, part)) for part in parts]
         self.coordinates = Coordinates(model, data, prior.supports)
         self.starts = self._starts()
-        if not prior.supports and (supports := self._supports_seen()):
-            values = self.coordinates.values(self.starts)[0]
-            self.coordinates = Coordinates(model, data, supports)
-            self.starts = np.nan_to_num(self.coordinates.links(values))
+        self.steps = [np.zeros(0) for _ in model.free]
+        """For each coordinate, the links at which the prior jumps."""
+        if prior.may_jump:
+            self._follow_steps(log_prior.switches.at)
 
     def loglik(self, values: np.ndarray) -> np.ndarray:
         return np.sum([part(values) for part in self._parts], axis=0)
@@ -137,7 +141,7 @@ class Density:
         prior = self.log_prior(values)
         found = np.where(prior == -np.inf, prior, prior + self.loglik(values) + log_jacobian)
         if (odd := ~np.isfinite(found)).any():
-            far = (np.abs(links[odd]) * ~self.coordinates.is_real > _FAR).any(axis=-1)
+            far = (np.abs(links[odd]) * ~self.coordinates.is_real > FAR).any(axis=-1)
             found[odd] = np.where(far | (found[odd] > 0), np.nan, found[odd])
         low, high = self.coordinates.limits
         if links.size and (links.min() < low.max() or links.max() > high.min()):
@@ -178,37 +182,33 @@ class Density:
             "no point was found at which both the prior and the likelihood are positive"
         )
 
-    def _supports_seen(self) -> dict[str, Range]:
-        """Where a prior that is a function ends, whatever the values of the other parameters."""
-        found = {}
-        for j, name in enumerate(self.model.free):
-            low, high = self._end(j, -1.0), self._end(j, 1.0)
-            if np.isfinite([low, high]).any():
-                found[name] = low, high
-        return found
+    def _follow_steps(self, switches: Batched) -> None:
+        """Narrows the ranges to where the prior ends, and notes where it jumps within them."""
+        supports, start = dict(self.prior.supports), self.starts[0]
+        found = [
+            steps_of(self.log_prior, switches, self.coordinates, start, j)
+            for j in range(len(start))
+        ]
+        for name, (low, high), steps in zip(self.model.free, self.coordinates.ranges, found):
+            supports[name] = max(low, steps.support[0]), min(high, steps.support[1])
+        values = self.coordinates.values(self.starts)[0]
+        self.coordinates = Coordinates(self.model, self.data, supports)
+        self.starts = np.nan_to_num(self.coordinates.links(values))
+        for j, steps in enumerate(found):
+            points = np.repeat(values[:1], len(steps.inner), axis=0)
+            points[:, j] = steps.inner
+            self.steps[j] = self.coordinates.links(points)[:, j]
 
-    @np.errstate(all="ignore")
-    def _end(self, j: int, side: float) -> float:
-        def possible(points: np.ndarray, value: Any) -> np.ndarray:
-            moved = np.where(np.arange(points.shape[-1]) == j, np.asarray(value)[..., None], points)
-            return self.log_prior(moved) > -np.inf
+    def pieces(self, links: np.ndarray) -> np.ndarray:
+        """For each coordinate, how many of the prior's steps lie below it."""
+        return np.stack([np.searchsorted(x, links[..., j]) for j, x in enumerate(self.steps)], -1)
 
-        start, real = self.starts[0], self.coordinates.is_real[j]
-        moves = np.append(0.0, np.geomspace(1e-2, 1e12 if real else _FAR, 60))
-        line = self.coordinates.values(start + side * np.outer(moves, np.eye(len(start))[j]))[0]
-        inside = possible(line[0], line[:, j]) | np.isin(line[:, j], self.coordinates.ranges[j])
-        if inside.all():
-            return side * np.inf
-        last = int(np.flatnonzero(possible(line[0], line[:, j]))[-1])
-        if last == len(line) - 1:
-            return side * np.inf
-        inner, outer = line[last : last + 2, j]
-        for _ in range(12):
-            between = np.linspace(inner, outer, _WIDTH)
-            last = int(np.flatnonzero(possible(line[0], between))[-1])
-            inner, outer = between[last : last + 2]
-        scatter = np.random.default_rng(0).normal(size=(3, 300, len(start)))
-        scatter *= np.array([0.1, 1.0, 5.0])[:, None, None]
-        scatter *= np.where(self.coordinates.is_real, np.maximum(np.abs(start), 1.0), 1.0)
-        others = self.coordinates.values(start + scatter)[0]
-        return side * np.inf if possible(others, outer).any() else float(outer)
+    @property
+    def on_steps(self) -> str:
+        """A sentence, if the prior jumps."""
+        names = [name for name, steps in zip(self.model.free, self.steps) if len(steps)]
+        return (
+            f"the prior has a step or a gap in {names[0]}, which NUTS may not cross"
+            if names
+            else ""
+        )

@@ -7,7 +7,6 @@ entropy q    E[g^-q]^(-1/q)             (Calabria and Pulcini 1996)
 
 import math
 import numbers
-from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -18,7 +17,6 @@ from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Array
 from jaxrel.uncertainty.bayes.density import Function
 from jaxrel.uncertainty.bayes.priors import users_function
-from jaxrel.uncertainty.bayes.switches import switches
 
 
 class Loss(NamedTuple):
@@ -69,7 +67,7 @@ class Estimand(Function):
     """A parameter, or a function of them."""
 
     def __init__(self, model: Model, of: Any) -> None:
-        self._model, self.is_parameter = model, not callable(of)
+        self.is_parameter = not callable(of)
         if of is None and len(model.free) == 1:
             of = model.free[0]
         if isinstance(of, str) and of in model.free:
@@ -83,7 +81,3 @@ class Estimand(Function):
                 f"give of=, one of the free parameters {', '.join(model.free)} or a JAX function "
                 f"of params; not {of!r}"
             )
-
-    @cached_property
-    def switches(self) -> Function:
-        return Function(self._model, switches(self.traced))

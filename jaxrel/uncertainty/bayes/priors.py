@@ -29,13 +29,14 @@ class Prior(NamedTuple):
     """As far as they are stated. A function states none."""
     is_proper: bool
     """Whether it is known to be."""
+    may_jump: bool
 
 
 def as_prior(model: Model, priors: Priors) -> Prior:
     if not model.free:
         raise DataError("every parameter is fixed, so there is no posterior")
     if callable(priors):
-        return Prior(users_function(model, priors, "the prior"), {}, False)
+        return Prior(users_function(model, priors, "the prior"), {}, False, True)
     chosen = distributions(model, priors)
     supports = {name: _support(name, prior, model.domains[name]) for name, prior in chosen.items()}
     if missing := [name for name in model.free if name not in chosen]:
@@ -50,7 +51,8 @@ def as_prior(model: Model, priors: Priors) -> Prior:
             return sum(prior.log_prob(params[name]) for name, prior in chosen.items())
 
     improper = any(type(prior).__name__ == "ImproperUniform" for prior in chosen.values())
-    return Prior(log_density, supports, not improper)
+    mixed = any("Mixture" in type(prior).__name__ for prior in chosen.values())
+    return Prior(log_density, supports, not improper, mixed)
 
 
 def distributions(model: Model, priors: Any) -> dict[str, Any]:

@@ -21,6 +21,8 @@ from jaxrel.uncertainty.bayes.peaks import Peaks, climb, holding
 MOST_PARAMETERS = 3
 _BREAKS = np.array([-np.inf, -4.4, -2.0, 0.0, 2.0, 4.4, np.inf])
 _MOST_HALVINGS, _MOST_POINTS = 40, 40_000_000
+_BESIDE = 1e-10
+"""How near to a step of the prior a panel ends."""
 _TAILS = 30
 """The degrees of freedom of the kernels by which several modes share the density."""
 
@@ -132,6 +134,8 @@ class _Integrator:
     """The outermost coordinate first."""
     tolerance: float
     cuts: Cuts | None
+    steps: Sequence[np.ndarray]
+    """For each coordinate, where the density is known to jump."""
     used: int = 0
 
     def over_lines(self, starts: np.ndarray, axes: np.ndarray, log_floors: np.ndarray) -> _Sums:
@@ -145,9 +149,14 @@ class _Integrator:
         reach = 2 * np.arcsinh(reach / 2)
         # For a line of next to no mass, Laplace's approximation will do.
         slight = peaks.settled & ((rough := peaks.log_masses) < log_floors + log_tolerance - 3)
+        slight &= not any(len(x) for x in self.steps)
         totals, errors = np.tile(np.where(slight, rough, -np.inf), (2, 1))
         below = np.full((len(starts), len(self.cuts.values) if self.cuts else 0), -np.inf)
-        breaks = np.clip(_BREAKS, reach[:, :1], reach[:, 1:])
+        steps = 2 * np.arcsinh(
+            (self.steps[j] - peaks.points[:, j, None]) / lines.widths[:, None] / 2
+        )
+        breaks = np.c_[np.tile(_BREAKS, (len(starts), 1)), steps - _BESIDE, steps + _BESIDE]
+        breaks = np.clip(np.sort(breaks), reach[:, :1], reach[:, 1:])
         line, first = np.nonzero((np.diff(breaks) > 0) & ~slight[:, None])
         ends, unknown = np.c_[breaks[line, first], breaks[line, first + 1]], np.zeros_like(slight)
         nodes = [Nodes.none(starts.shape[1])]
@@ -240,6 +249,7 @@ def _share_of(density: Batched, modes: Peaks, mode: int) -> Batched:
 def integral(
     density: Batched,
     modes: Peaks,
+    steps: Sequence[np.ndarray],
     tolerance: float,
     order: Sequence[int],
     cuts: Cuts | None,
@@ -248,7 +258,7 @@ def integral(
 ) -> tuple[Integral, np.ndarray]:
     """With each mode's share of it."""
     parts = [
-        _Integrator(_share_of(density, modes, i), box, order, tolerance, cuts).over_lines(
+        _Integrator(_share_of(density, modes, i), box, order, tolerance, cuts, steps).over_lines(
             modes.points[[i]], modes.axes[[i]], np.array([log_guess - 1])
         )
         for i in range(len(modes.points))

@@ -37,10 +37,8 @@ class Reference:
         self, density: Density, survey: Survey, links: np.ndarray, weights: np.ndarray
     ) -> None:
         self.density, self.survey = density, survey
-        self.links, self.weights = (
-            links.reshape(-1, links.shape[-1]),
-            weights.ravel() / weights.sum(),
-        )
+        self.links = links.reshape(-1, links.shape[-1])
+        self.weights = weights.ravel() / weights.sum()
 
     def means(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of smooth, bounded functions of `links`; with their standard errors."""

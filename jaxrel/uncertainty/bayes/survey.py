@@ -1,5 +1,6 @@
 """Where a density's mass lies: its modes, its extent, and whether it is finite at all."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from scipy.special import logsumexp
 
 from jaxrel.display.blocks import listed, number
 from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
-from jaxrel.uncertainty.bayes.peaks import Peaks, climb
+from jaxrel.uncertainty.bayes.peaks import Peaks, climb, holding
 from jaxrel.uncertainty.bayes.tails import Tail, tails
 
 _NEGLIGIBLE = 21.0
@@ -32,7 +33,7 @@ class Survey(NamedTuple):
         walked = np.full(self.modes.points.shape[1], -np.inf)
         for tail in self.tails:
             np.logaddexp.at(walked, np.full(len(tail.log_masses), tail.coordinate), tail.log_masses)
-        return float(walked[walked > -np.inf].min(initial=self.modes.log_masses.max()))
+        return float(walked.max() if walked.max() > -np.inf else self.modes.log_masses.max())
 
     def box(self) -> np.ndarray:
         """The least and the greatest of each coordinate, beyond which there is next to no mass."""
@@ -59,6 +60,16 @@ class Survey(NamedTuple):
             j = [tail.coordinate]
             found.append(tail.log_masses[_is_outside(tail.points[:-1, j], box[:, j])])
         return math.exp(min(logsumexp([-np.inf, *np.concatenate(found)]) - self.log_mass, 0.0))
+
+    @property
+    def log_lost(self) -> float:
+        """The mass beyond the ends of the tails, which is taken to fall off within 1e5 links."""
+        beyond = [
+            min(x.log_remainder, x.log_densities[-1] + math.log(1e5))
+            for x in self.tails
+            if not x.by_power
+        ]
+        return float(logsumexp([-np.inf, *beyond]))
 
     def endless_tail(self, is_proper: bool = False) -> Tail | None:
         """One that does not fall off, or does so too slowly for floats to reach its mass."""
@@ -97,17 +108,49 @@ def first_peaks(density: Density) -> Peaks:
         return density.log_prior(values) + log_jacobian
 
     own = climb(prior, starts[:4], axes[:4])
-    starts = np.concatenate([starts, own.points[own.settled]])
-    found = climb(density, starts, np.concatenate([axes, own.axes[own.settled]]), 200)
+    others = _bumps(prior, starts[0], axes[0])
+    starts = np.concatenate([starts, own.points[own.settled], others])
+    axes = np.concatenate(
+        [axes, own.axes[own.settled], np.repeat(axes[:1] / 30, len(others), axis=0)]
+    )
+    found = climb(density, starts, axes, 200)
+    for start in _pieces(density, starts[0]):
+        found = _joined(found, climb(_in_piece(density, start), start[None], axes[:1] / 30, 200))
     twins = [
         [twin[name] for name in density.model.free]
-        for point in distinct(density, found).points
+        for point in distinct(density, density, found).points
         for twin in density.model.relabellings(density.params(point))
     ]
     if not twins:
         return found
     links = density.coordinates.links(np.array(twins, float))
     return _joined(found, climb(density, links, np.repeat(axes[:1], len(links), axis=0), 200))
+
+
+def _bumps(prior: Batched, start: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The prior's peaks along each coordinate, where it has several."""
+    lines = start + np.sinh(np.linspace(-4.5, 4.5, 4096))[:, None] * axes.T[:, None]
+    heights = prior(lines)
+    tops = (heights[:, 1:-1] > heights[:, :-2] + 1e-9) & (heights[:, 1:-1] >= heights[:, 2:])
+    return lines[:, 1:-1][tops & (tops.sum(axis=1, keepdims=True) > 1)][: 2 * _MOST_MODES]
+
+
+def _pieces(density: Density, start: np.ndarray) -> np.ndarray:
+    """A point in each piece of a prior that has steps."""
+    middles = [
+        (np.append(x[0] - 0.1, x) + np.append(x, x[-1] + 0.1)) / 2 if len(x) else [own]
+        for x, own in zip(density.steps, start)
+    ]
+    found = np.array(list(itertools.islice(itertools.product(*middles), 200)))
+    return found[: len(found) * (len(found) > 1)]
+
+
+def _in_piece(density: Density, start: np.ndarray) -> Batched:
+    """So that a climb does not leap to a higher one."""
+    own = density.pieces(start)
+    return lambda links: np.where(
+        (density.pieces(links) == own).all(axis=-1), density(links), -np.inf
+    )
 
 
 def _joined(*parts: Peaks) -> Peaks:
@@ -120,7 +163,7 @@ def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
     flaws = [density.cancellation(x) for x in peaks.points]
     if not np.isfinite(peaks.heights[sound := np.array(flaws) == ""]).any():
         raise NoPosteriorError(f"at the posterior's peak, {max(flaws)}")
-    modes, walked = distinct(function, peaks.taken(sound)), dict[bytes, list[Tail]]()
+    modes, walked = distinct(function, density, peaks.taken(sound)), dict[bytes, list[Tail]]()
     while new := [i for i, x in enumerate(modes.points) if x.tobytes() not in walked]:
         mode = modes.taken(np.array(new[:1]))
         walks = [_sound_part(density, x) for x in tails(function, density.coordinates, mode)]
@@ -133,7 +176,7 @@ def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
         rises = [x.points[1:][_tops(x.log_densities)] for x in walks if len(x.points) > 1]
         if len(starts := np.concatenate([mode.points[:0], *rises])) and len(walked) < _MOST_MODES:
             others = climb(function, starts, np.repeat(mode.axes, len(starts), axis=0), 100)
-            modes = distinct(function, _joined(modes, others.taken(others.settled)))
+            modes = distinct(function, density, _joined(modes, others.taken(others.settled)))
     return Survey(modes, [x for walks in walked.values() for x in walks])
 
 
@@ -161,21 +204,39 @@ def _tops(heights: np.ndarray) -> np.ndarray:
     return (rises > 0) & np.append(rises[1:] <= 0, False)
 
 
-def distinct(function: Batched, peaks: Peaks) -> Peaks:
+def _has_valley(function: Batched, density: Density, peaks: Peaks, old: int, new: int) -> bool:
+    """Whether every way between two peaks dips, or crosses a step of the prior."""
+    start, end = peaks.points[old], peaks.points[new]
+    if (density.pieces(start) != density.pieces(end)).any():
+        return True
+    way = start + np.linspace(0, 1, 24)[1:-1, None] * (end - start)
+    least = min(peaks.heights[old], peaks.heights[new]) - 0.02
+    if function(way).min() > least:
+        return False
+    axes = peaks.axes[[old]]  # The ridge may bend, with a valley only as the crow flies.
+    j = int(np.argmax(np.abs(end - start) / np.linalg.norm(axes[0], axis=1)))
+    return (
+        not climb(function, way, np.repeat(holding(axes, j)[2], len(way), axis=0)).heights.min()
+        > least
+    )
+
+
+def distinct(function: Batched, density: Density, peaks: Peaks) -> Peaks:
     """Two peaks are one unless a valley lies between them. Of those, the earlier stays."""
     masses = np.where(np.isfinite(peaks.heights), peaks.log_masses, -np.inf)
+    # The width of a peak on a cliff is not known.
+    most = np.where(peaks.settled, masses, np.maximum(masses, peaks.heights))
     order = np.lexsort([-np.round(peaks.heights, 1), ~peaks.settled])
     kept: list[int] = []
     for new in order[np.isfinite(masses[order])]:
-        if kept and masses[new] < masses[kept].max() - _NEGLIGIBLE:
+        if kept and most[new] < masses[kept].max() - _NEGLIGIBLE:
             continue
-        ends, shares = peaks.points[kept, None], np.linspace(0, 1, 24)[1:-1, None]
-        lowest = function(ends + shares * (peaks.points[new] - ends)).min(axis=1)
-        apart = ~(lowest > np.minimum(peaks.heights[kept], peaks.heights[new]) - 0.02)
-        # A climb that did not end may lie on a bent ridge, with a valley only as the crow flies.
         ended = peaks.settled[new] or not kept or peaks.heights[new] > peaks.heights[kept].max()
-        kept += [new] * bool(apart.all() and ended)
-    heavy = [i for i in kept if masses[i] >= masses[kept].max() - _NEGLIGIBLE]
+        if (ended or density.on_steps) and all(
+            _has_valley(function, density, peaks, old, new) for old in kept
+        ):
+            kept.append(new)
+    heavy = [i for i in kept if most[i] >= masses[kept].max() - _NEGLIGIBLE]
     return peaks.taken(np.array(sorted(heavy, key=lambda i: -masses[i])[:_MOST_MODES], int))
 
 
@@ -192,6 +253,8 @@ def survey_of(density: Density) -> Survey:
             raise NoPosteriorError(
                 f"the posterior is all but improper: much of its mass lies beyond the range of "
                 f"floats, {where}. Give a narrower prior"
+                + "; or, if your log S overflows there, write it in log space"
+                * bool(density.model.underlying.users_code)
             )
         raise NoPosteriorError(
             f"the posterior is improper: its density does not fall off {where}, or not within "

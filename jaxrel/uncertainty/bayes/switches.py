@@ -14,7 +14,7 @@ from jaxrel.uncertainty.bayes.priors import OfParams
 
 _COMPARISONS = ("lt", "le", "gt", "ge")
 _KINKS = ("abs", "sign")
-_MOST = 12
+_MOST = 40
 
 
 def switches(function: OfParams) -> OfParams:
@@ -31,6 +31,6 @@ def switches(function: OfParams) -> OfParams:
         )
         found = jax.core.eval_jaxpr(shorter, traced.consts, *jax.tree.leaves(params))
         states = [(jnp.asarray(x).astype(float) > 0).astype(float).mean() for x in found[:_MOST]]
-        return sum((0.1 * 0.7**i * x for i, x in enumerate(states)), jnp.zeros(()))
+        return sum((0.1 * 0.85**i * x for i, x in enumerate(states)), jnp.zeros(()))
 
     return steps

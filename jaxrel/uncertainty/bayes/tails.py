@@ -101,10 +101,8 @@ def tails(density: Batched, coordinates: Coordinates, peak: Peaks) -> list[Tail]
             if not np.isfinite(mass):
                 going[row] = False
                 continue
-            last_moves[row], gone[row] = (
-                there.points[i] - at[row],
-                gone[row] + whole[i] * _SHARES[share[i]],
-            )
+            last_moves[row] = there.points[i] - at[row]
+            gone[row] += whole[i] * _SHARES[share[i]]
             at[row], axes[row] = there.points[i], there.axes[i]
             points[row].append(there.points[i])
             masses[row].append(mass)
