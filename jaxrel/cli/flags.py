@@ -102,7 +102,9 @@ Priors = Annotated[str | None, _formula("For those three: NumPyro distributions,
 Loss = Annotated[
     str | None,
     typer.Option(
-        help="squared (the default), linex:C or entropy:Q.", rich_help_panel="Your formulas"
+        metavar="LOSS",
+        help="squared (the default), linex:C or entropy:Q.",
+        rich_help_panel="Your formulas",
     ),
 ]
 Repair = Annotated[

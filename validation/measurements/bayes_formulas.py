@@ -73,7 +73,7 @@ def limited_augmented(p: Params, data: LifeData, rng: np.random.Generator) -> Pa
 
 
 def weibull_slice(p: Params, data: LifeData, rng: np.random.Generator) -> Params:
-    """Neal's (2003) shrinking slice for the shape, which lies below 12; then the rate."""
+    """A shrinking slice for the shape, which lies below 12; then the rate."""
     t, w, d, _, r = columns(data)
     old, slope, low, high = p["shape"], (w * d) @ np.log(t) - D, 0.0, 12.0
 

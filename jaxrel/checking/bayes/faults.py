@@ -72,7 +72,7 @@ def refuted(trial: Trial, against: float, most_evidence: float) -> Finding:
     finding.checks += [
         Check(each[i].name, abs(errors[i]), _DOUBTFUL * noise[i], _fault(trial, i, errors[i]))
         for i in order[:4]
-        if certain[i]
+        if certain[i] and (i == order[0] or each[i].kind != "skew")  # A shift shows in it too.
     ]
     margins = [i for i in order if each[i].kind in ("location", "spread", "skew")]
     if each[order[0]].kind == "dependence" and not margins:

@@ -3,8 +3,7 @@
 The chains are independent, and under a right step each one's average Y of a statistic has the mean
 0, however slowly it mixes. So a gambler who stakes the share b of his capital on each Y holds
 prod(1 + b Y), whose mean is 1. By Ville's inequality the average capital of all such gamblers
-reaches 1000 with a chance of at most 1 in 1000, however long we watch (Waudby-Smith and Ramdas
-2024).
+reaches 1000 with a chance of at most 1 in 1000, however long we watch.
 
 A chain remembers a share m of its start, and so shows only 1 - m of an error in the law to which
 the step leads. The chains are made longer until m is small, and the resolution allows for it.

@@ -1,8 +1,8 @@
 """What is to be estimated, and under which loss.
 
 squared      E[g]
-linex c      -ln E[exp(-c g)] / c       (Zellner 1986)
-entropy q    E[g^-q]^(-1/q)             (Calabria and Pulcini 1996)
+linex c      -ln E[exp(-c g)] / c
+entropy q    E[g^-q]^(-1/q)
 """
 
 import math

@@ -8,7 +8,7 @@ NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, _DEGREE))
 _TO_INTEGRAL = chebyshev.chebint(_TO_SERIES, lbnd=-1)
 WEIGHTS = _TO_INTEGRAL.sum(axis=0)
-"""Those of Clenshaw and Curtis (1960), which are positive."""
+"""Those of the Clenshaw-Curtis rule, which are positive."""
 
 
 def errors(values: np.ndarray) -> np.ndarray:
