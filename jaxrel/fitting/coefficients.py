@@ -9,13 +9,14 @@ from jaxrel.fitting.subsamples import SEARCH_ROWS, subsample
 from jaxrel.models.base import Model
 from jaxrel.models.laws import level_name
 
+_MOST_NAMED = 8
+
 
 def check_coefficients(model: Model, data: LifeData) -> None:
     """Raise `NoMLEError` if a level's life has no bound, or some effects cannot be told apart."""
     # Of a user's family a factor may move a parameter that is no scale, so nothing is certain.
     for name in () if model.users_code or model.modes else model.factors:
-        if not any(key == "intercept" or key.startswith(f"{name}[") for key in model.fixed):
-            _check_levels(name, data)
+        _check_levels(model, name, data)
     parts = sample_and_whole(model, data) if model.predictors() else []
     for predictor in model.predictors().values():
         if not any(spans_all_directions(predictor.design(part).columns) for part in parts):
@@ -34,15 +35,24 @@ def confounded(names: list[str]) -> NoMLEError:
     )
 
 
-def _check_levels(name: str, data: LifeData) -> None:
+def _check_levels(model: Model, name: str, data: LifeData) -> None:
     levels = data.stress[name]
     early = (data.lower == 0) & (data.entry == 0) & (data.cutoff == np.inf)
     for one_sided, way, why in (
         (data.survived, "grow", "nothing failed there"),
         (early, "fall", "all had failed when first seen"),
     ):
-        if len(alone := np.setdiff1d(levels[one_sided], levels[~one_sided])):
+        suspects, bounded = np.unique(levels[one_sided]), set(np.unique(levels[~one_sided]))
+        labels = {x: f"{name}[{level_name(x)}]" for x in (*suspects, *bounded)}
+        # The first level, and those held at a distance from it, move only with the intercept.
+        tied = {x for x, label in labels.items() if label not in model.free}
+        held = tied if "intercept" in model.fixed or tied & bounded else set()
+        if found := [labels[x] for x in suspects if x not in bounded and x not in held]:
+            shown = ", ".join(found[:_MOST_NAMED]) + ", ..." * (len(found) > _MOST_NAMED)
+            remedy = "that level out, merge it with another"
+            if len(found) > 1:
+                remedy = f"those {len(found)} levels out, merge them with others"
             raise NoMLEError(
-                f"the life at {name}[{level_name(alone[0])}] can {way} without limit: {why}. "
-                "Leave that level out, merge it with another, or fix a coefficient"
+                f"the life at {shown} can {way} without limit: {why}. Leave {remedy}, or fix a "
+                "coefficient"
             )

@@ -1,5 +1,7 @@
 """Factors: a level that runs away, effects that cannot be told apart, and second maxima."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -36,6 +38,32 @@ def test_a_level_without_failures_may_be_held():
     data = LifeData(data.lower, upper, stress=data.stress)
     model = Accelerated("gamma", LAWS).suited_to(data.stress).fix(**{"lot[L2]": 1.0})
     assert jaxrel.fit(data, model).status == "local"
+
+
+@pytest.mark.parametrize("family", ["weibull", "gamma"])
+@pytest.mark.parametrize(
+    ("unfailed", "fixed", "named"),
+    [
+        ("L0 L1", "lot[L1]", "lot[L0], lot[L1]"),
+        ("L0 L2", "lot[L1]", "lot[L2]"),
+        ("L1 L2", "lot[L1]", "lot[L2]"),
+        ("L0 L2 L3", "intercept", "lot[L2], lot[L3]"),
+        ("L0 L3", "x", "lot[L0], lot[L3]"),
+        ("L0", "lot[L1]", ""),
+        ("L0 L1", "intercept lot[L1]", ""),
+    ],
+)
+def test_fixed_coefficients_tie_levels_to_the_first(family, unfailed, fixed, named):
+    data = sample(60)
+    upper = np.where(np.isin(data.stress["lot"], unfailed.split()), np.inf, data.upper)
+    data = LifeData(data.lower, upper, stress=data.stress)
+    model = Accelerated(family, LAWS).suited_to(data.stress)
+    model = model.fix(**dict.fromkeys(fixed.split(), 1.0))
+    if named:
+        with pytest.raises(NoMLEError, match=re.escape(f"the life at {named} can grow")):
+            jaxrel.fit(data, model)
+    else:
+        assert jaxrel.fit(data, model).status in ("global", "local")
 
 
 def test_early_failures_after_entry_still_bound_a_limited_level():
