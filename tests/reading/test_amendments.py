@@ -297,6 +297,17 @@ def test_a_ditto_mark_is_no_blank_and_no_code(write, column, mark):
         jaxrel.read(write(text), columns={"failed": "status"}, stresses=["lot"])
 
 
+@pytest.mark.parametrize("column", ["cause", "lot"])
+def test_a_word_for_ditto_may_be_a_name(write, column):
+    rows = "5,1,seal", "7,1,Idem", "8,1,wear", "9,0,"
+    rows = [row + "b" * (column == "lot" and row[-1] == ",") for row in rows]
+    options = {"stresses": ["lot"]} if column == "lot" else {}
+    with pytest.warns(DataWarning, match=f"row 3, column '{column}' may mean 'as above'"):
+        data = jaxrel.read(write(" / ".join([f"time,failed,{column}", *rows])), **options)
+    assert "Idem" in (data.stress["lot"] if options else data.causes)
+    jaxrel.read(write(" / ".join([f"time,failed,{column}", *rows[1:]])), **options)
+
+
 def test_a_short_header_over_numbers_is_in_doubt(write):
     with pytest.warns(DataWarning, match="one name fewer"):
         jaxrel.read(write("time status / 12.5 40 1 / 19 40 0 / 7 80 1"))

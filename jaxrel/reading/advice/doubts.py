@@ -24,11 +24,13 @@ from jaxrel.reading.words import FALLBACK_NAMES, Outcome
 
 _ID = re.compile(r"id$|serial|^sn$|unit|asset|system|patient|subject|engine|machine")
 _ENDPOINT = re.compile(r"param(cd)?|end ?point|e(vent)? ?type|outcome|trans(ition)?")
+_DITTO_WORDS = {"dito", "idem"}
 
 
 def doubts_about(reading: Reading) -> list[Doubt]:
     plan, data = reading.values.plan, reading.data
     found = [x for rule in (_year_first, _total, _clocks) for x in rule(plan, data)]
+    found += _ditto_words(reading)
     found += _endpoints(plan) if row_for_row(plan) else []
     if plan.options.total or "id" in plan.roles:  # Columns are judged beside one row for each.
         roles = {role: column for role, column in plan.roles.items() if role != "id"}
@@ -48,6 +50,17 @@ def doubts_about(reading: Reading) -> list[Doubt]:
     if found or not rowwise or "time" not in plan.roles:
         return found
     return [*_same_units(plan, data), *_last_rows(plan, data)]
+
+
+def _ditto_words(reading: Reading) -> Iterator[Doubt]:
+    """Unlike a ditto mark, such a word may be a name."""
+    plan = reading.values.plan
+    columns = filter(None, [*plan.roles.values(), *plan.stresses.values(), reading.modes])
+    for label, column in {column.label: column for column in columns}.items():
+        marked = column.rows_that(lambda cell: cell.strip().lower() in _DITTO_WORDS)
+        if marked.any() and not marked[0]:
+            where = f"row {plan.grid.rows[marked.argmax()]}, column {label!r}"
+            yield Doubt(f"{where} may mean 'as above', but was read as it stands", False, [])
 
 
 def _time(plan: Plan, data: LifeData) -> Iterator[Doubt]:

@@ -19,7 +19,7 @@ from jaxrel.reading.obstacles import ObstacleError
 from jaxrel.reading.options import DATE_ROLES, SEPARATE_ROLES, TEXT_ROLES
 from jaxrel.reading.words import TIME_UNITS, words_of
 
-_DITTOS = {'"', '-"-', "\u201d", "\u3003", "ditto", "dito", "idem", "同上"}
+_DITTOS = {'"', '-"-', "\u201d", "\u3003", "ditto", "同上"}
 
 
 class Reading(NamedTuple):
