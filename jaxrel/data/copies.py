@@ -63,7 +63,7 @@ def _copy(data: Any, writeable: bool) -> Any:
 def is_unchanged(copy: Any, original: Any) -> bool:
     """Whether a `snapshot` still holds what its original does."""
     if isinstance(original, LifeData):
-        return all(is_unchanged(vars(copy).get(name), x) for name, x in vars(original).items())
+        return all(is_unchanged(getattr(copy, name, None), x) for name, x in vars(original).items())
     if isinstance(original, dict):
         return copy.keys() == original.keys() and is_unchanged(
             [*copy.values()], [*original.values()]

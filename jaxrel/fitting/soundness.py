@@ -13,6 +13,10 @@ from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Array, Params, compiled
 
 _NEAR, _NEARER = 1e-7, 1e-8
+_CANCELS = (
+    "log S loses its digits to cancellation at t = {:g}. Write it in log space: use log1p, "
+    "expm1, log_ndtr or jaxrel.special, and not log(1 - F)"
+)
 
 
 def check_runs(surface: Surface) -> None:
@@ -43,12 +47,21 @@ def _around(model: Model, params: Params, table: Table) -> tuple[Array, Array]:
     return jax.vmap(at)(jnp.array([-_NEAR, -_NEARER, _NEARER, _NEAR]))
 
 
-@np.errstate(all="ignore")
 def faults(surface: Surface, params: Params) -> list[str]:
     """Of a user's log S, at these values and at the times of the data."""
+    return list(_faults(surface, params).values())
+
+
+def cancellation(surface: Surface, params: Params) -> str:
+    """That one of the `faults`, or nothing."""
+    return _faults(surface, params).get(_CANCELS, "")
+
+
+@np.errstate(all="ignore")
+def _faults(surface: Surface, params: Params) -> dict[str, str]:
     model = surface.model
     if model.bare or model.definition() is not None or model.outside_domain(params):
-        return []
+        return {}
     table = cast(Table, surface.table if not surface.long else Surface(model, surface.sample).table)
     values, slopes = map(np.asarray, _around(model, params, table))
     times: Array = np.where(table.lower > 0, table.lower, table.upper)
@@ -66,9 +79,7 @@ def faults(surface: Surface, params: Params) -> list[str]:
         "is not to be trusted. Move the kink off that time, or write a LogLikelihood": kinked
         & exact
         & inside,
-        "log S loses its digits to cancellation at t = {:g}. Write it in log space: use log1p, "
-        "expm1, log_ndtr or jaxrel.special, and not log(1 - F)": inside
-        & (flat | (smooth & (error > 3e-8 * (1 + np.abs(values[0]))))),
+        _CANCELS: inside & (flat | (smooth & (error > 3e-8 * (1 + np.abs(values[0]))))),
         "log S overflows, or is not finite, at t = {:g}. If S is not 0 there, write it in log "
         "space": inside & ~np.isfinite(values + slopes).all(axis=0),
         "log S has a density of 0 or infinity at {:g}, an end of its support, where a unit "
@@ -76,6 +87,8 @@ def faults(surface: Surface, params: Params) -> list[str]:
         & np.isin(times, [low, high])
         & (np.abs(jumps) > 1e-2),
     }
-    return [
-        text.format(times[rows & used][0]) for text, rows in found.items() if (rows & used).any()
-    ]
+    return {
+        text: text.format(times[rows & used][0])
+        for text, rows in found.items()
+        if (rows & used).any()
+    }

@@ -21,18 +21,12 @@ from jaxrel.models.domains import bounds
 from jaxrel.results.fit import Stress, acting_modes, asked_of, within
 from jaxrel.runtime.numerics import public
 from jaxrel.uncertainty.bayes import nuts
+from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
 from jaxrel.uncertainty.bayes.estimates import Posteriors
+from jaxrel.uncertainty.bayes.modes import distinct, first_peaks
 from jaxrel.uncertainty.bayes.priors import Priors, distributions, vague_priors
-from jaxrel.uncertainty.bayes.survey import (
-    Survey,
-    distinct,
-    first_peaks,
-    on_modes,
-    rough_shares,
-    survey_of,
-    surveyed,
-)
-from jaxrel.uncertainty.intervals import Estimate, may_be_negative
+from jaxrel.uncertainty.bayes.survey import Survey, on_modes, rough_shares, survey_of, surveyed
+from jaxrel.uncertainty.intervals import Estimate, common_shape, may_be_negative
 from jaxrel.uncertainty.options import Options
 from jaxrel.uncertainty.quantities import values_at
 
@@ -121,7 +115,7 @@ class Posterior:
         quantity = replace(
             asked_of(model, kind, argument, stress), modes=acting_modes(model, mode, without)
         )
-        shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(quantity)))
+        shape = common_shape(quantity)
         links = model.link({name: x.ravel() for name, x in self.samples.items()} | model.fixed).T
         found = np.empty((3, *shape))
         for at in np.ndindex(shape):
@@ -227,12 +221,7 @@ def sample_posterior(
     warmup, draws = whole_number("warmup", warmup), whole_number("draws", draws, 4)
     priors = priors if callable(priors) else _completed(model, data, priors or {})
     density = Posteriors(model, priors).density(data)
-    if not density.prior.is_proper:
-        survey = survey_of(density)
-    elif len(model.free) <= _MOST_SURVEYED:
-        survey = surveyed(density, density, first_peaks(density))
-    else:
-        survey = Survey(distinct(density, density, first_peaks(density)), [])
+    survey = _survey(density)
     links, diverging = nuts.run(density, survey.modes, chains, warmup, draws, seed)
     samples = list(np.moveaxis(density.coordinates.values(links)[0], -1, 0))
     if signs := nuts.signs_of_failure(samples, diverging, 1.05):
@@ -245,6 +234,19 @@ def sample_posterior(
     elif said := on_modes(density, survey, rough_shares(survey)):
         warn(f"{said}. The chains start at the first, and may never leave it")
     return Posterior(dict(zip(model.free, samples)), diverging, priors, model)
+
+
+def _survey(density: Density) -> Survey:
+    """Under proper priors there is a posterior, so nothing stops the chains."""
+    if not density.prior.is_proper:
+        return survey_of(density)
+    peaks = first_peaks(density)
+    if len(density.model.free) <= _MOST_SURVEYED:
+        try:
+            return surveyed(density, density, peaks)
+        except NoPosteriorError as fault:
+            warn(f"{fault}. Do not rely on these draws")
+    return Survey(distinct(density, density, peaks), [])
 
 
 def _completed(model: Model, data: Any, priors: Any) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
         raise DataError("the fit did not converge, so it has no intervals")
     if fit.model.outside_domain(fit.scalars):
         raise DataError("the maximum lies on a boundary, where these intervals do not hold")
-    model, shape = fit.model, _common_shape(quantity)
+    model, shape = fit.model, common_shape(quantity)
     points = jax.tree.map(lambda x: np.broadcast_to(np.asarray(x, float), shape).ravel(), quantity)
     value, centre, gradient = linearised(points, model, model.link(fit.scalars))
     error = np.sqrt(np.einsum("ip,pq,iq->i", gradient, fit.link_covariance, gradient))
@@ -158,7 +158,7 @@ def may_be_negative(model: Model) -> bool:
     return underlying.below_zero or underlying.kinked or underlying.fixed.get("threshold", 0.0) < 0
 
 
-def _common_shape(quantity: Quantity) -> tuple[int, ...]:
+def common_shape(quantity: Quantity) -> tuple[int, ...]:
     shapes = list(map(np.shape, jax.tree.leaves(quantity)))
     try:
         return np.broadcast_shapes(*shapes)

@@ -262,6 +262,18 @@ def test_a_random_formula_is_judged_by_its_mean(monkeypatch):
     assert check_bayes(lambda d, rng: by_draws(d, rng, size=2), *RATE).verdict == "inconclusive"
 
 
+def test_a_grid_or_the_datas_times_are_not_taken_for_random_numbers():
+    random, grid = np.random.default_rng(0), np.linspace(0, 1, 101)
+    times, stored = random.exponential(size=(2, 100))
+    setting = jaxrel.LifeData.complete(times), *RATE[1:]
+    for formula, verdict in (
+        (lambda _: 102.5 / (0.5 + times.sum()), "refuted"),
+        (lambda d: (101.5 + grid.max()) / (0.5 + d.lower.sum()), "refuted"),
+        (lambda d: (101.5 + stored.mean()) / (0.5 + d.lower.sum()), "inconclusive"),
+    ):
+        assert check_bayes(formula, *setting).verdict == verdict
+
+
 def test_closing_on_the_mle_points_to_check_bayes():
     def estimator(data):
         return {"scale": 1 / mean_rate(data)}

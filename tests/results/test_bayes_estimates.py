@@ -13,7 +13,7 @@ from scipy import integrate, optimize, special, stats
 import jaxrel
 from jaxrel import DataError, DataWarning, LifeData, bayes_estimate
 from jaxrel.models.names import as_model
-from jaxrel.uncertainty.bayes import survey
+from jaxrel.uncertainty.bayes import modes
 from jaxrel.uncertainty.bayes.estimates import Posteriors
 from jaxrel_validation.bayes.setting import weibull
 
@@ -356,8 +356,8 @@ def test_the_search_for_modes_starts_from_swapped_labels_too(x64):
     priors = dict.fromkeys(model.free, dist.LogNormal(3.0, 4.0)) | {"weight_1": dist.Beta(1.0, 1.0)}
     density = Posteriors(model, priors).density(data)
     density.starts = density.coordinates.links(np.array([[0.6, 1.0, 1000.0]]))
-    modes = survey.distinct(density, density, survey.first_peaks(density)).points
-    assert sorted(density.params(x)["weight_1"] for x in modes) == pytest.approx(
+    found = modes.distinct(density, density, modes.first_peaks(density)).points
+    assert sorted(density.params(x)["weight_1"] for x in found) == pytest.approx(
         [0.4, 0.6], abs=0.02
     )
 
@@ -432,3 +432,29 @@ def test_the_error_counts_a_tail_that_is_cut_short():
         rough = bayes_estimate(data, naive, priors, "a").value
     stated = float(str(said[0].message).split()[-1])
     assert stated > abs(rough - bayes_estimate(data, careful, priors, "a").value) > stated / 30
+
+
+@pytest.mark.parametrize("n", [1000, 5000])
+def test_a_tail_that_turns_beyond_the_range_of_floats(n):
+    """Far out, the likelihood of a scale s falls only as a power of ln s."""
+    data = LifeData.complete(3 * np.random.default_rng(n).weibull(1.5, n))
+    with pytest.raises(DataError, match=r"E\[scale\] is infinite"):
+        bayes_estimate(data, "weibull", reciprocal, "scale")
+    with pytest.raises(DataError, match=r"improper.*as scale grows"):
+        bayes_estimate(data, "weibull", lambda p: 0.0, "shape")
+    barely = bayes_estimate(
+        data, "weibull", lambda p: reciprocal(p) - jnp.log1p(p["scale"]), "scale"
+    )
+    assert barely.value == pytest.approx(jaxrel.fit(data).params["scale"], rel=1e-3)
+
+
+def test_a_users_log_survival_may_overflow_in_a_survivors_row():
+    naive = jaxrel.Family(
+        "naive",
+        lambda t, shape, scale: -jnp.log1p((t / scale) ** shape),
+        dict.fromkeys(["shape", "scale"], "positive"),
+    )
+    data = LifeData.right_censored([1.0, 1.2, 1.5, 1.7, 1e6], [1, 1, 1, 1, 0])
+    priors = {"shape": dist.Gamma(1.0, 0.1), "scale": dist.LogNormal(0.0, 5.0)}
+    values = [bayes_estimate(data, x, priors, "shape").value for x in (naive, "loglogistic")]
+    assert values[0] == pytest.approx(values[1], rel=1e-6)

@@ -8,8 +8,11 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import DataError, LifeData
+from jaxrel.models.names import as_model
 from jaxrel.results.posterior import Posterior
 from jaxrel.uncertainty.bayes import nuts
+from jaxrel.uncertainty.bayes.estimates import Posteriors
+from jaxrel.uncertainty.bayes.modes import first_peaks
 from jaxrel.uncertainty.bayes.priors import vague_priors
 
 FANS = jaxrel.example("diesel_fan")
@@ -132,3 +135,33 @@ def test_the_modes_of_a_mixed_prior_and_the_steps_of_another_are_said():
         jaxrel.sample_posterior(
             FANS, "exponential", lambda p: jnp.where(p["scale"] < 3e4, 0.0, -1.0)
         )
+
+
+def test_cancellation_at_the_peak_is_a_warning_under_proper_priors():
+    rough = jaxrel.Family(
+        "rough", lambda t, a: 1e11 * a * (1 - jnp.exp(1e-11 * t)), {"a": "positive"}
+    )
+    data, priors = LifeData.complete([1.0, 2.0, 3.0]), {"a": dist.Gamma(2.0, 1.0)}
+    with pytest.warns(jaxrel.DataWarning, match="cancellation.*Do not rely on these draws"):
+        assert jaxrel.sample_posterior(data, rough, priors).samples["a"].shape == (4, 1000)
+
+
+def test_chains_start_apart_and_where_the_posterior_has_mass(x64):
+    """The prior ends on a slant, a third of a deviation from the peak."""
+    data, model = LifeData.complete(np.arange(1.0, 30)), as_model("weibull")
+    best = jaxrel.fit(data).params
+    edge = 1.05 * best["shape"] * best["scale"]
+    posteriors = Posteriors(model, lambda p: jnp.log(1.0 * (p["shape"] * p["scale"] < edge)))
+    density = posteriors.density(data)
+    peaks = first_peaks(density)
+    peak = peaks.taken(np.array([np.where(peaks.settled, peaks.heights, -np.inf).argmax()]))
+    moves = nuts._starts(density, peak, 200, 0)
+    assert (density(peak.points + moves @ peak.axes[0].T) > peak.heights - 14).all()
+    assert 0.5 < moves.std() < 1
+
+
+def test_arrays_that_do_not_match():
+    model = jaxrel.Accelerated("exponential", {"x": "linear"})
+    posterior = Posterior(dict.fromkeys(model.free, np.ones((2, 4))), np.zeros((2, 4)), {}, model)
+    with pytest.raises(DataError, match=r"shapes \(2,\) and \(3,\)"):
+        posterior.quantile([0.1, 0.5], {"x": [1.0, 2.0, 3.0]})

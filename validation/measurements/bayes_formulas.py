@@ -14,13 +14,10 @@ from scipy.optimize import brentq
 from scipy.special import gammaln, ndtr, ndtri
 
 from jaxrel import LifeData
+from measurements.formulas import columns
 
 Params = dict[str, Any]
 A, B, C, D, M, V = 2.5, 1.5, 3.0, 2.0, 0.4, 2.0
-
-
-def columns(data: LifeData) -> tuple[Any, ...]:
-    return data.lower, data.count, 1.0 * data.exact, data.units, data.failures
 
 
 def exponential_augmented(p: Params, data: LifeData, rng: np.random.Generator) -> Params:

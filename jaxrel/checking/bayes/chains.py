@@ -16,12 +16,12 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.domains import bounds
 from jaxrel.models.returned import Fault, as_params
+from jaxrel.models.simulator import RANDOMNESS
 from jaxrel.models.vectors import grouped
 
 _SIDE_BY_SIDE, _AT_ONCE = 256, 32
 """Chains, and steps of each, in one call of a compiled step."""
 _KEYS = ("key", "rng_key", "prng_key", "subkey")
-_SEEDS = ("seed", "random_state")
 
 
 class StepError(Exception):
@@ -40,7 +40,7 @@ def randomness_of(step: Callable[..., Any]) -> tuple[str, bool]:
     if len(arguments) < 2:
         raise DataError("write the sampler as step(params, data, rng), which returns new params")
     for argument in arguments[2:]:
-        if argument.name in ("rng", *_KEYS, *_SEEDS):
+        if argument.name in (*RANDOMNESS, *_KEYS):
             return argument.name, argument.kind is not argument.POSITIONAL_ONLY
     required = len(arguments) > 2 and arguments[2].default is arguments[2].empty
     return ("rng" if required and arguments[2].kind is not arguments[2].VAR_KEYWORD else ""), False
@@ -69,10 +69,11 @@ class Chains:
         return {name: params[name] for name in self._model.domains}
 
     def _randomness(self) -> Any:
-        if not (self._takes_key or self._name in _SEEDS):
-            return self._random
-        seed = int(self._random.integers(2**32))
-        return jax.random.key(seed) if self._takes_key else seed
+        """One Generator serves all steps, since making one costs more than many a step."""
+        kind = "key" if self._takes_key else self._name or "rng"
+        return (
+            self._random if kind == "rng" else RANDOMNESS[kind](int(self._random.integers(2**32)))
+        )
 
     def _step(self, values: list[float], randomness: Any) -> list[float]:
         params = self._params(values) if self._model.fixed else dict(zip(self._model.free, values))

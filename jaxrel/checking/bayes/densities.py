@@ -1,6 +1,6 @@
 """`check_posterior`: a printed joint posterior or full conditional, up to a constant."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,58 +115,65 @@ def _block(model: Model, of: Any) -> list[str]:
 
 
 def _points(density: Density, names: list[str]) -> _Points:
-    """About each mode, out to where one failure's worth of information would reach."""
+    """About each mode. A conditional is also tried at other values of what it is given."""
     try:
         survey = survey_of(density)
-        centres, axes = survey.modes.points, survey.modes.axes[0]
+        starts, axes = list(survey.modes.points), survey.modes.axes[0]
         warnings = list(filter(None, [on_modes(density, survey, rough_shares(survey))]))
     except NoPosteriorError as error:
-        centres, warnings = density.starts[:1], [str(error)]
-        axes = 0.2 * np.diag(np.where(density.coordinates.is_real, 1 + np.abs(centres[0]), 1.0))
-    free, real = density.model.free, density.coordinates.is_real
-    random, moving = np.random.default_rng(0), np.isin(free, names)
-    widths = 1 / np.linalg.norm(np.linalg.inv(axes), axis=0)
-    radii = np.array([1.0, 3.0, max(5.0, 0.3 / widths[~real].min(initial=np.inf))])
+        starts, warnings = [density.starts[0]], [str(error)]
+        axes = 0.2 * np.diag(density.coordinates.units(starts[0]))
+    around = _Surroundings(density, axes)
+    if set(names) != set(density.model.free):
+        starts += around.points(starts[0])
+    return _Points(density, [x for start in starts for x in around.moves(start, names)], warnings)
 
-    def scattered(radii: np.ndarray) -> np.ndarray:
-        steps = random.normal(size=(len(radii), len(free)))
-        steps = radii[:, None] * steps / np.linalg.norm(steps, axis=1, keepdims=True) @ axes.T
-        return np.concatenate([steps, -steps])
 
-    def moved(start: np.ndarray, step: np.ndarray, changing: np.ndarray) -> np.ndarray | None:
-        """Drawn in until the density there is positive, and not absurdly small."""
-        step = step / max(1.0, np.abs(step[~real]).max(initial=0.0) / np.log(4))
+class _Surroundings:
+    """Of a peak with these axes, out to where one failure's worth of information would reach."""
+
+    def __init__(self, density: Density, axes: np.ndarray) -> None:
+        self._density, self._axes, self._random = density, axes, np.random.default_rng(0)
+        self._in_logs = ~density.coordinates.is_real
+        self._widths = 1 / np.linalg.norm(np.linalg.inv(axes), axis=0)
+        self._reach = max(5.0, 0.3 / self._widths[self._in_logs].min(initial=np.inf))
+
+    def _scattered(self, *radii: float) -> np.ndarray:
+        steps = self._random.normal(size=(len(radii), len(self._axes)))
+        steps *= np.array(radii)[:, None] / np.linalg.norm(steps, axis=1, keepdims=True)
+        return np.concatenate([steps, -steps]) @ self._axes.T
+
+    def _moved(self, start: np.ndarray, step: np.ndarray) -> np.ndarray | None:
+        """The values there, drawn in until the density is positive and not absurdly small."""
+        density = self._density
+        step = step / max(1.0, np.abs(step[self._in_logs]).max(initial=0.0) / np.log(4))
         tried = start + 0.7 ** np.arange(30)[:, None] * step
         own = density.coordinates.values(start)[0]
-        values: Any = np.where(changing, density.coordinates.values(tried)[0], own)
-        usable = density.of_values(values) > density.of_values(own) - 4 * radii[-1] ** 2
+        values: Any = np.where(step != 0, density.coordinates.values(tried)[0], own)
+        usable = density.of_values(values) > density.of_values(own) - 4 * self._reach**2
         return values[usable.argmax()] if usable.any() else None
 
-    starts = list(centres)
-    if not moving.all():
-        others = (moved(centres[0], step, moving | True) for step in scattered(radii[:2]))
-        starts += [density.coordinates.links(x) for x in others if x is not None]
-    moves = []
-    for start in starts:
-        first, height = (
-            density.params(start),
-            density.of_values(density.coordinates.values(start)[0]),
-        )
-        alone = [
-            (name, side * widths * own, own)
-            for name, own in zip(free, np.eye(len(free), dtype=bool))
-            for side in (1.5, -1.0, *[radii[-1], -3.0] * (len(names) == 1))
+    def points(self, start: np.ndarray) -> list[np.ndarray]:
+        found = (self._moved(start, step) for step in self._scattered(1.0, 3.0))
+        return [self._density.coordinates.links(x) for x in found if x is not None]
+
+    def moves(self, start: np.ndarray, names: list[str]) -> Iterator[Move]:
+        """Of each of these parameters alone, and of all of them together."""
+        density, free = self._density, self._density.model.free
+        steps = [
+            (name, side * self._widths * own)
+            for name, own in zip(free, np.eye(len(free)))
+            for side in (1.5, -1.0, *[self._reach, -3.0] * (len(names) == 1))
             if name in names
         ]
-        together = [("", step * moving, moving) for step in scattered(radii)] * (len(names) > 1)
-        for name, step, changing in alone + together:
-            if (values := moved(start, step, changing)) is not None:
-                end, change = (
-                    first | dict(zip(free, values.tolist())),
-                    density.of_values(values) - height,
-                )
-                moves.append(Move(name, first, end, float(height), float(change)))
-    return _Points(density, moves, warnings)
+        if len(names) > 1:
+            steps += [("", x * np.isin(free, names)) for x in self._scattered(1, 3, self._reach)]
+        first = density.params(start)
+        height = float(density.of_values(density.coordinates.values(start)[0]))
+        for name, step in steps:
+            if (values := self._moved(start, step)) is not None:
+                end = first | dict(zip(free, values.tolist()))
+                yield Move(name, first, end, height, float(density.of_values(values)) - height)
 
 
 def _cause(density: Density, moves: Sequence[Move], ends: np.ndarray) -> str:

@@ -67,7 +67,7 @@ def _of_one_value(formula: Guarded, value: float, target: Target, allowed: float
     check = Check("estimate", error, allowed, f"it gives {target.gap(value)}" * (error > allowed))
     if check.passed and allowed > COARSEST / 2:
         check = undecided("estimate", f"the reference is good only to {allowed:.2g} {UNIT}")
-    elif allowed < error < _ONE_SEED and small_errors.draws(formula.function):
+    elif allowed < error < _ONE_SEED and small_errors.draws(formula.function, target.density.data):
         check = undecided(
             "estimate",
             f"{check.message}. It draws the same random numbers in each call, so that may be the "

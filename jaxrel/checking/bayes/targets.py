@@ -38,14 +38,20 @@ class Target:
         self.parameter = question.of.name if question.of.name in density.model.free else None
 
     @cached_property
+    def _reference(self) -> Reference | str:
+        return _or_reason(lambda: reference(self.density, self._seed))
+
+    @property
     def _posterior(self) -> Reference:
-        return reference(self.density, self._seed)
+        if isinstance(self._reference, str):
+            raise NoPosteriorError(self._reference)
+        return self._reference
 
     def _exact_deviation(self) -> float:
         """0 where that would take NUTS, or there is no posterior."""
         if len(self.density.model.free) > MOST_PARAMETERS:
             return 0.0
-        if isinstance(posterior := _or_reason(lambda: self._posterior), str):
+        if isinstance(posterior := self._reference, str):
             return 0.0
         return spread(posterior.at_links(self.question.of)(posterior.links), posterior.weights)[1]
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.checking.verdicts.source import Source
+from jaxrel.data.life_data import LifeData
 
 _GAMMA, _SPREAD = float(np.euler_gamma), math.pi / math.sqrt(6)
 _EXACT = (
@@ -42,8 +43,13 @@ def rounded_constant(function: Callable[..., Any], passes: Callable[[Any], bool]
     return ""
 
 
-def _looks_drawn(value: Any) -> bool:
+def _looks_drawn(value: Any, data: Any) -> bool:
+    """A grid, which is in order, and the data's own times may have the same moments."""
     if not isinstance(value, np.ndarray) or value.dtype.kind != "f" or value.size < 50:
+        return False
+    if np.count_nonzero(np.diff(np.sign(np.diff(value.ravel())))) < value.size / 4:
+        return False
+    if isinstance(data, LifeData) and np.isin(value, data.lower).mean() > 0.1:
         return False
     slack = 4 / math.sqrt(value.size)
     return any(
@@ -51,10 +57,12 @@ def _looks_drawn(value: Any) -> bool:
     )
 
 
-def draws(function: Callable[..., Any]) -> bool:
+def draws(function: Callable[..., Any], data: Any = None) -> bool:
     """Whether it names a generator, or holds what looks like random numbers."""
     source = Source(function)
-    return bool(source.names() & _GENERATORS) or any(_looks_drawn(x) for _, x in source.values())
+    return bool(source.names() & _GENERATORS) or any(
+        _looks_drawn(x, data) for _, x in source.values()
+    )
 
 
 def of_its_size(function: Callable[..., Any], relative: float, repeatable: bool) -> str:

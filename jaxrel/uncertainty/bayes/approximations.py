@@ -22,12 +22,13 @@ from jaxrel import likelihood
 from jaxrel.errors import NoMLEError
 from jaxrel.fitting.estimation import estimate
 from jaxrel.models.base import Model
+from jaxrel.runtime.algebra import equilibrated
 from jaxrel.runtime.numerics import Array, Params, compiled
 from jaxrel.uncertainty.bayes.coordinates import Coordinates
 from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError, named
 from jaxrel.uncertainty.bayes.losses import Estimand, Loss
+from jaxrel.uncertainty.bayes.modes import first_peaks
 from jaxrel.uncertainty.bayes.peaks import climb
-from jaxrel.uncertainty.bayes.survey import first_peaks
 
 Derivatives = tuple[float, np.ndarray, np.ndarray]
 """A value, its gradient and its Hessian."""
@@ -90,10 +91,10 @@ def _in_links(
 
 def _inverse(hessian: np.ndarray) -> np.ndarray:
     """Of its negative; NaN unless that is positive definite."""
-    scales = np.outer(*[np.abs(hessian.diagonal()) ** -0.5] * 2)
-    if not (np.isfinite(scaled := -hessian * scales).all() and np.linalg.eigvalsh(scaled)[0] > 0):
+    scaled, sizes = equilibrated(-hessian)
+    if not (np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 0):
         return np.nan * hessian
-    return np.linalg.inv(scaled) * scales
+    return np.linalg.inv(scaled) / np.outer(sizes, sizes)
 
 
 def _maximum(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class ByQuadrature(Reference):
 
     def __init__(self, density: Density, survey: Survey) -> None:
         self.density, self.survey = density, survey
+        self._has_steps, self._nodes_for = cache(self._is_flat_somewhere), cache(self._nodes)
         try:
             self._whole, shares = self._integral(density, survey)
         except UnsettledError as fault:
@@ -116,14 +117,17 @@ class ByQuadrature(Reference):
         draws = self.draws(random, _DRAWS)
         return draws + 1e-4 * random.normal(size=draws.shape) @ self.survey.modes.axes[0].T
 
-    def _has_steps(self, of: Estimand) -> bool:
-        """Whether it is flat somewhere, as an indicator is."""
+    def _is_flat_somewhere(self, of: Estimand) -> bool:
+        """As an indicator is."""
         return (
             not of.is_parameter and len(np.unique(self.at_links(of)(self._draws))) < 0.99 * _DRAWS
         )
 
+    def _nodes(self, of: Estimand) -> Integral:
+        return self._weighted(of, None) if self._has_steps(of) else self._whole
+
     def points_for(self, of: Estimand) -> tuple[np.ndarray, np.ndarray]:
-        found = self._weighted(of, None) if self._has_steps(of) else self._whole
+        found = self._nodes_for(of)
         return found.points.reshape(-1, self.links.shape[1]), found.weights.ravel()
 
     def _check_peaks(self, of: Estimand, found: Integral) -> None:

@@ -47,6 +47,10 @@ class Coordinates:
         self.limits = np.array([_limits(*x) for x in self.ranges]).T
         """The least and the greatest links at which floats still tell values apart."""
 
+    def units(self, links: np.ndarray) -> np.ndarray:
+        """A large move from here: a factor of e, or the size of a real parameter."""
+        return np.where(self.is_real, np.maximum(np.abs(links), 1.0), 1.0)
+
     def _range(self, j: int, earlier: list[Array], xp: ModuleType) -> tuple[Array, Array]:
         """A weight may take only what those before it leave."""
         low, high = self.ranges[j]

@@ -15,7 +15,7 @@ from jaxrel import likelihood
 from jaxrel.data.summaries import merged, occupied, typical_times
 from jaxrel.data.table import SIZES, padded_length
 from jaxrel.errors import NotApplicableError
-from jaxrel.fitting.soundness import check_runs, faults
+from jaxrel.fitting.soundness import cancellation, check_runs
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Array, Params, compiled
@@ -159,7 +159,7 @@ class Density:
         """
         if self.model.bare or not self.model.underlying.users_code:
             return ""
-        return next((x for x in faults(self._surface, self.params(links)) if "cancel" in x), "")
+        return cancellation(self._surface, self.params(links))
 
     def params(self, links: np.ndarray) -> Params:
         """Of one point."""
@@ -171,11 +171,10 @@ class Density:
         """The model's own, and others ever further from them, at which the density is positive."""
         own = [[x[name] for name in self.model.free] for x in _rough_values(self.model, self.data)]
         links = np.nan_to_num(self.coordinates.links(np.array(own, float)), posinf=3, neginf=-3)
-        steps = np.where(self.coordinates.is_real, np.maximum(np.abs(links[0]), 1.0), 1.0)
-        moves = np.random.default_rng(0).normal(size=(6, 4096, len(steps))) * steps
-        for scatter in (moves[:3, :4], moves):
-            scales = np.array([0.3, 1.0, 3.0, 0.03, 10.0, 30.0])[: len(scatter), None, None]
-            points = np.concatenate([links, *(links[0] + scales * scatter)])
+        random, units = np.random.default_rng(0), self.coordinates.units(links[0])
+        for scales, count in (([0.3, 1.0, 3.0], 4), ([0.3, 1.0, 3.0, 0.03, 10.0, 30.0], 4096)):
+            moves = np.repeat(scales, count)[:, None] * units
+            points = np.concatenate([links, links[0] + moves * random.normal(size=moves.shape)])
             if len(usable := points[np.isfinite(self(points))]):
                 return usable[: len(links) + 12]
         raise NoPosteriorError(

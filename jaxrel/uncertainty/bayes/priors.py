@@ -33,6 +33,8 @@ class Prior(NamedTuple):
 
 
 def as_prior(model: Model, priors: Priors) -> Prior:
+    from numpyro.distributions import ImproperUniform, MixtureGeneral, MixtureSameFamily
+
     if not model.free:
         raise DataError("every parameter is fixed, so there is no posterior")
     if callable(priors):
@@ -50,8 +52,8 @@ def as_prior(model: Model, priors: Priors) -> Prior:
         with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
             return sum(prior.log_prob(params[name]) for name, prior in chosen.items())
 
-    improper = any(type(prior).__name__ == "ImproperUniform" for prior in chosen.values())
-    mixed = any("Mixture" in type(prior).__name__ for prior in chosen.values())
+    improper = any(isinstance(x, ImproperUniform) for x in chosen.values())
+    mixed = any(isinstance(x, MixtureGeneral | MixtureSameFamily) for x in chosen.values())
     return Prior(log_density, supports, not improper, mixed)
 
 

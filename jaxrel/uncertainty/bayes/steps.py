@@ -42,7 +42,7 @@ def steps_of(
         grid = np.linspace(edges[0], edges[1], _PARTS, axis=-1)
     scatter = np.random.default_rng(0).normal(size=(3, 300, len(start)))
     scatter *= np.array([0.1, 1.0, 5.0])[:, None, None]
-    scatter *= np.where(coordinates.is_real, np.maximum(np.abs(start), 1.0), 1.0)
+    scatter *= coordinates.units(start)
     others = coordinates.values(start + scatter.reshape(-1, len(start)))[0]
     # By side, edge and other point.
     heights = log_prior(

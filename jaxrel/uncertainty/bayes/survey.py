@@ -1,6 +1,5 @@
 """Where a density's mass lies: its modes, its extent, and whether it is finite at all."""
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -9,13 +8,11 @@ from scipy.special import logsumexp
 
 from jaxrel.display.blocks import listed, number
 from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
-from jaxrel.uncertainty.bayes.peaks import Peaks, climb, holding
+from jaxrel.uncertainty.bayes.modes import MOST_MODES, NEGLIGIBLE, distinct, first_peaks, joined
+from jaxrel.uncertainty.bayes.peaks import Peaks, climb
 from jaxrel.uncertainty.bayes.tails import Tail, tails
 
-_NEGLIGIBLE = 21.0
-"""In the logarithm of a share of the mass."""
 _MOST_LOST = math.log(1e-3)
-_MOST_MODES = 12
 _SECOND_MODE = 1e-3
 """The share of the mass from which another mode is said."""
 
@@ -37,7 +34,7 @@ class Survey(NamedTuple):
 
     def box(self) -> np.ndarray:
         """The least and the greatest of each coordinate, beyond which there is next to no mass."""
-        least, kept = self.log_mass - _NEGLIGIBLE, [self.modes.points]
+        least, kept = self.log_mass - NEGLIGIBLE, [self.modes.points]
         for tail in self.tails:
             heavy = np.flatnonzero(tail.log_masses > least)
             kept.append(tail.points[: heavy.max(initial=0) + 3])
@@ -96,68 +93,6 @@ def towards(density: Density, tail: Tail) -> str:
 
 
 @np.errstate(all="ignore")
-def first_peaks(density: Density) -> Peaks:
-    """From the model's starts, and from the prior's own peak, which may lie far from the data's."""
-    starts, real = density.starts, density.coordinates.is_real
-    axes = (
-        0.3 * np.where(real, np.maximum(np.abs(starts), 1.0), 1.0)[:, :, None] * np.eye(len(real))
-    )
-
-    def prior(links: np.ndarray) -> np.ndarray:
-        values, log_jacobian = density.coordinates.values(links)
-        return density.log_prior(values) + log_jacobian
-
-    own = climb(prior, starts[:4], axes[:4])
-    others = _bumps(prior, starts[0], axes[0])
-    starts = np.concatenate([starts, own.points[own.settled], others])
-    axes = np.concatenate(
-        [axes, own.axes[own.settled], np.repeat(axes[:1] / 30, len(others), axis=0)]
-    )
-    found = climb(density, starts, axes, 200)
-    for start in _pieces(density, starts[0]):
-        found = _joined(found, climb(_in_piece(density, start), start[None], axes[:1] / 30, 200))
-    twins = [
-        [twin[name] for name in density.model.free]
-        for point in distinct(density, density, found).points
-        for twin in density.model.relabellings(density.params(point))
-    ]
-    if not twins:
-        return found
-    links = density.coordinates.links(np.array(twins, float))
-    return _joined(found, climb(density, links, np.repeat(axes[:1], len(links), axis=0), 200))
-
-
-def _bumps(prior: Batched, start: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """The prior's peaks along each coordinate, where it has several."""
-    lines = start + np.sinh(np.linspace(-4.5, 4.5, 4096))[:, None] * axes.T[:, None]
-    heights = prior(lines)
-    tops = (heights[:, 1:-1] > heights[:, :-2] + 1e-9) & (heights[:, 1:-1] >= heights[:, 2:])
-    return lines[:, 1:-1][tops & (tops.sum(axis=1, keepdims=True) > 1)][: 2 * _MOST_MODES]
-
-
-def _pieces(density: Density, start: np.ndarray) -> np.ndarray:
-    """A point in each piece of a prior that has steps."""
-    middles = [
-        (np.append(x[0] - 0.1, x) + np.append(x, x[-1] + 0.1)) / 2 if len(x) else [own]
-        for x, own in zip(density.steps, start)
-    ]
-    found = np.array(list(itertools.islice(itertools.product(*middles), 200)))
-    return found[: len(found) * (len(found) > 1)]
-
-
-def _in_piece(density: Density, start: np.ndarray) -> Batched:
-    """So that a climb does not leap to a higher one."""
-    own = density.pieces(start)
-    return lambda links: np.where(
-        (density.pieces(links) == own).all(axis=-1), density(links), -np.inf
-    )
-
-
-def _joined(*parts: Peaks) -> Peaks:
-    return Peaks(*(np.concatenate(x) for x in zip(*parts)))
-
-
-@np.errstate(all="ignore")
 def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
     """Of the density, or of its product with something. A tail that rises leads to another mode."""
     flaws = [density.cancellation(x) for x in peaks.points]
@@ -174,9 +109,9 @@ def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
         ):
             return Survey(mode, walks)
         rises = [x.points[1:][_tops(x.log_densities)] for x in walks if len(x.points) > 1]
-        if len(starts := np.concatenate([mode.points[:0], *rises])) and len(walked) < _MOST_MODES:
+        if len(starts := np.concatenate([mode.points[:0], *rises])) and len(walked) < MOST_MODES:
             others = climb(function, starts, np.repeat(mode.axes, len(starts), axis=0), 100)
-            modes = distinct(function, density, _joined(modes, others.taken(others.settled)))
+            modes = distinct(function, density, joined(modes, others.taken(others.settled)))
     return Survey(modes, [x for walks in walked.values() for x in walks])
 
 
@@ -202,42 +137,6 @@ def _tops(heights: np.ndarray) -> np.ndarray:
     """Of all but the first: those that a rise leads to, and a fall follows."""
     rises = np.diff(heights)
     return (rises > 0) & np.append(rises[1:] <= 0, False)
-
-
-def _has_valley(function: Batched, density: Density, peaks: Peaks, old: int, new: int) -> bool:
-    """Whether every way between two peaks dips, or crosses a step of the prior."""
-    start, end = peaks.points[old], peaks.points[new]
-    if (density.pieces(start) != density.pieces(end)).any():
-        return True
-    way = start + np.linspace(0, 1, 24)[1:-1, None] * (end - start)
-    least = min(peaks.heights[old], peaks.heights[new]) - 0.02
-    if function(way).min() > least:
-        return False
-    axes = peaks.axes[[old]]  # The ridge may bend, with a valley only as the crow flies.
-    j = int(np.argmax(np.abs(end - start) / np.linalg.norm(axes[0], axis=1)))
-    return (
-        not climb(function, way, np.repeat(holding(axes, j)[2], len(way), axis=0)).heights.min()
-        > least
-    )
-
-
-def distinct(function: Batched, density: Density, peaks: Peaks) -> Peaks:
-    """Two peaks are one unless a valley lies between them. Of those, the earlier stays."""
-    masses = np.where(np.isfinite(peaks.heights), peaks.log_masses, -np.inf)
-    # The width of a peak on a cliff is not known.
-    most = np.where(peaks.settled, masses, np.maximum(masses, peaks.heights))
-    order = np.lexsort([-np.round(peaks.heights, 1), ~peaks.settled])
-    kept: list[int] = []
-    for new in order[np.isfinite(masses[order])]:
-        if kept and most[new] < masses[kept].max() - _NEGLIGIBLE:
-            continue
-        ended = peaks.settled[new] or not kept or peaks.heights[new] > peaks.heights[kept].max()
-        if (ended or density.on_steps) and all(
-            _has_valley(function, density, peaks, old, new) for old in kept
-        ):
-            kept.append(new)
-    heavy = [i for i in kept if most[i] >= masses[kept].max() - _NEGLIGIBLE]
-    return peaks.taken(np.array(sorted(heavy, key=lambda i: -masses[i])[:_MOST_MODES], int))
 
 
 def survey_of(density: Density) -> Survey:

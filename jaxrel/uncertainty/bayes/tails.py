@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.uncertainty.bayes.coordinates import Coordinates
+from jaxrel.uncertainty.bayes.coordinates import FAR, Coordinates
 from jaxrel.uncertainty.bayes.density import Batched
 from jaxrel.uncertainty.bayes.peaks import Peaks, climb, holding
 
@@ -52,7 +52,7 @@ class Tail(NamedTuple):
         """The mass beyond its end, if it went on falling as it does there."""
         if not self.is_open:
             return -math.inf
-        if len(self.points) < 2:
+        if len(self.points) < 2 or self._turns():
             return math.inf
         # The last steps may be too short to show a slope.
         first = max(int(np.searchsorted(self.distances, 0.8 * self.distances[-1])) - 1, 0)
@@ -61,6 +61,22 @@ class Tail(NamedTuple):
             places, heights = np.log(places), heights + np.log(places)
         fall = (heights[0] - heights[1]) / (places[1] - places[0])
         return heights[1] - math.log(fall) if fall > _LEVEL else math.inf
+
+    def _turns(self) -> bool:
+        """Whether it rises again beyond floats, as b d - c ln d does after the distance d = c / b.
+
+        A Weibull's scale has such a tail, with c the number of failures. The slope b is fitted
+        with one and with two powers of 1 / d beside those terms, and the two fits must agree.
+        """
+        distances, last = self.distances, [len(self.points) - 1]
+        for i in reversed(np.flatnonzero(distances > 1)):
+            last += [i] * bool(distances[i] < 0.7 * distances[last[-1]])
+        if self.by_power or len(last) < 5 or distances[-1] < FAR:
+            return False
+        d, heights = distances[last[:5]], self.log_densities[last[:5]]
+        terms = np.column_stack([d, np.log(d), d**0, 1 / d, d**-2])
+        rough, fine = (np.linalg.solve(terms[:k, :k], heights[:k])[0] for k in (4, 5))
+        return bool(fine > 0.02 + 2 * abs(fine - rough))
 
 
 def _next_distance(deviations: np.ndarray) -> np.ndarray:
