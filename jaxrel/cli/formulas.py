@@ -89,6 +89,8 @@ def main(options: SimpleNamespace, kinds: list[str]) -> Result:
     for kind, formula in formulas.items():
         check: Callable[..., Report] = getattr(jaxrel, f"check_{kind}")
         own = {flag: value for flag, value in extras.items() if kind in _ONLY_WITH[flag]}
+        if kind == "posterior" and {"bayes", "expectation"} & set(kinds):
+            own.pop("of", None)  # It is theirs, and the density is a joint one.
         own |= {"method": options.method[0]} if options.method and kind == "bayes" else {}
         reports.append(check(formula, data, model, seed=options.seed, repair=options.repair, **own))
     if options.report:

@@ -80,6 +80,7 @@ def linex(data):
         ("--posterior b.py:density --of scale --sampler b.py:step", 0, "Mixing"),
         ("--bayes b.py:linex --of b.py:rate --loss linex:5e4", 0, "confirmed"),
         ("--bayes b.py:linex --of b.py:rate --loss linex:5e4 --method lindley", 1, "Lindley"),
+        ("--bayes b.py:linex --of b.py:rate --loss linex:5e4 --posterior b.py:density", 0, "log d"),
         ("--bayes b.py:linex --loss linex", 2, "--loss takes"),
         ("--sampler b.py:step --loss linex:1", 2, "--loss goes with --bayes"),
         ("--loglik b.py:density", 2, "--priors goes with"),
