@@ -5,15 +5,19 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
+from jaxrel.models.distributions import LogLocationScale
 from jaxrel.models.domains import checked_domains, ordinary
+from jaxrel.models.families.linear import LogFamily
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.names import as_model
 from jaxrel.runtime import traces
+from jaxrel.runtime.logarithms import log_abs
 from jaxrel.runtime.numerics import Array, Params, float64
 
 
@@ -108,7 +112,28 @@ class Reparameterized(Model):
         return self if twin.base is self.base else twin
 
     def lifetime(self, params: Params, stress: Mapping[str, Array], **only: Any) -> Lifetime:
-        return self.base.lifetime(self.to_base(params), stress, **only)
+        base, values = self.base, self.to_base(params)
+        if not (isinstance(base, LogFamily) and self._by_log_scale):
+            return base.lifetime(values, stress, **only)
+        location = jnp.where(values["scale"] >= 0, self._log_scale(params), jnp.nan)
+        return Lifetime.single(LogLocationScale(base.standard, location, base.slope(values)))
+
+    @property
+    def _by_log_scale(self) -> bool:
+        """A scale such as rate^(-1 / shape) overflows at small shapes; its logarithm does not."""
+        return isinstance(self.base, LogFamily) and "scale" in self.base.free
+
+    def _log_scale(self, params: Params) -> Array:
+        return log_abs(lambda x: self.to_base(x)["scale"], params)
+
+    def overflows(self, params: Params) -> Array:
+        """Whether a parameter of the base is beyond floats, so that its likelihood is not true."""
+        sizes = {
+            name: jnp.log(x) if self.base.domains[name] == "positive" else x
+            for name, x in self.to_base(params).items()
+        }
+        sizes |= {"scale": self._log_scale(params)} if self._by_log_scale else {}
+        return jnp.any(jnp.array([jnp.isinf(x) for x in sizes.values()]))
 
     def check_stress(self, stress: Mapping[str, np.ndarray]) -> None:
         self.base.check_stress(stress)

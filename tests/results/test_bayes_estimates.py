@@ -15,6 +15,8 @@ from jaxrel import DataError, DataWarning, LifeData, bayes_estimate
 from jaxrel.models.names import as_model
 from jaxrel.uncertainty.bayes import modes
 from jaxrel.uncertainty.bayes.estimates import Posteriors
+from jaxrel.uncertainty.bayes.poles import pole_of
+from jaxrel.uncertainty.bayes.survey import survey_of
 from jaxrel_validation.bayes.setting import weibull
 
 pytestmark = pytest.mark.filterwarnings("error::jaxrel.DataWarning", "error::RuntimeWarning")
@@ -434,7 +436,10 @@ def test_the_error_counts_a_tail_that_is_cut_short():
     assert stated > abs(rough - bayes_estimate(data, careful, priors, "a").value) > stated / 30
 
 
-@pytest.mark.parametrize("n", [1000, 5000])
+GAMMAS = dict.fromkeys(["rate", "shape"], dist.Gamma(1.0, 1.0))
+
+
+@pytest.mark.parametrize("n", [200, 1000, 5000])
 def test_a_tail_that_turns_beyond_the_range_of_floats(n):
     """Far out, the likelihood of a scale s falls only as a power of ln s."""
     data = LifeData.complete(3 * np.random.default_rng(n).weibull(1.5, n))
@@ -442,6 +447,8 @@ def test_a_tail_that_turns_beyond_the_range_of_floats(n):
         bayes_estimate(data, "weibull", reciprocal, "scale")
     with pytest.raises(DataError, match=r"improper.*as scale grows"):
         bayes_estimate(data, "weibull", lambda p: 0.0, "shape")
+    with pytest.raises(DataError, match=r"E\[g\] is infinite.*as shape nears 0"):
+        bayes_estimate(data, weibull(), GAMMAS, lambda p: p["rate"] ** (-1 / p["shape"]))
     barely = bayes_estimate(
         data, "weibull", lambda p: reciprocal(p) - jnp.log1p(p["scale"]), "scale"
     )
@@ -458,3 +465,116 @@ def test_a_users_log_survival_may_overflow_in_a_survivors_row():
     priors = {"shape": dist.Gamma(1.0, 0.1), "scale": dist.LogNormal(0.0, 5.0)}
     values = [bayes_estimate(data, x, priors, "shape").value for x in (naive, "loglogistic")]
     assert values[0] == pytest.approx(values[1], rel=1e-6)
+
+
+@pytest.mark.parametrize("failed", [0, 1])
+def test_a_scale_that_overflows_at_small_shapes(failed):
+    """One inspection at t = 2. The rate integrates out, to differences of 1 / (1 + m 2^shape)."""
+    data = LifeData([0.0, 2.0], [2.0, np.inf], [failed, 12])
+
+    def moment(k, power):
+        return k**power * np.exp(-k) * (1 / (1 + 12 * 2**k) - failed / (1 + 13 * 2**k))
+
+    top, all_ = (integrate.quad(moment, 0, 60, (power,), epsabs=0)[0] for power in (1, 0))
+    assert bayes_estimate(data, weibull(), GAMMAS, "shape").value == pytest.approx(top / all_, 1e-7)
+
+
+def test_an_overflow_that_has_no_logarithm_is_not_taken_for_a_likelihood():
+    hidden = jaxrel.Reparameterized(
+        "weibull",
+        weibull().domains,
+        to_base=lambda rate, shape: {"shape": shape, "scale": 1e-300 + rate ** (-1 / shape)},
+        from_base=lambda shape, scale: {"rate": scale**-shape, "shape": shape},
+    )
+    with pytest.raises(DataError, match="range of floats"):
+        bayes_estimate(LifeData([2.0], np.inf, 12), hidden, GAMMAS, "shape")
+
+
+def mean_of_a_loglogistic(p):
+    return p["scale"] * (jnp.pi / p["shape"]) / jnp.sin(jnp.pi / p["shape"])
+
+
+@pytest.mark.parametrize("loss", ["squared", ("linex", 0.01), ("entropy", -1)])
+def test_a_pole_that_no_node_comes_near(loss):
+    data = LifeData.complete(stats.fisk(4, scale=100).ppf(np.arange(1, 60) / 60))
+    priors = {"shape": dist.Gamma(2.0, 0.5), "scale": dist.LogNormal(4.0, 1.0)}
+    with pytest.raises(DataError, match=r"a pole at shape=(1|0\.5),"):
+        bayes_estimate(data, "loglogistic", priors, mean_of_a_loglogistic, loss)
+
+
+def test_a_peak_or_an_integrable_pole_is_not_taken_for_one(x64):
+    density = Posteriors(as_model("exponential"), PRIOR).density(FANS)
+    walks = survey_of(density).tails
+    at = np.log(3e5)
+    for exponent in (
+        lambda x: -0.5 * np.log(np.abs(x[..., 0] - at)),
+        lambda x: 1e14 * (0.1 - np.abs(x[..., 0] - at)),
+        lambda x: 50.0 * (np.abs(x[..., 0] - at) < 0.1),
+    ):
+        assert pole_of(exponent, density, walks) is None
+    assert pole_of(lambda x: -np.log(np.abs(x[..., 0] - at)), density, walks) == pytest.approx(at)
+
+
+def test_an_expectation_is_followed_where_g_overflows():
+    """Along mu = 3 sigma the posterior falls as a power of sigma, and the B10 life outgrows it."""
+    data = LifeData([0, 2, 5, 10, 20], [2, 5, 10, 20, np.inf], [2, 5, 6, 4, 9])
+
+    def prior(p):
+        return -(p["mu"] ** 2 / 8 + 2) / p["sigma"] ** 2 - 6 * jnp.log(p["sigma"])
+
+    with pytest.raises(DataError, match="is infinite"):
+        bayes_estimate(
+            data,
+            "lognormal",
+            prior,
+            lambda p: jnp.exp(p["mu"] - 1.28 * p["sigma"]),
+            ("entropy", -0.1),
+        )
+
+
+def test_a_finite_mean_that_is_made_where_g_overflows_is_refused():
+    """E[exp(y)] is finite for y = 40 z, but half of it lies beyond y = 1600."""
+    model = jaxrel.LogLikelihood(lambda p, _: -(p["z"] ** 2) / 2, {"z": "real"})
+    with pytest.raises(DataError, match="beyond the range of floats"):
+        bayes_estimate(np.zeros(1), model, lambda p: 0.0, lambda p: jnp.exp(40 * p["z"] - 400))
+
+
+@pytest.mark.parametrize("n", [30, 100, 200])
+def test_a_tail_that_rises_just_before_g_overflows(n):
+    data = LifeData.complete(3 * np.random.default_rng(n).weibull(1.5, n))
+    with pytest.raises(DataError, match=r"E\[g\].*(is|may be) infinite"):
+        bayes_estimate(data, weibull(), GAMMAS, lambda p: 1 + p["rate"] ** (-1 / p["shape"]))
+
+
+@pytest.mark.parametrize("n", [10, 100, 30_000])
+@pytest.mark.parametrize("hazard", [0.1, 0.7])
+def test_a_quantile_outgrows_the_density_off_its_ridges(n, hazard):
+    """Below shape = 1 / (n + 1), the integral over the rate diverges at 0."""
+    data = LifeData.complete(np.ceil(30 * np.random.default_rng(n).weibull(1.5, n)) / 10)
+
+    def life(p):
+        return (hazard / p["rate"]) ** (1 / p["shape"])
+
+    with pytest.raises(DataError, match=r"E\[life\] is infinite"):
+        bayes_estimate(data, weibull(), GAMMAS, life)
+    bounded = GAMMAS | {"shape": dist.Uniform(0.5, 10.0)}
+    estimate = bayes_estimate(data, weibull(), bounded, life)
+    assert estimate.lower < estimate.value < estimate.upper
+
+
+def test_rounding_far_out_does_not_make_a_mean_infinite():
+    """The prior's exp(-sigma^2 / 2) cancels the mean's exp(sigma^2 / 2), and a power is left."""
+    logs = stats.norm(4, 0.5).ppf(np.arange(1, 61) / 61)
+    priors = {"mu": dist.Normal(4.0, 2.0), "sigma": dist.HalfNormal(1.0)}
+    mu, sigma = np.meshgrid(np.linspace(3, 5, 400), np.linspace(0.2, 1.5, 400))
+    density = np.exp(
+        stats.norm.logpdf(logs[:, None, None], mu, sigma).sum(0) - (mu - 4) ** 2 / 8 - sigma**2 / 2
+    )
+    estimate = bayes_estimate(
+        LifeData.complete(np.exp(logs)),
+        "lognormal",
+        priors,
+        lambda p: jnp.exp(p["mu"] + p["sigma"] ** 2 / 2),
+    )
+    exact = np.average(np.exp(mu + sigma**2 / 2), weights=density)
+    assert estimate.value == pytest.approx(exact, rel=1e-7)

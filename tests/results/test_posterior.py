@@ -165,3 +165,12 @@ def test_arrays_that_do_not_match():
     posterior = Posterior(dict.fromkeys(model.free, np.ones((2, 4))), np.zeros((2, 4)), {}, model)
     with pytest.raises(DataError, match=r"shapes \(2,\) and \(3,\)"):
         posterior.quantile([0.1, 0.5], {"x": [1.0, 2.0, 3.0]})
+
+
+@pytest.mark.parametrize(
+    ("shift", "factor", "ends"), [(30.0, 1.0, (30, np.inf)), (9.0, -2.0, (-np.inf, 9))]
+)
+def test_a_shifted_prior_ends_where_its_base_does(x64, shift, factor, ends):
+    move = dist.transforms.AffineTransform(shift, factor)
+    priors = {"scale": dist.TransformedDistribution(dist.Exponential(0.1), move)}
+    assert Posteriors(as_model("exponential"), priors).prior.supports == {"scale": ends}

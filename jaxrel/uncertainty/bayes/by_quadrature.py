@@ -145,7 +145,9 @@ class ByQuadrature(Reference):
     def _mean(self, of: Estimand, centre: float, deviation: float) -> Value:
         size = self._size(of, centre, deviation)
         self._check_peaks(of, found := self._weighted(of, size))
-        weights = np.nan_to_num(found.weights * np.exp(-size(found.points)))
+        if found.weights[(sizes := size(found.points)) > 600].sum() > 1e-9:
+            raise UnsettledError(f"is made where {of.name} is beyond the range of floats")
+        weights = np.where(sizes > 600, 0.0, np.nan_to_num(found.weights * np.exp(-sizes)))
         gaps = np.where(weights > 0, self.at_links(of)(found.points) - centre, 0.0)
         mass = math.exp(self._whole.log_value - found.log_value)
         self._compare_masses(weights.sum() / mass, found.error / mass)

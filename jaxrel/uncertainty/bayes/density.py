@@ -14,10 +14,13 @@ import numpy as np
 from jaxrel import likelihood
 from jaxrel.data.summaries import merged, occupied, typical_times
 from jaxrel.data.table import SIZES, padded_length
+from jaxrel.display.blocks import listed
 from jaxrel.errors import NotApplicableError
 from jaxrel.fitting.soundness import cancellation, check_runs
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
+from jaxrel.models.reparameterized import Reparameterized
+from jaxrel.runtime.logarithms import log_abs
 from jaxrel.runtime.numerics import Array, Params, compiled
 from jaxrel.uncertainty.bayes.coordinates import FAR, Coordinates
 from jaxrel.uncertainty.bayes.priors import OfParams, Prior
@@ -75,6 +78,18 @@ class Function:
     def switches(self) -> "Function":
         return Function(self.model, switches(self.traced))
 
+    @cached_property
+    def _logarithm(self) -> "Function":
+        return Function(self.model, partial(log_abs, self.traced))
+
+    def log_size(self, values: np.ndarray) -> np.ndarray:
+        """The logarithm of its absolute value, also where that is beyond floats."""
+        found = np.array(np.log(np.abs(self.at(values))))
+        if (lost := np.isinf(found)).any():
+            traced = self._logarithm.at(values[lost])
+            found[lost] = np.where(np.isnan(traced), found[lost], traced)
+        return found
+
 
 @compiled
 def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
@@ -83,10 +98,8 @@ def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
     def one(point: Array) -> Array:
         params = named(model, point)
         found = likelihood.total(model, params, rows)
-        if model.underlying is not model:
-            for name, value in model.to_base(params).items():
-                lost = (value == 0) & (model.underlying.domains[name] == "positive")
-                found = jnp.where(jnp.isinf(value) | lost, jnp.nan, found)
+        if isinstance(model, Reparameterized):
+            return jnp.where(model.overflows(params), jnp.nan, found)
         return found
 
     return _in_chunks(one, values, count)
@@ -165,6 +178,10 @@ class Density:
         """Of one point."""
         values = named(self.model, self.coordinates.values(links)[0].tolist())
         return {name: values[name] for name in self.model.domains}
+
+    def place(self, links: np.ndarray) -> str:
+        """One point, in words."""
+        return listed({k: x for k, x in self.params(links).items() if k in self.model.free}, 4)
 
     @np.errstate(all="ignore")
     def _starts(self) -> np.ndarray:

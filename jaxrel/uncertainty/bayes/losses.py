@@ -67,7 +67,7 @@ class Estimand(Function):
     """A parameter, or a function of them."""
 
     def __init__(self, model: Model, of: Any) -> None:
-        self.is_parameter = not callable(of)
+        self.model, self.is_parameter = model, not callable(of)
         if of is None and len(model.free) == 1:
             of = model.free[0]
         if isinstance(of, str) and of in model.free:

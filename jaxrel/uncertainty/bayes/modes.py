@@ -10,6 +10,7 @@ from jaxrel.uncertainty.bayes.peaks import Peaks, climb, holding
 NEGLIGIBLE = 21.0
 """In the logarithm of a share of the mass."""
 MOST_MODES = 12
+_MOST_PROBES = 10_000
 
 
 @np.errstate(all="ignore")
@@ -68,6 +69,27 @@ def _in_piece(density: Density, start: np.ndarray) -> Batched:
     )
 
 
+def higher_far_off(tilted: Batched, density: Density, modes: Peaks, peaks: Peaks) -> np.ndarray:
+    """One point or none, from a coarse grid about `modes`, at which `tilted` tops its `peaks`.
+
+    Off every ridge, a function may outgrow the density: a quantile (c / rate)^(1 / shape) does
+    where both parameters are small.
+    """
+    centre, distances = modes.points[0], 2.0 ** np.arange(10)
+    offsets, size = np.concatenate([-distances, [0.0], distances]), len(centre)
+    if len(offsets) ** size <= _MOST_PROBES:
+        grid = np.array(list(itertools.product(offsets, repeat=size)))
+    else:
+        grid = np.random.default_rng(0).choice(np.append(offsets, [0] * 20), (_MOST_PROBES, size))
+    points = centre + grid * density.coordinates.units(centre)
+    heights = np.nan_to_num(tilted(points), nan=-np.inf, neginf=-np.inf)
+    higher = np.flatnonzero(heights > np.nanmax(peaks.heights) + 1)
+    for point in points[higher[np.argsort(heights[higher])][:MOST_MODES]]:
+        if density(point[None])[0] < modes.heights.max() and not density.cancellation(point):
+            return point[None]
+    return points[:0]
+
+
 def joined(*parts: Peaks) -> Peaks:
     return Peaks(*(np.concatenate(x) for x in zip(*parts)))
 
@@ -99,9 +121,11 @@ def distinct(function: Batched, density: Density, peaks: Peaks) -> Peaks:
     for new in order[np.isfinite(masses[order])]:
         if kept and most[new] < masses[kept].max() - NEGLIGIBLE:
             continue
-        ended = peaks.settled[new] or not kept or peaks.heights[new] > peaks.heights[kept].max()
-        if (ended or density.on_steps) and all(
-            _has_valley(function, density, peaks, old, new) for old in kept
+        rise = peaks.heights[new] - peaks.heights[kept].max(initial=-np.inf)
+        # Beside a far higher peak, the valley may be too narrow to be seen.
+        if rise > NEGLIGIBLE or (
+            (peaks.settled[new] or rise > 0 or density.on_steps)
+            and all(_has_valley(function, density, peaks, old, new) for old in kept)
         ):
             kept.append(new)
     heavy = [i for i in kept if most[i] >= masses[kept].max() - NEGLIGIBLE]

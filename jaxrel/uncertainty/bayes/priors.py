@@ -84,11 +84,25 @@ def _support(name: str, prior: Any, domain: str) -> Range:
     if prior.shape() or prior.support.is_discrete:
         raise DataError(f"the prior of {name} must be continuous, and of one number")
     low, high = bounds(domain)
-    first = float(getattr(prior.support, "lower_bound", -math.inf))
-    last = float(getattr(prior.support, "upper_bound", math.inf))
+    first, last = _ends(prior)
     if first >= high or last <= low:
         raise DataError(f"the prior of {name} has no mass in its range, ({low:g}, {high:g})")
     return first, last
+
+
+def _ends(prior: Any) -> Range:
+    """NumPyro gives a shifted or scaled distribution the whole line as its support."""
+    from numpyro.distributions import TransformedDistribution
+
+    first = float(getattr(prior.support, "lower_bound", -math.inf))
+    last = float(getattr(prior.support, "upper_bound", math.inf))
+    if type(prior) is not TransformedDistribution:
+        return first, last
+    ends = jnp.array(_ends(prior.base_dist))
+    with jax.numpy_dtype_promotion("standard"):
+        for transform in prior.transforms:
+            ends = transform(ends)
+    return float(np.fmax(first, np.min(ends))), float(np.fmin(last, np.max(ends)))
 
 
 def users_function(model: Model, function: OfParams, role: str) -> OfParams:

@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxrel.uncertainty.bayes.density import Batched, Density, Function, NoPosteriorError
 from jaxrel.uncertainty.bayes.losses import Estimand, Loss
+from jaxrel.uncertainty.bayes.modes import higher_far_off, joined
 from jaxrel.uncertainty.bayes.peaks import climb
+from jaxrel.uncertainty.bayes.poles import pole_of
 from jaxrel.uncertainty.bayes.survey import Survey, surveyed, towards
 
 Quantiles = Callable[[float], float]
@@ -57,6 +59,9 @@ class Reference:
     def at_links(self, of: Function) -> Batched:
         return lambda links: of.at(self.density.coordinates.values(links)[0])
 
+    def _log_size(self, of: Function, links: np.ndarray) -> np.ndarray:
+        return of.log_size(self.density.coordinates.values(links)[0])
+
     def points_for(self, of: Estimand) -> tuple[np.ndarray, np.ndarray]:
         """Links and weights that show all that this function does."""
         return self.links, self.weights
@@ -93,7 +98,11 @@ class Reference:
                 offset = loss.exponent(centre or deviation)
 
                 def exponent(links: np.ndarray) -> np.ndarray:
-                    return loss.exponent(g(links)) - offset
+                    found = loss.exponent(g(links))
+                    if loss.name == "entropy" and np.isinf(found).any():
+                        logs = -loss.constant * self._log_size(of, links)
+                        found = np.where(np.isinf(found), logs, found)
+                    return found - offset
 
                 log_mean, error = self._log_mean(of, exponent)
                 value = loss.estimate(log_mean + offset)
@@ -108,20 +117,33 @@ class Reference:
         """The log of the density times exp(exponent)."""
 
         def tilted(links: np.ndarray) -> np.ndarray:
-            height = self.density(links)
-            found = np.where(height == -np.inf, height, height + exponent(links))
-            return np.where(found == np.inf, np.nan, found)
+            height, tilt = self.density(links), exponent(links)
+            found = np.where(height == -np.inf, height, height + tilt)
+            cancels = 1e-12 * np.abs(tilt) > np.maximum(np.abs(found), 1.0)
+            return np.where((found == np.inf) | cancels, np.nan, found)
 
         return tilted
 
     def _tilted(self, exponent: Batched) -> Survey:
-        tilted, modes = self._times(exponent), self.survey.modes
+        density, tilted, modes = self.density, self._times(exponent), self.survey.modes
+        if (pole := pole_of(exponent, density, self.survey.tails)) is not None:
+            raise UnsettledError(
+                f"is infinite, or undefined: there is a pole at {density.place(pole)}, where the "
+                "posterior is not 0. Give a prior that keeps away from it"
+            )
         peaks = climb(tilted, modes.points, modes.axes, 200)
         if not np.isfinite(peaks.heights).any():
             raise UnsettledError("is infinite, or beyond the range of floats")
-        survey = surveyed(tilted, self.density, peaks)
+        survey, where = surveyed(tilted, density, peaks), ""
+        if not survey.endless_tail() and len(
+            far := higher_far_off(tilted, density, modes, survey.modes)
+        ):
+            survey = surveyed(
+                tilted, density, joined(peaks, climb(tilted, far, modes.axes[:1], 100))
+            )
+            where = f"towards {density.place(far[0])}"
         if tail := survey.endless_tail():
-            where = towards(self.density, tail)
+            where = where or towards(density, tail)
             if tail.flaw:
                 raise UnsettledError(
                     f"may be infinite: it has not settled {where} when {tail.flaw}"
@@ -136,7 +158,11 @@ class Reference:
 
         def size(links: np.ndarray) -> np.ndarray:
             y = (g(links) - centre) / (4 * deviation)
-            return np.log(2 * np.hypot(y, 1.0) + y)
+            found = np.log(2 * np.hypot(y, 1.0) + y)
+            if (huge := np.abs(y) > 1e300).any():
+                factor = (2 + np.sign(y)) / (4 * deviation)
+                return np.where(huge, self._log_size(of, links) + np.log(factor), found)
+            return found
 
         return size
 

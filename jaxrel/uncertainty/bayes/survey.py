@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from jaxrel.display.blocks import listed, number
+from jaxrel.display.blocks import number
 from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
 from jaxrel.uncertainty.bayes.modes import MOST_MODES, NEGLIGIBLE, distinct, first_peaks, joined
 from jaxrel.uncertainty.bayes.peaks import Peaks, climb
@@ -155,6 +155,11 @@ def survey_of(density: Density) -> Survey:
                 + "; or, if your log S overflows there, write it in log space"
                 * bool(density.model.underlying.users_code)
             )
+        if tail.log_remainder < math.inf:
+            raise NoPosteriorError(
+                f"the posterior is improper, or all but so: its density falls too slowly {where} "
+                "for floats to reach its mass. Give a proper prior"
+            )
         raise NoPosteriorError(
             f"the posterior is improper: its density does not fall off {where}, or not within "
             "the range of floats. Give a proper prior"
@@ -165,7 +170,7 @@ def survey_of(density: Density) -> Survey:
 def on_modes(density: Density, survey: Survey, shares: np.ndarray) -> str:
     """A sentence, if there are several."""
     found = [
-        f"{share:.2%} near {listed({k: density.params(x)[k] for k in density.model.free}, 4)}"
+        f"{share:.2%} near {density.place(x)}"
         for share, x in zip(shares, survey.modes.points)
         if share > _SECOND_MODE
     ]

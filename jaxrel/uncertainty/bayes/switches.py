@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxrel.runtime.logarithms import evaluated
 from jaxrel.runtime.numerics import Array, Params
 from jaxrel.uncertainty.bayes.priors import OfParams
 
@@ -26,10 +27,7 @@ def switches(function: OfParams) -> OfParams:
         jaxpr = traced.jaxpr
         watched: list[Any] = [x.outvars[0] for x in jaxpr.eqns if x.primitive.name in _COMPARISONS]
         watched += [x.invars[0] for x in jaxpr.eqns if x.primitive.name in _KINKS]
-        shorter = jaxpr.replace(
-            outvars=watched, debug_info=jaxpr.debug_info._replace(result_paths=None)
-        )
-        found = jax.core.eval_jaxpr(shorter, traced.consts, *jax.tree.leaves(params))
+        found = evaluated(traced, watched, params)
         states = [(jnp.asarray(x).astype(float) > 0).astype(float).mean() for x in found[:_MOST]]
         return sum((0.1 * 0.85**i * x for i, x in enumerate(states)), jnp.zeros(()))
 

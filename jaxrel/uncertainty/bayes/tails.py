@@ -21,6 +21,8 @@ _SHARES = 2.0 ** -np.arange(7)
 """Of a step, where the density has no value after the whole of it."""
 _LEVEL = 2e-5
 """A log density that falls no faster is level, to within its rounding."""
+_RISE = 5.0
+"""One that rises more has turned, to within the error of Laplace's approximation."""
 
 
 class Tail(NamedTuple):
@@ -56,6 +58,8 @@ class Tail(NamedTuple):
             return math.inf
         # The last steps may be too short to show a slope.
         first = max(int(np.searchsorted(self.distances, 0.8 * self.distances[-1])) - 1, 0)
+        if self.log_densities[-1] > self.log_densities[first:].min() + _RISE:
+            return math.inf
         places, heights = self.distances[[first, -1]], self.log_densities[[first, -1]]
         if self.by_power and places[0] > 0:
             places, heights = np.log(places), heights + np.log(places)
