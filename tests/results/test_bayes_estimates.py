@@ -578,3 +578,13 @@ def test_rounding_far_out_does_not_make_a_mean_infinite():
     )
     exact = np.average(np.exp(mu + sigma**2 / 2), weights=density)
     assert estimate.value == pytest.approx(exact, rel=1e-7)
+
+
+def test_an_entropy_estimate_counts_the_mass_where_g_overflows():
+    """E[exp(5 z)] = exp(12.5), and 2% of it comes from where exp(100 z) is beyond floats."""
+    model = jaxrel.LogLikelihood(lambda p, _: -(p["z"] ** 2) / 2, {"z": "real"})
+    with pytest.warns(DataWarning, match="known only to within"):
+        estimate = bayes_estimate(
+            np.zeros(1), model, lambda p: 0.0, lambda p: jnp.exp(100 * p["z"]), ("entropy", -0.05)
+        )
+    assert np.log(estimate.value) == pytest.approx(250, abs=1e-5)

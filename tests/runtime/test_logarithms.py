@@ -13,6 +13,7 @@ FORMS = [
     lambda a, b, xp: xp.sqrt(xp.exp(-a / b)) ** 3 * xp.log(a),
     lambda a, b, xp: -(xp.exp(1 / b) ** -2),
     lambda a, b, xp: a,
+    lambda a, b, xp: 8 * a if xp is mpmath else jax.lax.fori_loop(0, 3, lambda _, x: 2 * x, a),
     lambda a, b, xp: 2,
 ]
 

@@ -46,9 +46,8 @@ def _heights(exponent: Batched, points: np.ndarray) -> np.ndarray:
 
 def _brackets(exponent: Batched, tail: Tail) -> np.ndarray:
     """The points before and after each local maximum."""
-    near = tail.points[
-        : 1 + np.count_nonzero(tail.log_densities > tail.log_densities[0] - _DEEPEST)
-    ]
+    shallow = tail.log_densities > tail.log_densities[0] - _DEEPEST
+    near = tail.points[: 1 + shallow.sum()]
     shares = np.linspace(0, 1, _PARTS, endpoint=False)[:, None]
     line = (near[:-1, None] + shares * np.diff(near, axis=0)[:, None]).reshape(-1, near.shape[1])
     heights = _heights(exponent, line)

@@ -135,12 +135,10 @@ class Reference:
         if not np.isfinite(peaks.heights).any():
             raise UnsettledError("is infinite, or beyond the range of floats")
         survey, where = surveyed(tilted, density, peaks), ""
-        if not survey.endless_tail() and len(
-            far := higher_far_off(tilted, density, modes, survey.modes)
-        ):
-            survey = surveyed(
-                tilted, density, joined(peaks, climb(tilted, far, modes.axes[:1], 100))
-            )
+        far = higher_far_off(tilted, density, modes, survey.modes)
+        if len(far) and not survey.endless_tail():
+            peaks = joined(peaks, climb(tilted, far, modes.axes[:1], 100))
+            survey = surveyed(tilted, density, peaks)
             where = f"towards {density.place(far[0])}"
         if tail := survey.endless_tail():
             where = where or towards(density, tail)
