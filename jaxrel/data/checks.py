@@ -145,6 +145,40 @@ def increasing_times(name: str, values: Any) -> np.ndarray:
     return times
 
 
+def later_time(name: str, value: Any, time: float) -> float:
+    """It may be infinite."""
+    if not isinstance(value, numbers.Real) or not float(value) >= time:
+        raise DataError(f"{name} must be a time no earlier than time = {time:g}, not {value!r}")
+    return float(value)
+
+
+def failure_times(failures: Any) -> np.ndarray:
+    times = as_column("failures", failures)
+    if not len(times):
+        raise DataError("this scheme stops at a failure, but no failures were given")
+    refuse(~((times > 0) & (times < np.inf)), lambda i: f"the failure time is {times[i]:g}")
+    return times
+
+
+def sizes(n: int, r: int) -> dict[str, int]:
+    n, r = whole_number("n", n), whole_number("r", r)
+    if r > n:
+        raise DataError(f"r = {r} failures cannot come from n = {n} units")
+    return {"n": n, "r": r}
+
+
+def least_failures(least: Any, planned: int) -> int:
+    if (number := whole_number("least", least, 0)) > planned:
+        raise DataError(f"least = {number} is more than the {planned} planned failures")
+    return number
+
+
+def removal_numbers(removals: Any) -> tuple[int, ...]:
+    if np.ndim(removals) != 1 or not len(removals):
+        raise DataError("removals must list one number for each failure")
+    return tuple(whole_number("each removal", value, 0) for value in removals)
+
+
 def refuse(bad: np.ndarray, cause: Callable[[int], str]) -> None:
     if bad.any():
         index = int(bad.argmax())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,9 +13,13 @@ from jaxrel.data.checks import (
     Fresh,
     as_column,
     as_flags,
+    failure_times,
     increasing_times,
+    later_time,
+    least_failures,
     positive_number,
     refuse,
+    sizes,
     whole_number,
 )
 from jaxrel.errors import DataError
@@ -141,35 +146,8 @@ class Constructors:
             data = LifeData.type_ii([12, 30, 41], n=10)
             ```
         """
-        times = _failure_times(failures)
+        times = failure_times(failures)
         return cls.type_i(times, n, times.max())
-
-    @classmethod
-    def progressive_type_ii(cls, failures: ArrayLike, removals: ArrayLike) -> Self:
-        """`removals[i]` running units were withdrawn at the i-th failure.
-
-        Args:
-            failures: The failure times, in order.
-            removals: One number for each failure.
-
-        Returns:
-            A `LifeData` of the failures, and of the withdrawn units as survivors.
-
-        Example:
-            ```python
-            data = LifeData.progressive_type_ii([12, 30, 41], removals=[2, 0, 5])
-            ```
-        """
-        times = _failure_times(failures)
-        removed = as_column("removals", removals, len(times))
-        refuse(np.diff(times, prepend=0.0) < 0, lambda i: "failures must be in order of time")
-        refuse(~(removed >= 0), lambda i: f"removals is {removed[i]:g}")
-        some = removed > 0
-        return cls(
-            np.append(times, times[some]),
-            np.append(times, np.full(some.sum(), np.inf)),
-            np.append(np.ones(len(times)), removed[some]),
-        )
 
     @classmethod
     def hybrid_type_i(cls, failures: ArrayLike, n: int, r: int, time: float) -> Self:
@@ -193,7 +171,7 @@ class Constructors:
         if len(times) > whole_number("r", r):
             raise DataError(f"{len(times)} failures, but the test stops at failure r = {r}")
         if len(times) == r:
-            time = min(positive_number("time", time), _failure_times(times).max())
+            time = min(positive_number("time", time), failure_times(times).max())
         return cls.type_i(times, n, time)
 
     @classmethod
@@ -214,10 +192,41 @@ class Constructors:
             data = LifeData.hybrid_type_ii([12, 30, 41], n=10, r=3, time=50)
             ```
         """
-        times = _failure_times(failures)
+        times = failure_times(failures)
         if len(times) < whole_number("r", r):
             raise DataError(f"{len(times)} failures, but the test runs until failure r = {r}")
         return cls.type_i(times, n, max(positive_number("time", time), np.sort(times)[r - 1]))
+
+    @classmethod
+    def unified_hybrid(
+        cls, failures: ArrayLike, n: int, least: int, r: int, time: float, limit: float
+    ) -> Self:
+        """Stopped at the later of the r-th failure and `time`, but at `limit` at the latest.
+
+        Args:
+            failures: The failure times.
+            n: The number of units on test.
+            least: The test ran on past `limit`, if need be, until so many had failed.
+            r: The planned number of failures.
+            time: The planned length of the test.
+            limit: Its greatest length, once `least` had failed.
+
+        Returns:
+            A `LifeData` of the failures, and of the survivors at the end of the test.
+
+        Example:
+            ```python
+            data = LifeData.unified_hybrid([12, 30, 41], n=10, least=2, r=5, time=35, limit=50)
+            ```
+        """
+        times, (n, r) = as_column("failures", failures), sizes(n, r).values()
+        least, time = least_failures(least, r), positive_number("time", time)
+        limit = later_time("limit", limit, time)
+        if len(times) < (needed := r if limit == math.inf else least):
+            raise DataError(f"{len(times)} failures, but the test runs until failure {needed}")
+        ordered = np.append(0.0, np.sort(failure_times(times)) if len(times) else times)
+        planned = max(ordered[r], time) if r <= len(times) else math.inf
+        return cls.type_i(times, n, max(ordered[least], min(planned, limit)))
 
     @classmethod
     def grouped(
@@ -354,11 +363,3 @@ def open_unless(failed: ArrayLike, times: np.ndarray) -> np.ndarray:
         return np.where(flags, times, np.inf)
     with np.errstate(divide="ignore"):
         return times / flags
-
-
-def _failure_times(failures: ArrayLike) -> np.ndarray:
-    times = as_column("failures", failures)
-    if not len(times):
-        raise DataError("this scheme stops at a failure, but no failures were given")
-    refuse(~((times > 0) & (times < np.inf)), lambda i: f"the failure time is {times[i]:g}")
-    return times

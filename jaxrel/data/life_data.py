@@ -21,10 +21,11 @@ from jaxrel.data.checks import (
     refuse,
 )
 from jaxrel.data.constructors import Constructors
+from jaxrel.data.progressive import ProgressiveConstructors
 from jaxrel.errors import DataError
 
 
-class LifeData(Constructors):
+class LifeData(Constructors, ProgressiveConstructors):
     """Rows of `(lower, upper, count, entry, stress...)`, read-only and in the order given.
 
     lower == upper   failed at that time

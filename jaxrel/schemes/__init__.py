@@ -2,6 +2,13 @@
 
 from jaxrel.schemes.base import AtStresses, Scheme
 from jaxrel.schemes.inspected import CurrentStatus, Grouped, ZeroFailure
+from jaxrel.schemes.progressive import (
+    AdaptiveProgressive,
+    BinomialRemovals,
+    FirstFailure,
+    ProgressiveHybrid,
+    ProgressiveTypeII,
+)
 from jaxrel.schemes.random_times import (
     LeftTruncated,
     RandomCensoring,
@@ -9,23 +16,20 @@ from jaxrel.schemes.random_times import (
     UndisplayedFailures,
     Uniform,
 )
-from jaxrel.schemes.stopped import (
-    Complete,
-    HybridTypeI,
-    HybridTypeII,
-    ProgressiveTypeII,
-    TypeI,
-    TypeII,
-)
+from jaxrel.schemes.stopped import Complete, HybridTypeI, HybridTypeII, TypeI, TypeII, UnifiedHybrid
 
 __all__ = [
+    "AdaptiveProgressive",
     "AtStresses",
+    "BinomialRemovals",
     "Complete",
     "CurrentStatus",
+    "FirstFailure",
     "Grouped",
     "HybridTypeI",
     "HybridTypeII",
     "LeftTruncated",
+    "ProgressiveHybrid",
     "ProgressiveTypeII",
     "RandomCensoring",
     "RightTruncated",
@@ -33,6 +37,7 @@ __all__ = [
     "TypeI",
     "TypeII",
     "UndisplayedFailures",
+    "UnifiedHybrid",
     "Uniform",
     "ZeroFailure",
 ]

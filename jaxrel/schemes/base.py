@@ -24,14 +24,11 @@ from jaxrel.models.simulator import Simulator
 from jaxrel.models.vectors import grouped
 from jaxrel.runtime.numerics import Array, Params, compiled_lightly, public
 from jaxrel.schemes.causes import Failures
+from jaxrel.schemes.endings import Aim, ending_of
 from jaxrel.schemes.support import FOREVER, check_finite, check_positive
 
 MOST_UNITS = 10**8
 """Of those whose lifetimes are drawn, which all lie in memory at once."""
-
-AT_FAILURE, AT_TIME = "it stopped at a failure", "it stopped at a time"
-ALL_FAILED, SOME_SURVIVED = "every unit failed", "some survived"
-"""The ways in which a test can end."""
 
 
 def check_drawn(units: int) -> None:
@@ -176,13 +173,18 @@ class Scheme(Traceable):
         """A time by which the plan expects many units to have failed."""
         return float(getattr(self, "time", 1.0))
 
-    def _endings(self) -> dict[str, float]:
-        """Each ending that the truth may make rare, and a hazard at `_time_scale` that does not."""
+    def _endings(self) -> dict[str, Aim]:
+        """Each ending that the truth may make rare, and where it is not."""
         return {}
+
+    def _ending(self, data: LifeData) -> str:
+        """Of one of its samples, at one level of stress."""
+        return ending_of(data)
 
     def _resized(self, factor: float) -> Scheme:
         """The same plan for about `factor` times as many units."""
         sizes = {k: max(2, round(factor * v)) for k, v in vars(self).items() if k in ("n", "r")}
+        sizes |= {"least": round(factor * vars(self)["least"])} if "least" in vars(self) else {}
         return replace(self, **sizes)  # type: ignore[type-var]
 
     def _life_data(self, draw: Draw, model: Model) -> LifeData:
@@ -292,8 +294,11 @@ class AtStresses(Scheme):
     def _time_scale(self) -> float:
         return self.scheme._time_scale()
 
-    def _endings(self) -> dict[str, float]:
+    def _endings(self) -> dict[str, Aim]:
         return self.scheme._endings()
+
+    def _ending(self, data: LifeData) -> str:
+        return self.scheme._ending(data)
 
     def _resized(self, factor: float) -> Scheme:
         return AtStresses(self.scheme._resized(factor), self.stress)

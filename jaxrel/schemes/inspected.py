@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +16,9 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array
-from jaxrel.schemes.base import SOME_SURVIVED, Draw, Scheme, hazards
+from jaxrel.schemes.base import Draw, Scheme, hazards
 from jaxrel.schemes.causes import Failures
+from jaxrel.schemes.endings import SOME_SURVIVED, Aim
 from jaxrel.schemes.random_times import RandomTime, check_random_time, random_times, typical_time
 
 
@@ -27,7 +29,8 @@ class Grouped(Scheme):
     Args:
         n: The number of units on test.
         inspections: The times of the inspections, in increasing order.
-        withdrawals: One number for each inspection. By default, none.
+        withdrawals: One number for each inspection. By default, none. If any lies between 0 and 1,
+            all are shares of the units then running, and the numbers are rounded down.
 
     Example:
         ```python
@@ -37,34 +40,50 @@ class Grouped(Scheme):
 
     n: int
     inspections: Sequence[float]
-    withdrawals: Sequence[int] | None = None
+    withdrawals: Sequence[float] | None = None
     _keeps_empty_rows = _inspects = True
 
     def __post_init__(self) -> None:
         times = increasing_times("inspections", self.inspections)
         self._set(n=whole_number("n", self.n), inspections=tuple(times.tolist()))
-        if self.withdrawals is not None:
-            numbers = as_column("withdrawals", self.withdrawals, len(times))
-            self._set(withdrawals=tuple(whole_number("each withdrawal", x, 0) for x in numbers))
+        if self.withdrawals is None:
+            return
+        given = as_column("withdrawals", self.withdrawals, len(times))
+        self._set(withdrawals=tuple(given.tolist()))
+        if not self._by_shares:
+            self._set(withdrawals=tuple(whole_number("each withdrawal", x, 0) for x in given))
+        elif not ((given >= 0) & (given <= 1)).all():
+            raise DataError("withdrawals must all be whole numbers, or all be shares from 0 to 1")
+
+    @property
+    def _by_shares(self) -> bool:
+        return any(0 < x < 1 for x in self.withdrawals or ())
+
+    def _wanted(self, planned: Array, running: Array, xp: Any = np) -> Array:
+        """The number to withdraw. In floats, 0.29 of 100 falls just short of 29."""
+        return xp.floor(planned * running * (1 + 1e-12)) if self._by_shares else planned
 
     def _time_scale(self) -> float:
         return 0.75 * self.inspections[-1]
 
-    def _endings(self) -> dict[str, float]:
-        return {SOME_SURVIVED: 1.0}
+    def _endings(self) -> dict[str, Aim]:
+        return {SOME_SURVIVED: Aim(self._time_scale(), 1.0)}
 
     def _resized(self, factor: float) -> Scheme:
-        withdrawals = self.withdrawals and [round(factor * number) for number in self.withdrawals]
+        withdrawals = self.withdrawals
+        if withdrawals and not self._by_shares:
+            withdrawals = [round(factor * number) for number in withdrawals]
         return Grouped(max(2, round(factor * self.n)), self.inspections, withdrawals)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         times = np.array(self.inspections)
-        planned = np.array(self.withdrawals or [0] * len(times))
+        planned = np.array(self.withdrawals or [0] * len(times), float)
         strength = hazards(key, self.n)
 
         def inspect(running: Array, step: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
-            hazard, wanted = step
+            hazard, own = step
             alive = running & (strength > hazard)
+            wanted = self._wanted(own, alive.sum().astype(float), jnp).astype(int)
             # Units are exchangeable, so withdrawing the first that run is withdrawing at random.
             kept = alive & (jnp.cumsum(alive) > wanted) if planned.any() else alive
             return kept, (running.sum() - alive.sum(), alive.sum() - kept.sum())
@@ -116,8 +135,8 @@ class CurrentStatus(Scheme):
     def _time_scale(self) -> float:
         return typical_time(self.inspection)
 
-    def _endings(self) -> dict[str, float]:
-        return {SOME_SURVIVED: 1.0}
+    def _endings(self) -> dict[str, Aim]:
+        return {SOME_SURVIVED: Aim(self._time_scale(), 1.0)}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, look = hazards(key, 2, self.n)

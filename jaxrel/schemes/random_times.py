@@ -10,7 +10,8 @@ from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array
-from jaxrel.schemes.base import AT_TIME, Draw, Scheme, Traceable, hazards
+from jaxrel.schemes.base import Draw, Scheme, Traceable, hazards
+from jaxrel.schemes.endings import AT_TIME, Aim
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,8 @@ class RandomCensoring(Scheme):
     def _time_scale(self) -> float:
         return typical_time(self.censoring)
 
-    def _endings(self) -> dict[str, float]:
-        return {AT_TIME: 1.0}
+    def _endings(self) -> dict[str, Aim]:
+        return {AT_TIME: Aim(self._time_scale(), 1.0)}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, end = hazards(key, 2, self.n)
@@ -135,8 +136,8 @@ class UndisplayedFailures(Scheme):
     def _time_scale(self) -> float:
         return typical_time(self.censoring)
 
-    def _endings(self) -> dict[str, float]:
-        return {AT_TIME: 1.0}
+    def _endings(self) -> dict[str, Aim]:
+        return {AT_TIME: Aim(self._time_scale(), 1.0)}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, end, display = hazards(key, 3, self.n)
@@ -182,8 +183,8 @@ class LeftTruncated(Scheme):
     def _time_scale(self) -> float:
         return typical_time(self.entry) + (self.follow_up or 0.0)
 
-    def _endings(self) -> dict[str, float]:
-        return {} if self.follow_up is None else {AT_TIME: 1.0}
+    def _endings(self) -> dict[str, Aim]:
+        return {} if self.follow_up is None else {AT_TIME: Aim(self._time_scale(), 1.0)}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         life, start = hazards(key, 2, self.n)

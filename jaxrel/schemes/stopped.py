@@ -1,41 +1,28 @@
 """Tests that are watched throughout, and stopped at a time or at a failure."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxrel.data.checks import positive_number, whole_number
-from jaxrel.errors import DataError
+from jaxrel.data.checks import later_time, least_failures, positive_number, sizes, whole_number
+from jaxrel.data.life_data import LifeData
 from jaxrel.models.lifetime import Lifetime
 from jaxrel.runtime.numerics import Array
-from jaxrel.schemes.base import ALL_FAILED, AT_FAILURE, AT_TIME, Draw, Scheme, check_drawn, hazards
+from jaxrel.schemes.base import Draw, Scheme, hazards
+from jaxrel.schemes.endings import ALL_FAILED, AT_FAILURE, AT_LEAST, AT_LIMIT, AT_TIME, Aim
+from jaxrel.schemes.walk import Walk, walk
 
 
-def _ordered_failures(key: Array, lifetime: Lifetime, at_risk: np.ndarray) -> Array:
-    """No sorting: on the hazard scale, each gap between failures is Exp(1) / units at risk."""
-    gaps = hazards(key, len(at_risk)) / at_risk.astype(float)
-    _, sums = lax.scan(lambda so_far, gap: (so_far + gap,) * 2, jnp.zeros(()), gaps)
-    return lifetime.at_hazard(sums)
+def _first_failures(key: Array, lifetime: Lifetime, n: int, r: int) -> Walk:
+    """All that are left leave at the last."""
+    return walk(hazards(key, r), lifetime, n, (n - r) * (np.arange(r) == r - 1.0))
 
 
-def _stopped_at(times: Array, end: Array, n: int) -> Draw:
-    """One row for each failure up to `end`, and one for all the survivors."""
-    seen = jnp.where(times <= end, 1.0, 0.0)
-    times = jnp.minimum(times, end)
-    return Draw(
-        jnp.append(times, end), jnp.append(times, jnp.inf), jnp.append(seen, n - seen.sum())
-    )
-
-
-def _sizes(n: int, r: int) -> dict[str, int]:
-    n, r = whole_number("n", n), whole_number("r", r)
-    if r > n:
-        raise DataError(f"r = {r} failures cannot come from n = {n} units")
-    return {"n": n, "r": r}
+def _median_hazard(n: int, r: int) -> float:
+    """The cumulative hazard at which the `r`-th failure is as likely to have come as not."""
+    return -math.log1p(-(r - 0.3) / (n + 0.4))
 
 
 @dataclass(frozen=True)
@@ -84,11 +71,13 @@ class TypeI(Scheme):
     def __post_init__(self) -> None:
         self._set(n=whole_number("n", self.n), time=positive_number("time", self.time))
 
-    def _endings(self) -> dict[str, float]:
-        return {AT_TIME: 1.0, ALL_FAILED: math.log(self.n) + 1}
+    def _endings(self) -> dict[str, Aim]:
+        return {AT_TIME: Aim(self.time, 1.0), ALL_FAILED: Aim(self.time, math.log(self.n) + 1)}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        return _stopped_at(lifetime.at_hazard(hazards(key, self.n)), self.time, self.n)
+        """The lifetimes need no order, so there is no walk."""
+        times = lifetime.at_hazard(hazards(key, self.n))
+        return Walk(self.n, times, jnp.zeros(self.n)).stopped_at(self.time)
 
 
 @dataclass(frozen=True)
@@ -110,55 +99,13 @@ class TypeII(Scheme):
     _waits = True
 
     def __post_init__(self) -> None:
-        self._set(**_sizes(self.n, self.r))
+        self._set(**sizes(self.n, self.r))
 
     def _drawn(self) -> int:
         return self.r
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        times = _ordered_failures(key, lifetime, self.n - np.arange(self.r))
-        count = np.append(np.ones(self.r), self.n - self.r)
-        return Draw(jnp.append(times, times[-1]), jnp.append(times, jnp.inf), jnp.asarray(count))
-
-
-@dataclass(frozen=True)
-class ProgressiveTypeII(Scheme):
-    """Withdraw `removals[i]` running units at the i-th failure; the last removal ends the test.
-
-    Args:
-        removals: One number for each failure.
-
-    Example:
-        ```python
-        plan = schemes.ProgressiveTypeII([2, 0, 0, 4])
-        ```
-    """
-
-    removals: Sequence[int]
-    _waits = True
-
-    def __post_init__(self) -> None:
-        if np.ndim(self.removals) != 1 or not len(self.removals):
-            raise DataError("removals must list one number for each failure")
-        removals = tuple(whole_number("each removal", value, 0) for value in self.removals)
-        self._set(removals=removals, n=len(removals) + sum(removals))
-
-    def _drawn(self) -> int:
-        return len(self.removals)
-
-    def _resized(self, factor: float) -> Scheme:
-        check_drawn(round(factor) * self._drawn())
-        return ProgressiveTypeII(np.repeat(self.removals, max(1, round(factor))).tolist())
-
-    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        removed = np.array(self.removals, dtype=float)
-        times = _ordered_failures(key, lifetime, np.cumsum(removed[::-1] + 1)[::-1])
-        some = np.flatnonzero(removed)
-        return Draw(
-            jnp.append(times, times[some]),
-            jnp.append(times, jnp.full(len(some), jnp.inf)),
-            jnp.append(jnp.ones(len(removed)), removed[some]),
-        )
+        return _first_failures(key, lifetime, self.n, self.r).to_the_last(np.array([self.r - 1]))
 
 
 @dataclass(frozen=True)
@@ -169,12 +116,7 @@ class _Hybrid(Scheme):
     _traced = ("time",)
 
     def __post_init__(self) -> None:
-        self._set(**_sizes(self.n, self.r), time=positive_number("time", self.time))
-
-    @property
-    def _even(self) -> float:
-        """The hazard at `time` at which the `r`-th failure is as likely before it as after."""
-        return -math.log1p(-(self.r - 0.3) / (self.n + 0.4))
+        self._set(**sizes(self.n, self.r), time=positive_number("time", self.time))
 
 
 class HybridTypeI(_Hybrid):
@@ -194,14 +136,14 @@ class HybridTypeI(_Hybrid):
     def _drawn(self) -> int:
         return self.r
 
-    def _endings(self) -> dict[str, float]:
-        early = {AT_FAILURE if self.r < self.n else ALL_FAILED: 1.6 * self._even}
-        return early | ({AT_TIME: self._even / 1.6} if self.r > 1 else {})
+    def _endings(self) -> dict[str, Aim]:
+        even = _median_hazard(self.n, self.r)
+        early = {AT_FAILURE if self.r < self.n else ALL_FAILED: Aim(self.time, 1.6 * even)}
+        return early | ({AT_TIME: Aim(self.time, even / 1.6)} if self.r > 1 else {})
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        times = _ordered_failures(key, lifetime, self.n - np.arange(self.r))
-        times = lax.optimization_barrier(times)  # so that the r-th compares equal to itself
-        return _stopped_at(times, jnp.minimum(times[-1], self.time), self.n)
+        test = _first_failures(key, lifetime, self.n, self.r)
+        return test.stopped_at(jnp.minimum(test.failure(self.r), self.time))
 
 
 class HybridTypeII(_Hybrid):
@@ -220,14 +162,73 @@ class HybridTypeII(_Hybrid):
 
     _waits = True
 
-    def _endings(self) -> dict[str, float]:
+    def _endings(self) -> dict[str, Aim]:
         if self.r == self.n:
             return {}
-        last = math.log(self.n) + 1
-        on_time = min(1.6 * self._even, (self._even + last - 1) / 2)
-        return {AT_FAILURE: self._even / 1.6, AT_TIME: on_time, ALL_FAILED: last}
+        even, last = _median_hazard(self.n, self.r), math.log(self.n) + 1
+        on_time = min(1.6 * even, (even + last - 1) / 2)
+        found = {AT_FAILURE: even / 1.6, AT_TIME: on_time, ALL_FAILED: last}
+        return {name: Aim(self.time, hazard) for name, hazard in found.items()}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        times = _ordered_failures(key, lifetime, self.n - np.arange(self.n))
-        times = lax.optimization_barrier(times)
-        return _stopped_at(times, jnp.maximum(times[self.r - 1], self.time), self.n)
+        test = _first_failures(key, lifetime, self.n, self.n)
+        return test.stopped_at(jnp.maximum(test.failure(self.r), self.time))
+
+
+@dataclass(frozen=True)
+class UnifiedHybrid(Scheme):
+    """Stop at the later of the `r`-th failure and `time`, but at `limit` at the latest.
+
+    In any case, run on until `least` units have failed (Balakrishnan, Rasouli and Sanjari
+    Farsipour, 2008).
+
+    Args:
+        n: The number of units on test.
+        least: The fewest failures with which the test may end.
+        r: The planned number of failures.
+        time: The planned length of the test.
+        limit: Its greatest length, once `least` have failed.
+
+    Example:
+        ```python
+        plan = schemes.UnifiedHybrid(n=50, least=15, r=30, time=60, limit=100)
+        ```
+    """
+
+    n: int
+    least: int
+    r: int
+    time: float
+    limit: float
+    _traced = ("time", "limit")
+
+    def __post_init__(self) -> None:
+        self._set(**sizes(self.n, self.r), time=positive_number("time", self.time))
+        limit = later_time("limit", self.limit, self.time)
+        self._set(least=least_failures(self.least, self.r), limit=limit)
+
+    @property
+    def _waits(self) -> bool:
+        return self.least > 0 or self.limit == math.inf
+
+    def _endings(self) -> dict[str, Aim]:
+        found = HybridTypeII(self.n, self.r, self.time)._endings()
+        if self.limit == math.inf:
+            return found
+        late = _median_hazard(self.n, self.r)
+        early = _median_hazard(self.n, self.least) if self.least else 0.0
+        if found.pop(AT_FAILURE, None) and self.time < self.limit:
+            found[AT_FAILURE] = Aim(math.sqrt(self.time * self.limit), late)
+        if max(self.least, 1) < self.r:
+            found[AT_LIMIT] = Aim(self.limit, max(math.sqrt(early * late), late / 2))
+        return found | ({AT_LEAST: Aim(self.limit, early / 1.6)} if self.least else {})
+
+    def _ending(self, data: LifeData) -> str:
+        if data.lower.max() > self.limit:
+            return AT_LEAST
+        return AT_LIMIT if 0 < data.failures < self.r else super()._ending(data)
+
+    def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
+        test = _first_failures(key, lifetime, self.n, self.n)
+        end = jnp.minimum(jnp.maximum(test.failure(self.r), self.time), self.limit)
+        return test.stopped_at(jnp.maximum(test.failure(self.least), end))

@@ -118,6 +118,7 @@ def test_expected_information_of_a_complete_weibull():
         schemes.RandomCensoring(20, schemes.Uniform(2, 9)),
         schemes.Grouped(20, [2, 5, 8]),
         schemes.Grouped(20, [2, 5, 8], [6, 7, 0]),
+        schemes.Grouped(20, [2, 5, 8], [0.3, 0.5, 0]),
         schemes.CurrentStatus(20, schemes.Uniform(2, 9)),
         schemes.LeftTruncated(20, schemes.Uniform(0, 3), 4.0),
     ],

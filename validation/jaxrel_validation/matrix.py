@@ -64,7 +64,7 @@ def _row(method: str, name: str, columns: Iterable[str]) -> list[Claim]:
     ]
 
 
-_UNTIMED = ("current-status", "grouped", "withdrawals", "zero-failure")
+_UNTIMED = ("current-status", "grouped", "withdrawals", "shares", "zero-failure")
 _SINGLE = ("exponential", "weibull", "lognormal")
 
 claims = [claim for name in _SINGLE for claim in _row("em", name, plans.ALL)]

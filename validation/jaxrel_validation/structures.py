@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import jaxrel
-from jaxrel import Check, Claim, LifeData, Report
+from jaxrel import Check, Claim, LifeData, Report, schemes
 from jaxrel_validation import plans
 from jaxrel_validation.tools import distance, rule
 
@@ -54,20 +54,19 @@ def _schmee_hahn() -> Report:
     return jaxrel.check_update(update, motors(), REGRESSION, explain=False)
 
 
-def _amle_gap(failures: int, seed: int) -> float:
-    """One unit is withdrawn at every third failure. The hazard's spacings are exponential."""
-    removed = 1.0 * (np.arange(failures) % 3 == 2)
-    at_risk = np.cumsum(removed[::-1] + 1)[::-1]
-    times = np.cumsum(np.random.default_rng(seed).exponential(1 / at_risk)) ** (1 / 1.6)
-    upper, count = np.append(times, times * np.inf), np.append(np.ones(failures), removed)
-    data = LifeData(np.tile(times, 2), upper, count)[count > 0]
+def _amle_gap(plan: schemes.Scheme, seed: int) -> float:
+    data = plan.simulate("weibull", plans.WEIBULL, seed)
     found = jaxrel.update_rule("amle-progressive", "weibull", data)(plans.WEIBULL)
     return distance(found, jaxrel.fit(data, "weibull"))
 
 
-def _progressive_amle() -> Report:
-    small, large = (np.median([_amle_gap(m, seed) for seed in range(25)]) for m in (15, 750))
-    note = f"the median distance from the MLE is {small:.2g} at n = 20, {large:.2g} at n = 1000"
+def _progressive_amle(plan: schemes.Scheme) -> Report:
+    sizes = plan, plan._resized(50)
+    small, large = (np.median([_amle_gap(x, seed) for seed in range(25)]) for x in sizes)
+    note = (
+        f"the median distance from the MLE is {small:.2g} at n = {plan.n}, {large:.2g} at "
+        f"n = {sizes[1].n}"
+    )
     return Report("amle-progressive", [Check("closes on the MLE", large, min(small, 1) / 2, note)])
 
 
@@ -91,9 +90,17 @@ claims += [
         "refuted",
         "iterated least squares is another estimator: the MLE is not its fixed point",
     ),
+]
+claims += [
     Claim(
-        "structures/amle-progressive:weibull",
-        _progressive_amle,
+        f"structures/amle-progressive:weibull{suffix}",
+        partial(_progressive_amle, plan),
         about="amle-progressive closes on the MLE as n grows",
-    ),
+    )
+    for suffix, plan in {
+        "": schemes.ProgressiveTypeII([0, 0, 1] * 5),
+        "/adaptive": schemes.AdaptiveProgressive([0, 0, 1] * 5, 0.9),
+        "/first-failure": schemes.FirstFailure([0, 0, 1] * 5, 2),
+        "/binomial": schemes.BinomialRemovals(20, 15, 0.2),
+    }.items()
 ]

@@ -21,7 +21,7 @@ from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Complete, Scheme
-from jaxrel.schemes.base import ALL_FAILED
+from jaxrel.schemes.endings import ALL_FAILED
 
 
 class Case(NamedTuple):

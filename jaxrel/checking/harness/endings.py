@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel.data.kinds import kinds
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import by_level
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Scheme
-from jaxrel.schemes.base import ALL_FAILED, AT_FAILURE, AT_TIME, SOME_SURVIVED
+from jaxrel.schemes.endings import ALL_FAILED, Aim
 from jaxrel.uncertainty.quantities import Quantity, linearised_at
 
 _POOL, _COMMON = 100, 0.25
@@ -30,23 +29,9 @@ class Ending(NamedTuple):
     moved: bool
 
 
-def endings_of(data: Any) -> set[str]:
-    """Formulas often branch on these. Each level of stress is a test of its own."""
-    if not isinstance(data, LifeData):
-        return {""}
-    return set(map(_ending, by_level(data)))
-
-
-def _ending(data: LifeData) -> str:
-    present = kinds(data)
-    if "right" not in present:
-        return ALL_FAILED
-    if not data.failures:
-        return "no unit failed"
-    if "exact" not in present:
-        return SOME_SURVIVED if "left" in present else "none failed before the first inspection"
-    last, end = (data.lower[rows & (data.count > 0)].max() for rows in (data.exact, data.survived))
-    return AT_FAILURE if last == end else AT_TIME
+def endings_of(scheme: Scheme, data: Any) -> set[str]:
+    """Each level of stress is a test of its own."""
+    return set(map(scheme._ending, by_level(data))) if isinstance(data, LifeData) else {""}
 
 
 def drawn(
@@ -55,7 +40,7 @@ def drawn(
     """Those of `most` samples that end so; all of them if no ending is named."""
     samples = (scheme._simulated(model, truth, seed + offset) for offset in range(most))
     usable = (data for data in samples if not _rounds_onto_an_end(model, data))
-    return (data for data in usable if not ending or ending in endings_of(data))
+    return (data for data in usable if not ending or ending in endings_of(scheme, data))
 
 
 def _fixed_ends(model: Model) -> list[float]:
@@ -75,7 +60,7 @@ def no_samples(model: Model) -> str:
 def _shares(model: Model, scheme: Scheme, truth: Params, seed: int, most: int) -> dict[str, float]:
     count = min(most, max(10, 500_000 // scheme.n))
     samples = drawn(model, scheme, truth, "", seed, count)
-    found = Counter(name for data in samples for name in sorted(endings_of(data)))
+    found = Counter(name for data in samples for name in sorted(endings_of(scheme, data)))
     return {name: times / count for name, times in found.most_common()}
 
 
@@ -106,12 +91,12 @@ def endings(
 
 
 def _common_at(
-    model: Model, scheme: Scheme, truth: Params, name: str, hazard: float, seed: int
+    model: Model, scheme: Scheme, truth: Params, name: str, aim: Aim, seed: int
 ) -> Params | None:
-    """The least move that brings one level of stress to this hazard at the plan's time."""
+    """The least move that brings one level of stress to this aim."""
     levels = model.coded({k: np.array(x) for k, x in vars(scheme).get("stress", {}).items()})
     settings = [dict(zip(levels, values)) for values in zip(*levels.values())] or [{}]
-    moves = [_with_life(model, truth, x, hazard, scheme._time_scale()) for x in settings]
+    moves = [_with_life(model, truth, x, aim.hazard, aim.time) for x in settings]
     origin = model.link(truth)
     for moved in sorted(filter(None, moves), key=lambda x: np.abs(model.link(x) - origin).sum()):
         try:

@@ -160,7 +160,8 @@ def _exact(plan: Any, model: Model, params: Params, stress: Mapping[str, Any]) -
             )
         case schemes.LeftTruncated() if not model.laws or model.stresses:  # Steps take too long.
             return _mean_over(plan.entry, after_entry)
-    return _while_watched(model, params, coded, spans) if (spans := spans_of(plan)) else None
+    spans = spans_of(plan, lambda time: float(hazards_at(model, params, coded, [time])[0]))
+    return _while_watched(model, params, coded, spans) if spans else None
 
 
 @np.errstate(all="ignore")
