@@ -97,6 +97,14 @@ def by_level(data: LifeData) -> list[LifeData]:
     return [data]
 
 
+def at_levels(tests: list[LifeData], levels: dict[str, np.ndarray]) -> LifeData:
+    """One data set, from a test for each level of stress."""
+    names = ["lower", "upper", "count", "entry", "cause", "cutoff"]
+    columns: Any = {name: np.concatenate([getattr(x, name) for x in tests]) for name in names}
+    lengths = [len(data) for data in tests]
+    return LifeData(**columns, stress={k: np.repeat(x, lengths) for k, x in levels.items()})
+
+
 def repeated_rows(data: LifeData, repeats: int) -> LifeData:
     """This leaves the MLE where it is, and multiplies the log-likelihood."""
     longer = data[np.repeat(np.arange(len(data)), repeats)]

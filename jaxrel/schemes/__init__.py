@@ -1,6 +1,7 @@
 """Test plans. Each simulates `LifeData` from a model: `plan.simulate(model, params, seed=0)`."""
 
 from jaxrel.schemes.base import AtStresses, Scheme
+from jaxrel.schemes.custom import Custom
 from jaxrel.schemes.inspected import CurrentStatus, Grouped, ZeroFailure
 from jaxrel.schemes.progressive import (
     AdaptiveProgressive,
@@ -24,6 +25,7 @@ __all__ = [
     "BinomialRemovals",
     "Complete",
     "CurrentStatus",
+    "Custom",
     "FirstFailure",
     "Grouped",
     "HybridTypeI",

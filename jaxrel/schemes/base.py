@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, cast
@@ -14,7 +15,7 @@ import numpy as np
 
 from jaxrel.data.checks import as_stress, whole_number
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.summaries import occupied
+from jaxrel.data.summaries import at_levels, occupied
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.lifetime import Lifetime
@@ -49,6 +50,8 @@ class Draw(NamedTuple):
     cause: Array | None = None
     """The mode's number, from 1; 0 for a survivor."""
     cutoff: Array | None = None
+    entropy: Array | None = None
+    """A random number, from which a plan in plain Python seeds its own generator."""
 
 
 class Traceable:
@@ -86,6 +89,8 @@ class Scheme(Traceable):
     _only_a_size: ClassVar[bool] = False
     _inspects: ClassVar[bool] = False
     """Some of its failures are known only to lie in an interval."""
+    _in_python = False
+    """Its draws are bare lifetimes, which only `_life_data` censors."""
 
     @property
     def _sees_start(self) -> bool:
@@ -128,6 +133,7 @@ class Scheme(Traceable):
 
     def _simulated(self, model: Model, params: Mapping[str, Any], seed: int) -> LifeData:
         """Within a public call, which has already traced the user's code."""
+        check_plan(self)
         if model.bare:
             values = grouped(model.vectors, model.complete(params))
             return self._simulator(model)(values, self.n, whole_number("seed", seed, 0))
@@ -193,7 +199,7 @@ class Scheme(Traceable):
         try:
             if (draw.lower >= FOREVER).any():
                 raise DataError("a unit never fails")
-            data = LifeData(*draw)
+            data = LifeData(*draw[:-1])
         except DataError as error:
             raise DataError(f"these parameters give impossible lifetimes: {error}") from None
         return data if self._keeps_empty_rows else occupied(data)
@@ -219,6 +225,21 @@ class Scheme(Traceable):
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         raise NotImplementedError
+
+
+def _draws(plan: Scheme) -> bool:
+    return type(plan)._draw is not Scheme._draw
+
+
+def check_plan(value: Any) -> None:
+    """A subclass of the user's has no way to draw."""
+    is_scheme = isinstance(value, Scheme)
+    if is_scheme and (value._in_python or isinstance(value, AtStresses) or _draws(value)):
+        return
+    own = is_scheme or (callable(value) and not isinstance(value, type))
+    way = "; to make a plan of your own, use schemes.Custom(n, censor)" * own
+    shown = f"the subclass {type(value).__name__}" if is_scheme else repr(value)
+    raise DataError(f"a scheme must come from jaxrel.schemes; {shown} does not{way}")
 
 
 @compiled_lightly
@@ -255,6 +276,7 @@ class AtStresses(Scheme):
     def __post_init__(self) -> None:
         if not isinstance(self.scheme, Scheme) or isinstance(self.scheme, AtStresses):
             raise DataError("AtStresses takes a plan for one level, such as TypeI(n=20, time=500)")
+        check_plan(self.scheme)
         if not isinstance(self.stress, Mapping) or not self.stress:
             raise DataError("stress must map each name to its levels")
         count = len(as_stress("stress", next(iter(self.stress.values()))))
@@ -273,7 +295,7 @@ class AtStresses(Scheme):
 
     def _coded(self, model: Model) -> Scheme:
         twin = copy.copy(self)
-        vars(twin)["stress"] = model.coded(self._levels)
+        vars(twin).update(scheme=self.scheme._coded(model), stress=model.coded(self._levels))
         return twin
 
     def _check(self, model: Model) -> None:
@@ -287,7 +309,16 @@ class AtStresses(Scheme):
     def _check_truth(self, model: Model, truth: Params, stress: Mapping[str, Array]) -> None:
         self.scheme._check_truth(model, truth, model.coded(self._levels))
 
+    @property
+    def _in_python(self) -> bool:  # type: ignore[override]
+        return self.scheme._in_python
+
     def _life_data(self, draw: Draw, model: Model) -> LifeData:
+        if self._in_python:
+            count = self.n // self.scheme.n
+            levels = jax.tree.map(lambda x: np.reshape(x, (count, -1)), draw)
+            parts = [jax.tree.map(operator.itemgetter(i), levels) for i in range(count)]
+            return at_levels([self.scheme._life_data(x, model) for x in parts], self._levels)
         stress = {k: np.repeat(x, len(draw.lower) // len(x)) for k, x in self._levels.items()}
         return super()._life_data(draw._replace(stress=stress), model)
 

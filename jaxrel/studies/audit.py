@@ -20,8 +20,9 @@ def difference(design: StudyDesign, stored: Sequence[tuple[Task, Chunk]]) -> str
     """How a method's results differ from the stored ones; empty if none is seen to."""
     parts = jax.tree.leaves([design.model, *design.cells], is_leaf=lambda x: isinstance(x, Model))
     own_model = any(isinstance(part, Model) and part.users_code for part in parts)
+    own_plan = any(cell.scheme._in_python for cell in design.cells)
     for name, method in design.methods.items():
-        suspects = ["model"] * own_model + ["methods"] * callable(method)
+        suspects = ["model"] * own_model + ["scheme"] * own_plan + ["methods"] * callable(method)
         if stored and suspects and (found := _of_method(design, stored, name)):
             return f"{' or '.join(suspects)}: {found}"
     return ""

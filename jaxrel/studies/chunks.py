@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxrel.data.copies import snapshot
 from jaxrel.data.life_data import LifeData
-from jaxrel.data.table import Table
+from jaxrel.data.table import Table, padded_length
 from jaxrel.errors import DataError, NoMLEError, NotApplicableError
 from jaxrel.fitting.batch import ERROR, NO_MLE, NOT_CONVERGED, Fits, fit_many
 from jaxrel.fitting.estimation import estimate
@@ -135,13 +135,14 @@ def run_chunk(design: StudyDesign, task: Task) -> Chunk:
             raise NotApplicableError("past the last replicate")
         return _fitted(design, task.cell, task.first + row, data(row), method)
 
-    possible = ((draws.lower >= 0) & (draws.lower < FOREVER)).all(axis=1)
-    for row in np.flatnonzero(~possible[:count]).tolist():
-        data(row)  # which refuses it, and says why
-    stress = {key: (draws.stress or {})[key] for key in model.stresses}
-    tables = Table.of_columns(
-        draws.lower, draws.upper, draws.count, draws.entry, stress, draws.cause, draws.cutoff
-    )
+    if design.cells[task.cell].scheme._in_python:
+        tables = _stacked([model.table(data(min(row, count - 1))) for row in range(task.size)])
+    else:
+        possible = ((draws.lower >= 0) & (draws.lower < FOREVER)).all(axis=1)
+        for row in np.flatnonzero(~possible[:count]).tolist():
+            data(row)  # which refuses it, and says why
+        stress = {key: (draws.stress or {})[key] for key in model.stresses}
+        tables = Table.of_columns(*draws[:4], stress, draws.cause, draws.cutoff)
     near = design.start or design.cells[task.cell].truth
     stack, chunk = Stack(model, tables, data(0), near, bool(design.start), seeds), Chunk({}, {})
     for name, method in design.methods.items():
@@ -154,6 +155,24 @@ def run_chunk(design: StudyDesign, task: Task) -> Chunk:
             if error := _users(fits, row, method, data(row), model):
                 chunk.errors.setdefault(name, error)
     return chunk
+
+
+def _stacked(tables: list[Table]) -> Table:
+    """Of any lengths. A column that only some have is filled in for the rest."""
+    size = padded_length(max(len(table.lower) for table in tables))
+    tables = [table.padded(size) for table in tables]
+
+    def column(name: str, absent: float = 0.0) -> Any:
+        parts = [getattr(table, name) for table in tables]
+        if all(x is None for x in parts):
+            return None
+        return np.stack([np.broadcast_to(absent if x is None else x, size) for x in parts])
+
+    stress = {key: np.stack([table.stress[key] for table in tables]) for key in tables[0].stress}
+    lower, upper, count, entry = map(column, ("lower", "upper", "count", "entry"))
+    return Table.of_columns(
+        lower, upper, count, entry, stress, column("cause"), column("cutoff", np.inf)
+    )
 
 
 def _users(fits: Fits, row: int, method: Callable[..., Any], data: LifeData, model: Model) -> str:

@@ -16,6 +16,7 @@ from jaxrel.fitting.methods import named
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Scheme
+from jaxrel.schemes.base import check_plan
 
 Estimator = str | Callable[..., Any]
 
@@ -48,8 +49,13 @@ class StudyDesign:
 
     @property
     def built_in(self) -> bool:
-        """Whether every method runs in compiled code, and so gains from threads."""
+        """Whether every method runs in compiled code."""
         return not self.model.bare and all(isinstance(x, str) for x in self.methods.values())
+
+    @property
+    def suits_threads(self) -> bool:
+        """A user's own code is never run in two threads at once."""
+        return self.built_in and not any(cell.scheme._in_python for cell in self.cells)
 
     def chunk_sizes(self) -> list[int]:
         """For each cell. They depend on the design alone, never on the workers."""
@@ -81,8 +87,7 @@ def grid(model: Model, truth: Any, scheme: Any, sizes: Any) -> tuple[Cell, ...]:
             raise DataError("sizes is empty; leave it out to use each scheme's own size")
     plans = []
     for plan in listed(scheme):
-        if not isinstance(plan, Scheme):
-            raise DataError(f"a scheme must come from jaxrel.schemes; {plan!r} does not")
+        check_plan(plan)
         if not model.bare:
             plan._check(model)
         elif not plan._simulator(model).has_size and sizes is not None:

@@ -127,7 +127,7 @@ def _completed(
     design: StudyDesign, tasks: list[Task], executor: Any
 ) -> Generator[tuple[Task, Chunk], None, None]:
     work: Callable[[Task], Chunk] = functools.partial(run_chunk, design)
-    if executor is None and (not design.built_in or len(tasks) < 2):
+    if executor is None and (not design.suits_threads or len(tasks) < 2):
         yield from ((task, work(task)) for task in tasks)
         return
     with ExitStack() as stack:

@@ -68,7 +68,7 @@ def _arguments(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
         ),
         "truth": [values for table in listed(spec["truth"]) for values in _expanded(table)],
         "scheme": [
-            _plan(values) for table in listed(spec["scheme"]) for values in _expanded(table)
+            _plan(values, folder) for table in listed(spec["scheme"]) for values in _expanded(table)
         ],
         "methods": methods_of(listed(spec.get("methods", "newton")), folder),
         **{key: spec[key] for key in _OPTIONS if key in spec},
@@ -83,7 +83,7 @@ def _expanded(table: Any) -> Iterator[dict[str, Any]]:
     return (dict(zip(table, values)) for values in itertools.product(*choices))
 
 
-def _plan(values: dict[str, Any]) -> schemes.Scheme:
+def _plan(values: dict[str, Any], folder: Path) -> schemes.Scheme:
     kind, stress = values.pop("type", None), values.pop("stress", None)
     if kind not in _PLANS:
         raise DataError(f"a scheme's type must be one of {', '.join(_PLANS)}; not {kind!r}")
@@ -93,6 +93,8 @@ def _plan(values: dict[str, Any]) -> schemes.Scheme:
     except TypeError as error:
         raise DataError(f"{kind} takes {', '.join(signature.parameters)}: {error}") from error
     values |= {key: _random_time(values[key]) for key in _RANDOM_TIMES if key in values}
+    if "censor" in values:
+        (values["censor"],) = methods_of([values["censor"]], folder).values()
     plan = getattr(schemes, kind)(**values)
     return plan if stress is None else schemes.AtStresses(plan, stress)
 

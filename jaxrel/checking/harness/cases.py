@@ -21,6 +21,7 @@ from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
 from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Complete, Scheme
+from jaxrel.schemes.base import check_plan
 from jaxrel.schemes.endings import ALL_FAILED
 
 
@@ -127,7 +128,8 @@ def gather(
         raise DataError("give at least one data set or scheme")
     cases = []
     for key, item in items.items():
-        if isinstance(item, Scheme):
+        if isinstance(item, Scheme) or (callable(item) and not model.bare):
+            check_plan(item)
             model = model.suited_to(vars(item).get("stress", {}))
             params = _ordinary_truth(model, item) if truth is None else model.complete(truth)
             case = Case(key if isinstance(key, str) else type(item).__name__, None, item, params)

@@ -18,6 +18,7 @@ from jaxrel.checking.iterations.local import COARSEST
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, undecided
 from jaxrel.data.life_data import LifeData
+from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.simulator import size_of
 
@@ -95,10 +96,34 @@ def closes_on_mle(
 ) -> Finding:
     if isinstance(planned := _with_plan(model, case), Finding):
         return planned
+    if obstacle := growth_obstacle(model, planned, seed):
+        return Finding([undecided(_NAME, obstacle)])
     finding = _by_trend(formula, model, planned, tolerance, seed)
     if finding.failure and (advice := _own_sizes(formula, model, planned, seed)):
         return Finding([undecided(_NAME, advice)])
     return finding
+
+
+def growth_obstacle(model: Model, case: Case, seed: int) -> str:
+    """A user's own plan may hold its sizes, so that more units bring no more information."""
+    assert case.scheme is not None and case.truth is not None
+    if not case.scheme._in_python:
+        return ""
+    try:
+        small, large = (
+            np.mean([data.failures for data in drawn(model, plan, case.truth, "", seed, 10)])
+            for plan in (case.scheme, case.scheme._resized(10))
+        )
+    except DataError as error:
+        fault = str(error)
+    else:
+        if large > 5 * small:
+            return ""
+        fault = f"it has {large:.3g} failures, against {small:.3g}"
+    return (
+        f"an approximation is judged as n grows, but with ten times the units {fault}. In censor, "
+        "take each size as a share of len(lifetimes)"
+    )
 
 
 def _by_trend(formula: Guarded, model: Model, case: Case, tolerance: float, seed: int) -> Finding:

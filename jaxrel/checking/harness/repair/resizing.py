@@ -66,7 +66,8 @@ def _may_hold_a_size(function: Function, plan: Scheme, new: list[int]) -> bool:
 
 def resized(plan: Scheme, function: Function) -> Resized | None:
     old = _sizes(plan)
-    if getattr(getattr(plan, "scheme", plan), "least", 0):  # A third size, and often a small one.
+    # `least` is a third size, and often a small one. A user's own plan may hold any.
+    if plan._in_python or getattr(getattr(plan, "scheme", plan), "least", 0) > 0:
         return None
     try:
         others = list(map(plan._resized, _FACTORS))
