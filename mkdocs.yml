@@ -26,6 +26,7 @@ nav:
   - Test a method:
       - Tutorial: tutorial.md
       - Check a formula: checks.md
+      - Referee a paper: referee.md
       - Run a simulation study: studies.md
   - The papers:
       - Mixed Weibull: papers/mixed-weibull.md

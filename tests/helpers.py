@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from typer.testing import CliRunner
 
 import jaxrel
@@ -57,3 +58,11 @@ def fit_json(*arguments):
 
 def failed_checks(report):
     return {check.name for check in report.checks if check.verdict == "refuted"}
+
+
+def practice(name):
+    """A published example, from a file that is not in every checkout."""
+    path = Path(__file__).parents[2] / "shared" / "reference" / "practice.json"
+    if not path.exists():
+        pytest.skip("the worked examples are not in this checkout")
+    return next(x for x in json.loads(path.read_text()) if x["id"] == name)

@@ -1,8 +1,5 @@
 """Bayes estimates against closed forms, SciPy and mpmath; and what must give no number."""
 
-import json
-from pathlib import Path
-
 import jax.numpy as jnp
 import mpmath
 import numpy as np
@@ -11,6 +8,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import jaxrel
+from helpers import practice
 from jaxrel import DataError, DataWarning, LifeData, bayes_estimate
 from jaxrel.models.names import as_model
 from jaxrel.uncertainty.bayes import modes
@@ -23,7 +21,6 @@ pytestmark = pytest.mark.filterwarnings("error::jaxrel.DataWarning", "error::Run
 FANS, BALLS = jaxrel.example("diesel_fan"), jaxrel.example("ball_bearings")
 PRIOR = {"scale": dist.InverseGamma(3.0, 5e4)}
 A, B = 3 + FANS.failures, 5e4 + FANS.count @ FANS.lower
-PRACTICE = Path(__file__).parents[3] / "shared" / "reference" / "practice.json"
 
 
 def rate(p):
@@ -225,15 +222,8 @@ def test_lindley_for_a_censored_gamma():
     assert estimate.value == pytest.approx(float(mle + third / second**2 / 2), rel=1e-8)
 
 
-def example(name):
-    if not PRACTICE.exists():
-        pytest.skip("the worked examples are not in this checkout")
-    cases = json.loads(PRACTICE.read_text())
-    return next(x for x in cases if x["id"] == name)
-
-
 def test_the_flexible_weibulls_published_posterior():
-    case = example("flexible-weibull-posterior")
+    case = practice("flexible-weibull-posterior")
     names = ["alpha", "beta"]
     model = jaxrel.Family(
         "flexible",
@@ -253,7 +243,7 @@ def test_the_flexible_weibulls_published_posterior():
 
 
 def test_the_bearings_printed_results_do_not_follow_from_their_printed_priors():
-    case = example("bugs-last-three-bearings")
+    case = practice("bugs-last-three-bearings")
     times, published = case["inputs"]["failures"], case["published"]
     data = LifeData([*times, times[-1]], [*times, np.inf], [1] * len(times) + [3])
     model = jaxrel.Reparameterized(

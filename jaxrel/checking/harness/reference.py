@@ -155,8 +155,8 @@ def regular(best: Fit) -> Reference | str:
     return Reference(best)
 
 
-def maximum(model: Model, data: Any, start: Params | None = None) -> Reference | Edge | str:
-    """What formulas are held against, or the reason why there is nothing."""
+def any_maximum(model: Model, data: Any, start: Params | None = None) -> Reference | Edge | str:
+    """Also one with a threshold at the first failure; or the reason why there is none."""
     try:
         best = fit(data, model, start=start)
     except NoMLEError as error:
@@ -164,11 +164,13 @@ def maximum(model: Model, data: Any, start: Params | None = None) -> Reference |
     except NotFiniteError as error:
         return str(error)
     trusted = "Beware: log S" not in best.message
-    return (
-        Edge(best)
-        if trusted and best.status == "boundary" and not model.underlying.kinked
-        else regular(best)
-    )
+    return Edge(best) if trusted and best.status == "boundary" else regular(best)
+
+
+def maximum(model: Model, data: Any, start: Params | None = None) -> Reference | Edge | str:
+    """What formulas are held against, or the reason why there is nothing."""
+    found = any_maximum(model, data, start)
+    return regular(found.fit) if isinstance(found, Edge) and model.underlying.kinked else found
 
 
 def reference(model: Model, data: Any) -> Reference | str:
