@@ -12,7 +12,9 @@ from .checking.likelihoods.derivatives import check_score as check_score
 from .checking.likelihoods.expectation import check_expectation as check_expectation
 from .checking.likelihoods.information import check_information as check_information
 from .checking.likelihoods.loglik import check_loglik as check_loglik
+from .checking.sampling.intervals import check_interval as check_interval
 from .checking.sampling.printed import check_printed as check_printed
+from .checking.sampling.simulators import check_simulator as check_simulator
 from .checking.verdicts.claims import Claim as Claim
 from .checking.verdicts.report import Check as Check
 from .checking.verdicts.report import Report as Report

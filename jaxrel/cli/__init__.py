@@ -89,7 +89,7 @@ def validate(
 @flags.reads_a_file
 def check(
     context: typer.Context,
-    file: flags.File,
+    file: flags.FileOrPlan,
     model: flags.Model = "weibull",
     method: Annotated[
         list[str] | None,
@@ -125,6 +125,14 @@ def check(
     bayes: flags.Bayes = None,
     priors: flags.Priors = None,
     loss: flags.Loss = None,
+    simulator: flags.Simulator = None,
+    interval: flags.Interval = None,
+    level: flags.Level = None,
+    unequal_tails: flags.UnequalTails = False,
+    truth: flags.Truth = None,
+    printed: flags.Printed = None,
+    printed_se: flags.PrintedSe = None,
+    printed_loglik: flags.PrintedLoglik = None,
     repair: flags.Repair = False,
     seed: flags.Seed = 0,
     details: flags.Details = False,

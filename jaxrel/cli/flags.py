@@ -12,6 +12,13 @@ METHODS = (
 )
 
 File = Annotated[str, typer.Argument(help="A CSV, TSV, xlsx, xls or ods file, or example:NAME.")]
+FileOrPlan = Annotated[
+    str,
+    typer.Argument(
+        help="A CSV, TSV, xlsx, xls or ods file, or example:NAME. For your formulas, also a plan, "
+        "as FILE.py:NAME."
+    ),
+]
 Model = Annotated[
     str,
     typer.Option(
@@ -84,14 +91,16 @@ Expectation = Annotated[str | None, _formula("E[g(T) | row], for each row.")]
 Of = Annotated[
     str | None,
     _formula(
-        "That g(t, params); default: T. With --posterior or --bayes, a parameter's name; or "
-        "with --bayes, g(params)."
+        "That g(t, params); default: T. With --posterior, --bayes or --interval, a parameter's "
+        "name; or with the last two, g(params)."
     ),
 ]
 Update = Annotated[str | None, _formula("One step of an iteration, such as EM.")]
 Monotone = Annotated[bool, _switch("--monotone", "No step may lower the likelihood.")]
 Estimator = Annotated[str | None, _formula("A formula for the MLE.")]
-Approximate = Annotated[bool, _switch("--approximate", "It need only close on the MLE.")]
+Approximate = Annotated[
+    bool, _switch("--approximate", "It need only close on the MLE, or its level.")
+]
 Score = Annotated[str | None, _formula("First derivatives of the log-likelihood.")]
 Hessian = Annotated[str | None, _formula("Its second derivatives.")]
 Information = Annotated[str | None, _formula("The observed information at the MLE.")]
@@ -105,6 +114,27 @@ Loss = Annotated[
         metavar="LOSS",
         help="squared (the default), linex:C or entropy:Q.",
         rich_help_panel="Your formulas",
+    ),
+]
+Simulator = Annotated[str | None, _formula("draw(params, rng): one sample of the plan.")]
+Interval = Annotated[str | None, _formula("A confidence interval for --of, under the plan.")]
+Level = Annotated[
+    float | None, typer.Option(help="Of --interval; default 0.95.", rich_help_panel="Your formulas")
+]
+UnequalTails = Annotated[bool, _switch("--unequal-tails", "Its two sides may miss unequally.")]
+
+
+def _values(text: str) -> Any:
+    return typer.Option(metavar="NAME=VALUE", help=text, rich_help_panel="Your formulas")
+
+
+Truth = Annotated[list[str] | None, _values("With a plan: a parameter's value to draw at.")]
+Printed = Annotated[list[str] | None, _values("A printed estimate, with its digits.")]
+PrintedSe = Annotated[list[str] | None, _values("A printed standard error.")]
+PrintedLoglik = Annotated[
+    str | None,
+    typer.Option(
+        metavar="VALUE", help="A printed log-likelihood.", rich_help_panel="Your formulas"
     ),
 ]
 Repair = Annotated[

@@ -5,17 +5,25 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 import jaxrel
 from jaxrel.checking.verdicts.evidence import evidence_view
 from jaxrel.checking.verdicts.report import CONFIRMED, Report
 from jaxrel.cli import inputs
+from jaxrel.cli.choosing import check_flags, chosen_model
 from jaxrel.cli.runtime import Result, check_outputs
+from jaxrel.cli.values import numeric_pairs, pairs
+from jaxrel.data.life_data import LifeData
 from jaxrel.display import blocks
 from jaxrel.errors import DataError
+from jaxrel.models.base import Model
 from jaxrel.runtime.files import write_atomically
+from jaxrel.schemes.base import Scheme, check_plan
 from jaxrel.studies.estimator_files import methods_of
 
 _BAYESIAN = ("posterior", "sampler", "bayes")
+_OF_PLANS = ("simulator", "interval")
 KINDS = (
     "loglik",
     "expectation",
@@ -25,11 +33,14 @@ KINDS = (
     "hessian",
     "information",
     *_BAYESIAN,
+    *_OF_PLANS,
 )
 _ONLY_WITH = {
-    "of": ("expectation", "posterior", "bayes"),
+    "of": ("expectation", "posterior", "bayes", "interval"),
     "monotone": ("update",),
-    "approximate": ("estimator",),
+    "approximate": ("estimator", "interval"),
+    "level": ("interval",),
+    "unequal_tails": ("interval",),
     "priors": _BAYESIAN,
     "loss": ("bayes",),
 }
@@ -39,7 +50,8 @@ def wanted(options: SimpleNamespace) -> list[str]:
     kinds = [kind for kind in KINDS if getattr(options, kind)]
     for flag, takers in _ONLY_WITH.items():
         if getattr(options, flag) and not set(takers) & set(kinds):
-            raise DataError(f"--{flag} goes with --{' or --'.join(takers)} FILE.py:FUNCTION")
+            shown = flag.replace("_", "-")
+            raise DataError(f"--{shown} goes with --{' or --'.join(takers)} FILE.py:FUNCTION")
     if options.repair and not kinds:
         raise DataError("--repair needs a formula, such as --update mine.py:em")
     if kinds and options.method and ("bayes" not in kinds or len(options.method) > 1):
@@ -49,7 +61,19 @@ def wanted(options: SimpleNamespace) -> list[str]:
         )
     if set(_BAYESIAN) & set(kinds) and not options.priors:
         raise DataError("give --priors FILE.py:NAME, a dict of NumPyro distributions or a function")
-    return kinds
+    printed = options.printed or options.printed_se or options.printed_loglik
+    if _names_a_plan(options):
+        if printed or not kinds:
+            raise DataError(
+                "a plan has no data to fit; give a formula, such as --interval mine.py:f"
+            )
+    elif needing := [*(x for x in kinds if x in _OF_PLANS), *["truth"] * bool(options.truth)]:
+        raise DataError(f"--{needing[0]} needs a plan: in place of the data, give mine.py:plan")
+    return kinds + ["printed"] * bool(printed)
+
+
+def _names_a_plan(options: SimpleNamespace) -> bool:
+    return options.file.rpartition(":")[0].endswith(".py")
 
 
 def _loss(text: str) -> Any:
@@ -62,7 +86,8 @@ def _loss(text: str) -> Any:
 
 def _keywords(options: SimpleNamespace) -> dict[str, Any]:
     """The flags that only some checks take."""
-    found = {flag: getattr(options, flag) for flag in _ONLY_WITH if getattr(options, flag)}
+    given = {flag: getattr(options, flag) for flag in _ONLY_WITH}
+    found = {flag: x for flag, x in given.items() if x or isinstance(x, float)}
     if options.of and (":" in options.of or options.expectation):
         found["of"] = _loaded("of", options)
     found |= {"priors": _loaded("priors", options)} if options.priors else {}
@@ -78,25 +103,45 @@ def _loaded(flag: str, options: SimpleNamespace) -> Any:
     return next(iter(methods_of([name], Path()).values()))
 
 
+def _plan_and_model(options: SimpleNamespace) -> tuple[Scheme, Model]:
+    """A factor takes its levels from the plan."""
+    check_plan(plan := _loaded("file", options))
+    check_flags(options)
+    stress = vars(plan).get("stress", {})
+    times = np.ones(max(map(len, stress.values()), default=1))
+    return plan, chosen_model(options, LifeData(times, times, stress=stress))
+
+
+def _report(kind: str, options: SimpleNamespace, data: Any, model: Model, given: Any) -> Report:
+    if kind == "printed":
+        errors = pairs("--printed-se", options.printed_se)
+        estimates = pairs("--printed", options.printed)
+        return jaxrel.check_printed(
+            estimates, data, model, se=errors, loglik=options.printed_loglik
+        )
+    check: Callable[..., Report] = getattr(jaxrel, f"check_{kind}")
+    own = {flag: given[flag] for flag in _ONLY_WITH if flag in given and kind in _ONLY_WITH[flag]}
+    if kind == "posterior" and {"bayes", "expectation", "interval"} & given.keys():
+        own.pop("of", None)  # It is theirs, and the density is a joint one.
+    own |= {"equal_tailed": False} if own.pop("unequal_tails", False) else {}
+    own |= {"method": options.method[0]} if options.method and kind == "bayes" else {}
+    own |= {"truth": numeric_pairs("--truth", options.truth)} if options.truth else {}
+    return check(given[kind], data, model, seed=options.seed, repair=options.repair, **own)
+
+
 def main(options: SimpleNamespace, kinds: list[str]) -> Result:
     if ":" in options.model:
         options.model = _loaded("model", options)
-    formulas = {kind: _loaded(kind, options) for kind in kinds}
-    extras = _keywords(options)
-    data, model = inputs.load(options)
-    heading = inputs.echo(data, model, options.notices)
-    reports = []
-    for kind, formula in formulas.items():
-        check: Callable[..., Report] = getattr(jaxrel, f"check_{kind}")
-        own = {flag: value for flag, value in extras.items() if kind in _ONLY_WITH[flag]}
-        if kind == "posterior" and {"bayes", "expectation"} & set(kinds):
-            own.pop("of", None)  # It is theirs, and the density is a joint one.
-        own |= {"method": options.method[0]} if options.method and kind == "bayes" else {}
-        reports.append(check(formula, data, model, seed=options.seed, repair=options.repair, **own))
+    given = {kind: _loaded(kind, options) for kind in kinds if kind in KINDS} | _keywords(options)
+    data, model = _plan_and_model(options) if _names_a_plan(options) else inputs.load(options)
+    heading, counts = [], {}
+    if isinstance(data, LifeData):
+        heading, counts = inputs.echo(data, model, options.notices), inputs.counts(data)
+    reports = [_report(kind, options, data, model, given) for kind in kinds]
     if options.report:
         page = [*heading, *(block for report in reports for block in evidence_view(report))]
         write_atomically(options.report, blocks.as_page("jaxrel check", page))
     worst = max(reports, key=lambda x: (x.verdict != CONFIRMED, x.failure is not None))
-    fields = worst.to_dict() | inputs.counts(data) | {"reports": [x.to_dict() for x in reports]}
+    fields = worst.to_dict() | counts | {"reports": [x.to_dict() for x in reports]}
     shown = [block for report in reports for block in report._view(options.details)]
     return Result(worst.verdict == CONFIRMED, shown, fields)

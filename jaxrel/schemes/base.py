@@ -23,7 +23,7 @@ from jaxrel.models.names import as_model
 from jaxrel.models.series import Series
 from jaxrel.models.simulator import Simulator
 from jaxrel.models.vectors import grouped
-from jaxrel.runtime.numerics import Array, Params, compiled_lightly, public
+from jaxrel.runtime.numerics import Array, Params, compiled_for_one_core, compiled_lightly, public
 from jaxrel.schemes.causes import Failures
 from jaxrel.schemes.endings import Aim, ending_of
 from jaxrel.schemes.support import FOREVER, check_finite, check_positive
@@ -52,6 +52,10 @@ class Draw(NamedTuple):
     cutoff: Array | None = None
     entropy: Array | None = None
     """A random number, from which a plan in plain Python seeds its own generator."""
+
+    def one(self, index: int) -> Draw:
+        """Of a batch."""
+        return jax.tree.map(operator.itemgetter(index), self)
 
 
 class Traceable:
@@ -247,6 +251,21 @@ def _simulate(scheme: Scheme, model: Model, params: Params, seed: Array) -> Draw
     return scheme._sample(jax.random.key(seed), model, params)
 
 
+@compiled_for_one_core
+def _simulate_batch(scheme: Scheme, model: Model, truth: Params, words: Array) -> Draw:
+    keys = jax.random.wrap_key_data(words, impl="threefry2x32")
+    return jax.vmap(lambda key: scheme._sample(key, model, truth))(keys)
+
+
+def draws_of(
+    scheme: Scheme, model: Model, truth: Params, words: np.ndarray, first: int, size: int
+) -> Draw:
+    """A batch. Each sample's key is two words and its number, so it is the same in any batch."""
+    keys = np.tile(words, (size, 1))
+    keys[:, 1] += np.arange(first, first + size, dtype=np.uint32)
+    return jax.tree.map(np.asarray, _simulate_batch(scheme._coded(model), model, truth, keys))
+
+
 def hazards(key: Array, *shape: int) -> Array:
     """Standard exponential variates: the cumulative hazards at which units fail.
 
@@ -317,8 +336,8 @@ class AtStresses(Scheme):
         if self._in_python:
             count = self.n // self.scheme.n
             levels = jax.tree.map(lambda x: np.reshape(x, (count, -1)), draw)
-            parts = [jax.tree.map(operator.itemgetter(i), levels) for i in range(count)]
-            return at_levels([self.scheme._life_data(x, model) for x in parts], self._levels)
+            tests = [self.scheme._life_data(levels.one(i), model) for i in range(count)]
+            return at_levels(tests, self._levels)
         stress = {k: np.repeat(x, len(draw.lower) // len(x)) for k, x in self._levels.items()}
         return super()._life_data(draw._replace(stress=stress), model)
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cloudpickle
-import jax
 import numpy as np
 
 from jaxrel.data.copies import snapshot
@@ -21,8 +20,8 @@ from jaxrel.fitting.stack import Stack
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_params
 from jaxrel.results.fit import Fit
-from jaxrel.runtime.numerics import Array, Params, compiled_for_one_core, public
-from jaxrel.schemes.base import Draw, Scheme
+from jaxrel.runtime.numerics import Params, public
+from jaxrel.schemes.base import Draw, draws_of
 from jaxrel.schemes.support import FOREVER
 from jaxrel.studies.design import StudyDesign
 
@@ -39,27 +38,14 @@ class Chunk(NamedTuple):
     """The first exception of each user's function."""
 
 
-@compiled_for_one_core
-def _simulate(scheme: Scheme, model: Model, truth: Params, words: Array) -> Draw:
-    keys = jax.random.wrap_key_data(words, impl="threefry2x32")
-    return jax.vmap(lambda key: scheme._sample(key, model, truth))(keys)
-
-
 def _draws(design: StudyDesign, task: Task) -> Draw:
-    """Each replicate has its own key, so it is the same in any chunk and on any worker."""
     truth, scheme = design.cells[task.cell]
-    words = np.tile(
-        np.random.SeedSequence([design.seed, task.cell]).generate_state(2), (task.size, 1)
-    )
-    words[:, 1] += np.arange(task.first, task.first + task.size, dtype=np.uint32)
-    return jax.tree.map(
-        np.asarray, _simulate(scheme._coded(design.model), design.model, truth, words)
-    )
+    words = np.random.SeedSequence([design.seed, task.cell]).generate_state(2)
+    return draws_of(scheme, design.model, truth, words, task.first, task.size)
 
 
 def _life_data(design: StudyDesign, task: Task, draws: Draw, row: int) -> LifeData:
-    draw = jax.tree.map(lambda x: x[row], draws)
-    return design.cells[task.cell].scheme._life_data(draw, design.model)
+    return design.cells[task.cell].scheme._life_data(draws.one(row), design.model)
 
 
 def _own_seeds(design: StudyDesign, cell: int, index: int) -> list[int]:

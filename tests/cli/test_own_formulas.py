@@ -94,3 +94,43 @@ def test_the_bayesian_checks(run, tmp_path, flags, code, said):
 
 def test_a_bayesian_check_needs_priors(run):
     assert "give --priors" in run("check example:diesel_fan --sampler mine.py:em").output
+
+
+PAPER = """\
+import numpy as np
+from scipy.special import gammaincinv
+from jaxrel import LifeData, schemes
+
+plan = schemes.TypeII(20, 10)
+
+def bounds(data):
+    return data.count @ data.lower / gammaincinv(data.failures, [0.95, 0.05])
+
+def draw(p, rng):
+    return LifeData.type_ii(np.sort(rng.exponential(p["scale"], 20))[:11], 20)
+
+def mle(data):
+    return {"scale": data.count @ data.lower / data.failures}
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "said"),
+    [
+        ("p.py:plan --interval p.py:bounds --truth scale=7", 1, "scale=7"),
+        ("p.py:plan --interval p.py:bounds --level 0.9 --unequal-tails", 0, "nominal 90%"),
+        ("p.py:plan --simulator p.py:draw --json", 1, '"verdict": "refuted"'),
+        ("p.py:plan --estimator p.py:mle", 0, "confirmed"),
+        ("p.py:plan", 2, "a plan has no data"),
+        ("p.py:mle --estimator p.py:mle", 2, "must come from jaxrel.schemes"),
+        ("example:diesel_fan --simulator p.py:draw", 2, "--simulator needs a plan"),
+        ("example:diesel_fan --printed scale=2.87e4 --printed-se scale=8.3e3", 0, "confirmed"),
+        ("example:diesel_fan --printed scale=3.484e-5", 1, "a rate for a scale"),
+        ("example:diesel_fan --printed-loglik 135.18", 1, "its negative"),
+    ],
+)
+def test_plans_and_printed_results(run, tmp_path, monkeypatch, flags, code, said):
+    monkeypatch.setattr("jaxrel.checking.sampling.intervals._LOOKS", (200, 3000))
+    (tmp_path / "p.py").write_text(PAPER)
+    result = run(f"check {flags} --model exponential")
+    assert result.exit_code == code and said in " ".join(result.output.split())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxrel.checking.harness import own_simulator
 from jaxrel.checking.harness.endings import Ending, drawn, endings, no_samples
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import CONFIRMED, Check
@@ -44,6 +45,8 @@ class Case(NamedTuple):
     """Those drawn so far, by seed."""
     averaged: bool = False
     """It stands for the mean over all of the plan's samples, whatever their endings."""
+    doubt: str = ""
+    """Why its samples may not follow the model."""
 
     @property
     def optional(self) -> bool:
@@ -133,6 +136,8 @@ def gather(
             model = model.suited_to(vars(item).get("stress", {}))
             params = _ordinary_truth(model, item) if truth is None else model.complete(truth)
             case = Case(key if isinstance(key, str) else type(item).__name__, None, item, params)
+            if model.bare:
+                case = case._replace(doubt=own_simulator.doubt(model, item, params, seed))
             cases += _by_ending(case, endings(model, item, params, seed, largest and largest(item)))
         else:
             label = key if isinstance(key, str) else f"data set {key}"

@@ -57,6 +57,8 @@ class Inquiry:
     resizes: bool = False
     """The check itself changes the sizes of a plan."""
     repair_seconds: float | None = None
+    needs_the_law: bool = False
+    """The verdict rests on how the samples are distributed, and not only on each of them."""
 
     def guarded(self, function: Function) -> Guarded:
         return Guarded(function, self.timeout, self.model.for_formula)
@@ -64,7 +66,10 @@ class Inquiry:
     def judged(self, formula: Guarded, case: Case, seed: int) -> Pair:
         if case.scheme is not None and case.truth is None:
             return case, Finding.without_reference("no parameters were found at which it does so")
+        if case.doubt and self.needs_the_law:
+            return case, Finding.without_reference(case.doubt)
         case, finding = self.judge(formula, case, seed)
+        finding.warnings += [case.doubt] * bool(case.doubt)
         lacks_value = any(math.isinf(check.value) for check in finding.checks)
         if case.optional and (lacks_value or finding.failure in ("raises", "leaves the domain")):
             return case, Finding.without_reference(f"it has no value there; {finding.explanation}")

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from jaxrel import schemes
+from jaxrel.checking.harness import own_simulator
 from jaxrel.checking.harness.cases import Case
 from jaxrel.checking.harness.constants import held_sizes
 from jaxrel.checking.harness.endings import drawn
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.reference import maximum, reference
+from jaxrel.checking.harness.truths import growth_obstacle
 from jaxrel.checking.iterations.exactness import equals_mle
 from jaxrel.checking.iterations.local import COARSEST
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, undecided
 from jaxrel.data.life_data import LifeData
-from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.simulator import size_of
 
@@ -102,28 +103,6 @@ def closes_on_mle(
     if finding.failure and (advice := _own_sizes(formula, model, planned, seed)):
         return Finding([undecided(_NAME, advice)])
     return finding
-
-
-def growth_obstacle(model: Model, case: Case, seed: int) -> str:
-    """A user's own plan may hold its sizes, so that more units bring no more information."""
-    assert case.scheme is not None and case.truth is not None
-    if not case.scheme._in_python:
-        return ""
-    try:
-        small, large = (
-            np.mean([data.failures for data in drawn(model, plan, case.truth, "", seed, 10)])
-            for plan in (case.scheme, case.scheme._resized(10))
-        )
-    except DataError as error:
-        fault = str(error)
-    else:
-        if large > 5 * small:
-            return ""
-        fault = f"it has {large:.3g} failures, against {small:.3g}"
-    return (
-        f"an approximation is judged as n grows, but with ten times the units {fault}. In censor, "
-        "take each size as a share of len(lifetimes)"
-    )
 
 
 def _by_trend(formula: Guarded, model: Model, case: Case, tolerance: float, seed: int) -> Finding:
@@ -239,6 +218,8 @@ def _with_plan(model: Model, case: Case) -> Case | Finding:
     if scheme is None:
         reason = "an approximation is judged as n grows: give a scheme to simulate from"
         return Finding([undecided(_NAME, reason)])
+    if model.bare and (doubt := own_simulator.doubt(model, scheme, found.params, 0)):
+        return Finding.without_reference(doubt)
     return case._replace(scheme=scheme, truth=found.params)
 
 

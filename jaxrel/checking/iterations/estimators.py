@@ -86,7 +86,8 @@ def check_estimator(
 
     judge = closes if approximate else on_samples(model, examine, _SAMPLES)
     recheck = None if approximate else examine
-    inquiry = Inquiry(model, cases, seed, timeout, judge, screen, recheck, resizes=approximate)
+    inquiry = Inquiry(model, cases, seed, timeout, judge, screen, recheck)
+    inquiry = replace(inquiry, resizes=approximate, needs_the_law=approximate)
     report = inquiry.report(estimator, explain, repair)
     return (
         replace(report, diagnosis=_ON_CORRECTIONS)

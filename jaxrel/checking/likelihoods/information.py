@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
 from jaxrel.checking.harness.reference import Reference, reference, remembered
 from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.harness.truths import at_each_truth, beside
 from jaxrel.checking.likelihoods.derivatives import (
     as_array,
     close_to,
@@ -74,24 +76,10 @@ def check_information(
     tolerance = positive_number("tolerance", tolerance)
     if expected and any(case.scheme is None for case in cases):
         raise DataError("expected information is that of a plan: give one, such as TypeII(20, 12)")
-    cases = _at_each_truth(cases) if expected else cases
+    cases = at_each_truth(cases) if expected else cases
     judge, screen, recheck = (_expected if expected else _observed)(model, tolerance)
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, recheck, "in relative terms")
-    return inquiry.report(formula, explain, repair)
-
-
-def _at_each_truth(cases: list[Case]) -> list[Case]:
-    """The information is a mean over all endings, so one case serves for those at one truth."""
-    found: dict[Any, Case] = {}
-    for case in cases:
-        plan = case.label.partition(" where ")[0]
-        if case.moved or case.truth is None:
-            own = case._replace(label=f"{plan} where in many tests {case.ending}")
-        else:
-            label = plan + " at its own truth" * any(x.moved for x in cases)
-            own = case._replace(label=label, ending="", by_chance=False)
-        found.setdefault((id(case.scheme), repr(case.truth)), own._replace(averaged=True))
-    return list(found.values())
+    return replace(inquiry, needs_the_law=expected).report(formula, explain, repair)
 
 
 def _observed(model: Model, tolerance: float) -> tuple[Any, Any, Any]:
@@ -155,16 +143,13 @@ def _expected(model: Model, tolerance: float) -> tuple[Any, Any, None]:
         plan, truth = case.scheme, case.truth
         assert plan is not None and truth is not None
         if (key := (id(plan), repr(truth), seed)) not in known:
-            moves = np.random.default_rng(seed).uniform(0.1, 0.3, len(model.free))
-            moves *= np.minimum(model.steps(truth), 1.0) * (-1) ** np.arange(len(moves))
-            beside = {k: float(x) for k, x in model.unlink(model.link(truth) + moves).items()}
             known[key] = [
                 (
                     x,
                     exact_information(plan, model, x)
                     or simulated_information(plan, model, x, seed),
                 )
-                for x in (truth, beside)
+                for x in (truth, beside(model, truth, seed))
             ]
         return known[key]
 
