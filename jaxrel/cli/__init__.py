@@ -128,6 +128,7 @@ def check(
     simulator: flags.Simulator = None,
     interval: flags.Interval = None,
     level: flags.Level = None,
+    seconds: flags.Seconds = None,
     unequal_tails: flags.UnequalTails = False,
     truth: flags.Truth = None,
     printed: flags.Printed = None,

@@ -121,6 +121,12 @@ Interval = Annotated[str | None, _formula("A confidence interval for --of, under
 Level = Annotated[
     float | None, typer.Option(help="Of --interval; default 0.95.", rich_help_panel="Your formulas")
 ]
+Seconds = Annotated[
+    float | None,
+    typer.Option(
+        help="The time for a sampler, simulator or interval.", rich_help_panel="Your formulas"
+    ),
+]
 UnequalTails = Annotated[bool, _switch("--unequal-tails", "Its two sides may miss unequally.")]
 
 

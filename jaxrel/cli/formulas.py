@@ -40,6 +40,7 @@ _ONLY_WITH = {
     "monotone": ("update",),
     "approximate": ("estimator", "interval"),
     "level": ("interval",),
+    "seconds": ("sampler", *_OF_PLANS),
     "unequal_tails": ("interval",),
     "priors": _BAYESIAN,
     "loss": ("bayes",),
@@ -112,10 +113,16 @@ def _plan_and_model(options: SimpleNamespace) -> tuple[Scheme, Model]:
     return plan, chosen_model(options, LifeData(times, times, stress=stress))
 
 
+def _once_each(flag: str, items: list[str] | None) -> dict[str, str]:
+    if len(found := pairs(flag, items)) < len(items or ()):
+        raise DataError(f"{flag} names a parameter twice")
+    return found
+
+
 def _report(kind: str, options: SimpleNamespace, data: Any, model: Model, given: Any) -> Report:
     if kind == "printed":
-        errors = pairs("--printed-se", options.printed_se)
-        estimates = pairs("--printed", options.printed)
+        errors = _once_each("--printed-se", options.printed_se)
+        estimates = _once_each("--printed", options.printed)
         return jaxrel.check_printed(
             estimates, data, model, se=errors, loglik=options.printed_loglik
         )

@@ -22,7 +22,7 @@ from jaxrel.data.checks import (
     sizes,
     whole_number,
 )
-from jaxrel.errors import DataError
+from jaxrel.errors import DataError, warn
 
 
 class Constructors:
@@ -257,6 +257,8 @@ class Constructors:
         left = as_column("withdrawals", 0 if withdrawals is None else withdrawals, len(times))
         refuse(~(left >= 0), lambda i: f"withdrawals is {left[i]:g}")
         some = left > 0
+        if (left % 1).any() and (left <= 1).all() and not (found % 1).any():
+            warn("these withdrawals look like shares, but are read as numbers of units")
         return cls(
             np.concatenate([[0.0], times, times[some]]),
             np.concatenate([times, np.full(1 + some.sum(), np.inf)]),

@@ -94,6 +94,14 @@ def test_samples_without_an_mle_are_left_out_and_counted():
     )
 
 
+def test_those_do_not_excuse_a_formula_that_fails_on_others():
+    def needs_two(data):
+        return pivotal(data) * (1 if data.failures > 1 else np.nan)
+
+    report = checked(needs_two, schemes.TypeI(5, 1.0), truth={"scale": 4.0})
+    assert report.failure == "leaves the domain"
+
+
 def test_chance_alone_refutes_at_most_as_often_as_is_meant():
     for count in (50, 3000):
         misses = np.arange(count + 1)
@@ -152,6 +160,37 @@ def test_one_that_closes_slowly_is_not_refuted(monkeypatch, seed):
 def test_one_that_holds_its_size_is_inconclusive():
     report = checked(lambda d: wald(d, r=10), approximate=True)
     assert report.verdict == "inconclusive" and "data.failures" in report.checks[0].message
+    quantiles = stats.chi2.isf([0.025, 0.975], 20)
+    report = checked(lambda d: 2 * d.count @ d.lower / quantiles, approximate=True)
+    assert report.verdict == "inconclusive" and "own size" in report.checks[0].message
+
+
+def test_no_coverage_is_given_from_a_handful_of_samples():
+    report = check_interval(wald, PLAN, "exponential", approximate=True, seconds=1e-9)
+    assert report.verdict == "inconclusive" and "too few intervals" in report.diagnosis
+
+
+def test_bounds_in_the_wrong_order():
+    assert "swap them" in checked(lambda d: pivotal(d)[::-1]).diagnosis
+
+
+def test_a_models_own_simulator_is_tested_at_each_truth():
+    model = jaxrel.LogLikelihood(
+        lambda p, x: -jnp.log(p["mean"]) - x / p["mean"],
+        {"mean": "positive"},
+        simulate=lambda p, n, rng: rng.exponential(1 / p["mean"], n),
+    )
+
+    def exact(x):
+        return x.sum() / gammaincinv(len(x), [0.975, 0.025])
+
+    for report in (
+        checked(exact, 50, model, truth={"mean": 1.0}),
+        jaxrel.check_information(
+            lambda p, _: [[50 / p["mean"] ** 2]], 50, model, expected=True, truth={"mean": 1.0}
+        ),
+    ):
+        assert report.verdict == "inconclusive" and "does not draw" in report.checks[0].message
 
 
 def test_a_random_formula_and_an_estimate(monkeypatch):

@@ -123,6 +123,8 @@ def test_a_threshold_at_the_first_failure():
         ("0.268", ""),
         ("0.272", "by the observed information"),
         ("0.0720", "the variance"),
+        ("0.2534", "its logarithm"),
+        ("1.225e4", "that of scale"),
         ("0.0268", "times 0.1"),
         (f"{(12 / 1.0584458**2 + SQUARES) ** -0.5:.4f}", "the diagonal alone"),
     ],
@@ -153,6 +155,26 @@ def test_a_log_likelihood_may_count_the_orders_of_the_units():
     data = LifeData.type_ii([1.0, 2.0, 4.0], 10)
     loglik = -3 * np.log(35 / 3) - 3 + np.log(special.perm(10, 3))
     assert check_printed({}, data, "exponential", loglik=f"{loglik:.4f}").verdict == "confirmed"
+
+
+def test_that_of_a_first_failure_test_may_count_its_groups_units():
+    data = LifeData.first_failure([1.0, 2.0], [1, 0], 3)
+    for constant, verdict in (
+        (9, "confirmed"),
+        (3, "confirmed"),
+        (27, "confirmed"),
+        (4, "refuted"),
+    ):
+        loglik = -2 * np.log(12 / 2) - 2 + np.log(constant)
+        assert check_printed({}, data, "exponential", loglik=f"{loglik:.4f}").verdict == verdict
+
+
+def test_a_regression_with_the_other_signs():
+    data = jaxrel.example("motor_insulation")
+    model = jaxrel.Accelerated("weibull", {"temperature_c": "arrhenius"})
+    best = jaxrel.fit(data, model).params
+    printed = shown({name: x if name == "shape" else -x for name, x in best.items()}, 6)
+    assert "the other sign" in check_printed(printed, data, model).diagnosis
 
 
 def family(log_sf, *names):

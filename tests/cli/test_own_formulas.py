@@ -121,6 +121,8 @@ def mle(data):
         ("p.py:plan --interval p.py:bounds --level 0.9 --unequal-tails", 0, "nominal 90%"),
         ("p.py:plan --simulator p.py:draw --json", 1, '"verdict": "refuted"'),
         ("p.py:plan --estimator p.py:mle", 0, "confirmed"),
+        ("p.py:plan --interval p.py:bounds --level 0.9 --seconds 1e-9", 1, "inconclusive"),
+        ("example:diesel_fan --printed scale=9 --printed scale=2.87e4", 2, "twice"),
         ("p.py:plan", 2, "a plan has no data"),
         ("p.py:mle --estimator p.py:mle", 2, "must come from jaxrel.schemes"),
         ("example:diesel_fan --simulator p.py:draw", 2, "--simulator needs a plan"),

@@ -218,6 +218,24 @@ def test_the_information_of_m_failures_does_not_hold_with_a_limit():
         assert report.verdict == verdict
 
 
+def test_shares_are_not_silently_entered_as_units():
+    with pytest.warns(jaxrel.DataWarning, match="look like shares"):
+        LifeData.grouped([1, 2, 3], [8, 6, 4], 12, [0.2, 0.2, 0])
+
+
+def test_an_error_that_is_large_at_one_ending_is_not_called_small():
+    plan = schemes.HybridTypeI(20, 6, 1.0)
+    report = check_information(
+        lambda p, _: [[6 / p["scale"] ** 2]],
+        plan,
+        "exponential",
+        expected=True,
+        truth={"scale": 1.0},
+    )
+    assert report.checks[0].value < 2e-3 and "rounded constant" not in report.diagnosis
+    assert report.verdict == "refuted"
+
+
 def test_withdrawals_as_shares_are_rounded_down():
     plan = schemes.Grouped(100, [1e-9, 0.5, 1.0], [0.29, 0.5, 0])
     for seed in range(10):

@@ -136,14 +136,20 @@ def gather(
             model = model.suited_to(vars(item).get("stress", {}))
             params = _ordinary_truth(model, item) if truth is None else model.complete(truth)
             case = Case(key if isinstance(key, str) else type(item).__name__, None, item, params)
-            if model.bare:
-                case = case._replace(doubt=own_simulator.doubt(model, item, params, seed))
+            case = doubted(model, case, params, seed)
             cases += _by_ending(case, endings(model, item, params, seed, largest and largest(item)))
         else:
             label = key if isinstance(key, str) else f"data set {key}"
             model, rows = accepted(model, item)
             cases.append(Case(label, rows))
     return model, cases
+
+
+def doubted(model: Model, case: Case, truth: Params, seed: int) -> Case:
+    """With any doubt of a `LogLikelihood`'s own simulator, at a truth at which it will draw."""
+    if not model.bare or case.scheme is None or case.doubt:
+        return case
+    return case._replace(doubt=own_simulator.doubt(model, case.scheme, truth, seed))
 
 
 def _by_ending(case: Case, found: list[Ending]) -> list[Case]:

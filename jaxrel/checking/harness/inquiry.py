@@ -96,7 +96,11 @@ class Inquiry:
         if explain and report.verdict == REFUTED:
             # Altered code and data can fail in any way, and that must not cost the verdict.
             with Wait("finding the cause"), contextlib.suppress(Exception), formula.watched():
-                text, example = self._cause(formula, *simplest_refutation(pairs))
+                case, finding = simplest_refutation(pairs)
+                # An error is not called small if it is large elsewhere.
+                sizes = [x.relative for _, x in pairs if x.failure and x.relative < math.inf]
+                finding = replace(finding, relative=max([finding.relative, *sizes]))
+                text, example = self._cause(formula, case, finding)
                 diagnosis = f"{report.diagnosis} {text}".strip()
                 return replace(report, diagnosis=diagnosis, counterexample=example)
         return report

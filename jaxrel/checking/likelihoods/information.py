@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.harness.cases import Case, gather
+from jaxrel.checking.harness.cases import Case, doubted, gather
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
 from jaxrel.checking.harness.reference import Reference, reference, remembered
@@ -76,7 +76,11 @@ def check_information(
     tolerance = positive_number("tolerance", tolerance)
     if expected and any(case.scheme is None for case in cases):
         raise DataError("expected information is that of a plan: give one, such as TypeII(20, 12)")
-    cases = at_each_truth(cases) if expected else cases
+    if expected:
+        cases = [
+            doubted(model, x, beside(model, x.truth, seed), seed) if x.truth else x
+            for x in at_each_truth(cases)
+        ]
     judge, screen, recheck = (_expected if expected else _observed)(model, tolerance)
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, recheck, "in relative terms")
     return replace(inquiry, needs_the_law=expected).report(formula, explain, repair)

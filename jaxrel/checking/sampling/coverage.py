@@ -16,7 +16,8 @@ from jaxrel.models.returned import Fault
 
 _FALSE_ALARM, _SURE = 2e-6, 2.33
 """The chance of each wrong refutation, and the z of the bound that is given as the resolution."""
-_MOST_EXAMINED, _MOST_FAULTS, _COARSEST = 10, 0.01, 3.0
+_FEWEST = 100
+_MOST_FITTED, _MOST_FAULTS, _COARSEST = 50, 0.01, 3.0
 
 
 def as_bounds(result: Any) -> tuple[float, float] | Fault:
@@ -47,6 +48,8 @@ class Trial:
     faults: list[Fault] = field(default_factory=list)
     """On samples that have an MLE."""
     without_mle: int = 0
+    fitted: list[bool] = field(default_factory=list)
+    """For the first samples without an interval, whether they lack an MLE too."""
 
     @property
     def calls(self) -> int:
@@ -63,12 +66,13 @@ class Trial:
                 self.faults.append(found)
 
     def _lacks_an_mle(self, data: Any) -> bool:
-        """Once several such samples have all been of one kind, the rest are taken to be."""
+        """A fit is dear, so once many such samples have been fitted, the rest go by those."""
         if getattr(data, "failures", None) == 0:
             return True
-        if len(self.faults) >= _MOST_EXAMINED or self.without_mle >= 10 * _MOST_EXAMINED:
-            return self.without_mle > len(self.faults)
-        return isinstance(any_maximum(self.model, data), str)
+        if len(self.fitted) < _MOST_FITTED:
+            self.fitted.append(isinstance(any_maximum(self.model, data), str))
+            return self.fitted[-1]
+        return self.fitted[self.calls % _MOST_FITTED]
 
     @property
     def ends(self) -> np.ndarray:
@@ -80,14 +84,13 @@ class Trial:
         return len(self.faults) > _MOST_FAULTS * self.calls + 3 * bool(self.bounds)
 
     def remark(self, n: int) -> str:
-        if not self.bounds:
-            return ""
+        if len(self.bounds) < _FEWEST:
+            return f"With n = {n} it gave too few intervals to measure." * (not self.faults)
         either, above, below = 100 * self.misses().mean(axis=1)
-        error = math.sqrt(either * (100 - either) / len(self.bounds))
         return (
-            f"With n = {n}, {self.where}, its coverage is {100 - either:.1f}% (standard error "
-            f"{error:.1g}): it lies above the truth in {above:.1f}% of the samples, and below it "
-            f"in {below:.1f}%."
+            f"With n = {n}, {self.where}, its coverage is {100 - either:.1f}% in "
+            f"{len(self.bounds)} samples: it lies above the truth in {above:.1f}% of the samples, "
+            f"and below it in {below:.1f}%."
         )
 
     def misses(self) -> np.ndarray:
@@ -113,7 +116,7 @@ class Rate(NamedTuple):
 
     @property
     def noise(self) -> float:
-        rate = max(self.nominal, self.nominal + self.gap)
+        rate = min(max(self.nominal, self.nominal + self.gap), 50.0)
         return math.sqrt(rate * (100 - rate) / self.samples)
 
     @property
@@ -193,7 +196,9 @@ def verdict(
             check = Check(name, abs(worst.gap), worst.allowed(is_last), message)
             finding.add(check, f"wrong {name}", parameter)
     if finding.failure:
-        if finding.checks[0].passed and abs(rates[0].gap) < 1:
+        if all((np.diff(trial.ends, axis=0) < 0).all() for trial in trials):
+            finding.explanation += "; its first bound is always the greater, so swap them"
+        elif finding.checks[0].passed and abs(rates[0].gap) < 1:
             finding.explanation += "; if its tails are meant to differ, give equal_tailed=False"
         return finding
     finding.resolution = max(1.0, *(rate.bound for rate in rates))

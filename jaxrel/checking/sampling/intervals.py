@@ -17,7 +17,7 @@ from jaxrel.checking.harness.inquiry import Inquiry
 from jaxrel.checking.harness.repair.search import Screen
 from jaxrel.checking.harness.truths import growth_obstacle
 from jaxrel.checking.sampling.coverage import Standard, Trial, verdict
-from jaxrel.checking.sampling.samples import first_seed, samples, with_truths
+from jaxrel.checking.sampling.samples import as_one, first_seed, samples, with_truths
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Report, undecided
 from jaxrel.data.checks import positive_number, proportion
@@ -102,7 +102,7 @@ def check_interval(
     def screen(case: Case, _: Guarded) -> Screen:
         return studies[id(case.scheme)].screen(approximate, seed)
 
-    cases = [x[0]._replace(label=x[0].label.partition(" at its own")[0], ending="") for x in plans]
+    cases = [as_one(found) for found in plans]
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, None, UNIT, True, _REPAIR_SECONDS)
     report = replace(inquiry, needs_the_law=True).report(formula, False, repair)
     return replace(report, diagnosis=" ".join(filter(None, [report.diagnosis, *remarks.values()])))
@@ -145,11 +145,13 @@ class _Coverage:
         self, formula: Guarded, trials: list[Trial], share: float, stops_early: bool = True
     ) -> Finding:
         """Until it is refuted, or shown to be within the tolerance, or the time is up."""
+        for trial in trials:  # The first sample and the first call may compile.
+            trial.extend(formula, 1)
         began, looks = (time.process_time(), time.monotonic()), list(_LOOKS)
         with Wait("samples") as wait:
             while True:
                 for trial in trials:
-                    trial.extend(formula, step := min(20, 1 + trial.calls))
+                    trial.extend(formula, step := min(20, trial.calls))
                 wait.advance(step * len(trials))
                 used = max(time.process_time() - began[0], 0.9 * (time.monotonic() - began[1]))
                 is_last = used > share * self.seconds or trials[0].calls >= _LOOKS[-1]
@@ -193,7 +195,7 @@ class _Coverage:
         if not now or len(before) != len(now):
             return False
         old, new = max(zip(before, now), key=lambda pair: abs(pair[1].gap) / pair[1].noise)
-        return old.gap / new.gap > 2
+        return old.gap * new.gap > 2 * new.gap**2
 
     def _larger_still(
         self, formula: Guarded, seed: int, factor: float, last: list[Trial]
@@ -210,17 +212,19 @@ class _Coverage:
         )
 
     def _own_sizes(self, formula: Guarded, own: Trial, large: Trial, factor: float) -> str:
-        """What to change, if it holds a size, and its length does not fall as the root of n."""
+        """What to change, if it may hold a size, and its length does not fall as the root of n."""
         held = held_sizes(formula.function, next(own.samples), literals=True)
-        if not (held and own.bounds) or abs(own.misses()[0].mean() + self.standard.level - 1) > 0.2:
+        gap = abs(own.misses()[0].mean() + self.standard.level - 1) if own.bounds else 1.0
+        if gap > (0.2 if held else 0.02):
             return ""
         if large.bounds:
             small, big = (np.median(np.abs(x.ends - x.truth), axis=1).min() for x in (own, large))
             if 0.4 < math.sqrt(factor) * big / small < 2.5:
                 return ""
+        shown = f"it holds {', '.join(held)}" if held else "it serves only at the plan's own size"
         return (
-            f"an approximation is judged as n grows, which it cannot follow: it holds "
-            f"{', '.join(held)}. Take the sizes from data.units and data.failures"
+            f"an approximation is judged as n grows, which it cannot follow: {shown}. Take the "
+            "sizes from data.units and data.failures"
         )
 
     def screen(self, approximate: bool, seed: int) -> Screen:
@@ -230,7 +234,7 @@ class _Coverage:
         kept = [*islice(first.samples, min(4000, 2_000_000 // plan.n))]
 
         def errors(formula: Guarded) -> np.ndarray | None:
-            trial = replace(first, samples=iter(kept), bounds=[], faults=[])
+            trial = replace(first, samples=iter(kept), bounds=[], faults=[], fitted=[])
             for count in (3, 12, 45, 240, 700, 3000):
                 trial.extend(formula, count)
                 if trial.is_faulty or not trial.bounds:

@@ -16,7 +16,7 @@ from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import Params
 
 POWERS_OF_TEN = [10.0 ** (sign * k) for k in range(1, 7) for sign in (1, -1)]
-_UNITS = (7, 12, 24, 60, 365)
+_UNITS = (7, 12, 24, 30, 30.4375, 60, 365, 365.25, 3600, 8760)
 """The ratios of the usual units of time."""
 _FORMS: dict[str, Callable[[Any], Any]] = {
     "1 / {}, a rate for a scale or the reverse": np.reciprocal,
@@ -71,6 +71,10 @@ def _through(function: Callable[[Any], Any], name: str, params: Params) -> Param
     return params | {name: function(params[name])}
 
 
+def _negated(model: Model, params: Params) -> Params:
+    return {name: -x if model.domains[name] == "real" else x for name, x in params.items()}
+
+
 def _to_the_shape(sign: int, params: Params) -> Params:
     return params | {"scale": params["scale"] ** (sign * params["shape"])}
 
@@ -91,6 +95,8 @@ def _conversions(model: Model, names: list[str]) -> Iterator[tuple[str, Convert]
         yield f"the printed {name} is {_by(1 / factor)}", scaled
     for name, (form, function) in itertools.product(names, _FORMS.items()):
         yield f"the printed {name} is {form.format(name)}", partial(_through, function, name)
+    if model.stresses:
+        yield "every coefficient has the other sign", partial(_negated, model)
     if {"scale", "shape"} <= model.domains.keys():
         yield "the printed scale is the rate scale^-shape", partial(_to_the_shape, -1)
         yield "the printed scale is scale^shape", partial(_to_the_shape, 1)

@@ -24,6 +24,7 @@ from jaxrel.runtime.numerics import Params, public
 
 Number = str | float
 Table = dict[str, Printed]
+_LARGEST_GROUP = 100
 
 
 @public
@@ -153,6 +154,8 @@ def _of_errors(
         gap = min(x.excess(y, y) for y in (own[j], rounded[j]) if y > 0)
         forms = {"its square, the variance": own[j] ** 2}
         forms["that with the other parameters known, from the diagonal alone"] = alone[j]
+        forms["that of its logarithm"] = own[j] / abs(np.float64(peak.params[name]))
+        forms |= {f"that of {other}": y for other, y in zip(free, own) if other != name}
         forms |= {f"that times {k:g}": own[j] * k for k in misprints.POWERS_OF_TEN}
         leads = [k for k, y in forms.items() if x.is_near(y, y * slack[j] / own[j])]
         message = f"the error of {name} is printed as {x.text}, and is {own[j]:.6g}"
@@ -179,10 +182,10 @@ def _of_loglik(
     forms = {"its negative": -best, "-2 times it": -2 * best}
     forms["the AIC"] = 2 * len(peak.fit.model.free) - 2 * best
     if isinstance(data, LifeData):
-        ordered = best + _log_orders(data)
-        if printed.is_near(ordered, allowed):
-            message += f", or {ordered:.10g} with the constant of the order statistics"
-            return Check("log-likelihood", printed.excess(ordered, ordered), allowed, message)
+        for total in best + np.array(_constants(data)):
+            if printed.is_near(total, allowed):
+                message += f", or {total:.10g} with a constant that counts the orders of the units"
+                return Check("log-likelihood", printed.excess(total, total), allowed, message)
         logs = data.count[data.exact] @ np.log(data.lower[data.exact])
         forms["that of the logarithms of the times"] = best + logs
     leads = [text for text, x in forms.items() if printed.is_near(x, 2 * allowed)]
@@ -190,11 +193,17 @@ def _of_loglik(
     return Check("log-likelihood", gap, allowed, message)
 
 
-def _log_orders(data: LifeData) -> float:
-    """The sum over the failures of ln(the number at risk): for a type II test, n! / (n - r)!."""
+def _constants(data: LifeData) -> list[float]:
+    """The sum over the failures of ln(the number at risk): for a type II test, ln(n! / (n - r)!).
+
+    In a first-failure test of groups of k it has two parts, r ln k and that of the groups.
+    """
     from scipy.special import gammaln
 
     order = np.lexsort((data.survived, data.lower))
     count, failed = data.count[order], data.exact[order]
     at_risk = np.cumsum(count[::-1])[::-1]
-    return float((gammaln(at_risk + 1) - gammaln(at_risk - count + 1))[failed].sum())
+    whole = float((gammaln(at_risk + 1) - gammaln(at_risk - count + 1))[failed].sum())
+    sizes = [k for k in range(2, _LARGEST_GROUP) if not (at_risk[failed] % k).any()]
+    parts = [float(count[failed].sum()) * math.log(k) for k in sizes]
+    return [whole, *parts, *(whole - x for x in parts)]

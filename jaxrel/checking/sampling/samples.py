@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.checking.harness.cases import Case, gather
+from jaxrel.checking.harness.cases import Case, doubted, gather
 from jaxrel.checking.harness.truths import at_each_truth, beside
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
@@ -36,6 +36,14 @@ def samples(model: Model, plan: Scheme, truth: Params, *seeds: int) -> Iterator[
             yield plan._life_data(draws.one(row), model)
 
 
+def as_one(cases: list[Case]) -> Case:
+    """For all the truths of one plan."""
+    doubt = next((case.doubt for case in cases if case.doubt), "")
+    return cases[0]._replace(
+        label=cases[0].label.partition(" at its own")[0], ending="", doubt=doubt
+    )
+
+
 def with_truths(
     scheme: Any, model: Model | str, truth: Any, seed: int, least: int
 ) -> tuple[Model, list[list[Case]]]:
@@ -53,7 +61,7 @@ def with_truths(
     for case in at_each_truth(list(usable)):
         plans.setdefault(id(case.scheme), []).append(case)
     for found in plans.values():
-        first = found[0]._replace(label=found[0].label.partition(" at its own")[0], ending="")
+        first = as_one(found)
         assert first.scheme is not None and first.truth is not None
         others = [model.complete(x) for x in given[1:]]
         for i in range(least - len(found) - len(others)):
@@ -65,5 +73,6 @@ def with_truths(
                 if i < len(given) - 1:
                     raise
             else:
-                found.append(first._replace(label=f"{first.label}, truth {i + 2}", truth=params))
+                case = first._replace(label=f"{first.label}, truth {i + 2}", truth=params)
+                found.append(doubted(model, case, params, seed))
     return model, list(plans.values())

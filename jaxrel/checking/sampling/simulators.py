@@ -39,8 +39,8 @@ _COARSEST = 0.3
 _SCREEN_LIMIT, _REPAIR_SECONDS = 4.5, 150.0
 _KINDS = {
     "units": "wrong number of units",
-    "withdrawals": "wrong withdrawals",
     "failures": "wrong number of failures",
+    "withdrawals": "wrong withdrawals",
     "times": "wrong failure times",
     "censoring": "wrong censoring times",
     "intervals": "wrong intervals",
