@@ -25,7 +25,14 @@ from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
 from jaxrel.uncertainty.bayes.estimates import Posteriors
 from jaxrel.uncertainty.bayes.modes import distinct, first_peaks
 from jaxrel.uncertainty.bayes.priors import Priors, distributions, vague_priors
-from jaxrel.uncertainty.bayes.survey import Survey, on_modes, rough_shares, survey_of, surveyed
+from jaxrel.uncertainty.bayes.survey import (
+    Survey,
+    check_within_floats,
+    on_modes,
+    rough_shares,
+    survey_of,
+    surveyed,
+)
 from jaxrel.uncertainty.intervals import Estimate, common_shape, may_be_negative
 from jaxrel.uncertainty.options import Options
 from jaxrel.uncertainty.quantities import values_at
@@ -239,11 +246,11 @@ def sample_posterior(
 def _survey(density: Density) -> Survey:
     """Under proper priors there is a posterior, so nothing stops the chains."""
     if not density.prior.is_proper:
-        return survey_of(density)
+        return check_within_floats(density, survey_of(density))
     peaks = first_peaks(density)
     if len(density.model.free) <= _MOST_SURVEYED:
         try:
-            return surveyed(density, density, peaks)
+            return check_within_floats(density, surveyed(density, density, peaks))
         except NoPosteriorError as fault:
             warn(f"{fault}. Do not rely on these draws")
     return Survey(distinct(density, density, peaks), [])

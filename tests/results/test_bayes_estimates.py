@@ -1,5 +1,6 @@
 """Bayes estimates against closed forms, SciPy and mpmath; and what must give no number."""
 
+import jax
 import jax.numpy as jnp
 import mpmath
 import numpy as np
@@ -140,7 +141,8 @@ SURVIVORS = LifeData([1.0, 2.0], np.inf)
     [
         ((SURVIVORS, "exponential", reciprocal), "improper.*as scale grows"),
         ((FANS, "weibull", lambda p: 0.0, "shape"), "improper.*as scale grows"),
-        ((SURVIVORS, "exponential", {"scale": dist.InverseGamma(1e-3, 1e-3)}), "all but improper"),
+        ((SURVIVORS, "exponential", {"scale": dist.InverseGamma(1e-3, 1e-3)}), "is infinite"),
+        ((SURVIVORS, "exponential", {"scale": dist.InverseGamma(1e-12, 1.0)}), "all but improper"),
         ((FANS, "weibull", reciprocal, "scale"), r"E\[scale\] is infinite"),
         ((FANS, "exponential", PRIOR, "scale", ("linex", -1e-9)), "infinite.*as scale grows"),
         ((FANS, "exponential", PRIOR, rate, ("linex", -1.001 * B)), "infinite.*as scale nears 0"),
@@ -429,12 +431,17 @@ def test_the_error_counts_a_tail_that_is_cut_short():
 GAMMAS = dict.fromkeys(["rate", "shape"], dist.Gamma(1.0, 1.0))
 
 
-@pytest.mark.parametrize("n", [200, 1000, 5000])
+def rounded_sample(n):
+    return LifeData.complete(np.ceil(30 * np.random.default_rng(n).weibull(1.5, n)) / 10)
+
+
+@pytest.mark.parametrize("n", [200, 5000, 100_000])
 def test_a_tail_that_turns_beyond_the_range_of_floats(n):
     """Far out, the likelihood of a scale s falls only as a power of ln s."""
-    data = LifeData.complete(3 * np.random.default_rng(n).weibull(1.5, n))
-    with pytest.raises(DataError, match=r"E\[scale\] is infinite"):
-        bayes_estimate(data, "weibull", reciprocal, "scale")
+    data = rounded_sample(n)
+    for prior in (reciprocal, lambda p: reciprocal(p) - 3 / p["shape"]):
+        with pytest.raises(DataError, match=r"E\[scale\] is infinite"):
+            bayes_estimate(data, "weibull", prior, "scale")
     with pytest.raises(DataError, match=r"improper.*as scale grows"):
         bayes_estimate(data, "weibull", lambda p: 0.0, "shape")
     with pytest.raises(DataError, match=r"E\[g\] is infinite.*as shape nears 0"):
@@ -529,18 +536,75 @@ def test_a_finite_mean_that_is_made_where_g_overflows_is_refused():
         bayes_estimate(np.zeros(1), model, lambda p: 0.0, lambda p: jnp.exp(40 * p["z"] - 400))
 
 
-@pytest.mark.parametrize("n", [30, 100, 200])
-def test_a_tail_that_rises_just_before_g_overflows(n):
-    data = LifeData.complete(3 * np.random.default_rng(n).weibull(1.5, n))
-    with pytest.raises(DataError, match=r"E\[g\].*(is|may be) infinite"):
+@pytest.mark.parametrize("n", [30, 100, 200, 300, 20_000])
+def test_a_tail_that_rises_where_g_overflows(n):
+    data = (
+        LifeData.complete(3 * np.random.default_rng(n).weibull(1.5, n))
+        if n < 1000
+        else rounded_sample(n)
+    )
+    with pytest.raises(DataError, match=r"E\[g\] is infinite"):
         bayes_estimate(data, weibull(), GAMMAS, lambda p: 1 + p["rate"] ** (-1 / p["shape"]))
+
+
+def test_a_g_that_cannot_be_followed_beyond_its_overflow():
+    with pytest.raises(DataError, match=r"may be infinite.*until it overflows"):
+        bayes_estimate(
+            rounded_sample(20_000),
+            weibull(),
+            GAMMAS,
+            lambda p: jnp.cosh(jnp.log(p["rate"]) / p["shape"]),
+        )
+
+
+def test_a_likelihood_that_cannot_be_followed_beyond_floats():
+    def log_survival(t, shape, scale):
+        return -((t / jax.lax.fori_loop(0, 1, lambda _, x: 1.0 * x, scale)) ** shape)
+
+    model = jaxrel.Family("opaque", log_survival, dict.fromkeys(["shape", "scale"], "positive"))
+    data = rounded_sample(50_000)
+    with pytest.raises(DataError, match=r"E\[scale\] may be infinite.*as scale grows"):
+        bayes_estimate(data, model, reciprocal, "scale")
+    values = [bayes_estimate(data, x, reciprocal, "shape").value for x in (model, "weibull")]
+    assert values[0] == pytest.approx(values[1], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "data", [LifeData.type_ii([410, 950.0], 20), LifeData.type_i([410, 950.0, 1300], 5000, 2000.0)]
+)
+def test_a_scale_with_mass_beyond_floats(data):
+    """The scale integrates out: given the shape k, its power -k is gamma."""
+    r, logs = data.failures, np.log(data.lower[data.exact] / 1000).sum()
+
+    def term(k, given):
+        total = data.count @ (data.lower / 1000) ** k
+        return given(k, total) * k ** (r - 2) * np.exp(k * logs) / (total / data.units) ** r
+
+    def mean(given):
+        top, all_ = (integrate.quad(term, 0, 80, (f,), epsabs=0)[0] for f in (given, lambda *_: 1))
+        return top / all_
+
+    def reliability(p):
+        return jnp.exp(-((3000 / p["scale"]) ** p["shape"]))
+
+    for of, given in (("shape", lambda k, _: k), (reliability, lambda k, x: (1 + 3**k / x) ** -r)):
+        value = bayes_estimate(data, "weibull", reciprocal, of).value
+        assert value == pytest.approx(mean(given), rel=1e-7)
+
+
+def test_no_chain_is_run_where_floats_do_not_reach():
+    given = LifeData.type_ii([410, 950.0], 20), "weibull", reciprocal
+    with pytest.raises(DataError, match="where no chain can go"):
+        jaxrel.sample_posterior(*given)
+    report = jaxrel.check_sampler(lambda p, data, rng: p, *given)
+    assert report.verdict == "inconclusive" and "where no chain can go" in str(report)
 
 
 @pytest.mark.parametrize("n", [10, 100, 30_000])
 @pytest.mark.parametrize("hazard", [0.1, 0.7])
 def test_a_quantile_outgrows_the_density_off_its_ridges(n, hazard):
     """Below shape = 1 / (n + 1), the integral over the rate diverges at 0."""
-    data = LifeData.complete(np.ceil(30 * np.random.default_rng(n).weibull(1.5, n)) / 10)
+    data = rounded_sample(n)
 
     def life(p):
         return (hazard / p["rate"]) ** (1 / p["shape"])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.uncertainty.bayes.reference import Reference, spread, weighted_quantiles
+from jaxrel.uncertainty.bayes.survey import check_within_floats
 
 _MOST_PAIRS = 28
 """With more than eight parameters, only the most correlated pairs are compared."""
@@ -25,6 +26,7 @@ class Statistic(NamedTuple):
 
 class Statistics:
     def __init__(self, posterior: Reference) -> None:
+        check_within_floats(posterior.density, posterior.survey)
         self.posterior, links, weights = posterior, posterior.links, posterior.weights
         names = posterior.density.model.free
         self.centres, self._widths = np.array([spread(x, weights) for x in links.T]).T

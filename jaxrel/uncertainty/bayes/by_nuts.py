@@ -16,6 +16,7 @@ from jaxrel.uncertainty.bayes.reference import (
 )
 from jaxrel.uncertainty.bayes.survey import (
     Survey,
+    check_within_floats,
     on_modes,
     rough_shares,
 )
@@ -35,6 +36,7 @@ class ByNuts(Reference):
             raise NoPosteriorError(
                 f"{said}. NUTS does not cross between them; give a prior that tells them apart"
             )
+        check_within_floats(density, survey)
         links, diverging = nuts.run(density, survey.modes, _CHAINS, _WARMUP, _DRAWS, seed)
         if signs := nuts.signs_of_failure(list(np.moveaxis(links, -1, 0)), diverging, 1.01):
             raise NoPosteriorError(f"NUTS has not converged on the posterior: {signs}")

@@ -72,7 +72,7 @@ class ByQuadrature(Reference):
             found = attempt(box, survey.log_mass)
             if not found[0].error < _FINE * (10 if cuts else 0.3):
                 margin = np.maximum(box[1] - box[0], 10.0 * ~coordinates.is_real)
-                wider = np.clip(box + np.outer([-5, 5], margin), *survey.limits(coordinates.limits))
+                wider = np.clip(box + np.outer([-5, 5], margin), *survey.limits(coordinates.reach))
                 log_mass = found[0].log_value
                 again = attempt(wider, log_mass if math.isfinite(log_mass) else survey.log_mass)
                 found = found if found[0].error < again[0].error else again

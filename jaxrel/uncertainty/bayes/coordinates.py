@@ -20,8 +20,10 @@ from jaxrel.uncertainty.bayes.priors import Range
 
 FAR = 40.0
 """Beyond such a link, a density of 0 may be an overflow."""
-_FLOATS = 660.0
+FLOATS = 660.0
 """The logarithm of the largest number that is used, with room for a product."""
+_FURTHEST = 1e10
+"""The largest link beyond floats. It and the logarithm of a density may cancel, to 1e-6."""
 _DIGITS = 1e-12
 """How near to an end other than 0 a value may come, relative to that end."""
 
@@ -46,6 +48,32 @@ class Coordinates:
         self.is_real = np.array([x == (-math.inf, math.inf) for x in self.ranges])
         self.limits = np.array([_limits(*x) for x in self.ranges]).T
         """The least and the greatest links at which floats still tell values apart."""
+        self.reach = self.limits
+        """Those that are used."""
+
+    @property
+    def is_extended(self) -> bool:
+        return self.reach is not self.limits
+
+    def extend(self) -> None:
+        """To where logarithms tell values apart. The programs for that are slow to compile."""
+        is_open = (np.abs(self.limits) == FLOATS) & ~np.array(self._weights)
+        self.reach = np.where(is_open, np.sign(self.limits) * _FURTHEST, self.limits)
+
+    def are_beyond_floats(self, links: np.ndarray) -> np.ndarray:
+        """For each point."""
+        return _are_outside(links, self.limits)
+
+    def are_out_of_reach(self, links: np.ndarray) -> np.ndarray:
+        return _are_outside(links, self.reach)
+
+    @np.errstate(all="ignore")
+    def extended(self, links: np.ndarray) -> np.ndarray:
+        """The values, of which those beyond floats have only their signs; then their log sizes."""
+        near = np.clip(links, *self.limits)
+        values, further = self.values(near)[0], np.abs(links - near)
+        logs = np.log(np.abs(values))
+        return np.concatenate([values, logs + np.sign(logs) * further], axis=-1)
 
     def units(self, links: np.ndarray) -> np.ndarray:
         """A large move from here: a factor of e, or the size of a real parameter."""
@@ -93,12 +121,19 @@ class Coordinates:
         return np.stack(found, axis=-1)
 
 
+def _are_outside(links: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    low, high = limits
+    if not links.size or (links.min() >= low.max() and links.max() <= high.min()):
+        return np.zeros(links.shape[:-1], bool)
+    return ((links < low) | (links > high)).any(axis=-1)
+
+
 def _limits(low: float, high: float) -> Range:
     if (low, high) == (-math.inf, math.inf):
-        return -math.exp(_FLOATS / 3), math.exp(_FLOATS / 3)
+        return -math.exp(FLOATS / 3), math.exp(FLOATS / 3)
     width = high - low if high - low < math.inf else 1.0
     below, above = (
-        math.log(width / (_DIGITS * abs(end))) if 0 < abs(end) < math.inf else _FLOATS
+        math.log(width / (_DIGITS * abs(end))) if 0 < abs(end) < math.inf else FLOATS
         for end in (low, high)
     )
     return -below, above

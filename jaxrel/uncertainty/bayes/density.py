@@ -20,9 +20,9 @@ from jaxrel.fitting.soundness import cancellation, check_runs
 from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
 from jaxrel.models.reparameterized import Reparameterized
-from jaxrel.runtime.logarithms import log_abs
+from jaxrel.runtime.extended import Extended, extended
 from jaxrel.runtime.numerics import Array, Params, compiled
-from jaxrel.uncertainty.bayes.coordinates import FAR, Coordinates
+from jaxrel.uncertainty.bayes.coordinates import FAR, FLOATS, Coordinates
 from jaxrel.uncertainty.bayes.priors import OfParams, Prior
 from jaxrel.uncertainty.bayes.steps import steps_of
 from jaxrel.uncertainty.bayes.switches import switches
@@ -67,32 +67,59 @@ def _batched(program: Callable[[np.ndarray, int], Array]) -> Batched:
     return at
 
 
+def _beyond_floats(function: Callable[[Array], Array], point: Array) -> Extended:
+    """At a point from `Coordinates.extended`."""
+    values, logs = jnp.split(point, 2)
+    return extended(function, Extended.sized(values, logs, jnp.abs(logs) > FLOATS))
+
+
 class Function:
     """A user's function of the parameters, for JAX to trace and for arrays of their values."""
 
     def __init__(self, model: Model, function: OfParams) -> None:
         self.model, self.traced = model, function
-        self.at = _batched(jax.jit(partial(_in_chunks, lambda x: function(named(model, x)))))
+
+        def one(values: Array) -> Array:
+            return function(named(model, values))
+
+        def program(each: Callable[[Array], Array]) -> Batched:
+            return _batched(jax.jit(partial(_in_chunks, each)))
+
+        self.at = program(one)
+        self.at_extended = program(lambda x: _beyond_floats(one, x).value)
+        self._log_size = program(lambda x: _beyond_floats(one, x).log_size)
 
     @cached_property
     def switches(self) -> "Function":
         return Function(self.model, switches(self.traced))
 
-    @cached_property
-    def _logarithm(self) -> "Function":
-        return Function(self.model, partial(log_abs, self.traced))
-
-    def log_size(self, values: np.ndarray) -> np.ndarray:
-        """The logarithm of its absolute value, also where that is beyond floats."""
-        found = np.array(np.log(np.abs(self.at(values))))
-        if (lost := np.isinf(found)).any():
-            traced = self._logarithm.at(values[lost])
-            found[lost] = np.where(np.isnan(traced), found[lost], traced)
+    @np.errstate(all="ignore")
+    def at_links(self, coordinates: Coordinates, links: np.ndarray) -> np.ndarray:
+        found = self.at(coordinates.values(links)[0])
+        far = coordinates.are_beyond_floats(links) & coordinates.is_extended
+        if (far := far | ~np.isfinite(found)).any():
+            found[far] = _or(self.at_extended(coordinates.extended(links[far])), found[far])
         return found
+
+    def log_size(self, coordinates: Coordinates, links: np.ndarray) -> np.ndarray:
+        """The logarithm of its absolute value, also where that is beyond floats."""
+        found = np.array(np.log(np.abs(self.at_links(coordinates, links))))
+        if (lost := np.isinf(found)).any():
+            found[lost] = _or(self._log_size(coordinates.extended(links[lost])), found[lost])
+        return found
+
+
+def _product(log_prior: np.ndarray, loglik: np.ndarray, log_jacobian: np.ndarray) -> np.ndarray:
+    return np.where(log_prior == -np.inf, log_prior, log_prior + log_jacobian + loglik)
+
+
+def _or(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(values), others, values)
 
 
 @compiled
 def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
+    """At points of values, or at those of `Coordinates.extended`, which are twice as long."""
     rows = table.rows()
 
     def one(point: Array) -> Array:
@@ -102,7 +129,9 @@ def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
             return jnp.where(model.overflows(params), jnp.nan, found)
         return found
 
-    return _in_chunks(one, values, count)
+    if values.shape[-1] == len(model.free):
+        return _in_chunks(one, values, count)
+    return _in_chunks(lambda x: _beyond_floats(one, x).value, values, count)
 
 
 def _rough_values(model: Model, data: Any) -> list[Params]:
@@ -117,7 +146,7 @@ class Density:
     """Called on links, it is their log density, with the Jacobian."""
 
     def __init__(self, model: Model, data: Any, prior: Prior, log_prior: Function) -> None:
-        self.model, self.data, self.prior, self._log_prior = model, data, prior, log_prior.at
+        self.model, self.data, self.prior, self._log_prior = model, data, prior, log_prior
         if model.bare:
             check_runs(self._surface)
             self.table = likelihood.tabulate(model, data)
@@ -139,7 +168,7 @@ class Density:
 
     def log_prior(self, values: np.ndarray) -> np.ndarray:
         """A prior such as `log(20 - x)` is NaN where it means 0."""
-        return np.where(np.isnan(found := self._log_prior(values)), -np.inf, found)
+        return np.where(np.isnan(found := self._log_prior.at(values)), -np.inf, found)
 
     @np.errstate(all="ignore")
     def of_values(self, values: np.ndarray) -> np.ndarray:
@@ -151,14 +180,17 @@ class Density:
     @np.errstate(all="ignore")
     def __call__(self, links: np.ndarray) -> np.ndarray:
         values, log_jacobian = self.coordinates.values(links)
-        prior = self.log_prior(values)
-        found = np.where(prior == -np.inf, prior, prior + self.loglik(values) + log_jacobian)
-        if (odd := ~np.isfinite(found)).any():
-            far = (np.abs(links[odd]) * ~self.coordinates.is_real > FAR).any(axis=-1)
-            found[odd] = np.where(far | (found[odd] > 0), np.nan, found[odd])
-        low, high = self.coordinates.limits
-        if links.size and (links.min() < low.max() or links.max() > high.min()):
-            found[((links < low) | (links > high)).any(axis=-1)] = np.nan
+        found = _product(self.log_prior(values), self.loglik(values), log_jacobian)
+        if (again := ~np.isfinite(found)).any():
+            far = (np.abs(links[again]) * ~self.coordinates.is_real > FAR).any(axis=-1)
+            found[found == np.inf], again[again] = np.nan, far
+        found[again := again | self.coordinates.are_beyond_floats(links)] = np.nan
+        if self.coordinates.is_extended and again.any():
+            points = self.coordinates.extended(links[again])
+            prior, loglik = self._log_prior.at_extended(points), self.loglik(points)
+            heights = _product(prior, loglik, log_jacobian[again])
+            is_known = np.isfinite(heights) & ~self.coordinates.are_out_of_reach(links[again])
+            found[again] = np.where(is_known, heights, np.nan)
         return found
 
     @cached_property
@@ -172,8 +204,11 @@ class Density:
         """
         if self.model.bare or not self.model.underlying.users_code:
             return ""
-        return cancellation(self._surface, self.params(links))
+        in_logs = ~self.coordinates.is_real  # Further out, an overflow would hide it.
+        share = min(1.0, FLOATS / 2.2 / np.abs(links[in_logs]).max(initial=1.0))
+        return cancellation(self._surface, self.params(np.where(in_logs, share * links, links)))
 
+    @np.errstate(all="ignore")
     def params(self, links: np.ndarray) -> Params:
         """Of one point."""
         values = named(self.model, self.coordinates.values(links)[0].tolist())

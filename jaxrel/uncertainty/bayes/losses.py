@@ -67,12 +67,12 @@ class Estimand(Function):
     """A parameter, or a function of them."""
 
     def __init__(self, model: Model, of: Any) -> None:
-        self.model, self.is_parameter = model, not callable(of)
+        self.is_parameter = not callable(of)
         if of is None and len(model.free) == 1:
             of = model.free[0]
         if isinstance(of, str) and of in model.free:
-            self.name, self.traced = of, lambda params: params[of]
-            self.at = lambda values: values[..., model.free.index(of)]
+            super().__init__(model, lambda params: params[of])
+            self.name, self.at = of, lambda values: values[..., model.free.index(of)]
         elif callable(of):
             super().__init__(model, users_function(model, of, "the function given as of="))
             self.name = getattr(of, "__name__", "g").replace("<lambda>", "g")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,10 @@ class Reference:
         raise NotImplementedError
 
     def at_links(self, of: Function) -> Batched:
-        return lambda links: of.at(self.density.coordinates.values(links)[0])
+        return partial(of.at_links, self.density.coordinates)
 
     def _log_size(self, of: Function, links: np.ndarray) -> np.ndarray:
-        return of.log_size(self.density.coordinates.values(links)[0])
+        return of.log_size(self.density.coordinates, links)
 
     def points_for(self, of: Estimand) -> tuple[np.ndarray, np.ndarray]:
         """Links and weights that show all that this function does."""
@@ -77,7 +78,7 @@ class Reference:
         column = g(links)
         for bad, flaw in (
             (np.isnan(column), "is NaN"),
-            (np.isinf(column), "is infinite"),
+            (np.isinf(column) & np.isinf(self._log_size(of, links)), "is infinite"),
             ((column < 0) & (loss.name == "entropy"), "is negative"),
         ):
             if (chance := weights[bad].sum()) > 1e-9:
@@ -148,6 +149,12 @@ class Reference:
                 )
             what = "is infinite" + ", or undefined" * bool(tail.by_power)
             raise UnsettledError(f"{what}: the posterior does not fall off fast enough {where}")
+        for tail in self.survey.tails:
+            if _outruns_floats(exponent(tail.points), tail.distances):
+                raise UnsettledError(
+                    f"may be infinite: what is averaged grows ever faster {towards(density, tail)}"
+                    ", until it overflows"
+                )
         return survey
 
     def _size(self, of: Estimand, centre: float, deviation: float) -> Batched:
@@ -166,19 +173,29 @@ class Reference:
 
     def draws(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Points by their weights. Metropolis steps, which keep the law, then part equal ones."""
-        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], random.random(count))
+        are_beyond = self.density.coordinates.are_beyond_floats
+        below = np.cumsum(np.where(are_beyond(self.links), 0.0, self.weights))
+        chosen = np.searchsorted(below[:-1], below[-1] * random.random(count))
         points, axes = self.links[chosen], self.survey.modes.axes[0]
         heights = self.density(points)
         for length in (1.0, 0.3) * 3:
             moves = length * random.normal(size=points.shape) @ axes.T / math.sqrt(len(axes))
             tried = self.density(points + moves)
             taken = tried - heights > -random.exponential(size=count)
+            taken &= ~are_beyond(points + moves)
             points, heights = points + moves * taken[:, None], np.where(taken, tried, heights)
         return points
 
 
 class UnsettledError(Exception):
     """What is wrong with an expectation, as the rest of a sentence."""
+
+
+def _outruns_floats(logs: np.ndarray, distances: np.ndarray) -> bool:
+    """Whether these logarithms of a function rise more steeply at each step, and then overflow."""
+    end = int((logs == np.inf).argmax())
+    slopes = np.diff(logs[:end]) / np.diff(distances[:end])
+    return end > 0 and (end < 3 or bool(slopes[-1] > 1.1 * max(slopes[-2], 0.0)))
 
 
 def spread(column: np.ndarray, weights: np.ndarray) -> tuple[float, float]:

@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jaxrel.display.blocks import number
+from jaxrel.uncertainty.bayes.coordinates import FAR
 from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
 from jaxrel.uncertainty.bayes.modes import MOST_MODES, NEGLIGIBLE, distinct, first_peaks, joined
 from jaxrel.uncertainty.bayes.peaks import Peaks, climb
 from jaxrel.uncertainty.bayes.tails import Tail, tails
 
 _MOST_LOST = math.log(1e-3)
+_MOST_BEYOND = 1e-4
 _SECOND_MODE = 1e-3
 """The share of the mass from which another mode is said."""
 
@@ -60,20 +62,23 @@ class Survey(NamedTuple):
 
     @property
     def log_lost(self) -> float:
-        """The mass beyond the ends of the tails, which is taken to fall off within 1e5 links."""
-        beyond = [
-            min(x.log_remainder, x.log_densities[-1] + math.log(1e5))
-            for x in self.tails
-            if not x.by_power
-        ]
+        """The mass beyond the ends of the tails, which is taken to be finite."""
+        beyond = [min(x.log_remainder, x.log_rough_remainder) for x in self.tails if not x.by_power]
         return float(logsumexp([-np.inf, *beyond]))
+
+    def leaves_in_doubt(self, tail: Tail) -> bool:
+        """Whether floats end it while there may be more mass, and no rounding error does."""
+        is_far = not tail.by_power and np.abs(tail.points[-1]).max() > FAR
+        is_rising = tail.log_densities[-1] > self.modes.heights[0] + NEGLIGIBLE
+        is_heavy = tail.log_remainder > self.log_mass - NEGLIGIBLE
+        return bool(tail.may_turn or (is_far and is_heavy and not (tail.flaw or is_rising)))
 
     def endless_tail(self, is_proper: bool = False) -> Tail | None:
         """One that does not fall off, or does so too slowly for floats to reach its mass."""
         for tail in sorted(self.tails, key=lambda x: -x.log_densities[-1]):
             beyond = tail.log_remainder
             if is_proper and beyond == math.inf:
-                beyond = tail.log_densities[-1] + math.log(1e5)
+                beyond = tail.log_rough_remainder
             if beyond > self.log_mass + _MOST_LOST:
                 return tail
         return None
@@ -94,14 +99,27 @@ def towards(density: Density, tail: Tail) -> str:
 
 @np.errstate(all="ignore")
 def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
-    """Of the density, or of its product with something. A tail that rises leads to another mode."""
+    """Of the density, or of its product with something; beyond floats, if that may matter."""
+    survey = _within_reach(function, density, peaks)
+    if density.coordinates.is_extended or not any(map(survey.leaves_in_doubt, survey.tails)):
+        return survey
+    density.coordinates.extend()
+    return _within_reach(function, density, peaks)
+
+
+def _within_reach(function: Batched, density: Density, peaks: Peaks) -> Survey:
+    """A tail that rises leads to another mode."""
     flaws = [density.cancellation(x) for x in peaks.points]
     if not np.isfinite(peaks.heights[sound := np.array(flaws) == ""]).any():
         raise NoPosteriorError(f"at the posterior's peak, {max(flaws)}")
     modes, walked = distinct(function, density, peaks.taken(sound)), dict[bytes, list[Tail]]()
     while new := [i for i, x in enumerate(modes.points) if x.tobytes() not in walked]:
         mode = modes.taken(np.array(new[:1]))
-        walks = [_sound_part(density, x) for x in tails(function, density.coordinates, mode)]
+        units = 0 if density.model.bare else density.data.units
+        walks = [
+            _with_turn(function, density, _sound_part(density, x))
+            for x in tails(function, density.coordinates, mode, units)
+        ]
         walked[mode.points[0].tobytes()] = walks
         if any(
             x.log_remainder == math.inf and x.log_densities[-1] > x.log_densities[0] - 5
@@ -133,6 +151,25 @@ def _sound_part(density: Density, tail: Tail) -> Tail:
     return tail
 
 
+def _with_turn(function: Batched, density: Density, tail: Tail) -> Tail:
+    """A prior, or a g, that grows as a power of a parameter wins in the end over a likelihood that
+    falls as a power of its logarithm.
+    """
+    if tail.by_power or tail.distances[-1] < FAR or tail.log_remainder == math.inf:
+        return tail
+    ends = np.repeat(tail.points[-1:], 2, axis=0)
+    ends[0, tail.coordinate] -= tail.side
+    coordinates = density.coordinates
+    is_beyond = coordinates.are_beyond_floats(ends).any()
+    logliks = density.loglik(
+        coordinates.extended(ends) if is_beyond else coordinates.values(ends)[0]
+    )
+    growth = np.diff(function(ends) - logliks)[0]
+    if growth > 0.02 and tail.slows(growth):
+        return tail._replace(flaw=tail.flaw or "it can be followed no further", may_turn=True)
+    return tail
+
+
 def _tops(heights: np.ndarray) -> np.ndarray:
     """Of all but the first: those that a rise leads to, and a fall follows."""
     rises = np.diff(heights)
@@ -152,8 +189,6 @@ def survey_of(density: Density) -> Survey:
             raise NoPosteriorError(
                 f"the posterior is all but improper: much of its mass lies beyond the range of "
                 f"floats, {where}. Give a narrower prior"
-                + "; or, if your log S overflows there, write it in log space"
-                * bool(density.model.underlying.users_code)
             )
         if tail.log_remainder < math.inf:
             raise NoPosteriorError(
@@ -163,6 +198,16 @@ def survey_of(density: Density) -> Survey:
         raise NoPosteriorError(
             f"the posterior is improper: its density does not fall off {where}, or not within "
             "the range of floats. Give a proper prior"
+        )
+    return survey
+
+
+def check_within_floats(density: Density, survey: Survey) -> Survey:
+    """A chain, unlike a quadrature, cannot go beyond them."""
+    if (share := survey.share_outside(density.coordinates.limits)) > _MOST_BEYOND:
+        raise NoPosteriorError(
+            f"about {share:.0e} of the posterior's mass lies beyond the range of floats, where no "
+            "chain can go. Give a narrower prior"
         )
     return survey
 

@@ -1,4 +1,4 @@
-"""The marginal density of each coordinate, followed outward for as far as floats reach.
+"""The marginal density of each coordinate, followed outward far beyond the range of floats.
 
 At each step the other coordinates climb to their peak, whose mass is Laplace's. So a walk keeps to
 a ridge however that bends, and finds a tail that rises again long after it seemed to end.
@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.uncertainty.bayes.coordinates import FAR, Coordinates
+from jaxrel.uncertainty.bayes.coordinates import FLOATS, Coordinates
 from jaxrel.uncertainty.bayes.density import Batched
 from jaxrel.uncertainty.bayes.peaks import Peaks, climb, holding
 
-_DEEPEST = 1e5
+_DEEPEST, _DEPTH_A_UNIT = 1e5, 100.0
 """A walk ends so far below its start. Further on, a likelihood may be all rounding error."""
 _MOST_DEVIATIONS = 1e13
 _MOST_STEPS = 70
@@ -32,11 +32,13 @@ class Tail(NamedTuple):
     log_densities: np.ndarray
     """Marginal ones."""
     is_open: bool
-    """It ends where floats give out, and not where the density does."""
+    """It ends where numbers give out, and not where the density does."""
     by_power: bool
     """The coordinate is no logarithm, so that a tail may fall as its power."""
     flaw: str = ""
     """Why it was cut short, if it was."""
+    may_turn: bool = False
+    """It seems set to rise again beyond its end."""
 
     @property
     def distances(self) -> np.ndarray:
@@ -52,35 +54,40 @@ class Tail(NamedTuple):
     @property
     def log_remainder(self) -> float:
         """The mass beyond its end, if it went on falling as it does there."""
+        if self.may_turn:
+            return math.inf
         if not self.is_open:
             return -math.inf
-        if len(self.points) < 2 or self._turns():
+        if len(self.points) < 2:
             return math.inf
         # The last steps may be too short to show a slope.
         first = max(int(np.searchsorted(self.distances, 0.8 * self.distances[-1])) - 1, 0)
         if self.log_densities[-1] > self.log_densities[first:].min() + _RISE:
             return math.inf
         places, heights = self.distances[[first, -1]], self.log_densities[[first, -1]]
-        if self.by_power and places[0] > 0:
+        if places[0] > (0 if self.by_power else FLOATS):
             places, heights = np.log(places), heights + np.log(places)
         fall = (heights[0] - heights[1]) / (places[1] - places[0])
         return heights[1] - math.log(fall) if fall > _LEVEL else math.inf
 
-    def _turns(self) -> bool:
-        """Whether it rises again beyond floats, as b d - c ln d does after the distance d = c / b.
+    @property
+    def log_rough_remainder(self) -> float:
+        """That mass, where it is known to be finite but the tail shows no fall."""
+        return self.log_densities[-1] + math.log(max(1e5, 100 * self.distances[-1]))
 
-        A Weibull's scale has such a tail, with c the number of failures. The slope b is fitted
-        with one and with two powers of 1 / d beside those terms, and the two fits must agree.
+    def slows(self, growth: float) -> bool:
+        """Whether, less `growth` times the distance d, it falls more slowly than any multiple of d.
+
+        The likelihood of a Weibull's log scale does so, as -r ln d for r failures.
         """
         distances, last = self.distances, [len(self.points) - 1]
         for i in reversed(np.flatnonzero(distances > 1)):
             last += [i] * bool(distances[i] < 0.7 * distances[last[-1]])
-        if self.by_power or len(last) < 5 or distances[-1] < FAR:
+        if len(last) < 3:
             return False
-        d, heights = distances[last[:5]], self.log_densities[last[:5]]
-        terms = np.column_stack([d, np.log(d), d**0, 1 / d, d**-2])
-        rough, fine = (np.linalg.solve(terms[:k, :k], heights[:k])[0] for k in (4, 5))
-        return bool(fine > 0.02 + 2 * abs(fine - rough))
+        d, heights = distances[last[:3]], self.log_densities[last[:3]]
+        outer, inner = growth - np.diff(heights) / np.diff(d)
+        return bool(0 < outer < inner * (d[2] / d[0]) ** 0.15)
 
 
 def _next_distance(deviations: np.ndarray) -> np.ndarray:
@@ -89,14 +96,15 @@ def _next_distance(deviations: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def tails(density: Batched, coordinates: Coordinates, peak: Peaks) -> list[Tail]:
-    """Both ways along each coordinate, from one peak."""
+def tails(density: Batched, coordinates: Coordinates, peak: Peaks, units: float) -> list[Tail]:
+    """Both ways along each coordinate, from one peak. More units of data make deeper valleys."""
+    deepest = max(_DEEPEST, _DEPTH_A_UNIT * units)
     size, origin = peak.points.shape[1], peak.points[0]
     moved, sides = np.repeat(np.arange(size), 2), np.tile([-1, 1], size)
     held = [holding(peak.axes, j) for j in moved.tolist()]
     widths, slopes, axes = (np.concatenate(x) for x in zip(*held))
     widths = np.where(coordinates.is_real[moved], widths, np.minimum(widths, 1.0))
-    room = np.abs(coordinates.limits[(sides > 0) * 1, moved] - origin[moved]) * (1 - 1e-9)
+    room = np.abs(coordinates.reach[(sides > 0) * 1, moved] - origin[moved]) * (1 - 1e-9)
     room = np.where(coordinates.is_real[moved], np.minimum(room, _MOST_DEVIATIONS * widths), room)
     here = climb(density, np.tile(origin, (2 * size, 1)), axes)
     points, masses = [[x] for x in here.points], [[x] for x in here.log_masses]
@@ -126,7 +134,7 @@ def tails(density: Batched, coordinates: Coordinates, peak: Peaks) -> list[Tail]
             at[row], axes[row] = there.points[i], there.axes[i]
             points[row].append(there.points[i])
             masses[row].append(mass)
-            deep = mass < masses[row][0] - _DEEPEST
+            deep = mass < masses[row][0] - deepest
             is_open[row] = (is_open[row] or not share[i]) and not deep
             going[row] = not deep and gone[row] < room[row] * (1 - 1e-9) and shortened[row] < 8
     return [

@@ -1,0 +1,56 @@
+import jax
+import jax.numpy as jnp
+import mpmath
+import pytest
+
+from jaxrel.runtime.extended import Extended, extended
+
+
+def either(condition, first, second, xp):
+    return jnp.where(condition, first, second) if xp is jnp else (first if condition else second)
+
+
+FORMS = [
+    lambda a, xp: 1 + a**-3.5,
+    lambda a, xp: a * 3 - a * 5,
+    lambda a, xp: xp.log(2 * a + xp.sqrt(a)),
+    lambda a, xp: xp.log1p(a),
+    lambda a, xp: xp.expm1(-1 / (a + 1 / a)),
+    lambda a, xp: xp.expm1(xp.log(a) * 2),
+    lambda a, xp: xp.exp(-((3 / a) ** 1e-4)),
+    lambda a, xp: (-a) ** 3 / a**2 / a,
+    lambda a, xp: abs(-a) ** 0.0,
+    lambda a, xp: either(2 * a > 3 * a, a, 1 / a, xp),
+    lambda a, xp: jnp.maximum(a, 2 * a) if xp is jnp else 2 * a,
+    lambda a, xp: jnp.minimum(-a, 2.0) if xp is jnp else -a,
+    lambda a, xp: (a * jnp.array([1.0, -4.0, 0.5])).sum() if xp is jnp else -2.5 * a,
+    lambda a, xp: jnp.logaddexp(jnp.log(a), 1.0) if xp is jnp else xp.log(a + xp.e),
+]
+
+
+def at(form, log):
+    found = extended(lambda x: form(jnp.exp(x[0]), jnp), Extended.of(jnp.array([log])))
+    return float(jnp.sign(found.held)), float(found.log_size)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("log", [0.3, 400.0, -400.0, 5e4, -5e4])
+def test_sign_and_size_are_those_of_exact_arithmetic(x64, form, log):
+    with mpmath.workdps(40):
+        exact = form(mpmath.exp(log), mpmath)
+        expected = float(mpmath.sign(exact)), float(mpmath.log(abs(exact)))
+    assert at(form, log) == pytest.approx(expected, rel=1e-10, abs=1e-10)
+
+
+def test_an_operation_without_a_rule_gives_no_number_beyond_floats(x64):
+    def form(a, _):
+        return jax.lax.erf(1 / a)
+
+    assert at(form, 1.0)[1] == pytest.approx(float(mpmath.log(mpmath.erf(1 / mpmath.e))))
+    assert jnp.isnan(at(form, 1000.0)[1])
+
+
+def test_a_loop_is_not_run(x64):
+    assert jnp.isnan(
+        at(lambda a, _: jax.lax.while_loop(lambda x: x > 1, lambda x: x - 1, a), 99.0)[1]
+    )
