@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,10 @@ class Fits(NamedTuple):
         blank = np.full((count, size), np.nan)
         return cls(blank, blank.copy(), np.full(count, np.nan), np.zeros(count, dtype=np.int8))
 
-    def record(self, row: int, fit_one: Callable[[], Record]) -> None:
+    def record(
+        self, row: int, fit_one: Callable[[], Record], covariances: np.ndarray | None = None
+    ) -> None:
+        """Any `covariances` get that of its links."""
         self.estimates[row] = self.errors[row] = self.iterations[row] = np.nan
         try:
             fit = fit_one()
@@ -47,6 +51,9 @@ class Fits(NamedTuple):
                 self.estimates[row] = [fit.scalars[name] for name in fit.model.free]
                 self.errors[row] = np.sqrt(fit.covariance.diagonal())
                 self.iterations[row] = fit.iterations
+                if covariances is not None:
+                    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                        covariances[row] = fit.link_covariance
 
 
 def can_stack(model: Model, started: bool) -> bool:
@@ -62,8 +69,29 @@ def can_stack(model: Model, started: bool) -> bool:
 
 def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> Fits:
     """`fit_one` decides any data set on which the method ends at no clear maximum."""
-    model, fits = stack.model, Fits.empty(len(stack), len(stack.model.free))
-    clear = np.zeros(len(stack), bool)
+    return fit_with_covariances(stack, method, fit_one)[0]
+
+
+def fit_singly(
+    model: Model, count: int, fit_one: Callable[[int], Record]
+) -> tuple[Fits, np.ndarray]:
+    fits, covariances = _empty(model, count)
+    for row in range(count):
+        fits.record(row, functools.partial(fit_one, row), covariances)
+    return fits, covariances
+
+
+def _empty(model: Model, count: int) -> tuple[Fits, np.ndarray]:
+    size = len(model.free)
+    return Fits.empty(count, size), np.full((count, size, size), np.nan)
+
+
+def fit_with_covariances(
+    stack: Stack, method: Method, fit_one: Callable[[int], Record]
+) -> tuple[Fits, np.ndarray]:
+    """As `fit_many`, with the covariances of the links."""
+    model, clear = stack.model, np.zeros(len(stack), bool)
+    fits, covariances = _empty(model, len(stack))
     if can_stack(model, stack.given) and (
         method.kind == "maximizer" or not method.obstacle(model, stack.pooled)
     ):
@@ -78,9 +106,10 @@ def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> 
             fits.estimates[:] = np.stack([values[name] for name in model.free], axis=1)
             fits.errors[:] = np.sqrt(variances(model, fits.estimates, solution.covariance))
         fits.iterations[:] = ends.iterations
+        covariances[clear] = solution.covariance[clear]
     for row in np.flatnonzero(~clear).tolist():
-        fits.record(row, functools.partial(fit_one, row))
-    return fits
+        fits.record(row, functools.partial(fit_one, row), covariances)
+    return fits, covariances
 
 
 def _if_mle(stack: Stack, ends: Ends) -> Ends:

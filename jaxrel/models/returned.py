@@ -38,6 +38,20 @@ def as_number(result: Any, hint: str = "") -> float | Fault:
     return float(value.item())
 
 
+def as_bounds(result: Any) -> tuple[float, float] | Fault:
+    if isinstance(result, Fault):
+        return result
+    if hasattr(result, "lower_open"):  # An `Estimate`.
+        result = result.lower, result.upper
+    try:
+        lower, upper = np.asarray(result, float).reshape(2).tolist()
+    except (TypeError, ValueError):
+        return Fault("bad result", "its result is not two numbers, (lower, upper)")
+    if math.isnan(lower) or math.isnan(upper):
+        return Fault("leaves the domain", f"it returned ({lower}, {upper})")
+    return lower, upper
+
+
 def _by_name(result: Any) -> Any:
     """The values of a `Fit`, a pandas Series or a named tuple, as a dict."""
     if isinstance(result, Mapping):

@@ -11,7 +11,7 @@ from jaxrel.plot.axes import decimal_log_ticks, literal, or_new
 if TYPE_CHECKING:
     from jaxrel.studies.results import StudyResult
 
-_STATISTICS = ("rmse", "bias", "coverage", "iterations")
+_STATISTICS = ("rmse", "bias", "coverage", "iterations", "length")
 
 
 def study(
@@ -26,11 +26,15 @@ def study(
     parameter = parameter or frame["parameter"].iloc[0]
     if statistic not in _STATISTICS:
         raise DataError(f"unknown statistic {statistic!r}; use {', '.join(_STATISTICS)}")
+    if statistic not in frame:
+        raise DataError("the study has no lengths; give it intervals=")
     if parameter not in set(frame["parameter"]):
-        raise DataError(f"the study has no free parameter {parameter!r}")
+        raise DataError(f"the study has no free parameter or function {parameter!r}")
     truths = frame.groupby("cell")["truth"].agg(
         lambda values: ", ".join(f"{x:g}" for x in values.unique())
     )
+    lacking = result._design.methods if statistic == "length" else result._design.intervals
+    frame = frame[(statistic == "coverage") | ~frame["method"].isin(list(lacking))]
     frame = frame[frame["parameter"] == parameter].copy()
     frame["truths"] = "truth " + frame["cell"].map(truths)
     frame["plan"] = [

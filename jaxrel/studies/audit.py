@@ -9,8 +9,10 @@ from jaxrel.display.blocks import listed
 from jaxrel.errors import warn
 from jaxrel.fitting.batch import OK, OUTCOMES, Fits
 from jaxrel.models.base import Model
-from jaxrel.studies.chunks import Chunk, Task, refitted
+from jaxrel.runtime.numerics import public
+from jaxrel.studies.chunks import Chunk, Task, refitted, samples_of
 from jaxrel.studies.design import StudyDesign
+from jaxrel.studies.intervals import Intervals
 
 _EVENLY_SPREAD = 20
 _TOLERANCE = 1e-6
@@ -25,7 +27,44 @@ def difference(design: StudyDesign, stored: Sequence[tuple[Task, Chunk]]) -> str
         suspects = ["model"] * own_model + ["scheme"] * own_plan + ["methods"] * callable(method)
         if stored and suspects and (found := _of_method(design, stored, name)):
             return f"{' or '.join(suspects)}: {found}"
+    for name, interval in design.intervals.items():
+        if stored and callable(interval) and (found := _of_interval(design, stored, name)):
+            return f"intervals: {found}"
     return ""
+
+
+@public
+def _of_interval(design: StudyDesign, stored: Sequence[tuple[Task, Chunk]], name: str) -> str:
+    def ends(task: Task, row: int) -> np.ndarray:
+        intervals = Intervals(design, samples_of(design, task), lambda: Fits.empty(0, 0))
+        return np.array(intervals.bounds(name, [row])[:2])[:, row]
+
+    places = [
+        (task, chunk, i) for task, chunk in stored for i in range(len(chunk.parts[0].outcome))
+    ]
+    for place in np.unique(_evenly_spread(len(places), design)).tolist():
+        task, chunk, row = places[place]
+        new, old = ends(task, row), np.array(chunk.intervals[name][:2])[:, row]
+        if not np.allclose(new, old, _TOLERANCE, 0.0, equal_nan=True):
+            if np.array_equal(new, ends(task, row), equal_nan=True):
+                return (
+                    f"on replicate {task.first + row} of cell {task.cell}, {name} gave other bounds"
+                )
+            return _is_unrepeatable(name)
+    return ""
+
+
+def _is_unrepeatable(name: str) -> str:
+    warn(
+        f"{name} gives other results each time that it runs on a replicate, so the checkpoint "
+        "cannot show whether it has changed. If it has, name a new file. To make it "
+        "repeatable, seed its random numbers from the data"
+    )
+    return ""
+
+
+def _evenly_spread(total: int, design: StudyDesign) -> np.ndarray:
+    return np.linspace(0, total - 1, max(_EVENLY_SPREAD, 2 * len(design.cells))).astype(int)
 
 
 def _of_method(design: StudyDesign, stored: Sequence[tuple[Task, Chunk]], name: str) -> str:
@@ -54,12 +93,7 @@ def _of_method(design: StudyDesign, stored: Sequence[tuple[Task, Chunk]], name: 
     if not changed:
         return ""
     if not all(same(refitted(design, *places[row], name), again[row]) for row in changed):
-        warn(
-            f"{name} gives other results each time that it runs on a replicate, so the checkpoint "
-            "cannot show whether it has changed. If it has, name a new file. To make it "
-            "repeatable, seed its random numbers from the data"
-        )
-        return ""
+        return _is_unrepeatable(name)
     (task, index), row = places[changed[0]], changed[0]
     return (
         f"on replicate {task.first + index} of cell {task.cell}, {name} now gives "
@@ -69,8 +103,7 @@ def _of_method(design: StudyDesign, stored: Sequence[tuple[Task, Chunk]], name: 
 
 def _chosen(fits: Fits, design: StudyDesign) -> list[int]:
     """Some evenly spread, each parameter's extremes, and the first of each outcome."""
-    count = max(_EVENLY_SPREAD, 2 * len(design.cells))
-    rows = [*np.linspace(0, len(fits.outcome) - 1, count).astype(int)]
+    rows = [*_evenly_spread(len(fits.outcome), design)]
     for sign in (-1, 1):
         rows += [*np.nan_to_num(sign * fits.estimates, nan=-np.inf).argmax(axis=0)]
     return np.unique([*rows, *np.unique(fits.outcome, return_index=True)[1]]).tolist()
@@ -79,4 +112,4 @@ def _chosen(fits: Fits, design: StudyDesign) -> list[int]:
 def _shown(design: StudyDesign, fits: Fits, row: int) -> str:
     if fits.outcome[row] != OK:
         return OUTCOMES[fits.outcome[row]]
-    return listed(dict(zip(design.model.free, fits.estimates[row])), 8)
+    return listed(dict(zip(design.domains, fits.estimates[row])), 8)

@@ -10,18 +10,26 @@ from contextlib import contextmanager
 import numpy as np
 
 from jaxrel.errors import DataError
-from jaxrel.fitting.batch import OUTCOMES, Fits
+from jaxrel.fitting.batch import OUTCOMES
 from jaxrel.studies.audit import difference
 from jaxrel.studies.chunks import Chunk, Task
 from jaxrel.studies.design import StudyDesign
-from jaxrel.studies.identity import agree, identity
+from jaxrel.studies.identity import ADDED, agree, identity
 
 CHECKPOINT_FORMAT = 3
 
 
+def _arrays(chunk: Chunk) -> dict[str, np.ndarray]:
+    return {
+        f"{i}.{field}": values
+        for i, part in enumerate(chunk.parts)
+        for field, values in part._asdict().items()
+    }
+
+
 class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], design: StudyDesign) -> None:
-        self.path, self.design, self.methods = path, design, list(design.methods)
+        self.path, self.design = path, design
         with self._explained():
             self.db = sqlite3.connect(path, isolation_level=None)
             try:
@@ -73,7 +81,11 @@ class Checkpoint:
         ours = identity(self.design)
         with self._decoding():
             theirs = json.loads(saved)
-            differences = [key for key in ours if not agree(ours[key], theirs[key])]
+            differences = [
+                key
+                for key in ours
+                if not agree(ours[key], theirs.get(key) if key in ADDED else theirs[key])
+            ]
         if differences:
             raise self._of_another_study(" and ".join(differences))
         with self._decoding():
@@ -104,25 +116,19 @@ class Checkpoint:
         if cell < 0 or first not in range(0, design.replicates, size):
             raise ValueError(f"the study has no chunk at replicate {first} of cell {cell}")
         arrays = np.load(io.BytesIO(blob))  # Its checksums are tested as it is read.
-        fits = {
-            name: Fits(*(arrays[f"{i}.{field}"] for field in Fits._fields))
-            for i, name in enumerate(self.methods)
-        }
-        blank = Fits.empty(min(size, design.replicates - first), len(design.model.free))
-        for found in fits.values():
-            shaped = all(x.shape == y.shape for x, y in zip(found, blank))
-            if not shaped or not np.isin(found.outcome, range(len(OUTCOMES))).all():
+        chunk = Chunk.empty(design, min(size, design.replicates - first))
+        for key, blank in _arrays(chunk).items():
+            found = arrays[key]
+            is_known = not key.endswith("outcome") or np.isin(found, range(len(OUTCOMES))).all()
+            if found.shape != blank.shape or not is_known:
                 raise ValueError(f"the chunk at replicate {first} does not suit the study")
-        return Task(cell, first, size), Chunk(fits, {**json.loads(errors)})
+            blank[:] = found
+        chunk.errors.update({**json.loads(errors)})
+        return Task(cell, first, size), chunk
 
     def add(self, task: Task, chunk: Chunk) -> None:
-        arrays = {
-            f"{i}.{field}": values
-            for i, name in enumerate(self.methods)
-            for field, values in chunk.fits[name]._asdict().items()
-        }
         blob = io.BytesIO()
-        np.savez(blob, allow_pickle=False, **arrays)
+        np.savez(blob, allow_pickle=False, **_arrays(chunk))
         row = (task.cell, task.first, blob.getvalue(), json.dumps(chunk.errors))
         with self._explained():
             self.db.execute("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?)", row)

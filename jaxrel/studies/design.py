@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import math
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +17,18 @@ from jaxrel.errors import DataError
 from jaxrel.fitting.batch import can_stack
 from jaxrel.fitting.methods import named
 from jaxrel.models.base import Model
+from jaxrel.models.domains import bounds
 from jaxrel.runtime.numerics import Params
 from jaxrel.schemes import Scheme
 from jaxrel.schemes.base import check_plan
+from jaxrel.studies.estimands import Estimand, Functions
+from jaxrel.uncertainty.bayes.priors import users_function
 
 Estimator = str | Callable[..., Any]
+
+WALDS, BOOTSTRAPS = ("wald", "plain-wald"), ("bootstrap-p", "bootstrap-t")
+OF_A_FIT = ("profile", "calibrated", "bootstrap")
+"""The intervals that a `Fit` gives, one replicate at a time."""
 
 _UNITS_A_CHUNK = 50_000
 """Larger chunks need more memory, and are hardly faster."""
@@ -39,13 +49,58 @@ class StudyDesign:
     replicates: int
     seed: int
     start: Params | None
+    level: float
+    of: dict[str, Estimand]
+    intervals: dict[str, Estimator]
+    resamples: int
+    programs: dict[str, Any] = field(default_factory=dict)
+    """For each of a user's estimators that has run, its batched form or None."""
 
     def __post_init__(self) -> None:
-        if (fits := self.replicates * len(self.cells) * len(self.methods)) > MOST_FITS:
+        if twice := self.methods.keys() & self.intervals.keys():
+            raise DataError(
+                f"{min(twice)} names both a method and an interval; a dict can rename one"
+            )
+        least = math.ceil(2 / (1 - self.level) - 1 - 1e-9)
+        if self.resamples < least and any(x in BOOTSTRAPS for x in self.intervals.values()):
+            raise DataError(f"a bootstrap at this level needs at least {least} resamples")
+        each = len(self.methods) + len(self.intervals)
+        if (fits := self.replicates * len(self.cells) * each) > MOST_FITS:
             raise DataError(
                 f"too many replicates: replicates x cells x methods is {fits:,}, "
                 f"and the limit is {MOST_FITS:,}"
             )
+
+    @property
+    def domains(self) -> dict[str, str]:
+        """Of all that is estimated: the free parameters, and then the functions of them."""
+        own = {name: self.model.domains[name] for name in self.model.free}
+        return own | {name: x.domain for name, x in self.of.items()}
+
+    @cached_property
+    def functions(self) -> Functions:
+        model = self.model
+        return Functions(model, [users_function(model, x.function, k) for k, x in self.of.items()])
+
+    @cached_property
+    def in_base(self) -> Functions:
+        """All that is estimated, from the underlying model, which can be fitted in a batch."""
+        own = [*map(operator.itemgetter, self.model.free), *self.functions.each]
+        of_base = [lambda x, f=f: f(self.model.from_base(x)) for f in own]
+        return Functions(self.model.underlying, of_base)  # type: ignore[arg-type]
+
+    @cached_property
+    def truths(self) -> np.ndarray:
+        """By cell, the true value of all that is estimated."""
+        own = np.array([[cell.truth[name] for name in self.model.free] for cell in self.cells])
+        found = np.hstack([own, self.functions(own)[0]])
+        for (name, domain), values in zip(self.domains.items(), found.T):
+            low, high = bounds(domain)
+            if name in self.of and not (inside := (low < values) & (values < high)).all():
+                raise DataError(
+                    f"{name} is {values[~inside][0]:g} at a truth, outside ({low:g}, {high:g})"
+                )
+        return found
 
     @property
     def built_in(self) -> bool:
@@ -55,7 +110,8 @@ class StudyDesign:
     @property
     def suits_threads(self) -> bool:
         """A user's own code is never run in two threads at once."""
-        return self.built_in and not any(cell.scheme._in_python for cell in self.cells)
+        ours = not self.of and all(x in (*WALDS, *BOOTSTRAPS) for x in self.intervals.values())
+        return self.built_in and ours and not any(cell.scheme._in_python for cell in self.cells)
 
     def chunk_sizes(self) -> list[int]:
         """For each cell. They depend on the design alone, never on the workers."""
@@ -63,6 +119,8 @@ class StudyDesign:
         if self.built_in:
             most = 50 if self.model.components else 1000
             most = most if can_stack(self.model, self.start is not None) else 10
+        if any(x not in WALDS for x in self.intervals.values()):
+            most = min(most, 50)
         # Two halves keep two cores busy, and compile no more than one whole.
         most = min(most, self.replicates if self.replicates < 20 else -(-self.replicates // 2))
         return [max(1, min(most, _UNITS_A_CHUNK // cell.scheme.n)) for cell in self.cells]
@@ -101,16 +159,29 @@ def grid(model: Model, truth: Any, scheme: Any, sizes: Any) -> tuple[Cell, ...]:
     return tuple(itertools.starmap(Cell, itertools.product(truths, plans)))
 
 
-def labelled(
-    methods: Mapping[str, Estimator] | Sequence[Estimator] | Estimator,
-) -> dict[str, Estimator]:
-    if isinstance(methods, Mapping):
-        pairs = list(methods.items())
+def labelled(given: Any, kind: str) -> dict[str, Any]:
+    """A function is labelled by its name, unless a dict gives it another."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
     else:
-        pairs = [(str(getattr(method, "__name__", method)), method) for method in listed(methods)]
-    if not pairs or len(dict(pairs)) < len(pairs):
-        raise DataError("give at least one method, each with its own name (a dict can name them)")
-    for _, method in pairs:
+        pairs = [(str(getattr(x, "__name__", x)), x) for x in listed(given)]
+    if len(dict(pairs)) < len(pairs):
+        raise DataError(f"give each {kind} its own name (a dict can name them)")
+    return dict(pairs)
+
+
+def checked_methods(given: Any) -> dict[str, Estimator]:
+    if not (methods := labelled(given, "method")):
+        raise DataError("give at least one method")
+    for method in methods.values():
         if not callable(method):
             named(method)
-    return dict(pairs)
+    return methods
+
+
+def checked_intervals(given: Any) -> dict[str, Estimator]:
+    intervals, names = labelled(given, "interval"), (*WALDS, *BOOTSTRAPS, *OF_A_FIT)
+    for interval in intervals.values():
+        if not callable(interval) and not (isinstance(interval, str) and interval in names):
+            raise DataError(f"unknown interval {interval!r}; use a function or {', '.join(names)}")
+    return intervals

@@ -13,7 +13,10 @@ from typing import Any
 from jaxrel.models.base import Model
 from jaxrel.models.descriptions import describe
 from jaxrel.runtime.definitions import definitions
-from jaxrel.studies.design import StudyDesign
+from jaxrel.studies.design import BOOTSTRAPS, StudyDesign
+
+ADDED = ("of", "intervals", "level", "resamples")
+"""The keys that a stored identity may lack. They are None in a study without them."""
 
 
 def identity(design: StudyDesign) -> dict[str, Any]:
@@ -24,6 +27,18 @@ def identity(design: StudyDesign) -> dict[str, Any]:
         "replicates": design.replicates,
         "seed": design.seed,
         "start": design.start,
+        "of": [
+            [name, *estimand, [f"{x:.9g}" for x in truths]]
+            for (name, estimand), truths in zip(
+                design.of.items(), design.truths.T[len(design.model.free) :]
+            )
+        ]
+        or None,
+        "intervals": list(design.intervals.items()) or None,
+        "level": design.level if design.intervals else None,
+        "resamples": design.resamples
+        if any(x in BOOTSTRAPS for x in design.intervals.values())
+        else None,
     }
     return json.loads(json.dumps(_spelt_out(parts)))
 

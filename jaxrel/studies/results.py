@@ -2,7 +2,6 @@
 
 import math
 import os
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,11 +10,11 @@ from jaxrel.data.life_data import LifeData
 from jaxrel.display import blocks
 from jaxrel.display.spreadsheets import as_csv
 from jaxrel.errors import DataError
-from jaxrel.fitting.batch import OK, OUTCOMES, Fits
-from jaxrel.models.domains import linked, slope
+from jaxrel.fitting.batch import OUTCOMES
 from jaxrel.runtime.files import write_atomically
 from jaxrel.studies.chunks import Chunk, Task, replicate
 from jaxrel.studies.design import StudyDesign
+from jaxrel.studies.summary import rows_of
 from jaxrel.studies.view import study_view
 
 if TYPE_CHECKING:
@@ -33,48 +32,51 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
 }
 
 
-def _mean(values: np.ndarray) -> tuple[float, float]:
-    """With its Monte Carlo error."""
-    values = values[~np.isnan(values)]
-    if len(values) < 2:
-        return (float(values[0]) if len(values) else math.nan), math.nan
-    return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
-
-
 class StudyResult:
     """Arrays have one entry a replicate; with several cells, one row a cell."""
 
-    def __init__(self, design: StudyDesign, level: float) -> None:
-        self._design, self.level = design, level
-        total, size = len(design.cells) * design.replicates, len(design.model.free)
-        self._fits = {name: Fits.empty(total, size) for name in design.methods}
+    def __init__(self, design: StudyDesign) -> None:
+        self._design, self.level, self._truths = design, design.level, design.truths
+        self._all = Chunk.empty(design, len(design.cells) * design.replicates)
         self._errors: dict[str, str] = {}
 
     def _add(self, task: Task, chunk: Chunk) -> int:
         first = task.cell * self._design.replicates + task.first
-        for name, fits in chunk.fits.items():
-            for whole, part in zip(self._fits[name], fits):
+        for wholes, parts in zip(self._all.parts, chunk.parts):
+            for whole, part in zip(wholes, parts):
                 whole[first : first + len(part)] = part
         self._errors = chunk.errors | self._errors
         return len(part)
 
     def _shaped(self, values: np.ndarray) -> np.ndarray:
         cells = len(self._design.cells)
-        return values if cells == 1 else values.reshape(cells, -1)
+        return values if cells == 1 else values.reshape(cells, -1, *values.shape[1:])
 
     @property
     def estimates(self) -> dict[str, dict[str, np.ndarray]]:
-        """By method and free parameter. NaN where the outcome is not "ok"."""
+        """By method, and free parameter or function. NaN where the outcome is not "ok"."""
         return {
-            method: dict(zip(self._design.model.free, map(self._shaped, fits.estimates.T)))
-            for method, fits in self._fits.items()
+            method: dict(zip(self._design.domains, map(self._shaped, fits.estimates.T)))
+            for method, fits in self._all.fits.items()
+        }
+
+    @property
+    def intervals(self) -> dict[str, dict[str, np.ndarray]]:
+        """Likewise by interval. The last axis holds the lower and the upper bound."""
+        return {
+            label: dict(
+                zip(self._design.domains, map(self._shaped, np.stack([x.lower.T, x.upper.T], -1)))
+            )
+            for label, x in self._all.intervals.items()
         }
 
     @property
     def outcomes(self) -> dict[str, np.ndarray]:
         """By method: "ok", "no_mle", "not_converged", "not_applicable" or "error"."""
         names = np.array(OUTCOMES, dtype=object)
-        return {method: self._shaped(names[fits.outcome]) for method, fits in self._fits.items()}
+        return {
+            method: self._shaped(names[fits.outcome]) for method, fits in self._all.fits.items()
+        }
 
     def data(self, replicate_index: int, cell: int = 0) -> LifeData:
         """One replicate's data set, simulated again."""
@@ -85,45 +87,13 @@ class StudyResult:
         return replicate(self._design, cell, replicate_index)
 
     def _rows(self) -> list[dict[str, Any]]:
-        design, rows = self._design, []
-        for index, (truth, scheme) in enumerate(design.cells):
-            span = slice(index * design.replicates, (index + 1) * design.replicates)
-            for method, fits in self._fits.items():
-                part = Fits(*(field[span] for field in fits))
-                counts = dict(
-                    zip(OUTCOMES, np.bincount(part.outcome, minlength=len(OUTCOMES)).tolist())
-                )
-                head = {"cell": index, "scheme": repr(scheme), "n": scheme.n, "method": method}
-                rows += [
-                    head | self._statistics(part, name, truth[name]) | counts
-                    for name in design.model.free
-                ]
-        return rows
-
-    def _statistics(self, fits: Fits, name: str, truth: float) -> dict[str, Any]:
-        model, used = self._design.model, fits.outcome == OK
-        values, errors = (x[used, model.free.index(name)] for x in (fits.estimates, fits.errors))
-        with np.errstate(all="ignore"):
-            domain = model.domains[name]
-            miss = np.abs(linked(domain, values) - linked(domain, truth))
-            miss *= slope(domain, values) / errors
-            covered = np.where(
-                np.isnan(miss), np.nan, miss <= NormalDist().inv_cdf((1 + self.level) / 2)
-            )
-            square, square_error = _mean((values - truth) ** 2)
-            statistics = {
-                "bias": _mean(values - truth),
-                "rmse": (square**0.5, square and square_error / (2 * square**0.5)),
-                "coverage": _mean(covered),
-                "iterations": _mean(fits.iterations[used]),
-            }
-        row: dict[str, Any] = {"parameter": name, "truth": truth}
-        for key, (value, error) in statistics.items():
-            row |= {key: value, f"{key}_mcse": error}
-        return row
+        return rows_of(self._design, self._all)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each cell, method and parameter. `_mcse` is a Monte Carlo standard error."""
+        """One row for each cell, method or interval, and parameter or function.
+
+        `_mcse` is a Monte Carlo standard error.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._rows())
@@ -139,25 +109,29 @@ class StudyResult:
             return "".join(_LATEX.get(character, character) for character in value)
 
         def pair(row: dict[str, Any], key: str) -> str:
-            return "--" if math.isnan(row[key]) else f"{row[key]:.3g} ({row[f'{key}_mcse']:.1g})"
+            if not math.isfinite(row[key]):
+                return "--" if math.isnan(row[key]) else r"$\infty$"
+            return f"{row[key]:.3g} ({row[f'{key}_mcse']:.1g})"
 
-        lines = [r"\begin{tabular}{llrrrrrrr}", r"\toprule"]
-        lines.append(
-            r"Method & Parameter & Truth & Bias & RMSE & Coverage & Iterations & No MLE & Failed \\"
-        )
+        titles = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage"}
+        titles |= {"length": "Length"} if self._design.intervals else {}
+        titles |= {"iterations": "Iterations"}
+        header = ["Method", "Parameter", "Truth", *titles.values(), "No MLE", "Failed"]
+        lines = [rf"\begin{{tabular}}{{ll{'r' * (len(header) - 2)}}}", r"\toprule"]
+        lines.append(" & ".join(header) + r" \\")
         cell = None
         for row in self._rows():
             if row["cell"] != cell:
-                cell = row["cell"]
-                lines += [r"\midrule", rf"\multicolumn{{9}}{{l}}{{{text(row['scheme'])}}} \\"]
+                cell, scheme = row["cell"], text(row["scheme"])
+                lines += [r"\midrule", rf"\multicolumn{{{len(header)}}}{{l}}{{{scheme}}} \\"]
             failed = self._design.replicates - row["ok"] - row["no_mle"]
             cells = [text(row["method"]), text(row["parameter"]), f"{row['truth']:g}"]
-            cells += [pair(row, key) for key in ("bias", "rmse", "coverage", "iterations")]
+            cells += [pair(row, key) for key in titles]
             lines.append(" & ".join([*cells, str(row["no_mle"]), str(failed)]) + r" \\")
         return _written("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]), path)
 
     def _view(self) -> list[blocks.Block]:
-        return study_view(self._rows(), self._errors)
+        return study_view(self._rows(), self._errors, self._design.intervals.keys())
 
     def __repr__(self) -> str:
         return blocks.as_text(self._view())

@@ -30,7 +30,17 @@ from jaxrel.runtime.workers import WorkerPool, worker_pool
 from jaxrel.schemes import Scheme
 from jaxrel.studies.checkpoint import Checkpoint
 from jaxrel.studies.chunks import Chunk, Task, replicate, run_chunk, run_packed
-from jaxrel.studies.design import Estimator, StudyDesign, grid, labelled, listed, suited
+from jaxrel.studies.design import (
+    Estimator,
+    StudyDesign,
+    checked_intervals,
+    checked_methods,
+    grid,
+    labelled,
+    listed,
+    suited,
+)
+from jaxrel.studies.estimands import checked_estimands
 from jaxrel.studies.results import StudyResult
 
 _IN_FLIGHT = 256
@@ -48,6 +58,9 @@ def study(
     sizes: Sequence[int] | None = None,
     start: Mapping[str, float] | None = None,
     level: float = 0.95,
+    of: Sequence[Callable[..., Any]] | Mapping[str, Any] = (),
+    intervals: Sequence[Estimator] | Mapping[str, Estimator] = (),
+    resamples: int = 999,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
@@ -63,13 +76,18 @@ def study(
         seed: The same seed gives the same data sets.
         sizes: Scale each scheme to these numbers of units.
         start: One starting value for every fit.
-        level: Of the Wald intervals whose coverage is reported.
+        level: Of the intervals whose coverage is reported.
+        of: JAX functions of `params` to report too. In a dict, one may be paired with its domain.
+        intervals: "wald", "plain-wald", "bootstrap-p", "bootstrap-t", "profile", "calibrated" or
+            "bootstrap"; or functions from `LifeData` to a dict of `(lower, upper)`.
+        resamples: For each replicate's bootstrap-p and bootstrap-t.
         executor: Any `concurrent.futures` executor. The results do not depend on it.
         checkpoint: A file that keeps each finished chunk; run again with it to resume.
         progress: Show how far it has got, in a terminal or a notebook.
 
     Returns:
-        Every replicate's `estimates` and `outcomes`. `to_frame()` gives bias, RMSE and coverage.
+        Every replicate's `estimates` and `outcomes`. `to_frame()` gives bias, RMSE, coverage
+        and length.
 
     Example:
         ```python
@@ -82,13 +100,17 @@ def study(
     design = StudyDesign(
         model,
         grid(model, truth, plans, sizes),
-        labelled(methods),
+        checked_methods(methods),
         whole_number("replicates", replicates),
         whole_number("seed", seed, 0),
         None if start is None else model.complete(start),
+        proportion("level", level),
+        checked_estimands(model, labelled(of, "function in of=")),
+        checked_intervals(intervals),
+        whole_number("resamples", resamples),
     )
     _check_methods_apply(design)
-    result = StudyResult(design, proportion("level", level))
+    result = StudyResult(design)
     with ExitStack() as stack:
         store = (
             None

@@ -26,8 +26,18 @@ _MODEL_KEYS = (
     "limited",
     "modes",
 )
-_OPTIONS = ("replicates", "seed", "sizes", "start", "level")
-_KEYS = ("format", "model", "truth", "scheme", "methods", *_MODEL_KEYS, *_OPTIONS)
+_OPTIONS = ("replicates", "seed", "sizes", "start", "level", "resamples")
+_KEYS = (
+    "format",
+    "model",
+    "truth",
+    "scheme",
+    "methods",
+    "of",
+    "intervals",
+    *_MODEL_KEYS,
+    *_OPTIONS,
+)
 _LISTS = ("inspections", "withdrawals", "removals", "times", "count")
 _RANDOM_TIMES = ("censoring", "inspection", "entry", "cutoff")
 _PLANS = [name for name in schemes.__all__ if name not in ("AtStresses", "Scheme", "Uniform")]
@@ -71,6 +81,9 @@ def _arguments(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
             _plan(values, folder) for table in listed(spec["scheme"]) for values in _expanded(table)
         ],
         "methods": methods_of(listed(spec.get("methods", "newton")), folder),
+        **{
+            key: methods_of(listed(spec[key]), folder) for key in ("of", "intervals") if key in spec
+        },
         **{key: spec[key] for key in _OPTIONS if key in spec},
     }
 

@@ -12,26 +12,12 @@ from jaxrel.checking.harness.reference import any_maximum
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, undecided
 from jaxrel.models.base import Model
-from jaxrel.models.returned import Fault
+from jaxrel.models.returned import Fault, as_bounds
 
 _FALSE_ALARM, _SURE = 2e-6, 2.33
 """The chance of each wrong refutation, and the z of the bound that is given as the resolution."""
 _FEWEST = 100
 _MOST_FITTED, _MOST_FAULTS, _COARSEST = 50, 0.01, 3.0
-
-
-def as_bounds(result: Any) -> tuple[float, float] | Fault:
-    if isinstance(result, Fault):
-        return result
-    if hasattr(result, "lower_open"):  # An `Estimate`.
-        result = result.lower, result.upper
-    try:
-        lower, upper = np.asarray(result, float).reshape(2).tolist()
-    except (TypeError, ValueError):
-        return Fault("bad result", "its result is not two numbers, (lower, upper)")
-    if math.isnan(lower) or math.isnan(upper):
-        return Fault("leaves the domain", f"it returned ({lower}, {upper})")
-    return lower, upper
 
 
 @dataclass
