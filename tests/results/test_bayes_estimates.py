@@ -642,3 +642,19 @@ def test_an_entropy_estimate_counts_the_mass_where_g_overflows():
             np.zeros(1), model, lambda p: 0.0, lambda p: jnp.exp(100 * p["z"]), ("entropy", -0.05)
         )
     assert np.log(estimate.value) == pytest.approx(250, abs=1e-5)
+
+
+@pytest.mark.parametrize("power", [0.5, 0.7, 0.9])
+def test_a_mean_that_all_but_diverges_along_a_real_parameter(power):
+    """Of two failures, 1 / sigma^2 is gamma, of shape 1/2; and mu is Cauchy."""
+    half_squares = np.log(9 / 2) ** 2 / 4
+    exact = half_squares ** (power / 2) * special.gamma(0.5 - power / 2) / np.pi**0.5
+    given = LifeData.complete([2, 9.0]), "lognormal", lambda p: -jnp.log(p["sigma"])
+    estimate = bayes_estimate(*given, lambda p: p["sigma"] ** power)
+    assert abs(estimate.value - exact) < float(estimate.note.split()[-1]) < 1e-5
+
+
+def test_a_finite_mean_that_is_out_of_reach_is_not_called_infinite():
+    given = LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal
+    with pytest.raises(DataError, match="may be infinite: the posterior falls too slowly"):
+        bayes_estimate(*given, lambda p: p["shape"] ** -0.9)

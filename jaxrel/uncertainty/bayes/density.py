@@ -204,9 +204,10 @@ class Density:
         """
         if self.model.bare or not self.model.underlying.users_code:
             return ""
-        in_logs = ~self.coordinates.is_real  # Further out, an overflow would hide it.
-        share = min(1.0, FLOATS / 2.2 / np.abs(links[in_logs]).max(initial=1.0))
-        return cancellation(self._surface, self.params(np.where(in_logs, share * links, links)))
+        if self.coordinates.is_extended:  # Further out, an overflow would hide it.
+            most = np.where(self.coordinates.is_real, np.inf, FLOATS / 2.2)
+            links = np.clip(links, -most, most)
+        return cancellation(self._surface, self.params(links))
 
     @np.errstate(all="ignore")
     def params(self, links: np.ndarray) -> Params:

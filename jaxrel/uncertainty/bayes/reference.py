@@ -147,6 +147,10 @@ class Reference:
                 raise UnsettledError(
                     f"may be infinite: it has not settled {where} when {tail.flaw}"
                 )
+            if tail.surely_falls:
+                raise UnsettledError(
+                    f"may be infinite: the posterior falls too slowly {where} for it to be found"
+                )
             what = "is infinite" + ", or undefined" * bool(tail.by_power)
             raise UnsettledError(f"{what}: the posterior does not fall off fast enough {where}")
         for tail in self.survey.tails:

@@ -63,12 +63,12 @@ class Survey(NamedTuple):
     @property
     def log_lost(self) -> float:
         """The mass beyond the ends of the tails, which is taken to be finite."""
-        beyond = [min(x.log_remainder, x.log_rough_remainder) for x in self.tails if not x.by_power]
+        beyond = [min(x.log_remainder, x.log_rough_remainder) for x in self.tails]
         return float(logsumexp([-np.inf, *beyond]))
 
     def leaves_in_doubt(self, tail: Tail) -> bool:
         """Whether floats end it while there may be more mass, and no rounding error does."""
-        is_far = not tail.by_power and np.abs(tail.points[-1]).max() > FAR
+        is_far = np.abs(tail.points[-1]).max() > FAR
         is_rising = tail.log_densities[-1] > self.modes.heights[0] + NEGLIGIBLE
         is_heavy = tail.log_remainder > self.log_mass - NEGLIGIBLE
         return bool(tail.may_turn or (is_far and is_heavy and not (tail.flaw or is_rising)))

@@ -16,7 +16,7 @@ from jaxrel.uncertainty.bayes.peaks import Peaks, climb, holding
 _DEEPEST, _DEPTH_A_UNIT = 1e5, 100.0
 """A walk ends so far below its start. Further on, a likelihood may be all rounding error."""
 _MOST_DEVIATIONS = 1e13
-_MOST_STEPS = 70
+_MOST_STEPS = 90
 _SHARES = 2.0 ** -np.arange(7)
 """Of a step, where the density has no value after the whole of it."""
 _LEVEL = 2e-5
@@ -51,24 +51,29 @@ class Tail(NamedTuple):
             means = np.logaddexp(self.log_densities[1:], self.log_densities[:-1]) - math.log(2)
             return means + np.log(np.diff(self.distances))
 
+    def _end(self) -> tuple[float, float]:
+        """Its last height, and how fast that falls: in the distance, or else in its logarithm."""
+        # The last steps may be too short to show a slope.
+        first = max(int(np.searchsorted(self.distances, 0.8 * self.distances[-1])) - 1, 0)
+        places, heights = self.distances[[first, -1]], self.log_densities[[first, -1]]
+        if len(self.points) < 2 or heights[1] > self.log_densities[first:].min() + _RISE:
+            return heights[1], 0.0
+        if places[0] > (0 if self.by_power else FLOATS):
+            places, heights = np.log(places), heights + np.log(places)
+        return heights[1], (heights[0] - heights[1]) / (places[1] - places[0])
+
     @property
     def log_remainder(self) -> float:
         """The mass beyond its end, if it went on falling as it does there."""
-        if self.may_turn:
-            return math.inf
-        if not self.is_open:
-            return -math.inf
-        if len(self.points) < 2:
-            return math.inf
-        # The last steps may be too short to show a slope.
-        first = max(int(np.searchsorted(self.distances, 0.8 * self.distances[-1])) - 1, 0)
-        if self.log_densities[-1] > self.log_densities[first:].min() + _RISE:
-            return math.inf
-        places, heights = self.distances[[first, -1]], self.log_densities[[first, -1]]
-        if places[0] > (0 if self.by_power else FLOATS):
-            places, heights = np.log(places), heights + np.log(places)
-        fall = (heights[0] - heights[1]) / (places[1] - places[0])
-        return heights[1] - math.log(fall) if fall > _LEVEL else math.inf
+        if self.may_turn or not self.is_open:
+            return math.inf if self.may_turn else -math.inf
+        height, fall = self._end()
+        return height - math.log(fall) if fall > _LEVEL else math.inf
+
+    @property
+    def surely_falls(self) -> bool:
+        """By more than the error of Laplace's approximation could feign."""
+        return self._end()[1] > 0.02
 
     @property
     def log_rough_remainder(self) -> float:
@@ -91,7 +96,7 @@ class Tail(NamedTuple):
 
 
 def _next_distance(deviations: np.ndarray) -> np.ndarray:
-    growth = np.select([deviations < 20, deviations < 2000], [1.35, 2.0], 4.0)
+    growth = np.select([deviations < x for x in (20, 2000, _MOST_DEVIATIONS)], [1.35, 2, 4], 100)
     return np.maximum(deviations * growth, deviations + 1.0)
 
 
@@ -105,7 +110,10 @@ def tails(density: Batched, coordinates: Coordinates, peak: Peaks, units: float)
     widths, slopes, axes = (np.concatenate(x) for x in zip(*held))
     widths = np.where(coordinates.is_real[moved], widths, np.minimum(widths, 1.0))
     room = np.abs(coordinates.reach[(sides > 0) * 1, moved] - origin[moved]) * (1 - 1e-9)
-    room = np.where(coordinates.is_real[moved], np.minimum(room, _MOST_DEVIATIONS * widths), room)
+    if not coordinates.is_extended:
+        room = np.minimum(
+            room, np.where(coordinates.is_real[moved], _MOST_DEVIATIONS * widths, room)
+        )
     here = climb(density, np.tile(origin, (2 * size, 1)), axes)
     points, masses = [[x] for x in here.points], [[x] for x in here.log_masses]
     at, axes, gone = here.points.copy(), here.axes, np.zeros(2 * size)
