@@ -61,7 +61,7 @@ def study(
         ax.axhline(0 if statistic == "bias" else result.level, color="0.5", lw=1)
     ax.set(xscale="log", xlabel="n", ylabel=literal(f"{statistic} of {parameter}"))
     decimal_log_ticks(ax.xaxis)
-    if statistic == "rmse" and frame["rmse"].max() > 10 * frame["rmse"].min() > 0:
+    if statistic in ("rmse", "length") and frame[statistic].max() > 10 * frame[statistic].min() > 0:
         ax.set_yscale("log")
     below: dict[str, Any] = (
         {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)} if len(groups) > 4 else {}

@@ -116,6 +116,8 @@ class Intervals:
             fits, covariances = again.fits("newton")
             parts.append(design.in_base(fits.estimates, covariances))
         values, errors = map(np.concatenate, zip(*parts))
+        if np.isnan(_quantiles(values, design.level)).all():
+            raise NotApplicableError("too few of a replicate's resamples have an MLE; give more")
         return {
             "bootstrap-p": _quantiles(values, design.level),
             "bootstrap-t": value

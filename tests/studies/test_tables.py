@@ -127,6 +127,11 @@ def test_a_replicate_without_an_mle_has_no_interval():
     assert frame["no_mle"].nunique() == 1 and frame["no_mle"][0] > 2
 
 
+def test_too_few_resamples_with_an_mle_are_said():
+    given = {"replicates": 20, "intervals": ["bootstrap-p"], "resamples": 39}
+    assert "too few" in str(jaxrel.study(*SETTING[:2], schemes.TypeI(6, 1.0), **given))
+
+
 def test_an_estimator_may_give_its_own_value_of_a_function():
     def bayes(data):
         total = data.count @ data.lower
