@@ -124,7 +124,7 @@ def _report(kind: str, options: SimpleNamespace, data: Any, model: Model, given:
         errors = _once_each("--printed-se", options.printed_se)
         estimates = _once_each("--printed", options.printed)
         return jaxrel.check_printed(
-            estimates, data, model, se=errors, loglik=options.printed_loglik
+            estimates, data, model, se=errors, loglik=options.printed_loglik, repair=options.repair
         )
     check: Callable[..., Report] = getattr(jaxrel, f"check_{kind}")
     own = {flag: given[flag] for flag in _ONLY_WITH if flag in given and kind in _ONLY_WITH[flag]}

@@ -150,11 +150,12 @@ def wald(data, more=0.0, r=None):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_one_that_closes_slowly_is_not_refuted(monkeypatch, seed):
+def test_one_that_closes_slowly_is_judged_at_a_larger_size(monkeypatch, seed):
     """It covers in 92.5% with 200 failures, and in 94.3% with 2000."""
     monkeypatch.setattr(intervals, "_LARGE", 200)
+    monkeypatch.setattr(intervals, "_LOOKS", (200, 800, 6000))
     report = checked(lambda d: wald(d, more=-2.5), approximate=True, seed=seed)
-    assert report.verdict != "refuted" and "n = 4000 " in report.checks[0].message
+    assert report.verdict == "confirmed" and "n = 4000 " in report.checks[0].message
 
 
 def test_one_that_holds_its_size_is_inconclusive():

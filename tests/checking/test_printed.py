@@ -228,3 +228,14 @@ def test_published_tables(name):
 def test_bad_input(arguments, said):
     with pytest.raises(DataError, match=said):
         check_printed(*arguments)
+
+
+def test_a_repair_reprints_what_is_wrong_to_its_own_digits():
+    given = {"shape": "1.058", "scale": "2629.7"}, jaxrel.example("diesel_fan")
+    report = jaxrel.check_printed(*given, se={"shape": "0.0720"}, loglik="-135.15", repair=True)
+    assert report.on_repair == (
+        "At the maximum, scale should be 26297, not 2629.7; "
+        "the error of shape should be 0.268, not 0.0720."
+    )
+    assert report.on_repair in " ".join(str(report).split())
+    assert not jaxrel.check_printed(*given).on_repair

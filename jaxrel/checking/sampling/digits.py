@@ -41,6 +41,11 @@ class Printed(NamedTuple):
             f"{name} must be a number as it was printed, such as '2.6e4'; not {given!r}"
         )
 
+    def in_its_digits(self, value: float) -> str:
+        """Another number, to as many significant ones, or to three."""
+        digits = len(str(round(abs(self.value) / self.rounding / 2)))
+        return f"{value:#.{max(digits, 3)}g}".rstrip(".")
+
     def excess(self, low: float, high: float) -> float:
         """How far it lies from this range, beyond its rounding."""
         return max(low - self.value - self.rounding, self.value - self.rounding - high, 0.0)

@@ -37,6 +37,7 @@ def check_printed(
     se: Mapping[str, Number] | None = None,
     loglik: Number | None = None,
     tolerance: float = 0.01,
+    repair: bool = False,
 ) -> Report:
     """Check that printed results are those of the maximum, to within their rounding.
 
@@ -47,6 +48,7 @@ def check_printed(
         se: Standard errors from the observed information, by parameter.
         loglik: The log-likelihood at the maximum.
         tolerance: How far short of the maximum a solver may stop, in standard errors.
+        repair: If they are refuted, `on_repair` gives the numbers that should have been printed.
 
     Returns:
         A `Report`. A refutation gives the likelihood that is lost, and any cause that is found.
@@ -78,7 +80,25 @@ def check_printed(
             finding.add(_of_loglik(peak, height, point, tolerance), "wrong log-likelihood")
     case = Case("the data", data)
     report = conclude(f"printed results for {model}", [(case, finding)], "standard errors")
+    if repair and finding.failure and not isinstance(peak, str):
+        report = replace(report, on_repair=_reprinted(peak, printed, errors, height))
     return replace(report, diagnosis=f"{report.diagnosis} {cause}".strip(), data=[case.description])
+
+
+def _reprinted(
+    peak: Reference | Edge, printed: Table, errors: Table, height: Printed | None
+) -> str:
+    """Each number that differs from the right one at its own significant digits."""
+    own = dict(zip(peak.model.free, peak.errors)) if isinstance(peak, Reference) else {}
+    entries = [(name, x, peak.fit.scalars[name]) for name, x in printed.items()]
+    entries += [(f"the error of {name}", x, own[name]) for name, x in errors.items() if own]
+    entries += [("the log-likelihood", height, peak.fit.loglik)] if height else []
+    edits = [
+        f"{name} should be {x.in_its_digits(right)}, not {x.text}"
+        for name, x, right in entries
+        if not x.is_near(right, 0.0)
+    ]
+    return f"At the maximum, {'; '.join(edits)}."
 
 
 def _table(model: Model, given: Any, role: str) -> Table:
