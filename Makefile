@@ -27,7 +27,7 @@ docs: $(VENV)-docs/.has-tools
 notebooks: $(VENV)/.has-notebooks
 	$(BIN)/python validation/run_notebooks.py $(ARGS)
 
-# ARGS=checker measures only the checks, and ARGS=repair only the repairs.
+# ARGS=checker measures only the checks, ARGS=repair the repairs; so too bayes and sampling.
 # ARGS="louis schemes --sample 100 --seed 1" picks mutants of the package.
 mutants: $(VENV)/.has-test
 	cd validation && $(abspath $(BIN))/python -m measurements.mutation $(ARGS)

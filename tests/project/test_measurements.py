@@ -2,8 +2,10 @@
 
 from collections import Counter
 
+import pytest
+
 from helpers import ROOT
-from measurements import coverage, mutation, package_mutation, tested_mutation
+from measurements import coverage, mutation, package_mutation, sampling_mutation, tested_mutation
 
 
 def test_every_mutant_that_changes_the_answer_is_refuted():
@@ -21,6 +23,11 @@ def test_updates_a_few_thousandths_of_an_error_off_are_refuted():
 def test_no_correct_formula_is_refuted():
     for tally in mutation.measure_correct(10).values():
         assert tally == {"confirmed": 10}
+
+
+@pytest.mark.parametrize("subject", [0, 3, 7])
+def test_a_wrong_simulator_interval_or_table_is_seen_by_both_routes(subject):
+    assert sampling_mutation.judged_mutant(subject, 1)[1:] == ("wrong", "refuted")
 
 
 def test_calibrated_bounds_hold_where_wald_bounds_do_not():

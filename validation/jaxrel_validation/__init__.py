@@ -14,6 +14,7 @@ from jaxrel_validation import (
     missing_information,
     mixed_weibull,
     repairs,
+    sampling,
     structures,
     zero_failure,
 )
@@ -27,6 +28,7 @@ claims = [
     *incomplete.claims,
     *grouped.claims,
     *bayes.claims,
+    *sampling.claims,
     *repairs.claims,
     *structures.claims,
     *matrix.claims,

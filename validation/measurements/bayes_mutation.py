@@ -18,11 +18,10 @@ from benchmarks.harness import print_table
 from jaxrel import LifeData, schemes
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.models.returned import Fault
-from jaxrel.runtime.workers import worker_pool
 from jaxrel_validation.bayes.setting import exponential, weibull
 from measurements import bayes_formulas as formulas
 from measurements.bayes_formulas import A, B, C, D, M, V
-from measurements.mutants import mutants
+from measurements.mutants import VERDICTS, mutants, on_workers
 
 Function = Callable[..., Any]
 SEEDS = 200
@@ -172,42 +171,32 @@ def judged_seed(subject_at: int, seed: int) -> tuple[str, float]:
     return report.verdict, report.resolution or math.inf
 
 
-def _each(function: Function, jobs: list[tuple[int, int]], workers: int) -> list[Any]:
-    """A process serves for a while only, since each check leaves compiled programs behind."""
-    found: list[Any] = []
-    for first in range(0, len(jobs), 100 * workers):
-        with worker_pool(workers) as pool:
-            found += pool.map(function, *zip(*jobs[first : first + 100 * workers]))
-    return found
-
-
 def mutants_pass(workers: int) -> bool:
     jobs = [(i, k) for i, x in enumerate(SUBJECTS) for k, _ in enumerate(mutants(x.formula))]
     tallies: dict[str, Counter] = defaultdict(Counter)
-    for (i, _), (change, wrongness, verdict) in zip(jobs, _each(judged_mutant, jobs, workers)):
+    for (i, _), (change, wrongness, verdict) in zip(jobs, on_workers(judged_mutant, jobs, workers)):
         tallies[f"{'estimate' if SUBJECTS[i].question else 'sampler'}, {wrongness}"][verdict] += 1
         if (wrongness == "wrong") != (verdict == "refuted"):
             print(f"{wrongness}, {verdict}: {change}")
-    rows = [[kind, *(str(tally[x]) for x in _VERDICTS)] for kind, tally in sorted(tallies.items())]
-    print_table("Mutants of Bayesian formulas", ["mutant", *_VERDICTS], rows)
+    rows = [[kind, *(str(tally[x]) for x in VERDICTS)] for kind, tally in sorted(tallies.items())]
+    print_table("Mutants of Bayesian formulas", ["mutant", *VERDICTS], rows)
     return not any(
         tally["confirmed"] for kind, tally in tallies.items() if kind.endswith(", wrong")
     )
-
-
-_VERDICTS = "refuted", "inconclusive", "confirmed"
 
 
 def right_ones_pass(workers: int) -> bool:
     """Of 1200 checks of samplers, a right procedure refutes more than 4 less than once in 100."""
     rows, refuted = [], Counter[bool]()
     for i, subject in enumerate(SUBJECTS):
-        verdicts, resolutions = zip(*_each(judged_seed, [(i, x) for x in range(SEEDS)], workers))
-        counts = [str(verdicts.count(x)) for x in _VERDICTS]
+        verdicts, resolutions = zip(
+            *on_workers(judged_seed, [(i, x) for x in range(SEEDS)], workers)
+        )
+        counts = [str(verdicts.count(x)) for x in VERDICTS]
         rows.append([subject.formula.__name__, *counts, f"{max(resolutions):.2g}"])
         refuted[bool(subject.question)] += verdicts.count("refuted")
         print(*rows[-1], flush=True)
-    header = ["formula", *_VERDICTS, "coarsest resolution"]
+    header = ["formula", *VERDICTS, "coarsest resolution"]
     print_table(f"Right Bayesian formulas, each with {SEEDS} seeds and data sets", header, rows)
     return not refuted[True] and refuted[False] <= 4
 

@@ -6,6 +6,10 @@ import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from jaxrel.runtime.workers import worker_pool
+
+VERDICTS = "refuted", "inconclusive", "confirmed"
+
 
 class Mutant(NamedTuple):
     kind: str
@@ -104,3 +108,14 @@ def _small_factors(node: ast.AST) -> Slips:
 def subtle_mutants(function: Callable[..., Any]) -> Iterator[Mutant]:
     """Each has one sum, exponential or logarithm too large by the share EXCESS, a global of its."""
     return mutants(function, _small_factors)
+
+
+def on_workers(
+    function: Callable[..., Any], jobs: list[tuple[int, int]], workers: int
+) -> list[Any]:
+    """A process serves for a while only, since each check leaves compiled programs behind."""
+    found: list[Any] = []
+    for first in range(0, len(jobs), 100 * workers):
+        with worker_pool(workers) as pool:
+            found += pool.map(function, *zip(*jobs[first : first + 100 * workers]))
+    return found

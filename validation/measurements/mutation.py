@@ -18,7 +18,14 @@ import jaxrel
 from benchmarks.harness import print_table
 from jaxrel import schemes
 from jaxrel_validation.tools import distance
-from measurements import bayes_mutation, formulas, package_mutation, slips, tested_mutation
+from measurements import (
+    bayes_mutation,
+    formulas,
+    package_mutation,
+    sampling_mutation,
+    slips,
+    tested_mutation,
+)
 from measurements.mutants import mutants, subtle_mutants
 
 Function = Callable[..., Any]
@@ -215,7 +222,7 @@ def main() -> int:
     parser.add_argument(
         "only",
         nargs="*",
-        help='"checker", "repair", "bayes", or part of the name of a module or function',
+        help='"checker", "repair", "bayes", "sampling", or part of a name in the package',
     )
     parser.add_argument("--sample", type=int, help="how many of the package's mutants to run")
     parser.add_argument("--seed", type=int, default=0, help="which sample")
@@ -228,7 +235,9 @@ def main() -> int:
         passed.append(slips.repair_passes())
     if not given.only or "bayes" in given.only:
         passed.append(bayes_mutation.passes(given.workers))
-    if not given.only or set(given.only) - {"checker", "repair", "bayes"}:
+    if not given.only or "sampling" in given.only:
+        passed.append(sampling_mutation.passes(given.workers))
+    if not given.only or set(given.only) - {"checker", "repair", "bayes", "sampling"}:
         passed.append(package_passes(given.only, given.sample, given.seed, given.workers))
     return int(not all(passed))
 
