@@ -658,3 +658,9 @@ def test_a_finite_mean_that_is_out_of_reach_is_not_called_infinite():
     given = LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal
     with pytest.raises(DataError, match="may be infinite: the posterior falls too slowly"):
         bayes_estimate(*given, lambda p: p["shape"] ** -0.9)
+
+
+def test_a_parameter_with_half_its_mass_below_the_least_float():
+    model = jaxrel.LogLikelihood(lambda p, _: -p["x"], {"x": "positive"})
+    estimate = bayes_estimate(None, model, {"x": dist.Gamma(1e-3, 1.0)}, lambda p: jnp.log(p["x"]))
+    assert estimate.value == pytest.approx(special.digamma(1e-3) - np.log(2), rel=1e-7)

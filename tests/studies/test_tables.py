@@ -228,6 +228,7 @@ PLANS = {
     "type II": schemes.TypeII(12, R),
     "type I": schemes.TypeI(12, 4.0),
     "random": schemes.RandomCensoring(12, schemes.Uniform(2, 9)),
+    "mostly full": schemes.HybridTypeI(12, 4, 2.5),
     "custom": schemes.Custom(12, censor),
 }
 FORMULAS = {
