@@ -592,6 +592,18 @@ def test_a_scale_with_mass_beyond_floats(data):
         assert value == pytest.approx(mean(given), rel=1e-7)
 
 
+def test_a_g_is_not_taken_at_a_scale_that_has_overflowed():
+    def failed(p):
+        return jax.lax.igamma(1.0, (3000 / p["scale"]) ** p["shape"])
+
+    with pytest.raises(DataError, match="where failed cannot be followed"):
+        bayes_estimate(LifeData.type_ii([410, 950.0], 20), "weibull", reciprocal, failed)
+    data = rounded_sample(12).rescaled(1000)
+    forms = failed, lambda p: -jnp.expm1(-((3000 / p["scale"]) ** p["shape"]))
+    first, second = (bayes_estimate(data, "weibull", reciprocal, g).value for g in forms)
+    assert first == pytest.approx(second, rel=1e-8)
+
+
 def test_no_chain_is_run_where_floats_do_not_reach():
     given = LifeData.type_ii([410, 950.0], 20), "weibull", reciprocal
     with pytest.raises(DataError, match="where no chain can go"):

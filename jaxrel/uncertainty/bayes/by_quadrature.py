@@ -99,7 +99,10 @@ class ByQuadrature(Reference):
         function = self._times(exponent) if exponent else self.density
         if not self._has_steps(of):
             return self._integral(function, survey, inner, cuts)[0]
-        steps = self.at_links(of.switches)
+
+        def steps(links: np.ndarray) -> np.ndarray:
+            return np.nan_to_num(self.at_links(of.switches)(links))
+
         found = self._integral(
             lambda x: function(x) + steps(x), survey, inner, cuts, 1 if cuts else 50
         )[0]

@@ -96,9 +96,10 @@ class Function:
     @np.errstate(all="ignore")
     def at_links(self, coordinates: Coordinates, links: np.ndarray) -> np.ndarray:
         found = self.at(coordinates.values(links)[0])
-        far = coordinates.are_beyond_floats(links) & coordinates.is_extended
-        if (far := far | ~np.isfinite(found)).any():
-            found[far] = _or(self.at_extended(coordinates.extended(links[far])), found[far])
+        beyond = coordinates.are_beyond_floats(links) & coordinates.is_extended
+        found = np.where(beyond, np.nan, found)
+        if (lost := ~np.isfinite(found)).any():
+            found[lost] = _or(self.at_extended(coordinates.extended(links[lost])), found[lost])
         return found
 
     def log_size(self, coordinates: Coordinates, links: np.ndarray) -> np.ndarray:

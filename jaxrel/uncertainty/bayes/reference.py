@@ -76,9 +76,17 @@ class Reference:
         except UnsettledError as fault:
             raise NoPosteriorError(f"{what} {fault}") from None
         column = g(links)
+        unknown = np.isnan(column) & self.density.coordinates.are_beyond_floats(links)
+        if (chance := weights[unknown].sum()) > 1e-9:
+            raise NoPosteriorError(
+                f"{what} cannot be found: {chance:.2g} of the posterior's mass lies beyond the "
+                f"range of floats, where {of.name} cannot be followed. Give a narrower prior"
+            )
+        if (infinite := np.isinf(column)).any():
+            infinite[infinite] = np.isinf(self._log_size(of, links[infinite]))
         for bad, flaw in (
             (np.isnan(column), "is NaN"),
-            (np.isinf(column) & np.isinf(self._log_size(of, links)), "is infinite"),
+            (infinite, "is infinite"),
             ((column < 0) & (loss.name == "entropy"), "is negative"),
         ):
             if (chance := weights[bad].sum()) > 1e-9:
