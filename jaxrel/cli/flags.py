@@ -8,7 +8,7 @@ import typer
 
 METHODS = (
     "newton, lbfgs, numpyro, simplex, score-descent, em, em-louis, mcem, mcem-louis, amle, "
-    "amle-iterated, amle-progressive, closed-form or schmee-hahn."
+    "amle-iterated, amle-progressive, closed-form, schmee-hahn, rrx or rry."
 )
 
 File = Annotated[str, typer.Argument(help="A CSV, TSV, xlsx, xls or ods file, or example:NAME.")]
@@ -168,6 +168,7 @@ _TALLIES = {
     "survivors": "The number that left without failing.",
     "at_risk": "The number on test before the row's failures.",
     "remaining": "The number still working after the row's failures.",
+    "shipped": "In a Nevada chart, the units shipped. The returns of each period follow it.",
 }
 _DATES = {
     "start_date": "When the unit entered service.",

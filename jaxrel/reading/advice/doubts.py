@@ -30,7 +30,7 @@ _DITTO_WORDS = {"dito", "idem"}
 def doubts_about(reading: Reading) -> list[Doubt]:
     plan, data = reading.values.plan, reading.data
     found = [x for rule in (_year_first, _total, _clocks) for x in rule(plan, data)]
-    found += _ditto_words(reading)
+    found += [*reading.values.doubts, *_ditto_words(reading)]
     found += _endpoints(plan) if row_for_row(plan) else []
     if plan.options.total or "id" in plan.roles:  # Columns are judged beside one row for each.
         roles = {role: column for role, column in plan.roles.items() if role != "id"}

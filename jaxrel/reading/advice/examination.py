@@ -63,6 +63,8 @@ def without_totals(grid: CellGrid, options: Options) -> tuple[CellGrid, list[Dou
 
 def _one_sample(plan: Plan, doubts: list[Doubt]) -> Plan:
     """Without the last rows, if only a longer sample beside this one reaches down to them."""
+    if plan.periods:
+        return plan
     empty = np.logical_and.reduce([column.blank for column in plan.roles.values()])
     length = len(empty) - int(empty.sum())
     if not 0 < length < len(empty) or empty[:length].any() or plan.among(*SEPARATE_ROLES):

@@ -26,8 +26,10 @@ _STARTS = re.compile(
 
 def proposals(plan: Plan) -> list[Remedy]:
     """`plan` holds only what the user named. The first layout that has evidence gives them all."""
-    if evidence.is_nevada_chart(plan.grid) or plan.among(*SEPARATE_ROLES):
+    if plan.among(*SEPARATE_ROLES):
         return []
+    if evidence.is_nevada_chart(plan.grid):
+        return [{"shipped": column.label} for column in evidence.shipments(plan.grid)]
     if named := plan.among("time", "upper"):
         return _ended(plan, **{named[0]: plan.roles[named[0]]})
     layouts = (_window, _separate, _one_time, _dates, _difference, _unnamed_time)

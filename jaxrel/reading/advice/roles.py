@@ -5,7 +5,7 @@ from collections.abc import Callable
 from jaxrel.reading.advice import evidence
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.files.grid import CellGrid
-from jaxrel.reading.layouts import statuses
+from jaxrel.reading.layouts import statuses, warranty
 from jaxrel.reading.layouts.causes import survivor_codes
 from jaxrel.reading.layouts.plan import Plan, check, named_plan
 from jaxrel.reading.obstacles import RoleError
@@ -18,6 +18,9 @@ _HINTS = {"surv", "survival", "fu", "tte", "los", "period"}
 
 def plan_for(grid: CellGrid, options: Options) -> Plan:
     plan = named_plan(grid, options)
+    if "shipped" in plan.roles:
+        warranty.set_periods_apart(plan)
+        return plan
     if not grid.headed and not plan.among(*TIME_ROLES):
         first = ", ".join(x.levels[0][x.levels[1][0]] for x in grid.columns)[:120]
         raise RoleError(f"no header found: row {grid.rows[0]} reads {first!r}")
@@ -154,8 +157,7 @@ def _find_count(plan: Plan) -> None:
 def _why_no_times(grid: CellGrid) -> str:
     if evidence.is_nevada_chart(grid):
         return (
-            "they look like a Nevada chart, which is not read; add up the returns by age into a "
-            "table of counts"
+            f"they look like a Nevada chart; name its shipments with --shipped, and {warranty.HOW}"
         )
     if sum(column.dated for column in grid.columns) > 1:
         return (

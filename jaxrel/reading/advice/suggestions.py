@@ -18,7 +18,7 @@ from jaxrel.reading.advice.examination import examine, without_totals
 from jaxrel.reading.advice.proposals import proposals
 from jaxrel.reading.files.grid import CellGrid
 from jaxrel.reading.layouts.plan import named_plan
-from jaxrel.reading.layouts.tallies import MEANINGS
+from jaxrel.reading.layouts.tallies import meaning
 from jaxrel.reading.obstacles import ObstacleError, Remedy, RoleError, UnstatedError
 from jaxrel.reading.options import Options
 
@@ -37,7 +37,7 @@ class Suggestion(NamedTuple):
         text += (
             "; late entry" * self.data.truncated + "; right-truncated" * self.data.right_truncated
         )
-        return f"{text}; {MEANINGS[self.options.table]}" if self.options.table else text
+        return f"{text}; {meaning(self.options)}" if self.options.table else text
 
 
 class Search:

@@ -12,7 +12,7 @@ SERIALS = (10_000, 80_000)
 _SERIAL_OF_EPOCH = 25_569
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MONTHS = re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec")
+MONTHS = re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec")
 _CLOCK = r"(?:[ t]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?)?"
 _YEAR = r"(\d{4}|\d\d)"
 _FORMS = {
@@ -50,7 +50,7 @@ def _midnight(parts: dict[str, str]) -> float:
     year = int(parts["y"])
     if year < 100:
         year += 2000 if year < 69 else 1900
-    month = int(parts["m"]) if parts["m"].isdigit() else _MONTHS.index(parts["m"]) + 1
+    month = int(parts["m"]) if parts["m"].isdigit() else MONTHS.index(parts["m"]) + 1
     return (datetime(year, month, int(parts["d"]), tzinfo=UTC) - _EPOCH).days
 
 

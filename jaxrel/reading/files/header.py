@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxrel.reading.files import cells, dates
+from jaxrel.reading.files import cells, dates, periods
 from jaxrel.reading.options import Options
 from jaxrel.reading.words import (
     OTHER_UNITS,
@@ -64,6 +64,8 @@ def find_header(records: Sequence[SheetRow], options: Options) -> Header:
     named = {simplified(name) for name in options.names}
     best = Header(0, 0, False)
     for k, (position, row) in enumerate(rows):
+        if periods.first_period(row) and any(values[k + 1 : k + 2]):
+            return Header(best.strength + 5 + len(row), position, True)
         # Among numbers, Left and Right are statuses, and no names.
         names = [simplified(x) for x in _filled(row) if not values[k] or outcome_of(x) is None]
         known = sum(name in ROLE_OF or name in named for name in names)

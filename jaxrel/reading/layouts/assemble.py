@@ -9,10 +9,10 @@ from jaxrel.data.checks import Fresh, Levels
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.reading.files.column import Column
-from jaxrel.reading.layouts import additions, calendar, rows
+from jaxrel.reading.layouts import additions, calendar, rows, warranty
 from jaxrel.reading.layouts.amendments import with_total, with_zero_times
 from jaxrel.reading.layouts.plan import Plan
-from jaxrel.reading.layouts.tallies import MEANINGS, table_of_counts
+from jaxrel.reading.layouts.tallies import meaning, table_of_counts
 from jaxrel.reading.layouts.units import by_unit, check_periods
 from jaxrel.reading.layouts.values import Lives, Values
 from jaxrel.reading.obstacles import ObstacleError
@@ -86,6 +86,8 @@ def _entry(values: Values) -> np.ndarray:
 
 
 def _time_unit(plan: Plan) -> str:
+    if plan.periods:
+        return warranty.time_unit(plan)
     if calendar.is_dated(plan):
         return plan.options.unit or "days"
     columns = (plan.roles[role] for role in plan.among("time", "lower", "upper", *SEPARATE_ROLES))
@@ -100,6 +102,8 @@ def _time_unit(plan: Plan) -> str:
 
 def _lives(values: Values) -> Lives:
     plan = values.plan
+    if plan.periods:
+        return warranty.chart(values)
     if plan.among(*DATE_ROLES):
         return calendar.between_dates(values)
     if plan.among(*SEPARATE_ROLES):
@@ -141,7 +145,7 @@ def _notes(
         if listed := getattr(options, f"{name}_when"):
             notes.append(f"{name} when {' or '.join(listed)}")
     if options.table:
-        notes.append(MEANINGS[options.table])
+        notes.append(meaning(options))
     elif "time" in plan.roles and not (plan.status or plan.roles["time"].marked or options.total):
         notes.append("no status column, so every unit failed")
     if calendar.is_dated(plan):

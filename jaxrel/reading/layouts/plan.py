@@ -29,10 +29,12 @@ class Plan:
     roles: dict[str, Column] = field(default_factory=dict)
     stresses: dict[str, Column] = field(default_factory=dict)
     ignored: list[Column] = field(default_factory=list)
+    periods: list[Column] = field(default_factory=list)
+    """Of a warranty chart."""
 
     @property
     def spare(self) -> list[Column]:
-        taken = [*self.roles.values(), *self.stresses.values(), *self.ignored]
+        taken = [*self.roles.values(), *self.stresses.values(), *self.ignored, *self.periods]
         return [column for column in self.grid.columns if column not in taken]
 
     def among(self, *roles: str) -> list[str]:

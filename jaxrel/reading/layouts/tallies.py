@@ -6,13 +6,23 @@ from jaxrel.data.checks import refuse
 from jaxrel.errors import DataError
 from jaxrel.reading.files import cells
 from jaxrel.reading.layouts.values import Lives, Values
+from jaxrel.reading.options import Options
 
-MEANINGS = {
+_MEANINGS = {
     "exact": "the failures happened at the row's time",
     "readout": "the failures happened since the previous inspection",
     "actuarial": "each row is an interval, and those who left it are counted to its start",
     "once": "each row is other units, inspected once",
 }
+_OF_CHARTS = {
+    "exact": "a return in a unit's k-th period failed at the age k",
+    "readout": "a return in a unit's k-th period failed between the ages k - 1 and k",
+}
+
+
+def meaning(options: Options) -> str:
+    """What its `table` says."""
+    return (_OF_CHARTS if "shipped" in options.columns else _MEANINGS)[str(options.table)]
 
 
 def table_of_counts(values: Values) -> Lives:

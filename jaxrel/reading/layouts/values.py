@@ -13,7 +13,7 @@ from jaxrel.reading.files import cells
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.layouts import statuses
 from jaxrel.reading.layouts.plan import Plan
-from jaxrel.reading.obstacles import ObstacleError
+from jaxrel.reading.obstacles import Doubt, ObstacleError
 from jaxrel.reading.options import TEXT_ROLES
 
 _SPELLED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
@@ -45,8 +45,11 @@ class Values:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.grid = plan, plan.grid
         self.notes: list[str] = []
+        self.doubts: list[Doubt] = []
         numeric = [c for role, c in plan.roles.items() if role not in TEXT_ROLES and not c.dated]
-        self.decimal = plan.options.decimal or self._decimal([*numeric, *plan.stresses.values()])
+        self.decimal = plan.options.decimal or self._decimal(
+            [*numeric, *plan.stresses.values(), *plan.periods]
+        )
 
     def _decimal(self, columns: list[Column]) -> str:
         for column in columns:

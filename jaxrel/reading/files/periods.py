@@ -1,0 +1,100 @@
+"""Labels of months, weeks and other periods, as they head the rows and columns of a chart."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel.reading.files import dates
+from jaxrel.reading.options import ORDERS
+from jaxrel.reading.words import folded, words_of
+
+_NAME = rf"(?P<name>{'|'.join(dates.MONTHS)})[a-z]{{0,6}}\.?"
+_YEAR = r"(?P<year>(?:19|20)\d\d)"
+_MONTHLY = (
+    rf"{_NAME}(?:[ /'-]*(?P<year>\d\d|\d{{4}}))?",
+    rf"{_YEAR}[ /-]*{_NAME}",
+    rf"{_YEAR}(?:[-/.m年]|(?=\d\d))(?P<month>0?[1-9]|1[0-2])月?",
+    rf"(?P<month>0?[1-9]|1[0-2])[-/.]{_YEAR}",
+    rf"{_YEAR}[ -]?q(?P<quarter>[1-4])",
+    rf"q(?P<quarter>[1-4])[ /-]?{_YEAR}",
+)
+_NUMBERED = re.compile(
+    r"(?:m|mis|month|w|wk|week|p|period|q|quarter|y|year|day|age)?[ _-]?(\d{1,4})"
+)
+_SHIPPED = re.compile(
+    r"ship.*|sold|sales|produc(ed|tion)|built|deliver.*|install.*|quantity|qty|units|volume"
+)
+_TOTAL = re.compile(r"totals?|sum|summe|gesamt|合计|总计")
+
+
+class Periods(NamedTuple):
+    kind: str
+    """"months", "days", "names" (of months, without years) or "numbers"."""
+    at: np.ndarray
+
+    @property
+    def step(self) -> float:
+        """The least, or 1 if there is just one period."""
+        steps = np.diff(np.unique(self.at))
+        return float(steps.min()) if len(steps) else 1.0
+
+    @property
+    def are_even(self) -> bool:
+        return bool((np.diff(self.at) == self.step).all())
+
+    def in_months(self) -> "Periods":
+        if self.kind != "days":
+            return self
+        return Periods("months", self.at.astype("M8[D]").astype("M8[M]").astype(int) + 12 * 1970)
+
+
+def _month(label: str) -> tuple[int | None, int] | None:
+    """Its year, if it has one, and its month from 0."""
+    for form in _MONTHLY:
+        if match := re.fullmatch(form, label):
+            parts = match.groupdict()
+            month = int(parts.get("month", 1)) + 3 * int(parts.get("quarter", 1)) - 4
+            year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2) if parts["year"] else None
+            return year, dates.MONTHS.index(parts["name"]) if "name" in parts else month
+    return None
+
+
+def periods_of(labels: Sequence[str], order: str | None = None) -> Periods | None:
+    """Of dates such as 01/02/2024, the reading that gives whole months is preferred."""
+    texts = [folded(x) for x in labels]
+    if len(months := list(filter(None, map(_month, texts)))) == len(texts):
+        if all(year for year, _ in months):
+            return Periods("months", np.array([12 * (year or 0) + x for year, x in months]))
+        named = np.array([month for _, month in months])
+        return Periods("names", named[0] + np.cumsum(np.diff(named, prepend=named[0]) % 12))
+    if len(numbers := list(filter(None, map(_NUMBERED.fullmatch, texts)))) == len(texts):
+        return Periods("numbers", np.array([int(x[1]) for x in numbers]))
+    readings = [
+        [dates.day_number(x, each) for x in texts] for each in ([order] if order else ORDERS)
+    ]
+    days = [Periods("days", np.floor(np.array(x)).astype(int)) for x in readings if None not in x]
+    monthly = [x.in_months() for x in days if x.step >= 28 and not (x.step % 7 == 0 and x.are_even)]
+    return min(
+        [*monthly, *days], key=lambda x: (not x.are_even, x.kind == "days", x.step), default=None
+    )
+
+
+def names_shipments(name: str) -> bool:
+    return any(map(_SHIPPED.fullmatch, words_of(name)))
+
+
+def names_a_total(name: str) -> bool:
+    return any(map(_TOTAL.fullmatch, words_of(name)))
+
+
+def first_period(names: Sequence[str]) -> int | None:
+    """Where these names are a chart's: the position of the first of two or more periods."""
+    end = len(names)
+    while end and (not names[end - 1].strip() or names_a_total(names[end - 1])):
+        end -= 1
+    for first in range(1, min(end - 1, 8)):
+        if names_shipments(names[first - 1]) and periods_of(names[first:end]):
+            return first
+    return None

@@ -1,0 +1,128 @@
+import datetime
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import jaxrel
+from helpers import fit_json, practice
+from jaxrel import DataError, DataWarning
+from lives import plain, rows
+
+EXACT = "1x9 2x7 3x5 1+x146 2+x134 3+x89"
+READOUT = "0-1x9 1-2x7 2-3x5 1+x146 2+x134 3+x89"
+CHARTS = {
+    "names": "Month,Shipped,Jul,Aug,Sep / Jun,100,3,3,5 / Jul,140,,2,4 / Aug,150,,,4",
+    "over a new year": "Made,Qty,Dec,Jan,Feb / Nov,100,3,3,5 / Dec,140,-,2,4 / Jan,150,-,-,4",
+    "zeros": "Month,Sold,2024-07,2024-08,2024-09 / 2024-06,100,3,3,5 / 2024-07,140,0,2,4 / "
+    "2024-08,150,0,0,4",
+    "Minitab's": "Ship,Month1,Month2,Month3 / 100,3,3,5 / 140,*,2,4 / 150,*,*,4",
+    "by age": "Lot,Units,1,2,3 / a,100,3,3,5 / b,140,2,4, / c,150,4,,",
+    "by age, with zeros": "Lot,Units,M1,M2,M3 / a,100,3,3,5 / b,140,2,4,0 / c,150,4,0,0",
+    "newest first": "Month,Shipped,Jul-24,Aug-24,Sep-24 / Aug-24,150,,,4 / Jul-24,140,,2,4 / "
+    "Jun-24,100,3,3,5",
+    "an empty diagonal": "Month,Shipped,Jun,Jul,Aug,Sep / Jun,100,,3,3,5 / Jul,140,,,2,4 / "
+    "Aug,150,,,,4",
+    "the month of shipment": "Month,Shipped,Jun,Jul,Aug / Jun,100,3,3,5 / Jul,140,,2,4 / "
+    "Aug,150,,,4",
+    "a title and totals": "Returns of pump 7 / Month,Shipped,Q2 2024,Q3 2024,Q4 2024,Total / "
+    "Q1 2024,100,3,3,5,11 / Q2 2024,140,,2,4,6 / Q3 2024,150,,,4,4",
+    "days first": "Date,Shipped,01/07/2024,01/08/2024,01/09/2024 / 01/06/2024,100,3,3,5 / "
+    "01/07/2024,140,,2,4 / 01/08/2024,150,,,4",
+    "weeks": "Date,Shipped,2024-01-08,2024-01-15,2024-01-22 / 2024-01-01,100,3,3,5 / "
+    "2024-01-08,140,,2,4 / 2024-01-15,150,,,4",
+    "no telling names": "a,b,c,d / 100,3,3,5 / 140,,2,4 / 150,,,4",
+}
+
+
+def read(path, table="exact", **options):
+    return jaxrel.read(path, columns={"shipped": "Shipped"}, table=table, **options)
+
+
+def offered(path):
+    found = jaxrel.reading.attempt(path, jaxrel.reading.options.Options())
+    assert found.data is None and "Nevada" in found.messages[0]
+    return {x.options.table: plain(x.data) for x in found.suggestions}
+
+
+@pytest.mark.parametrize("name", CHARTS)
+def test_both_readings_are_offered_and_neither_is_taken(write, name):
+    assert offered(write(CHARTS[name])) == {"exact": rows(EXACT), "readout": rows(READOUT)}
+
+
+def test_a_workbook_with_dates_and_a_frame(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "chart.xlsx"
+    june, july, august, september = (datetime.date(2023, x, 30) for x in (6, 7, 8, 9))
+    table = [
+        ["Month", "Shipped", july, august, september],
+        [june, 100, 3, 3, 5],
+        [july, 140, None, 2, 4],
+        [august, 150, None, None, 4],
+    ]
+    for row in [[None, None, "Returns"], *table]:
+        book.active.append(row)
+    book.active.merge_cells("C1:E1")
+    book.save(path)
+    assert offered(path) == {"exact": rows(EXACT), "readout": rows(READOUT)}
+    data = read(pd.DataFrame(table[1:], columns=table[0]))
+    assert plain(data) == rows(EXACT) and data._unit == "months"
+
+
+def test_the_published_forecast_under_each_convention(write):
+    path, expected = write(CHARTS["names"]), practice("reliasoft-nevada")["recomputed"]
+    ways = [x["args"] for x in fit_json(path)["suggestions"]]
+    found = [fit_json(path, *x, "--forecast", 1, "--interval", "profile") for x in ways]
+    totals = expected["total"], expected["if_interval_censored"]["total"]
+    assert sorted(x["forecast"][0]["value"] for x in found) == pytest.approx(sorted(totals))
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("Month,Shipped,Feb,Mar,Apr / Jan,9,1,,2 / Mar,8,,,3", "1x4 3x2 3+x6 1+x5"),
+        ("Month,Shipped,Feb,Mar / Jan,9,,1 / Feb,8,, / Mar,7,,", "2 2+x8 1+x8 0+x7"),
+        ("Lot,Shipped,1,2 / a,9,1,2 / b,8,0,1 / c,7,3,", "1x4 2x3 2+x13 1+x4"),
+        ("Month,Shipped,1,2,3 / Jan,9,1,0,2 / Feb,5,0,1, / Mar,8,3,,", "1x4 2 3x2 3+x6 2+x4 1+x5"),
+    ],
+    ids=["a month without a shipment", "empty is 0", "a warranty that ends", "dated rows by age"],
+)
+def test_ages_follow_the_labels(write, content, expected):
+    assert plain(read(write(content))) == rows(expected)
+
+
+def test_products_in_one_chart(write):
+    path = write(
+        "Part,Month,Shipped,2024-02,2024-03 / p,2024-01,9,1,2 / p,2024-02,8,,3 / "
+        "q,2024-01,7,0,1 / q,2024-02,6,,2"
+    )
+    data = read(path, stresses=["Part"])
+    assert plain(data[data.stress["Part"] == "q"]) == rows("1x2 2 2+x6 1+x4")
+
+
+def test_an_undated_row_that_may_begin_later_gets_a_warning(write):
+    with pytest.warns(DataWarning, match="row 3 has an empty cell at the chart's edge"):
+        read(write("Lot,Shipped,a,b,c / x,9,1,0,2 / y,8,,,3"))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("Shipped,Feb,Mar / 9,1,2 / 8,1,3", {}, "row 3, column 'Feb': returns come before"),
+        ("Shipped,Feb,Mar / 9,6,4 / 8,,3", {}, "row 2.*10 returns of 9 units"),
+        ("Shipped,Feb,Mar / 9,1,-2 / 8,,3", {}, "row 2.*no count of returns"),
+        ("Shipped,Feb,Mar / 9,1,0.02 / 8,,3", {}, "row 2.*no count of returns"),
+        ("Shipped,Feb,Mar / 9,1,? / 8,,3", {}, "row 2.*missing"),
+        ("Shipped,Feb,Mar / 9,1,2 / ,,3", {}, "row 3.*missing"),
+        ("Shipped,Feb,Mar,May / 9,1,2,3 / 8,,3,4", {}, "is one missing"),
+        ("Month,Shipped,Apr,May / Jan,9,1,2 / Feb,8,1,3", {}, "early returns are missing"),
+        ("Shipped,1,2,3 / 9,1,1,1 / 8,0,2,0 / 7,0,0,0", {}, "of the calendar or of age"),
+        ("Month,Shipped / Jan,9", {}, "no columns of returns"),
+        (CHARTS["names"], {"table": "once"}, "--table exact"),
+        (CHARTS["names"], {"table": None}, "--table exact"),
+        (CHARTS["names"], {"total": 500}, "do not go together"),
+        (CHARTS["names"], {"drop_missing": True}, "do not go together"),
+    ],
+)
+def test_refusals(write, content, options, message):
+    with pytest.raises(DataError, match=message):
+        read(write(content), **options)
