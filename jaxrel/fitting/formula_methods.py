@@ -23,6 +23,7 @@ from jaxrel.formulas import (
     louis,
     mcem,
     mixture_em,
+    rank_regression,
     regression_em,
     step_stress,
     zero_failure,
@@ -33,6 +34,8 @@ from jaxrel.models.families import Weibull
 from jaxrel.models.limited import Limited
 from jaxrel.models.step_stress import StepStress
 from jaxrel.runtime.loops import End
+
+_MOST_RANKS = 5_000_000
 
 
 def _one_family(model: Model) -> str:
@@ -179,6 +182,23 @@ def _schmee_hahn_guard(model: Model, data: LifeData) -> str:
     return ""
 
 
+def _ranks_guard(model: Model, data: LifeData) -> str:
+    if model.kind != "linear" or model.stresses:
+        return "a location-scale family without stresses, such as the Weibull or lognormal"
+    if not kinds(data) <= {"exact", "right"}:
+        return "exact failure times and right censoring only"
+    if (data.count[data.exact] % 1).any() or data.failures > _MOST_RANKS:
+        return f"whole counts of failures, and at most {_MOST_RANKS:,} of them"
+    return ""
+
+
+def _why_no_line(model: Model, data: LifeData) -> str:
+    cause = "it needs failures at two different times"
+    if len(np.unique(data.lower[data.exact])) > 1:
+        cause = "through the fixed value it does not rise"
+    return f"rank regression finds no line: {cause}; method='newton' gives the MLE"
+
+
 @dataclass(frozen=True)
 class OnRequest(Derived):
     """An estimator that a cross-check runs only when it is named, with a caveat for its fits."""
@@ -191,6 +211,13 @@ class OnRequest(Derived):
 
 def _monte_carlo(formula: Formula) -> Derived:
     return Derived(_mixture_guard, lambda *_: formula, "random", limit=20_000, leaps=False)
+
+
+def _by_ranks(formula: Formula, axis: str) -> Derived:
+    caveat = f"not the MLE: rank regression on {axis}, with Johnson's ranks and Benard's positions"
+    return OnRequest(
+        _ranks_guard, lambda *_: formula, "approximate", why_none=_why_no_line, caveat=caveat
+    )
 
 
 FORMULAS = {
@@ -220,6 +247,8 @@ FORMULAS = {
         leaps=False,
         caveat="not the MLE: under censoring its sigma is too small, however large the sample",
     ),
+    "rrx": _by_ranks(rank_regression.ON_X, "X"),
+    "rry": _by_ranks(rank_regression.ON_Y, "Y"),
 }
 
 SHORT_RUN = replace(FORMULAS["em-louis"], limit=60, tolerance=1e-3, leaps=False)

@@ -1,4 +1,4 @@
-"""The formulas for limited populations, modes, step stress, regression and withdrawals."""
+"""The formulas for limited populations, modes, step stress, regression, withdrawals and ranks."""
 
 from functools import cache, partial
 from typing import Any
@@ -54,20 +54,22 @@ def _schmee_hahn() -> Report:
     return jaxrel.check_update(update, motors(), REGRESSION, explain=False)
 
 
-def _amle_gap(plan: schemes.Scheme, seed: int) -> float:
+def _gap(method: str, plan: schemes.Scheme, seed: int) -> tuple[float, float]:
+    """From the MLE in standard errors, and from the truth as a share of it."""
     data = plan.simulate("weibull", plans.WEIBULL, seed)
-    found = jaxrel.update_rule("amle-progressive", "weibull", data)(plans.WEIBULL)
-    return distance(found, jaxrel.fit(data, "weibull"))
+    found = jaxrel.update_rule(method, "weibull", data)(plans.WEIBULL)
+    error = max(abs(found[name] / x - 1) for name, x in plans.WEIBULL.items())
+    return distance(found, jaxrel.fit(data, "weibull")), error
 
 
-def _progressive_amle(plan: schemes.Scheme) -> Report:
-    sizes = plan, plan._resized(50)
-    small, large = (np.median([_amle_gap(x, seed) for seed in range(25)]) for x in sizes)
+def _closes(method: str, plan: schemes.Scheme, on: str) -> Report:
+    sizes, which = (plan, plan._resized(50)), int(on == "the truth")
+    small, large = (np.median([_gap(method, x, seed)[which] for seed in range(25)]) for x in sizes)
     note = (
-        f"the median distance from the MLE is {small:.2g} at n = {plan.n}, {large:.2g} at "
+        f"the median distance from {on} is {small:.2g} at n = {plan.n}, {large:.2g} at "
         f"n = {sizes[1].n}"
     )
-    return Report("amle-progressive", [Check("closes on the MLE", large, min(small, 1) / 2, note)])
+    return Report(method, [Check(f"closes on {on}", large, min(small, 1) / 2, note)])
 
 
 claims = [
@@ -94,7 +96,7 @@ claims += [
 claims += [
     Claim(
         f"structures/amle-progressive:weibull{suffix}",
-        partial(_progressive_amle, plan),
+        partial(_closes, "amle-progressive", plan, "the MLE"),
         about="amle-progressive closes on the MLE as n grows",
     )
     for suffix, plan in {
@@ -103,4 +105,12 @@ claims += [
         "/first-failure": schemes.FirstFailure([0, 0, 1] * 5, 2),
         "/binomial": schemes.BinomialRemovals(20, 15, 0.2),
     }.items()
+]
+claims += [
+    Claim(
+        f"structures/{method}:weibull",
+        partial(_closes, method, schemes.ProgressiveTypeII([0, 0, 1] * 5), "the truth"),
+        about=f"{method} closes on the truth as n grows",
+    )
+    for method in ("rrx", "rry")
 ]
