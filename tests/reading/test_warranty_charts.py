@@ -31,6 +31,18 @@ CHARTS = {
     "01/07/2024,140,,2,4 / 01/08/2024,150,,,4",
     "weeks": "Date,Shipped,2024-01-08,2024-01-15,2024-01-22 / 2024-01-01,100,3,3,5 / "
     "2024-01-08,140,,2,4 / 2024-01-15,150,,,4",
+    "a further column": "Month,Shipped,Jul,Aug,Sep,Cost / Jun,100,3,3,5,40 / Jul,140,,2,4,30 / "
+    "Aug,150,,,4,20",
+    "columns between": "Month,Shipped,Returned,Jul,Aug,Sep,Notes / Jun,100,11,3,3,5,late / "
+    "Jul,140,6,,2,4, / Aug,150,4,,,4,",
+    "months to come": "Month,Shipped,Jul,Aug,Sep,Oct,Nov / Jun,100,3,3,5,, / Jul,140,,2,4,, / "
+    "Aug,150,,,4,,",
+    "a row of totals": "Month,Shipped,Jul,Aug,Sep / Jun,100,3,3,5 / Jul,140,,2,4 / "
+    "Aug,150,,,4 / Total,390,3,5,13",
+    "newest column first": "Month,Shipped,Sep-24,Aug-24,Jul-24 / Jun-24,100,5,3,3 / "
+    "Jul-24,140,4,2, / Aug-24,150,4,,",
+    "in German": "Monat;Menge;01.07.2024;01.08.2024;01.09.2024 / 01.06.2024;100;3;3;5 / "
+    "01.07.2024;140;;2;4 / 01.08.2024;150;;;4",
     "no telling names": "a,b,c,d / 100,3,3,5 / 140,,2,4 / 150,,,4",
 }
 
@@ -83,8 +95,27 @@ def test_the_published_forecast_under_each_convention(write):
         ("Month,Shipped,Feb,Mar / Jan,9,,1 / Feb,8,, / Mar,7,,", "2 2+x8 1+x8 0+x7"),
         ("Lot,Shipped,1,2 / a,9,1,2 / b,8,0,1 / c,7,3,", "1x4 2x3 2+x13 1+x4"),
         ("Month,Shipped,1,2,3 / Jan,9,1,0,2 / Feb,5,0,1, / Mar,8,3,,", "1x4 2 3x2 3+x6 2+x4 1+x5"),
+        (
+            "Week,Shipped,2021-W52,2022-W01,2022-W02 / 2021-W51,9,1,0,2 / 2022-W01,8,,,3",
+            "1x4 3x2 3+x6 1+x5",
+        ),
+        (
+            "Year,Shipped,2021,2022,2023,2024 / 2020,9,1,0,0,2 / 2021,5,,0,0,0 / 2023,8,,,,3",
+            "1x4 4x2 4+x6 3+x5 1+x5",
+        ),
+        ("Lot,Shipped,1,2,3 / 1,9,1,0,2 / 2,5,,0,1 / 7,8,,,3", "1x4 2 3x2 3+x6 2+x4 1+x5"),
+        ("Month,Shipped,Feb,Mar,Apr / Jan,9,1,, / Feb,8,,2, / Mar,7,,,0", "1x3 1+x21"),
     ],
-    ids=["a month without a shipment", "empty is 0", "a warranty that ends", "dated rows by age"],
+    ids=[
+        "skipped month",
+        "empty is 0",
+        "by age, capped",
+        "dated by age",
+        "weeks",
+        "years",
+        "lots",
+        "a band",
+    ],
 )
 def test_ages_follow_the_labels(write, content, expected):
     assert plain(read(write(content))) == rows(expected)
@@ -99,9 +130,18 @@ def test_products_in_one_chart(write):
     assert plain(data[data.stress["Part"] == "q"]) == rows("1x2 2 2+x6 1+x4")
 
 
-def test_an_undated_row_that_may_begin_later_gets_a_warning(write):
-    with pytest.warns(DataWarning, match="row 3 has an empty cell at the chart's edge"):
-        read(write("Lot,Shipped,a,b,c / x,9,1,0,2 / y,8,,,3"))
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Lot,Shipped,a,b,c / x,9,1,0,2 / y,8,,,3", "row 3 .* the shipment may be later"),
+        ("Month,Shipped,Feb,Mar / Jan,9,1, / Feb,8,,2", "row 2 .* the warranty may have ended"),
+        ("Month,Shipped,Feb,Mar,Apr / Jan,9,0,,2 / Feb,8,,1,1", "row 2 .* other cells say 0"),
+        ("Lot,Shipped,a,b,Cost / x,9,1,2,5 / y,8,,3,3", "'Cost' was read as the last"),
+    ],
+)
+def test_what_may_be_meant_otherwise_gets_a_warning(write, content, message):
+    with pytest.warns(DataWarning, match=message):
+        read(write(content))
 
 
 @pytest.mark.parametrize(
@@ -116,6 +156,9 @@ def test_an_undated_row_that_may_begin_later_gets_a_warning(write):
         ("Shipped,Feb,Mar,May / 9,1,2,3 / 8,,3,4", {}, "is one missing"),
         ("Month,Shipped,Apr,May / Jan,9,1,2 / Feb,8,1,3", {}, "early returns are missing"),
         ("Shipped,1,2,3 / 9,1,1,1 / 8,0,2,0 / 7,0,0,0", {}, "of the calendar or of age"),
+        ("Shipped,Cum 1,Cum 2 / 9,1,2 / 8,3,", {}, "running totals"),
+        ("Shipped,Feb,Mar,Cost / 9,1,2,3 / 8,,3,1", {}, "'Cost' is not a period"),
+        ("Shipped,Feb,Mar,Apr / 9,1,2, / 8,,3,", {}, "'Apr' is empty"),
         ("Month,Shipped / Jan,9", {}, "no columns of returns"),
         (CHARTS["names"], {"table": "once"}, "--table exact"),
         (CHARTS["names"], {"table": None}, "--table exact"),

@@ -315,5 +315,5 @@ def test_hidden_sheets_and_rows(tmp_path, made):
     content = made()
     data = read(tmp_path, content)
     assert data.lower.tolist() == [120, 340, 410]
-    assert "hidden sheets not read: example; 1 hidden or filtered rows were read too" in data.source
+    assert "hidden sheets not read: example; 1 hidden or filtered row was read too" in data.source
     assert read(tmp_path, content, sheet="example").lower.tolist() == [7, 14]

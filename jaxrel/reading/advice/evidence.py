@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.files.grid import CellGrid
-from jaxrel.reading.files.periods import first_period
+from jaxrel.reading.files.periods import shipments_in
 from jaxrel.reading.layouts.calendar import holds_numbered_days
 from jaxrel.reading.words import FILLERS, word_topics, words_of
 
@@ -138,12 +138,12 @@ def is_nevada_chart(grid: CellGrid) -> bool:
         return False
     lengths = [len(x.filled) for x in grid.columns if x.whole]
     is_triangle = any(lengths[i : i + 3] == [1, 2, 3] for i in range(len(lengths)))
-    return is_triangle or bool(first_period([column.name for column in grid.columns]))
+    return is_triangle or shipments_in([column.name for column in grid.columns]) is not None
 
 
 def shipments(grid: CellGrid) -> list[Column]:
     """Of a Nevada chart: the column before the periods, or else the last full one before a gap."""
-    if first := first_period([column.name for column in grid.columns]):
-        return [grid.columns[first - 1]]
+    if (position := shipments_in([column.name for column in grid.columns])) is not None:
+        return [grid.columns[position]]
     full = itertools.takewhile(lambda column: not column.blank.any(), grid.columns)
     return [column for column in full if column.whole][-1:]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.advice.doubts import doubts_about
 from jaxrel.reading.advice.roles import plan_for
@@ -31,7 +32,8 @@ def examine(grid: CellGrid, options: Options) -> tuple[LifeData, list[Doubt]]:
     if dropped and "id" in plan.roles and "entry" not in plan.roles and reading.data.truncated:
         raise DataError("--drop-missing would leave gaps in a unit's rows; give --entry, not --id")
     if options.drop_missing:
-        reading.data.source += f"; left out {dropped} rows that lack a needed value"
+        rows = counted(dropped, "row that lacks", "rows that lack")
+        reading.data.source += f"; left out {rows} a needed value"
     return reading.data, [*grid.doubts, *doubts, *doubts_about(reading)]
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.advice.examination import examine, without_totals
 from jaxrel.reading.advice.proposals import proposals
@@ -33,7 +34,8 @@ class Suggestion(NamedTuple):
 
     @property
     def summary(self) -> str:
-        text = f"{self.data.failures:.10g} failures and {self.data.survivors:.10g} survivors"
+        text = f"{counted(self.data.failures, 'failure')} and "
+        text += counted(self.data.survivors, "survivor")
         text += (
             "; late entry" * self.data.truncated + "; right-truncated" * self.data.right_truncated
         )
@@ -59,7 +61,8 @@ class Search:
 
     def _from(self, options: Options) -> Iterator[Suggestion]:
         skipped = len(options.skip_row) - len(self._typed.skip_row)
-        allowed = _MOST_BAD_ROWS * (options.columns == self._typed.columns)  # None for a guess.
+        is_plain = options.columns == self._typed.columns or "shipped" in options.columns
+        allowed = _MOST_BAD_ROWS * is_plain  # None for a guess.
         if options in self._tried or len(self._tried) > _MOST_TRIALS or skipped > allowed:
             return
         self._tried.append(options)

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError, RowError
 from jaxrel.reading.files import cells
 from jaxrel.reading.files.coding import Coded, Coder
@@ -176,7 +177,7 @@ def _split(
     width = len(names)
     while not names[-1]:
         names.pop()
-    notes = [f"skipped {position} title rows"] if position else []
+    notes = [f"skipped {counted(position, 'title row')}"] if position else []
     body, units = top[position + 1 :], []
     if len(body) > 1 and is_unit_row(body[0][1], names):
         number, row = body.pop(0)

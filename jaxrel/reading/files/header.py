@@ -64,7 +64,7 @@ def find_header(records: Sequence[SheetRow], options: Options) -> Header:
     named = {simplified(name) for name in options.names}
     best = Header(0, 0, False)
     for k, (position, row) in enumerate(rows):
-        if periods.first_period(row) and any(values[k + 1 : k + 2]):
+        if periods.shipments_in(row) is not None and any(values[k + 1 : k + 2]):
             return Header(best.strength + 5 + len(row), position, True)
         # Among numbers, Left and Right are statuses, and no names.
         names = [simplified(x) for x in _filled(row) if not values[k] or outcome_of(x) is None]

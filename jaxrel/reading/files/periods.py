@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,12 @@ _MONTHLY = (
     rf"{_YEAR}[ -]?q(?P<quarter>[1-4])",
     rf"q(?P<quarter>[1-4])[ /-]?{_YEAR}",
 )
-_NUMBERED = re.compile(
-    r"(?:m|mis|month|w|wk|week|p|period|q|quarter|y|year|day|age)?[ _-]?(\d{1,4})"
-)
+_PERIOD = "(?:m|mis|months?|w|wk|weeks?|p|periods?|q|quarters?|y|years?|days?|age)?"
+_NUMBERED = re.compile(rf"{_PERIOD}[ _-]?(\d{{1,4}}) ?{_PERIOD}")
+_WEEK = re.compile(rf"{_YEAR}[ -]?w(\d\d?)")
 _SHIPPED = re.compile(
-    r"ship.*|sold|sales|produc(ed|tion)|built|deliver.*|install.*|quantity|qty|units|volume"
+    r"ship.*|sold|sales|produc(ed|tion)|built|deliver.*|install.*|quantity|qty|units|volume|"
+    r"menge|stuck.*|(aus)?geliefert|verkauft|出货.*|销量"
 )
 _TOTAL = re.compile(r"totals?|sum|summe|gesamt|合计|总计")
 
@@ -71,6 +73,8 @@ def periods_of(labels: Sequence[str], order: str | None = None) -> Periods | Non
         return Periods("names", named[0] + np.cumsum(np.diff(named, prepend=named[0]) % 12))
     if len(numbers := list(filter(None, map(_NUMBERED.fullmatch, texts)))) == len(texts):
         return Periods("numbers", np.array([int(x[1]) for x in numbers]))
+    if len(weeks := list(filter(None, map(_WEEK.fullmatch, texts)))) == len(texts):
+        return Periods("days", np.array(list(map(_monday, weeks))))
     readings = [
         [dates.day_number(x, each) for x in texts] for each in ([order] if order else ORDERS)
     ]
@@ -89,12 +93,20 @@ def names_a_total(name: str) -> bool:
     return any(map(_TOTAL.fullmatch, words_of(name)))
 
 
-def first_period(names: Sequence[str]) -> int | None:
-    """Where these names are a chart's: the position of the first of two or more periods."""
-    end = len(names)
-    while end and (not names[end - 1].strip() or names_a_total(names[end - 1])):
-        end -= 1
-    for first in range(1, min(end - 1, 8)):
-        if names_shipments(names[first - 1]) and periods_of(names[first:end]):
-            return first
-    return None
+def are_periods(names: Sequence[str]) -> list[bool]:
+    return [periods_of([name]) is not None for name in names]
+
+
+def shipments_in(names: Sequence[str]) -> int | None:
+    """Where these names are a chart's: the position of the shipments, which periods follow."""
+    if not (named := [i for i, name in enumerate(names[:8]) if names_shipments(name)]):
+        return None
+    dated = are_periods(names[:12])
+    first = next((i for i in range(named[0], len(dated) - 1) if dated[i] and dated[i + 1]), 0)
+    return max((i for i in named if i < first), default=None)
+
+
+def _monday(week: re.Match[str]) -> int:
+    """In days since 1970, of a week by ISO 8601."""
+    first = date.fromisocalendar(int(week[1]), 1, 1) - date(1970, 1, 1)
+    return first.days + 7 * (int(week[2]) - 1)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.files.grid import CellGrid, grid_from
 from jaxrel.reading.files.header import HEADER_WITHIN, find_header
@@ -76,5 +77,6 @@ def _sheet_grid(content: bytes, options: Options) -> CellGrid:
     if options.sheet is None and (unseen := [x for x in book.names if x not in names]):
         grid.notes.append(f"hidden sheets not read: {', '.join(unseen)}")
     if count := int(np.isin(grid.rows, book.hidden_rows[name]).sum()):
-        grid.notes.append(f"{count} hidden or filtered rows were read too")
+        rows = counted(count, "hidden or filtered row was", "hidden or filtered rows were")
+        grid.notes.append(f"{rows} read too")
     return grid

@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.files import long_text
 from jaxrel.reading.files.encodings import CODE_PAGES, encoding_of
@@ -66,7 +67,7 @@ def text_grid(file: BinaryIO, options: Options) -> CellGrid:
     if first.unit == ROW_NAME and not (quoted or first.values is None or first.serial_numbers):
         grid.doubts.append(Doubt(_SHORT_HEADER, False, []))
     if skipped := sum(not line.strip() for line in comments):
-        grid.notes.append(f"skipped {skipped} lines of comment")
+        grid.notes.append(f"skipped {counted(skipped, 'line')} of comment")
     if encoding in CODE_PAGES and not options.encoding:
         grid.guessed_code_page = encoding
         grid.notes.append(f"decoded as {encoding}, a guess that --encoding overrides")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.files import cells
 from jaxrel.reading.layouts.values import Lives, Values
@@ -13,19 +14,19 @@ def with_zero_times(values: Values, lives: Lives) -> Lives:
     if not (at_zero := lives.upper == 0).any():
         return lives
     step, rows = values.plan.options.zero_within, np.arange(len(at_zero))
-    counted = at_zero if lives.units is None else at_zero & (lives.units != 0)
+    real = at_zero if lives.units is None else at_zero & (lives.units != 0)
     origin = rows if lives.origin is None else lives.origin
-    if step is None and counted.any():
+    if step is None and real.any():
         # Where many times are 0, the column is likelier to hold something else.
-        named = "time" in values.plan.options.columns or counted.sum() <= 1 + len(rows) / 5
+        named = "time" in values.plan.options.columns or real.sum() <= 1 + len(rows) / 5
         raise ObstacleError(
-            f"row {values.grid.rows[origin[counted.argmax()]]}: a failure at time 0 has no "
+            f"row {values.grid.rows[origin[real.argmax()]]}: a failure at time 0 has no "
             "density; say with --zero-within by when such failures had happened",
             [{"zero_within": x} for x in _step_of(np.append(lives.lower, lives.upper)) if named],
         )
     if step is not None:
-        number = counted.sum() if lives.units is None else lives.units[counted].sum()
-        values.notes.append(f"{number:.10g} failures at time 0 happened within {step:.10g}")
+        number = real.sum() if lives.units is None else lives.units[real].sum()
+        values.notes.append(f"{counted(number, 'failure')} at time 0 happened within {step:.10g}")
     # A row of count 0 is no failure at all.
     return lives._replace(upper=np.where(at_zero, step or np.inf, lives.upper))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxrel.data.checks import Fresh, Levels
 from jaxrel.data.life_data import LifeData
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.layouts import additions, calendar, rows, warranty
@@ -151,7 +152,7 @@ def _notes(
     if calendar.is_dated(plan):
         notes.append(f"times are in {options.unit or 'days'}")
         if early := int(((data.lower == 0) & (data.upper < np.inf)).sum()):
-            notes += [f"{early} rows failed within a day of their start"] * (
+            notes += [f"{counted(early, 'row')} failed within a day of starting"] * (
                 not options.zero_within
             )
     if options.as_of and not options.total:
@@ -162,7 +163,8 @@ def _notes(
         if any("\ufffd" in token for token in column.worded.values()):
             notes.append(f"{column.label!r} holds bytes that were not decoded; see --encoding")
     unread = [c for c in [*plan.spare, *plan.ignored] if c.name and c not in (*stresses, modes)]
-    read = [c.label for c in (calendar.as_of_column(plan), plan.roles.get("id")) if c]
+    others = calendar.as_of_column(plan), warranty.dating_column(plan), plan.roles.get("id")
+    read = [column.label for column in others if column]
     if names := [column.name for column in unread if column.label not in read]:
         notes.append(f"not read: {', '.join(names)}")
     return notes + values.notes + plan.grid.notes

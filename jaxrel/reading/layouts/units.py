@@ -5,6 +5,7 @@ import numpy as np
 from jaxrel.data.checks import refuse
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import end_times
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.layouts.values import Lives, Values
 
@@ -26,7 +27,13 @@ def by_unit(values: Values, lives: Lives) -> tuple[Lives, np.ndarray | None]:
     repeats = (lower == np.roll(lower, 1)) & (upper == np.roll(upper, 1))
     _leave_out_changes(values, order, again & repeats)
     if repeats[again].all():
-        values.notes.append(f"{again.sum()} rows repeat a unit, and count once")
+        values.notes.append(
+            counted(
+                again.sum(),
+                "row repeats a unit, and counts once",
+                "rows repeat a unit, and count once",
+            )
+        )
         kept = np.sort(order[~again])
         units = None if lives.units is None else lives.units[kept]
         return Lives(lives.lower[kept], lives.upper[kept], units, kept), None

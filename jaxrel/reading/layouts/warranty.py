@@ -4,14 +4,16 @@ The periods are those of the calendar, so that each row begins later, or those o
 that each ends sooner.
 """
 
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxrel.data.checks import refuse
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.files.column import Column
-from jaxrel.reading.files.periods import Periods, names_a_total, periods_of
+from jaxrel.reading.files.periods import Periods, are_periods, names_a_total, periods_of
 from jaxrel.reading.layouts.plan import Plan
 from jaxrel.reading.layouts.values import Lives, Values
 from jaxrel.reading.obstacles import Doubt, ObstacleError
@@ -32,6 +34,9 @@ _IDLE = (
     "censored_when",
     "left_when",
 )
+_OF_AGE = "of age"
+_TELLING = 3
+"""So many empty cells beyond one age are more than chance."""
 _UNITS = {("months", 1): "months", ("months", 3): "quarters", ("months", 12): "years"}
 _UNITS |= {("names", 1): "months", ("days", 1): "days", ("days", 7): "weeks"}
 
@@ -62,6 +67,34 @@ def set_periods_apart(plan: Plan) -> None:
     plan.periods = [c for c in later if c not in plan.ignored]
     if not plan.periods:
         raise DataError("no columns of returns follow the one that --shipped names")
+    _refuse_strangers(plan.periods)
+    backwards = periods_of([column.name for column in plan.periods[::-1]], options.date_order)
+    if backwards and backwards.are_even and not ((x := _headings(plan)) and x.are_even):
+        plan.periods.reverse()
+
+
+def _refuse_strangers(periods: list[Column]) -> None:
+    """Columns that would be taken for periods of service, and may be none."""
+    if any("cumulative" in column.topics for column in periods):
+        raise DataError("the returns are running totals; give each period's own")
+    dated = are_periods([column.name for column in periods])
+    strangers = [
+        column
+        for column, is_period in zip(periods, dated)
+        if (not is_period and sum(dated) > 1)
+        or not (column.whole or is_period or column.blank.all())
+    ]
+    if labels := tuple(column.label for column in strangers):
+        message = f"{labels[0]!r} is not a period of returns; set it aside with --ignore"
+        raise ObstacleError(message, [{"ignore": labels}])
+    empty = takewhile(lambda column: column.blank.all(), periods[::-1])
+    if labels := tuple(column.label for column in empty)[::-1]:
+        is_sparse = all(column.blank.any() for column in periods)
+        raise ObstacleError(
+            f"{labels[0]!r} is empty; write 0 if none came back, or if it is still to come set it "
+            "aside with --ignore",
+            [] if is_sparse else [{"ignore": labels}],
+        )
 
 
 def _headings(plan: Plan) -> Periods | None:
@@ -82,7 +115,8 @@ def chart(values: Values) -> Lives:
     with plan.grid.locating(plan.roles["shipped"]):
         gone = returns.sum(axis=1)
         refuse(gone > shipped, lambda i: f"{gone[i]:g} returns of {shipped[i]:g} units")
-    values.notes.append(f"a warranty chart of {len(plan.periods)} periods {shape.by}")
+    values.notes.append(f"a warranty chart of {counted(len(plan.periods), 'period')} {shape.by}")
+    values.notes.append(f"times are in {time_unit(plan)}")
     rows, columns = np.nonzero(returns)
     ages, left = columns - shape.first[rows] + 1.0, np.flatnonzero(gone < shipped)
     return Lives(
@@ -109,10 +143,10 @@ def _shape(values: Values, returns: np.ndarray) -> _Shape:
     headings = _headings(plan)
     if headings and not headings.are_even:
         raise DataError("the columns of returns are not one period after another; is one missing?")
-    later, lead = _shipping_times(plan, headings)
-    shapes = [_by_calendar(later, lead, filled)]
+    spacings, lead = _shipping_times(plan, headings)
+    shapes = [_by_calendar(later, lead, filled) for later in spacings]
     if not headings or headings.kind == "numbers":
-        shapes += _by_age(later, filled)
+        shapes += [shape for later in spacings for shape in _by_age(later, filled)]
     possible = [x for x in shapes if not (returns > 0)[~x.inside(width)].any()]
     exact = [x for x in shapes if (x.inside(width) == filled).all()]
     if not possible:
@@ -126,36 +160,87 @@ def _shape(values: Values, returns: np.ndarray) -> _Shape:
             "the chart's periods may be of the calendar or of age; write 0 where none came back, "
             "and leave empty the cells outside a shipment's service"
         )
-    shape = (exact or possible)[0]
-    edge = shape.first if shape is shapes[0] else shape.end - 1
-    unsure = (shape.first < shape.end) & ~filled[np.arange(len(edge)), edge.clip(0, width - 1)]
-    if lead is None and unsure.any():
-        message = (
-            f"row {plan.grid.rows[unsure.argmax()]} has an empty cell at the chart's edge, which "
-            "was read as no returns; if so write 0, and if not, date the rows and columns"
+    shape = exact[0] if exact else _within_warranty(possible[0], filled)
+    doubts = _doubts(plan, shape, returns, lead is not None)
+    if not headings and width > spacings[0].max() + 1:
+        doubts.append(
+            f"there are more periods than shipments, and {plan.periods[-1].label!r} was read as "
+            "the last; if it is one, number or date the columns, and if not, give it to --ignore"
         )
-        values.doubts.append(Doubt(message, False, []))
+    values.doubts += [Doubt(message, False, []) for message in doubts[:1]]
     return shape
 
 
-def _shipping_times(plan: Plan, headings: Periods | None) -> tuple[np.ndarray, int | None]:
-    """In periods after the first shipment; and, if all is dated, that one's own column."""
-    columns = plan.grid.columns
-    for column in columns[: columns.index(plan.roles["shipped"])]:
-        labels = periods_of(
-            [column.levels[0][i] for i in column.levels[1]], plan.options.date_order
-        )
-        if labels is None or labels.kind == "numbers":
+def _oldest(shape: _Shape, filled: np.ndarray) -> int:
+    """The greatest age at which a cell is filled in."""
+    ages = np.arange(filled.shape[1]) - shape.first[:, None] + 1
+    return int(ages[filled & shape.inside(filled.shape[1])].max(initial=0))
+
+
+def _within_warranty(shape: _Shape, filled: np.ndarray) -> _Shape:
+    """Where the cells that are filled in make a band, no unit was followed beyond its edge."""
+    limit = _oldest(shape, filled)
+    band = _Shape(
+        f"{shape.by}, up to the age {limit}", shape.first, shape.end.clip(0, shape.first + limit)
+    )
+    is_band = (band.inside(filled.shape[1]) == filled).all()
+    return band if is_band and (shape.end - band.end).sum() >= _TELLING else shape
+
+
+def _doubts(plan: Plan, shape: _Shape, returns: np.ndarray, is_dated: bool) -> list[str]:
+    """About empty cells that were read as 0."""
+    filled, inside = ~np.isnan(returns), shape.inside(returns.shape[1])
+    empty, columns = inside & ~filled, np.arange(returns.shape[1])
+    edge = shape.end - 1 if shape.by == _OF_AGE else shape.first
+    late = empty & (columns - shape.first[:, None] >= _oldest(shape, filled))
+    reasons = {
+        "the warranty may have ended": late * (late.sum() >= _TELLING or (late == empty).all()),
+        "the shipment may be later": empty & (columns == edge[:, None]) & (not is_dated),
+        "other cells say 0": empty & (inside & (returns == 0)).any(),
+    }
+    return [
+        f"row {plan.grid.rows[cells.any(axis=1).argmax()]} has an empty cell that was read as no "
+        f"returns, but {reason}; write 0 wherever none came back"
+        for reason, cells in reasons.items()
+        if cells.any()
+    ]
+
+
+def _labels(plan: Plan) -> list[tuple[Column, Periods]]:
+    """The columns before the shipments that may date them."""
+    columns, order = plan.grid.columns, plan.options.date_order
+    before = (x for x in columns[: columns.index(plan.roles["shipped"])] if x not in plan.ignored)
+    found = ((x, periods_of([x.levels[0][i] for i in x.levels[1]], order)) for x in before)
+    return [(column, labels) for column, labels in found if labels]
+
+
+def dating_column(plan: Plan) -> Column | None:
+    return (
+        next((x for x, at in _labels(plan) if at.kind != "numbers"), None) if plan.periods else None
+    )
+
+
+def _shipping_times(plan: Plan, headings: Periods | None) -> tuple[list[np.ndarray], int | None]:
+    """Each way to count the periods since the first; and, if all is dated, that one's own column.
+
+    Numbers with gaps may be those of periods, or only of lots.
+    """
+    spacings = [np.arange(len(plan.grid.rows))]
+    for column, labels in _labels(plan):
+        if labels.kind == "numbers":
+            steps = np.diff(labels.at)
+            if not labels.are_even and (steps > 0).all() and labels.step == 1:
+                spacings.append(labels.at - labels.at[0])
             continue
         if not headings or headings.kind == "numbers":
-            return _whole(labels.at - labels.at.min(), labels.step), None
+            return [_whole(labels.at - labels.at.min(), labels.step)], None
         labels = labels if headings.kind == "days" else labels.in_months()
         if (labels.kind == "days") != (headings.kind == "days"):
             raise DataError(f"{column.label!r} holds months, but the returns are by days or weeks")
         lead = labels.at.min() - headings.at[0]
         lead = (lead + 6) % 12 - 6 if "names" in (labels.kind, headings.kind) else lead
-        return _whole(labels.at - labels.at.min(), headings.step), int(lead // headings.step)
-    return np.arange(len(plan.grid.rows)), None
+        return [_whole(labels.at - labels.at.min(), headings.step)], int(lead // headings.step)
+    return spacings, None
 
 
 def _whole(times: np.ndarray, step: float) -> np.ndarray:
@@ -182,6 +267,6 @@ def _by_age(later: np.ndarray, filled: np.ndarray) -> list[_Shape]:
     width = filled.shape[1]
     reached = (filled * np.arange(1, width + 1)).max(axis=1)
     now = width if filled.all() else (reached + later)[reached > 0].max(initial=width)
-    return [_Shape("of age", 0 * later, np.minimum(now - later, width))] * int(
+    return [_Shape(_OF_AGE, 0 * later, np.minimum(now - later, width))] * int(
         now - later.max() < width
     )
