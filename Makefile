@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: validate test lint docs notebooks mutants coverage sweep goodness mixture-search bench wheel-check
+.PHONY: validate test lint docs notebooks mutants coverage forecasts sweep goodness mixture-search bench wheel-check
 
 validate: $(VENV)/.has-core
 	$(BIN)/jaxrel validate
@@ -34,6 +34,9 @@ mutants: $(VENV)/.has-test
 
 coverage: $(VENV)/.has-core
 	cd validation && $(abspath $(BIN))/python -m measurements.coverage $(ARGS)
+
+forecasts: $(VENV)/.has-core
+	cd validation && $(abspath $(BIN))/python -m measurements.forecasts $(ARGS)
 
 # ARGS="--seed 1 --only weibull3" picks the cases, and ARGS="--seed 1 --case 17" explains one.
 sweep: $(VENV)/.has-core

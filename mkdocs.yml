@@ -22,6 +22,7 @@ nav:
       - Fit it: methods.md
       - Does the model fit?: fit.md
       - Put bounds on it: uncertainty.md
+      - Remaining life and forecasts: fleet.md
       - Use a prior, or check a sampler: bayes.md
   - Test a method:
       - Tutorial: tutorial.md

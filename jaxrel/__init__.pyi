@@ -42,6 +42,7 @@ from .reading import read as read
 from .reading.examples import example as example
 from .results.bayes_estimates import bayes_estimate as bayes_estimate
 from .results.comparison import compare as compare
+from .results.demonstration_tests import demonstration as demonstration
 from .results.fit import Fit as Fit
 from .results.fit import fit as fit
 from .results.fit import load as load

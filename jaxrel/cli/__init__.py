@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 import jaxrel
 from jaxrel.cli import flags
@@ -19,7 +19,23 @@ from jaxrel.runtime.interrupts import Heard
 _INTERRUPTED = 130
 
 
+def _bare_switches(parameters: list[Any]) -> list[Any]:
+    """A switch takes no value, so the help shows no type for it."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = " "
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_switches(super().get_params(ctx))
+
+
 class _Commands(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_switches(super().get_params(ctx))
+
     def invoke(self, ctx: Any) -> Any:
         """With `--json`, a flag that cannot be parsed is bad input like any other."""
         as_json = "--json" in ctx.args
@@ -61,13 +77,18 @@ def _show_version(wanted: bool) -> None:
 def _top(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version.",
+        ),
     ] = False,
 ) -> None:
     pass
 
 
-@app.command()
+@app.command(cls=_Command)
 def validate(
     suite: Annotated[str | None, typer.Argument(help="A Python file of your own claims.")] = None,
     only: Annotated[
@@ -81,11 +102,17 @@ def validate(
     report: flags.Report = None,
     json: flags.Json = False,
 ) -> None:
-    """Run the validation suite, or your own claims. Exit 1 if any verdict is not as expected."""
+    """Run the validation suite, or your own claims. Exit 1 if any verdict is not as expected.
+
+    \b
+    For example:
+      jaxrel validate -k zero-failure --details
+      jaxrel validate claims.py --report page.html
+    """
     _dispatch("validating", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
 @flags.reads_a_file
 def check(
     context: typer.Context,
@@ -141,19 +168,57 @@ def check(
     json: flags.Json = False,
     **reading: Any,
 ) -> None:
-    """Check your own formulas on these data, or else fit by every method and compare them."""
+    """Check your own formulas on these data, or else fit by every method and compare them.
+
+    \b
+    For example:
+      jaxrel check example:diesel_fan --method em
+      jaxrel check fans.csv --update mine.py:em --repair
+    """
     _dispatch("checking", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
 @flags.reads_a_file
 def fit(
     context: typer.Context,
     file: flags.File,
     model: flags.Model = "weibull",
-    method: Annotated[str, typer.Option(help=flags.METHODS)] = "newton",
+    at: flags.At = None,
+    b_life: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar="PERCENT", help="Beside B10, the time by which this percentage fails."
+        ),
+    ] = None,
+    age: Annotated[
+        list[float] | None,
+        typer.Option(metavar="TIME", help="Also give the remaining life of a unit of this age."),
+    ] = None,
+    forecast: Annotated[
+        list[float] | None,
+        typer.Option(metavar="TIME", help="How many of the survivors fail within this time."),
+    ] = None,
+    ship: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TIME=UNITS", help="With --forecast: new units, this long from now."),
+    ] = None,
+    interval: Annotated[
+        str, typer.Option(help="wald, profile, bootstrap, or calibrated for few failures.")
+    ] = "wald",
+    side: Annotated[str, typer.Option(help="both, or lower or upper for one bound.")] = "both",
+    level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
+    report: flags.Report = None,
+    plot: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Draw the fit: .png, .pdf or .svg.")
+    ] = None,
+    save: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Save the fit and its data as JSON.")
+    ] = None,
+    json: flags.Json = False,
     fix: flags.Fix = None,
     stress: flags.Stress = None,
+    use: flags.Use = None,
     limited: flags.Limited = False,
     competing: flags.Competing = False,
     mode: flags.Mode = None,
@@ -162,58 +227,75 @@ def fit(
     by: flags.By = None,
     shared_shapes: flags.SharedShapes = False,
     pseudo_failures: flags.PseudoFailures = None,
-    at: flags.At = None,
-    use: flags.Use = None,
-    each: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="Fit each group by itself, such as each part number."),
-    ] = None,
-    csv: Annotated[
-        str | None, typer.Option(metavar="FILE", help="With --each: write the table as CSV.")
-    ] = None,
+    method: Annotated[str, flags.of_models(help=flags.METHODS)] = "newton",
     maximum: Annotated[
         str,
-        typer.Option(
+        flags.of_models(
             help="For a mixture: earned, at which a narrow component must earn its place, or "
             "highest."
         ),
     ] = "earned",
-    interval: Annotated[
-        str, typer.Option(help="wald, profile, bootstrap, or calibrated for few failures.")
-    ] = "wald",
-    side: Annotated[str, typer.Option(help="both, or lower or upper for one bound.")] = "both",
-    level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
+    seed: flags.Seed = 0,
+    each: Annotated[
+        str | None,
+        flags.of_more(metavar="COLUMN", help="Fit each group by itself, such as each part number."),
+    ] = None,
+    csv: Annotated[
+        str | None,
+        flags.of_more(metavar="FILE", help="With --each or --forecast: write the table."),
+    ] = None,
     compare: Annotated[
-        bool, typer.Option("--compare", help="Also rank four common families by AICc.")
+        bool, flags.of_more("--compare", help="Also rank four common families by AICc.")
     ] = False,
     compare_all: Annotated[
-        bool, typer.Option("--compare-all", help="Also rank every family by AICc.")
+        bool, flags.of_more("--compare-all", help="Also rank every family by AICc.")
     ] = False,
-    b_life: Annotated[
-        list[float] | None,
-        typer.Option(
-            metavar="PERCENT", help="Beside B10, the time by which this percentage fails."
-        ),
-    ] = None,
     test_fit: Annotated[
-        bool, typer.Option("--test-fit", help="Test whether the model suits the data.")
+        bool, flags.of_more("--test-fit", help="Test whether the model suits the data.")
     ] = False,
-    plot: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Draw the fit: .png, .pdf or .svg.")
-    ] = None,
-    seed: flags.Seed = 0,
-    save: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Save the fit and its data as JSON.")
-    ] = None,
-    report: flags.Report = None,
-    json: flags.Json = False,
     **reading: Any,
 ) -> None:
-    """Estimate a model, with bounds and B10, and say whether the maximum is proved."""
+    """Estimate a model, with bounds and B10, and say whether the maximum is proved.
+
+    \b
+    For example:
+      jaxrel fit example:diesel_fan --at 5000 --report fans.html
+      jaxrel fit example:diesel_fan --age 5000 --forecast 2000
+      jaxrel fit example:insulating_fluid --stress voltage=power --use voltage=20
+    """
     _dispatch("fitting", locals())
 
 
-@app.command()
+@app.command(cls=_Command)
+def demonstration(
+    reliability: Annotated[
+        float, typer.Option(help="The chance of surviving --life, to be shown.")
+    ],
+    life: Annotated[float, typer.Option(help="The age at which it must hold.")] = 1.0,
+    confidence: Annotated[float, typer.Option(help="With which it is shown.")] = 0.95,
+    shape: Annotated[
+        float | None, typer.Option(help="The known Weibull shape. A test of one life needs none.")
+    ] = None,
+    n: Annotated[int | None, typer.Option("--n", help="The units; the time is found.")] = None,
+    time: Annotated[float | None, typer.Option(help="For each unit; the units are found.")] = None,
+    failures: Annotated[int, typer.Option(help="How many may fail.")] = 0,
+    ratio: Annotated[
+        list[float] | None,
+        typer.Option(help="The chance to pass for a design with this many times the life."),
+    ] = None,
+    json: flags.Json = False,
+) -> None:
+    """Plan a test that shows a reliability: how many units, or for how long.
+
+    \b
+    For example:
+      jaxrel demonstration --reliability 0.9 --confidence 0.9
+      jaxrel demonstration --reliability 0.9 --life 500 --shape 1.5 --n 8
+    """
+    _dispatch("demonstrating", locals())
+
+
+@app.command(cls=_Command)
 def study(
     spec: Annotated[str, typer.Argument(help="A TOML spec, or example:NAME.")],
     replicates: Annotated[int | None, typer.Option(help="Instead of the spec's number.")] = None,
@@ -234,7 +316,12 @@ def study(
     ] = None,
     json: flags.Json = False,
 ) -> None:
-    """Compare estimators by simulation."""
+    """Compare estimators by simulation.
+
+    \b
+    For example:
+      jaxrel study example:amle --replicates 50 --csv table.csv
+    """
     _dispatch("studying", locals())
 
 

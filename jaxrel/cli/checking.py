@@ -47,6 +47,8 @@ def main(options: SimpleNamespace) -> Result:
         from jaxrel.plot.pictures import report_pictures
 
         page = [*heading, *report._view(True), *closing, *report_pictures(report)]
-        write_atomically(options.report, blocks.as_page("jaxrel check", page))
+        write_atomically(
+            options.report, blocks.as_page(f"Cross-check of {inputs.title(options)}", page)
+        )
     fields = report.to_dict() | inputs.counts(data) | {"at_mle": values}
     return Result(report.verdict == CONFIRMED, report._view(options.details) + closing, fields)

@@ -9,11 +9,13 @@ import numpy as np
 
 from jaxrel.cli import inputs
 from jaxrel.cli.choosing import rivals
+from jaxrel.cli.forecasting import forecasts, shipments
 from jaxrel.cli.groups import fit_each
-from jaxrel.cli.questions import FEW_FAILURES, Questions, answered, questions
+from jaxrel.cli.questions import Questions, answered, questions
 from jaxrel.cli.runtime import Result, check_outputs, picture_format, warnings_into
 from jaxrel.data.life_data import LifeData
 from jaxrel.display import blocks
+from jaxrel.display.spreadsheets import as_csv
 from jaxrel.errors import DataError, NotApplicableError
 from jaxrel.models.base import Model
 from jaxrel.results import storage, views
@@ -23,15 +25,12 @@ from jaxrel.results.special_schemes import zero_failure
 from jaxrel.runtime.files import write_atomically
 from jaxrel.runtime.numerics import unoptimised
 from jaxrel.runtime.waiting import Wait
-from jaxrel.uncertainty.calibration import can_calibrate
+from jaxrel.uncertainty.calibration import FEW_FAILURES, can_calibrate, is_worth_calibrating
 from jaxrel.uncertainty.intervals import Estimate
 from jaxrel.uncertainty.options import Options
 
 _FEW_ROWS = 384
 """On so few, one fit with its bounds takes less time than optimising their programs would."""
-_SLOW_TO_CALIBRATE = 200
-"""With this many failures, a report does not wait for calibrated bounds. Off the location-scale
-families they take far longer, and it waits only if the failures are few."""
 _NEVER = "Some units never fail, so the mean is infinite; so is B10 if the fraction is below 0.1."
 
 
@@ -67,8 +66,7 @@ def _opening(
 ) -> dict[str, Estimate]:
     """What a report says first. In place of Wald's, its bounds are calibrated where they can be."""
     asked = {name: asked[name] for name in views.worth_saying(asked)}
-    most = _SLOW_TO_CALIBRATE if result.model.kind == "linear" else FEW_FAILURES
-    if how["method"] == "wald" and result.data.failures < most:
+    if how["method"] == "wald" and is_worth_calibrating(result):
         with contextlib.suppress(NotApplicableError):
             return answered(asked, **how | {"method": "calibrated"})
     return {name: estimates[name] for name in asked}
@@ -84,15 +82,17 @@ def main(options: SimpleNamespace) -> Result:
     Options.checked(**_how(options))
     if options.each:
         return fit_each(options, _how(options))
-    if options.csv:
-        raise DataError("--csv goes with --each; for one fit, use --json or --save")
-    check_outputs(options.file, options.save, options.report, options.plot)
+    if options.csv and not options.forecast:
+        raise DataError("--csv goes with --each or --forecast; for one fit, use --json or --save")
+    shipments(options)
+    check_outputs(options.file, options.save, options.report, options.plot, options.csv)
     picture = picture_format(options.plot)
     if not all(0 < percent < 100 for percent in options.b_life or ()):
         raise DataError("--b-life is a percentage between 0 and 100, such as 1 for B1")
     data, model = inputs.load(options)
     simulates = options.interval not in ("wald", "profile") or options.test_fit or options.report
     brief = len(data) <= _FEW_ROWS and options.method == "newton" and not simulates
+    brief &= not options.forecast
     with unoptimised() if brief else contextlib.nullcontext():
         return _fitted(options, data, model, picture)
 
@@ -104,11 +104,12 @@ def _fitted(options: SimpleNamespace, data: LifeData, model: Model, picture: str
     doubts: list[str] = []
     with Wait("fit"), warnings_into(doubts):
         result = fit(data, model, options.method, seed=options.seed, maximum=options.maximum)
-        asked, estimates = {}, {}
+        asked, estimates, ahead = {}, {}, None
         if result.status != "not_converged":
-            asked = questions(result, use, options.at or [], percents)
+            asked = questions(result, use, options.at or [], percents, options.age or [])
             parameters = {name: partial(result.interval, name) for name in model.free}
             estimates = answered(parameters | asked, **how)
+            ahead = forecasts(result, options, use, how) if options.forecast else None
         opening = _opening(result, asked, estimates, how) if options.report else {}
     shown = views.fit_view(result, estimates)
     if advice := _too_narrow(result, estimates):
@@ -118,6 +119,12 @@ def _fitted(options: SimpleNamespace, data: LifeData, model: Model, picture: str
     fields = storage.summary(result) | inputs.counts(data)
     fields |= {"warnings": doubts, "advice": advice}
     fields["estimates"] = {name: vars(estimate) for name, estimate in estimates.items()}
+    if ahead:
+        shown, fields = shown + ahead.view(), fields | ahead.fields()
+        if options.csv:
+            if not ahead.risks:
+                raise DataError("--csv lists the running units, but these data have none")
+            write_atomically(options.csv, as_csv(ahead.ranked(), *result.data.stress))
     if data.pseudo_failures and model.free:
         more, fields["zero_failure"] = _zero_failure(result, options)
         shown += more
@@ -143,8 +150,11 @@ def _fitted(options: SimpleNamespace, data: LifeData, model: Model, picture: str
         notices = [block for block in heading if isinstance(block, blocks.Notice)]
         with warnings_into(doubts):
             drawn = pictures.fit_pictures(result, use, others)
-        page: list[blocks.Block] = [views.answer(result, opening, test, ratios), *notices]
+            if ahead and ahead.horizon:
+                drawn.insert(0, pictures.forecast_picture(result, ahead.ask, ahead.horizon))
+        count = (ahead.horizon, ahead.found[ahead.horizon, ""]) if ahead else None
+        page: list[blocks.Block] = [views.answer(result, opening, test, ratios, count), *notices]
         page += [blocks.Notice([f"Warning: {text}" for text in doubts])] * bool(doubts)
         page += [*tests, *shown, *drawn, blocks.Heading("The data"), *heading[len(notices) :]]
-        write_atomically(options.report, blocks.as_page("jaxrel fit", page))
+        write_atomically(options.report, blocks.as_page(inputs.title(options), page))
     return Result(result.status != "not_converged", shown + tests, fields)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -28,49 +29,50 @@ Model = Annotated[
         "mixture such as weibull+lognormal."
     ),
 ]
+of_models = partial(typer.Option, rich_help_panel="Models and methods")
+of_more = partial(typer.Option, rich_help_panel="More answers")
+
 Limited = Annotated[
-    bool, typer.Option("--limited", help="Only a fraction of the units can ever fail.")
+    bool, of_models("--limited", help="Only a fraction of the units can ever fail.")
 ]
 Competing = Annotated[
-    bool, typer.Option("--competing", help="Fit the --model family to each cause of failure.")
+    bool, of_models("--competing", help="Fit the --model family to each cause of failure.")
 ]
 Mode = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=FAMILY", help="A competing mode's own family. May be repeated."),
+    of_models(metavar="NAME=FAMILY", help="A competing mode's own family. May be repeated."),
 ]
 Steps = Annotated[
     str | None,
-    typer.Option(metavar="0,TIME,...", help="Step stress: the times at which the steps begin."),
+    of_models(metavar="0,TIME,...", help="Step stress: the times at which the steps begin."),
 ]
 Levels = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUE,...", help="With --steps: a --stress's value in each step."),
+    of_models(metavar="NAME=VALUE,...", help="With --steps: a --stress's value in each step."),
 ]
-Fix = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter fixed.")
-]
+Fix = Annotated[list[str] | None, of_models(metavar="NAME=VALUE", help="Hold a parameter fixed.")]
 Stress = Annotated[
     list[str] | None,
-    typer.Option(
+    of_models(
         metavar="COLUMN=LAW",
         help="A stress and its law: power, linear, arrhenius (Celsius), arrhenius-kelvin, "
         "arrhenius-fahrenheit, or factor for groups.",
     ),
 ]
 By = Annotated[
-    str | None, typer.Option(metavar="COLUMN", help="Fit a mixture across this stress's levels.")
+    str | None, of_models(metavar="COLUMN", help="Fit a mixture across this stress's levels.")
 ]
 SharedShapes = Annotated[
-    bool, typer.Option("--shared-shapes", help="With --by: the levels share their shapes.")
+    bool, of_models("--shared-shapes", help="With --by: the levels share their shapes.")
 ]
 PseudoFailures = Annotated[
-    float | None, typer.Option(help="For data without failures: the count to assume, usually 0.5.")
+    float | None, of_models(help="For data without failures: the count to assume, usually 0.5.")
 ]
 At = Annotated[
     list[float] | None, typer.Option(metavar="TIME", help="Also give the reliability at this time.")
 ]
-Use = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="The stress in use.")]
-Seed = Annotated[int, typer.Option(help="For MCEM and other random steps.")]
+Use = Annotated[list[str] | None, of_models(metavar="COLUMN=VALUE", help="The stress in use.")]
+Seed = Annotated[int, of_models(help="For MCEM and other random steps.")]
 Details = Annotated[bool, typer.Option("--details", help="Show the checks that passed, too.")]
 Report = Annotated[
     str | None, typer.Option(metavar="FILE", help="Also write one self-contained HTML page.")

@@ -5,19 +5,23 @@ from types import SimpleNamespace
 from typing import Any
 
 from jaxrel.cli import inputs
-from jaxrel.cli.questions import FEW_FAILURES
 from jaxrel.cli.runtime import Result, check_outputs, warnings_into
-from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, number
+from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, listed, number
 from jaxrel.display.spreadsheets import as_csv
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.models.laws import level_name
 from jaxrel.results.groups import table_of_groups
 from jaxrel.runtime.files import write_atomically
 from jaxrel.runtime.numerics import public
+from jaxrel.uncertainty.calibration import FEW_FAILURES
 from jaxrel.uncertainty.options import Options
 
 _FOR_ONE_FIT = [
     "at",
+    "age",
+    "forecast",
+    "ship",
     "b_life",
     "compare",
     "compare_all",
@@ -49,7 +53,12 @@ def fit_each(options: SimpleNamespace, how: dict[str, Any]) -> Result:
     rows = [dict(zip(columns, row)) for row in zip(*(x.tolist() for x in columns.values()))]
     by = next(iter(columns))
     fitted = [row for row in rows if not math.isnan(row["loglik"])]
-    shown: list[Block] = [Heading(f"{model} for each {options.each}"), *_view(rows, by, model.free)]
+    held = f" with {listed(model.fixed)}" * bool(model.fixed)
+    title = f"The {model.title} model{held}, for each {options.each}"
+    shown: list[Block] = [
+        Heading(title),
+        *_view(rows, by, model.free),
+    ]
     shown.append(Paragraph(_summary(rows, fitted, Options.checked(**how))))
     fields = {"format": 1, "model": str(model), "by": by, "groups": rows, "warnings": doubts}
     fields |= {key: how[key] for key in ("level", "side")} | {"interval": how["method"]}
@@ -84,7 +93,7 @@ def _summary(rows: list[dict[str, Any]], fitted: list[dict[str, Any]], how: Opti
     text += f" Bounds: {100 * how.level:g}% {how.method}."
     if how.method == "wald" and (few := sum(x["failures"] < FEW_FAILURES for x in fitted)):
         text += (
-            f" In {few} groups of fewer than {FEW_FAILURES} failures they are too narrow; "
-            "--interval profile or calibrated gives better ones."
+            f" In {counted(few, 'group')} of fewer than {FEW_FAILURES} failures they are too "
+            "narrow; --interval profile or calibrated gives better ones."
         )
     return text

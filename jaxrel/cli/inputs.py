@@ -1,5 +1,6 @@
 """From the flags of `fit` and `check` to data, a model and the quantities asked for."""
 
+import os
 import sys
 from types import SimpleNamespace
 from typing import Any
@@ -60,6 +61,12 @@ def load(options: SimpleNamespace) -> tuple[LifeData, Model]:
         data = with_pseudo_failures(data, options.pseudo_failures)
     model.check_stress({} if options.steps else data.stress)
     return data, model
+
+
+def title(options: SimpleNamespace) -> str:
+    """The file's name without its folder, and its sheet."""
+    name, sheet = os.path.basename(options.file).removeprefix("example:"), options.reading["sheet"]
+    return printable(f"{name}, {sheet}" if sheet else name)
 
 
 def use_stress(options: SimpleNamespace, model: Model) -> dict[str, Any]:

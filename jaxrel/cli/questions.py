@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 from jaxrel.data.summaries import stress_levels
@@ -11,8 +12,6 @@ from jaxrel.runtime.threads import on_all_cores
 from jaxrel.uncertainty.intervals import Estimate
 
 _MOST_LEVELS = 8
-FEW_FAILURES = 30
-"""With fewer, Wald bounds are too narrow."""
 
 Questions = dict[str, Callable[..., Estimate]]
 """By name. Each takes the options of an interval."""
@@ -39,20 +38,27 @@ def _parts(result: Fit) -> dict[str, dict[str, str]]:
 
 
 def questions(
-    result: Fit, use: dict[str, Any], times: list[float], percents: Sequence[float] = (10,)
+    result: Fit,
+    use: dict[str, Any],
+    times: list[float],
+    percents: Sequence[float] = (10,),
+    ages: Sequence[float] = (),
 ) -> Questions:
     """At the use stress if there is one, else at each tested level."""
     found: Questions = {}
     for stress in [use] if use else _tested_levels(result):
-        for part, which in _parts(result).items():
-            where = part + _place(stress)
+        for (part, which), age in product(_parts(result).items(), [None, *ages]):
+            place = part + _place(stress)
+            where = place if age is None else f" from age {age:g}{place}"
+            how: dict[str, Any] = {"stress": stress, "age": age, **which}
             for percent in percents:
-                ask = partial(result.quantile, percent / 100, stress, **which)
-                found[f"B{percent:g}{where}"] = ask
-            if use or not stress:
-                found[f"mean{where}"] = partial(result.mean, stress, **which)
+                found[f"B{percent:g}{where}"] = partial(result.quantile, percent / 100, **how)
+            if use or not stress or age is not None:
+                found[f"mean{where}"] = partial(result.mean, **how)
             for time in times:
-                found[f"R({time:g}){where}"] = partial(result.reliability, time, stress, **which)
+                found[f"R({time:g}){where}"] = partial(result.reliability, time, **how)
+            if age is not None and age > 0:
+                found[f"hazard({age:g}){place}"] = partial(result.hazard, age, stress, **which)
     # Modes are accelerated unequally, so that no one factor holds for the whole.
     if use and result.model.stresses and not result.model.modes:
         for stress in _tested_levels(result):

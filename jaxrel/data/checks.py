@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxrel.errors import DataError, RowError
 from jaxrel.runtime.memory import aligned
@@ -134,6 +135,20 @@ def proportion(name: str, value: Any) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise DataError(f"{name} must lie strictly between 0 and 1, not {value!r}")
     return float(value)
+
+
+def within(name: str, values: ArrayLike, high: float, from_zero: bool = False) -> np.ndarray:
+    try:
+        is_timed, array = np.asarray(values).dtype.kind in "mM", np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be numbers, not {values!r}") from error
+    if is_timed:
+        raise DataError(f"{name} must be numbers in the data's unit, not dates or durations")
+    bad = ~((array >= 0 if from_zero else array > 0) & (array < high))
+    if bad.any():
+        span = f"{'[' if from_zero else '('}0, {high:g})"
+        raise DataError(f"{name} must lie in {span}, not {array[bad].flat[0]:g}")
+    return array
 
 
 def increasing_times(name: str, values: Any) -> np.ndarray:

@@ -22,6 +22,7 @@ from jaxrel.data.checks import (
     sizes,
     whole_number,
 )
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError, warn
 
 
@@ -169,7 +170,9 @@ class Constructors:
         """
         times = as_column("failures", failures)
         if len(times) > whole_number("r", r):
-            raise DataError(f"{len(times)} failures, but the test stops at failure r = {r}")
+            raise DataError(
+                f"{counted(len(times), 'failure')}, but the test stops at failure r = {r}"
+            )
         if len(times) == r:
             time = min(positive_number("time", time), failure_times(times).max())
         return cls.type_i(times, n, time)
@@ -194,7 +197,9 @@ class Constructors:
         """
         times = failure_times(failures)
         if len(times) < whole_number("r", r):
-            raise DataError(f"{len(times)} failures, but the test runs until failure r = {r}")
+            raise DataError(
+                f"{counted(len(times), 'failure')}, but the test runs until failure r = {r}"
+            )
         return cls.type_i(times, n, max(positive_number("time", time), np.sort(times)[r - 1]))
 
     @classmethod
@@ -223,7 +228,9 @@ class Constructors:
         least, time = least_failures(least, r), positive_number("time", time)
         limit = later_time("limit", limit, time)
         if len(times) < (needed := r if limit == math.inf else least):
-            raise DataError(f"{len(times)} failures, but the test runs until failure {needed}")
+            raise DataError(
+                f"{counted(len(times), 'failure')}, but the test runs until failure {needed}"
+            )
         ordered = np.append(0.0, np.sort(failure_times(times)) if len(times) else times)
         planned = max(ordered[r], time) if r <= len(times) else math.inf
         return cls.type_i(times, n, max(ordered[least], min(planned, limit)))

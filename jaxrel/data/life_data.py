@@ -22,6 +22,7 @@ from jaxrel.data.checks import (
 )
 from jaxrel.data.constructors import Constructors
 from jaxrel.data.progressive import ProgressiveConstructors
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 
 
@@ -178,8 +179,9 @@ class LifeData(Constructors, ProgressiveConstructors):
         elif timed < self.failures:
             notes.append(f"{timed:.10g} at known times")
         detail = f" ({', '.join(notes)})" if notes else ""
-        text = f"{self.failures:.10g} failures{detail} and {self.survivors:.10g} survivors"
-        text += f" in {len(self)} rows"
+        text = f"{counted(self.failures, 'failure')}{detail} and "
+        text += counted(self.survivors, "survivor")
+        text += f" in {counted(len(self), 'row')}"
         if self.truncated:
             text += ", left-truncated"
         if self.right_truncated:

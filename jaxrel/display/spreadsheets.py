@@ -16,8 +16,8 @@ _CONVERTED = re.compile(
 _SHOWN_AS_WRITTEN = re.compile(r"0|[1-9]\d{0,10}")
 
 
-def as_csv(rows: Sequence[Mapping[str, Any]], labels: str = "") -> str:
-    """Text that would run as a formula gets a leading quote. In the column of `labels`, so does
+def as_csv(rows: Sequence[Mapping[str, Any]], *labels: str) -> str:
+    """Text that would run as a formula gets a leading quote. In the columns of `labels`, so does
     what would become another number or a date, as 007, 1E5 and 3-4 would.
     """
 
@@ -30,5 +30,5 @@ def as_csv(rows: Sequence[Mapping[str, Any]], labels: str = "") -> str:
     stream = io.StringIO()
     writer = csv.writer(stream)
     writer.writerow(map(inert, rows[0]))
-    writer.writerows([inert(x, key == labels) for key, x in row.items()] for row in rows)
+    writer.writerows([inert(x, key in labels) for key, x in row.items()] for row in rows)
     return stream.getvalue()

@@ -19,6 +19,7 @@ from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.limits import Member, OutrightLimit
 from jaxrel.models.names import as_model
 from jaxrel.models.own_family import Family
+from jaxrel.models.titles import title_of
 from jaxrel.runtime.numerics import Array, Params
 
 
@@ -89,8 +90,9 @@ class Accelerated(LinearModel):
             names += [f"{name}[{level_name(x)}]" for x in levels] if law == FACTOR else [name]
         self.coefficients = tuple(names)
         shared = {k: x for k, x in self.base.domains.items() if k != self.base.scale_name}
-        title = "-".join([self.base.name, *self.laws.values()])
-        self._declare(title, dict.fromkeys(names, "real") | shared, fixed)
+        title = f"{self.base.title}-{'-'.join(map(title_of, dict.fromkeys(self.laws.values())))}"
+        name = "-".join([self.base.name, *self.laws.values()])
+        self._declare(name, dict.fromkeys(names, "real") | shared, fixed, title)
 
     def suited_to(self, stress: Mapping[str, Any], causes: Any = ()) -> Self:
         wanted = [k for k, law in self.laws.items() if law == FACTOR and k not in self.factors]

@@ -20,6 +20,7 @@ from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.limits import Limit, Member, OutrightLimit
 from jaxrel.models.simulator import Simulator
 from jaxrel.models.support import Support
+from jaxrel.models.titles import title_of
 from jaxrel.models.vectors import Vectors, flat_values, on_scalars
 from jaxrel.runtime.numerics import Array, Params
 
@@ -30,6 +31,8 @@ class Model:
     """Models are immutable. Each is a pytree of its fixed values, so those never recompile."""
 
     name: str
+    title: str
+    """For a sentence, as in "the three-parameter Weibull model"."""
     domains: dict[str, str]
     fixed: dict[str, Any]
     stresses: tuple[str, ...] = ()
@@ -143,8 +146,11 @@ class Model:
             lambda node, values: node[0]._with_fixed(dict(zip(node[0].fixed, values))),
         )
 
-    def _declare(self, name: str, domains: Mapping[str, str], fixed: Mapping[str, Any]) -> None:
+    def _declare(
+        self, name: str, domains: Mapping[str, str], fixed: Mapping[str, Any], title: str = ""
+    ) -> None:
         self.name, self.domains = name, dict(domains)
+        self.title = title or (title_of(name) if self.family else name)
         self.fixed = self._checked_values({k: v for k, v in fixed.items() if v is not None})
 
     # What a model supplies.

@@ -17,6 +17,7 @@ from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.limits import Member, OutrightLimit
 from jaxrel.models.names import as_model
 from jaxrel.models.series import LikeModes, Series
+from jaxrel.models.titles import joined
 from jaxrel.runtime.numerics import Array, Params
 
 _CUTS = (0.15, 0.4, 0.6, 0.85)
@@ -67,7 +68,8 @@ class Competing(Model):
             raise DataError("two modes would have a parameter of one name; rename a mode")
         self.has_spikes = bool(self.unseen) or any(model.has_spikes for model in parts)
         self.below_zero = any(model.below_zero for model in parts)
-        self._declare("competing-" + "-".join(model.name for model in parts), domains, fixed)
+        title = f"competing-modes {joined(model.title for model in parts)}"
+        self._declare("competing-" + "-".join(model.name for model in parts), domains, fixed, title)
 
     def suited_to(self, stress: Mapping[str, Any], causes: Any = None) -> Self:
         twin = self._with_fixed({})

@@ -63,11 +63,14 @@ class _FromZero(NamedTuple):
         return jnp.where(born, log_sf, 0.0), jnp.where(born, log_cdf, -jnp.inf)
 
 
+def at_any_time(part: Distribution) -> Distribution:
+    """It can then be evaluated at 0 and below."""
+    return part if reaches_below_zero([part]) else _FromZero(part)
+
+
 def on_one_support(parts: Sequence[Distribution]) -> list[Distribution]:
     """If one of them has mass below 0, all can then be evaluated there."""
-    if not reaches_below_zero(parts):
-        return list(parts)
-    return [part if reaches_below_zero([part]) else _FromZero(part) for part in parts]
+    return list(map(at_any_time, parts) if reaches_below_zero(parts) else parts)
 
 
 @jax.custom_jvp

@@ -71,6 +71,10 @@ class Lifetime(NamedTuple):
             early, jnp.log1p(-jnp.exp(jnp.where(early, whole.log_cdf(t), -1.0))), log_sf
         )
 
+    def rate(self, time: Array) -> Array:
+        """The hazard rate, as the slope of -log S. Far in the tail f / S would lose its digits."""
+        return -jax.jvp(lambda t: self.log_sf(Times.at(t)), (time,), (jnp.ones_like(time),))[1]
+
     def at_hazard(self, hazard: Array) -> Array:
         """The time at which the cumulative hazard reaches this value: the quantile function."""
         if len(self.parts) == 1 and hasattr(self.parts[0], "at_hazard"):

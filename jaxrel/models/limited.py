@@ -50,7 +50,8 @@ class Limited(Model):
         self.base = base._with_fixed({})
         self.stresses, self.laws, self.factors = base.stresses, dict(base.laws), dict(base.factors)
         self.has_spikes, self.below_zero = base.has_spikes, base.below_zero
-        self._declare(f"limited-{base.name}", base.domains | {"fraction": "unit"}, fixed)
+        title = f"limited-population {base.title}"
+        self._declare(f"limited-{base.name}", base.domains | {"fraction": "unit"}, fixed, title)
 
     @property
     def susceptible(self) -> Model:

@@ -15,6 +15,7 @@ from jaxrel.models.lifetime import Lifetime
 from jaxrel.models.limits import Member
 from jaxrel.models.mixture_starts import guesses
 from jaxrel.models.names import as_model, name_model
+from jaxrel.models.titles import joined
 from jaxrel.runtime.numerics import Array, Params, compiled
 
 MIN_FAILURES = 3.0
@@ -58,7 +59,8 @@ class Mixture(Model):
         self.below_zero = any(model.below_zero for model in models)
         names = [model.name for model in models]
         name = names[0] if names == [names[0]] * 2 else "+".join(names)
-        self._declare(f"{name}-mixture", self._domains(), fixed)
+        title = f"{joined(model.title for model in models)} mixture"
+        self._declare(f"{name}-mixture", self._domains(), fixed, title)
 
     def key(self, name: str, component: int, level: int = 0) -> str:
         """The mixture's name for a parameter of a component, counted from 0."""
@@ -246,7 +248,7 @@ class ConstantStressMixture(Mixture):
         for j in range(len(self.components)):
             for name, value in base.part(base.fixed, j).items():
                 fixed.update({self.key(name, j, i): value for i in range(len(self.levels))})
-        self._declare(f"{base.name}-by-{stress}", self._domains(), fixed)
+        self._declare(f"{base.name}-by-{stress}", self._domains(), fixed, base.title)
 
     def key(self, name: str, component: int, level: int = 0) -> str:
         shared = super().key(name, component)

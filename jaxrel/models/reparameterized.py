@@ -56,7 +56,7 @@ class Reparameterized(Model):
         if any(law == "factor" and name not in self.factors for name, law in self.laws.items()):
             raise DataError("give the base model its factors' levels first, with factors=")
         domains = checked_domains(parameters)
-        self._declare(f"{self.base} in ({', '.join(domains)})", domains, {})
+        self._declare(f"{self.base} in ({', '.join(domains)})", domains, {}, self.base.title)
         self._test()
 
     @float64

@@ -124,7 +124,8 @@ class StepStress(Model):
         self.times = tuple(starts.tolist())
         self.levels = {name: tuple(column.tolist()) for name, column in columns.items()}
         self.constant, self.laws = constant._with_fixed({}), constant.laws
-        self._declare(f"{constant.name}-steps", constant.domains, constant.fixed)
+        title = f"step-stress {constant.title}"
+        self._declare(f"{constant.name}-steps", constant.domains, constant.fixed, title)
 
     def _structure(self) -> Hashable:
         return self.constant, self.times, tuple(self.levels.items())

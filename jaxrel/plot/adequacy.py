@@ -88,7 +88,7 @@ def families(
     grid = np.geomspace(*ax.get_xlim(), 120)
     for colour, rival in enumerate(sorted(rivals, key=lambda x: x.aicc)[:_MOST_RIVALS], 3):
         height = paper_for(fit.model)(1 - rival._survival(grid))
-        label = literal(f"{rival.model.name} (AICc {rival.aicc - fit.aicc:+.1f})")
+        label = literal(f"{rival.model.title} (AICc {rival.aicc - fit.aicc:+.1f})")
         ax.plot(grid, height, lw=1.2, color=f"C{colour}", label=label)
     ax.legend(fontsize="small", loc="lower right")
     return ax

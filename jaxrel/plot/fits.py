@@ -10,17 +10,21 @@ from scipy.special import logit, ndtri
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied, stress_levels, typical_times
 from jaxrel.data.table import Times
+from jaxrel.display.wording import in_words
 from jaxrel.errors import DataError
 from jaxrel.fitting.staleness import require_current
 from jaxrel.models.base import Model
 from jaxrel.models.laws import level_name
 from jaxrel.plot.axes import decimal_log_ticks, literal, or_new, with_unit
-from jaxrel.results.fit import Fit, setting_of
+from jaxrel.results.fit import Fit
+from jaxrel.results.questions import setting_of
 from jaxrel.runtime.numerics import Array, Params, compiled, public
 from jaxrel.uncertainty.nonparametric import empirical
 
 _MOST_LEVELS = 10
 MOST_POINTS = 2000
+_FURTHEST = 30
+"""To show B10, a probability plot goes beyond the data by no more than this factor."""
 _PAPERS: dict[str, Any] = dict.fromkeys(["lognormal", "lognormal3", "normal"], ndtri)
 _PAPERS |= {"loglogistic": logit, "logistic": logit, "frechet": lambda p: -np.log(-np.log(p))}
 
@@ -48,7 +52,7 @@ def _groups(fit: Fit, stress: Mapping[str, float] | None) -> Iterator[_Group]:
 
     data, names = rows_to_draw(fit), fit.model.stresses
     if not names:
-        yield _Group(literal(fit.model.name), "C0", {}, data)
+        yield _Group(literal(fit.model.title), "C0", {}, data)
     else:
         levels, index = stress_levels(data, names)
         shown = np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))
@@ -107,10 +111,14 @@ def probability(
 ) -> Axes:
     """The fit with pointwise Wald bands, on paper that makes its family a straight line.
 
-    The points are Kaplan-Meier or Turnbull estimates. Other models are drawn on Weibull paper.
+    B10 is marked. The points are Kaplan-Meier or Turnbull estimates. Other models are drawn on
+    Weibull paper.
     """
     ax, grid, seen = or_new(ax), _time_grid(fit, stress), []
     paper = paper_for(fit.model)
+    b10 = fit._life(0.1, stress) if stress or not fit.model.stresses else np.nan
+    if reaches_b10 := grid[0] / _FURTHEST < b10 < grid[-1] * _FURTHEST:
+        grid = np.geomspace(min(grid[0], b10 / 1.2), max(grid[-1], 1.2 * b10), len(grid))
     scale = "linear" if _family(fit.model) in ("normal", "logistic", "sev") else "log"
     for group in _groups(fit, stress):
         failed = 1 - fit._survival(grid, group.stress)
@@ -130,7 +138,9 @@ def probability(
     for colour, mode in enumerate(() if fit.model.stresses else fit.model.modes, 1):
         alone = paper(1 - fit._survival(grid, mode=mode))
         ax.plot(grid, alone, "--", lw=1, color=f"C{colour}", label=literal(f"{mode} alone"))
-    least, most = min(seen, default=0.1), max(seen, default=0.1)
+    if reaches_b10:
+        ax.plot([b10], [paper(0.1)], "D", ms=6, color="k", label=f"B10 = {in_words(b10)}")
+    least, most = min(seen, default=0.1), max([*seen, 0.05 * reaches_b10] if seen else [0.1])
     low, high = paper(min(least, 0.1) / 3), paper(min(4 * most, (1 + most) / 2))
     ticks: dict[float, str] = {}
     for fraction in [10.0**-k * m for k in range(9, 0, -1) for m in (1, 2, 5)] + [

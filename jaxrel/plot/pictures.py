@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from jaxrel.checking.verdicts.report import Report
 from jaxrel.display.blocks import Block, Picture
-from jaxrel.plot import adequacy, fits, methods, studies
+from jaxrel.plot import adequacy, fits, forecasts, methods, studies
 from jaxrel.plot.axes import literal
 from jaxrel.plot.stress import life_stress
 from jaxrel.results.fit import Fit
@@ -69,6 +69,10 @@ def fit_pictures(fit: Fit, use: Mapping[str, float], rivals: Sequence[Any]) -> l
     if fit.status == "not_converged":
         return []
     return [_picture(title, draw, fit) for title, draw in _drawings(fit, use, rivals).items()]
+
+
+def forecast_picture(fit: Fit, ask: Callable[..., Any], horizon: float) -> Picture:
+    return _picture("Forecast", partial(forecasts.forecast, ask=ask, horizon=horizon), fit)
 
 
 def fit_figure(fit: Fit, use: Mapping[str, float], rivals: Sequence[Any], format: str) -> bytes:

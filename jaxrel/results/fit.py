@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrel import likelihood
-from jaxrel.data.checks import whole_number
+from jaxrel.data.checks import whole_number, within
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.fitting import estimation
@@ -22,14 +22,26 @@ from jaxrel.fitting.staleness import require_current
 from jaxrel.models.base import Model
 from jaxrel.models.vectors import grouped
 from jaxrel.results import storage
+from jaxrel.results.questions import (
+    Age,
+    Shipments,
+    Stress,
+    acting_modes,
+    asked_of,
+    of_fleet,
+    setting_of,
+)
+from jaxrel.results.risks import by_risk
 from jaxrel.runtime.numerics import public
+from jaxrel.uncertainty.forecasts import forecast
 from jaxrel.uncertainty.goodness.bootstrap import GoodnessOfFit, goodness_of_fit
 from jaxrel.uncertainty.goodness.ratios import RatioTest, ratio_tests
-from jaxrel.uncertainty.intervals import Estimate, estimate, may_be_negative, reliability
+from jaxrel.uncertainty.intervals import Estimate, estimate, reliability
 from jaxrel.uncertainty.options import VALUES_ALONE, Options
 from jaxrel.uncertainty.quantities import Quantity
 
-Stress = Mapping[str, ArrayLike] | None
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +52,8 @@ class Fit(Record):
     "calibrated" or "bootstrap"), `level` (0.95), `side` ("both", "lower" or "upper"), and for the
     last two methods `replicates` (3999 and 1999) and `seed` (0). With competing modes, all but
     `interval` take `mode="seal"`, which lets only that mode act, and `without="seal"`, which
-    removes it; each also takes a list.
+    removes it; each also takes a list. With `age=`, `quantile`, `mean` and `reliability` are of
+    the further life of a unit that has reached that age.
     """
 
     def __post_init__(self) -> None:
@@ -68,43 +81,98 @@ class Fit(Record):
         quantity = Quantity("parameter", self.model.domains[name], position)
         return estimate(self, quantity, Options.checked(**options))
 
-    def quantile(self, fraction: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
+    def quantile(
+        self, fraction: ArrayLike, stress: Stress = None, *, age: Age = None, **options: Any
+    ) -> Estimate:
         """The time by which this fraction has failed. B10 is `quantile(0.1)`."""
         fraction = within("fraction", fraction, 1.0)
-        return estimate(self, *self._asked("quantile", fraction, stress, **options))
+        return estimate(self, *self._asked("quantile", fraction, stress, age, **options))
 
-    def mean(self, stress: Stress = None, **options: Any) -> Estimate:
+    def mean(self, stress: Stress = None, *, age: Age = None, **options: Any) -> Estimate:
         """The mean life. It is infinite if the tail is too heavy, or some units never fail."""
-        return estimate(self, *self._asked("mean", 0.0, stress, **options))
+        return estimate(self, *self._asked("mean", 0.0, stress, age, **options))
 
-    def reliability(self, time: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
-        """R(t), the probability of surviving past `time`."""
+    def reliability(
+        self, time: ArrayLike, stress: Stress = None, *, age: Age = None, **options: Any
+    ) -> Estimate:
+        """R(t), the probability of surviving past `time`; with an age, S(age + t) / S(age)."""
         time = within("time", time, math.inf, from_zero=True)
-        return reliability(self, *self._asked("hazard", time, stress, **options))
+        return reliability(self, *self._asked("hazard", time, stress, age, **options))
+
+    def hazard(self, time: ArrayLike, stress: Stress = None, **options: Any) -> Estimate:
+        """The hazard rate f(t) / S(t): failures in a unit of time, for each unit of this age."""
+        time = within("time", time, math.inf)
+        return estimate(self, *self._asked("rate", time, stress, None, **options))
 
     def acceleration_factor(self, stress: Stress, use: Stress, **options: Any) -> Estimate:
         """How many times longer the median life is at the stress `use` than at `stress`."""
         if not self.model.stresses and not self.model.laws:
             raise DataError(f"{self.model.name} has no stresses; use an Accelerated model")
-        quantity, how = self._asked("acceleration", 0.0, use, **options)
+        quantity, how = self._asked("acceleration", 0.0, use, None, **options)
         return estimate(self, replace(quantity, test_stress=setting_of(self.model, stress)), how)
+
+    def forecast(
+        self,
+        horizon: ArrayLike,
+        stress: Stress = None,
+        *,
+        shipments: Shipments = None,
+        mode: str | Sequence[str] = (),
+        without: str | Sequence[str] = (),
+        **options: Any,
+    ) -> Estimate:
+        """How many of the data's survivors will fail, each from its own age and at its own stress.
+
+        Args:
+            horizon: How much longer they run.
+            stress: That of the shipments.
+            shipments: Units that are still to enter service, by their time from now.
+            mode: Count only the failures of this competing mode. The others still act.
+            without: Remove this mode.
+            **options: As for any bound. The `method` is by default "calibrated", or with many
+                failures "profile". "plug-in" takes the parameters as known.
+
+        Returns:
+            The expected number, with prediction bounds on the number that will be seen.
+
+        Example:
+            ```python
+            jaxrel.fit(jaxrel.example("diesel_fan")).forecast(2000, shipments={500: 40})
+            ```
+        """
+        return forecast(self, of_fleet(self, horizon, stress, shipments, mode, without), **options)
+
+    def risks(
+        self, horizon: float, *, mode: str | Sequence[str] = (), without: str | Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """The data's rows of survivors, with the likeliest to fail within `horizon` first."""
+        import pandas as pd
+
+        return pd.DataFrame(by_risk(self, horizon, mode, without))
 
     def _survival(self, time: ArrayLike, stress: Stress = None, **which: Any) -> Any:
         """R(t) without its bounds, which on a kink are slow to find."""
-        quantity, options = self._asked("hazard", time, stress, **which)
+        quantity, options = self._asked("hazard", time, stress, None, **which)
         return reliability(self, quantity, options._replace(method=VALUES_ALONE)).value
+
+    def _life(self, fraction: float, stress: Stress = None) -> float:
+        """A quantile without its bounds."""
+        quantity, options = self._asked("quantile", fraction, stress, None)
+        return estimate(self, quantity, options._replace(method=VALUES_ALONE)).value
 
     def _asked(
         self,
         kind: str,
         argument: Any,
         stress: Stress,
+        age: Age,
+        /,
         mode: str | Sequence[str] = (),
         without: str | Sequence[str] = (),
         **options: Any,
     ) -> tuple[Quantity, Options]:
         acting = acting_modes(self.model, mode, without)
-        quantity = replace(asked_of(self.model, kind, argument, stress), modes=acting)
+        quantity = replace(asked_of(self.model, kind, argument, stress, age), modes=acting)
         return quantity, Options.checked(**options)
 
     @public
@@ -220,59 +288,3 @@ def load(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
         ```
     """
     return Fit(**vars(storage.load(path, model)))
-
-
-def asked_of(model: Model, kind: str, argument: Any, stress: Stress) -> Quantity:
-    signed = kind in ("quantile", "mean") and may_be_negative(model)
-    return Quantity(kind, "real" if signed else "positive", argument, setting_of(model, stress))
-
-
-def setting_of(model: Model, stress: Stress) -> dict[str, np.ndarray]:
-    def column(name: str, x: Any) -> np.ndarray:
-        return np.asarray(x, type(model.factors.get(name, [0.0])[0]))
-
-    known = (*model.stresses, *model.laws)
-    try:
-        given: Any = stress if hasattr(stress, "iloc") else stress or {}
-        if hasattr(given, "iloc"):  # A frame, or one of its rows, may hold other columns too.
-            given = {name: x for name, x in given.items() if name in known}
-        values = {name: column(name, x) for name, x in given.items()}
-    except (AttributeError, TypeError, ValueError) as error:
-        raise DataError(f"stress must map names to numbers, not {stress!r}") from error
-    for name, x in values.items():
-        if name not in known:
-            raise DataError(f"{model.name} has no stress named {name!r}")
-        if x.dtype.kind == "f" and not np.isfinite(x).all():
-            raise DataError(f"the stress {name!r} must be finite")
-    model.check_stress(values)
-    return model.coded(values)
-
-
-def acting_modes(model: Model, mode: Any, without: Any) -> tuple[str, ...]:
-    modes, named, removed = model.modes, _listed(mode), _listed(without)
-    if not named and not removed:
-        return ()
-    if strangers := [name for name in (*named, *removed) if name not in modes]:
-        known = f"they are {', '.join(modes)}" if modes else "it is not a Competing model"
-        raise DataError(f"{strangers[0]!r} is no mode of {model.name}; {known}")
-    if not (left := tuple(k for k in modes if k in (named or modes) and k not in removed)):
-        raise DataError("no mode is left, so no unit would ever fail")
-    return left
-
-
-def _listed(names: Any) -> list[Any]:
-    if names is None:
-        return []
-    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-
-
-def within(name: str, values: ArrayLike, high: float, from_zero: bool = False) -> np.ndarray:
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"{name} must be numbers, not {values!r}") from error
-    bad = ~((array >= 0 if from_zero else array > 0) & (array < high))
-    if bad.any():
-        span = f"{'[' if from_zero else '('}0, {high:g})"
-        raise DataError(f"{name} must lie in {span}, not {array[bad].flat[0]:g}")
-    return array

@@ -16,7 +16,8 @@ from jaxrel.maximizers.newton import Solution
 from jaxrel.models.base import Model
 from jaxrel.models.names import as_model
 from jaxrel.reading import as_life_data
-from jaxrel.results.fit import asked_of, fit
+from jaxrel.results.fit import fit
+from jaxrel.results.questions import asked_of
 from jaxrel.runtime.numerics import public
 from jaxrel.runtime.threads import on_all_cores
 from jaxrel.runtime.waiting import Wait

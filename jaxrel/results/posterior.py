@@ -9,16 +9,17 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrel.data.checks import whole_number
+from jaxrel.data.checks import whole_number, within
 from jaxrel.display import blocks
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, number
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError, NoMLEError, warn
 from jaxrel.fitting.estimation import estimate
 from jaxrel.likelihood import accepted, tabulate
 from jaxrel.maximizers.posterior_mode import joint
 from jaxrel.models.base import Model
 from jaxrel.models.domains import bounds
-from jaxrel.results.fit import Stress, acting_modes, asked_of, within
+from jaxrel.results.questions import Age, Stress, acting_modes, asked_of
 from jaxrel.runtime.numerics import public
 from jaxrel.uncertainty.bayes import nuts
 from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
@@ -33,7 +34,7 @@ from jaxrel.uncertainty.bayes.survey import (
     survey_of,
     surveyed,
 )
-from jaxrel.uncertainty.intervals import Estimate, common_shape, may_be_negative
+from jaxrel.uncertainty.intervals import Estimate, common_shape, from_quantiles, is_too_early
 from jaxrel.uncertainty.options import Options
 from jaxrel.uncertainty.quantities import values_at
 
@@ -73,8 +74,8 @@ class Posterior:
     """What `sample_posterior` returns.
 
     The value of an `Estimate` is the posterior median, which unlike the mean always exists. Its
-    bounds are equal-tailed. The options are `level` and `side`, and `mode` and `without` as for a
-    `Fit`.
+    bounds are equal-tailed. The options are `level` and `side`, and `age`, `mode` and `without`
+    as for a `Fit`.
     """
 
     samples: dict[str, np.ndarray]
@@ -112,15 +113,16 @@ class Posterior:
         kind: str,
         argument: Any,
         stress: Stress,
+        age: Age = None,
         mode: Any = (),
         without: Any = (),
         **options: Any,
     ) -> Estimate:
         for name in options.keys() - {"level", "side"}:
-            raise DataError(f"unknown option {name!r} here; use level, side, mode or without")
+            raise DataError(f"unknown option {name!r} here; use level, side, age, mode or without")
         model, how = self.model, Options.checked(**options)
         quantity = replace(
-            asked_of(model, kind, argument, stress), modes=acting_modes(model, mode, without)
+            asked_of(model, kind, argument, stress, age), modes=acting_modes(model, mode, without)
         )
         shape = common_shape(quantity)
         links = model.link({name: x.ravel() for name, x in self.samples.items()} | model.fixed).T
@@ -131,17 +133,14 @@ class Posterior:
             )
             draws = values_at(one, model, links)
             if kind == "hazard":
-                draws = np.exp(-draws) if one.argument or may_be_negative(model) else np.ones(1)
+                draws = np.ones(1) if is_too_early(model, one) else np.exp(-draws)
+            if one.age is not None and np.isnan(draws).any():
+                raise DataError(f"under some of the draws, no unit reaches the age {one.age:g}")
             found[(slice(None), *at)] = np.quantile(
                 draws, [0.5, how.tail, 1 - how.tail], method="inverted_cdf"
             )
-        low, high = bounds("unit" if kind == "hazard" else quantity.domain)
-        opens = np.full(shape, how.side == "upper"), (how.side == "lower") | np.isposinf(found[2])
-        ends = np.where(opens[0], low, found[1]), np.where(opens[1], high, found[2])
-        value, lower, upper, below, above = (
-            x if shape else x.item() for x in (found[0], *ends, *opens)
-        )
-        return Estimate(value, lower, upper, how.level, "equal-tailed", below, above, "", how.side)
+        ends = bounds("unit" if kind == "hazard" else quantity.domain)
+        return from_quantiles(found, ends, how._replace(method="equal-tailed"))
 
     def to_arviz(self) -> Any:
         """An ArviZ `InferenceData`, or from ArviZ 1.0 on a `DataTree`."""
@@ -178,7 +177,8 @@ class Posterior:
             Heading("Posterior by NUTS"),
             Grid(["", "mean", "sd", "2.5%", "50%", "97.5%", "R-hat", "ESS"], rows),
             Paragraph(
-                f"{chains} chains of {draws} draws; {self.divergences} divergences.{warning}"
+                f"{counted(chains, 'chain')} of {draws} draws; "
+                f"{counted(self.divergences, 'divergence')}.{warning}"
             ),
         ]
 

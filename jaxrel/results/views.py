@@ -6,19 +6,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxrel.display.blocks import Block, Grid, Heading, Lead, Paragraph, listed, number
+from jaxrel.display.wording import bound, counted, in_words, rounded
+from jaxrel.models.laws import level_name
 from jaxrel.results.fit import Fit
 from jaxrel.uncertainty.goodness.bootstrap import LEVEL, GoodnessOfFit
 from jaxrel.uncertainty.goodness.ratios import RatioTest
 from jaxrel.uncertainty.intervals import Estimate
 
-_MOST_SENTENCES = 4
-_SAID = re.compile(r"(?:B([\d.e+-]+)|R\((.*?)\))( at .*)?")
+_MOST_SENTENCES, _MOST_RISKS = 4, 10
+_SAID = re.compile(r"(?:B([\d.e+-]+)|R\((.*?)\))(?: from age (\S+))?( at .*)?")
 
 
 def _bounds(estimate: Estimate) -> list[str]:
     ends = {
-        "lower": "open" if estimate.lower_open else number(estimate.lower),
-        "upper": "open" if estimate.upper_open else number(estimate.upper),
+        "lower": "open" if estimate.lower_open else bound(estimate.lower, estimate.value),
+        "upper": "open" if estimate.upper_open else bound(estimate.upper, estimate.value),
     }
     return [ends[side] for side in _sides(estimate)]
 
@@ -30,7 +32,7 @@ def _sides(estimate: Estimate | None) -> list[str]:
 def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
     """`estimates` holds the free parameters by name, then derived quantities."""
     blocks: list[Block] = [
-        Heading(f"{fit.model} by {fit.method}", fit.status),
+        Heading(f"The {fit.model.title} model, by {fit.method}", fit.status),
         Paragraph(
             f"This is {fit.message}."
             if fit.status in ("global", "local", "approximate")
@@ -41,7 +43,11 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
     level = f" {100 * first.level:g}%" if first else ""
     limits, rows = [f"{side}{level}" for side in _sides(first)], []
     for name, value in fit.scalars.items():
-        error = "fixed" if name in fit.model.fixed else number(fit.scalar_errors[name])
+        error = (
+            "fixed"
+            if name in fit.model.fixed
+            else rounded(fit.scalar_errors[name]).replace("nan", "-")
+        )
         rows.append(
             [
                 name,
@@ -56,9 +62,13 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
     ]
     blocks.append(Grid(["", "estimate", "std. error", *limits], rows))
     notes = [f"log-likelihood {fit.loglik:.6f}", f"AICc {fit.aicc:.2f}", f"BIC {fit.bic:.2f}"]
-    notes.append(f"{fit.iterations} iterations")
+    notes.append(counted(fit.iterations, "iteration"))
     if estimates:
-        notes.append(f"bounds: {' and '.join(sorted({e.method for e in estimates.values()}))}")
+        notes.append(
+            f"{' and '.join(sorted({e.method for e in estimates.values()}))} bounds".replace(
+                "wald", "Wald"
+            )
+        )
     notes += sorted({estimate.note for estimate in estimates.values() if estimate.note})
     blocks.append(Paragraph("; ".join(notes)))
     if fit.other_maxima:
@@ -68,6 +78,45 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
         ]
         blocks += [Paragraph("Other maxima found:"), Grid(["log-likelihood", "kind", "at"], rows)]
     return blocks
+
+
+def forecast_view(found: Mapping[tuple[float, str], Estimate]) -> list[Block]:
+    """By horizon and mode."""
+    first = next(iter(found.values()))
+    limits = [f"{side} {100 * first.level:g}%" for side in _sides(first)]
+    rows = [
+        [f"within {horizon:g}" + f", by {mode}" * bool(mode), f"{x.value:.{_decimals(x.value)}f}"]
+        + [f"{getattr(x, side):.0f}" for side in _sides(x)]
+        for (horizon, mode), x in found.items()
+    ]
+    methods = " and ".join(sorted({x.method for x in found.values()}))
+    notes = "".join(sorted({f"; {x.note}" for x in found.values() if x.note}))
+    return [
+        Heading("Forecast"),
+        Grid(["further failures", "expected", *limits], rows),
+        Paragraph(f"The prediction bounds include the error in the parameters ({methods}{notes})."),
+    ]
+
+
+def _decimals(count: float) -> int:
+    """For three digits, and all of the whole part."""
+    return min(max(2 - math.floor(math.log10(count)), 0), 6) if count > 0 else 0
+
+
+def risks_view(columns: Mapping[str, Any], horizon: float) -> list[Block]:
+    if not columns:
+        return []
+    shown = {name: x[:_MOST_RISKS].tolist() for name, x in columns.items() if name != "row"}
+    cells = [
+        [number(x, 3) if name in ("probability", "expected") else level_name(x) for x in values]
+        for name, values in shown.items()
+    ]
+    more = len(columns["row"]) - _MOST_RISKS
+    return [
+        Heading(f"Running units, likeliest to fail within {horizon:g} first"),
+        Grid(list(shown), list(zip(*cells))),
+        *[Paragraph(f"--csv FILE writes these and the other {more}.")] * (more > 0),
+    ]
 
 
 def ranking_view(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
@@ -83,34 +132,51 @@ def ranking_view(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
 
 
 def worth_saying(names: Iterable[str]) -> list[str]:
-    """The first few B-lives and reliabilities of the whole."""
-    return [name for name in names if _SAID.fullmatch(name)][:_MOST_SENTENCES]
+    """The first few B-lives and reliabilities of the whole; those from an age come first."""
+    said = [found for name in names if (found := _SAID.fullmatch(name))]
+    return [found[0] for found in sorted(said, key=lambda x: not x[3])][:_MOST_SENTENCES]
 
 
 def answer(
-    fit: Fit, estimates: Mapping[str, Estimate], test: GoodnessOfFit, ratios: Sequence[RatioTest]
+    fit: Fit,
+    estimates: Mapping[str, Estimate],
+    test: GoodnessOfFit,
+    ratios: Sequence[RatioTest],
+    forecast: tuple[float, Estimate] | None = None,
 ) -> Lead:
     """In words: the estimates that are `worth_saying`, and whether they can be relied on."""
     if fit.status == "not_converged":
-        return Lead(f"There is no answer: the fit of the {fit.model.name} model did not converge.")
+        return Lead(f"There is no answer: the fit of the {fit.model.title} model did not converge.")
     unit = f" {fit.data._unit}".rstrip()
     sentences: list[str] = []
     for name, estimate in estimates.items():
-        ((percent, time, place),) = _SAID.findall(name)
+        ((percent, time, age, place),) = _SAID.findall(name)
+        units = f"units{place}" + f" that have reached {age}{unit}" * bool(age)
+        survive, fail = (
+            ("survive a further", "fail within a further") if age else ("survive", "fail by")
+        )
         value, low, high = (
-            _in_words(x) if percent else f"{100 * x:.4g}%"
+            in_words(x) if percent else f"{100 * x:.4g}%"
             for x in (estimate.value, estimate.lower, estimate.upper)
         )
         span = {"both": f"bounds: {low} to {high}", "lower": f"lower bound: {low}"}
         bounds = f"{100 * estimate.level:g}% {estimate.method.replace('wald', 'Wald')} "
         bounds += span.get(estimate.side, f"upper bound: {high}")
         if time:
-            sentences.append(f"{value} of units{place} survive {time}{unit} ({bounds}).")
+            sentences.append(f"{value} of {units} {survive} {time}{unit} ({bounds}).")
         elif estimate.value == math.inf:
             fewer = "Fewer" if sentences else "fewer"
-            sentences.append(f"{fewer} than {percent}% of units{place} ever fail.")
+            sentences.append(f"{fewer} than {percent}% of {units} ever fail.")
         else:
-            sentences.append(f"{percent}% of units{place} fail by {value}{unit} ({bounds}).")
+            sentences.append(f"{percent}% of {units} {fail} {value}{unit} ({bounds}).")
+    if forecast:
+        horizon, count = forecast
+        span = {"lower": f"at least {count.lower:.0f}", "upper": f"at most {count.upper:.0f}"}
+        sentences.append(
+            f"Within the next {horizon:g}{unit}, {count.value:.{_decimals(count.value)}f} more "
+            f"failures are expected ({100 * count.level:g}% prediction: "
+            f"{span.get(count.side, f'{count.lower:.0f} to {count.upper:.0f}')})."
+        )
     caveat = "Whether that model fits could not be tested."
     if test.p_value <= LEVEL:
         caveat = "But that model does not fit these data, so do not rely on this."
@@ -119,13 +185,7 @@ def answer(
     doubts = [x.message for x in ratios if x.p_value <= LEVEL and not x.name.startswith("effect")]
     if doubts and not test.p_value <= LEVEL:
         caveat = f"But treat this with care. {' '.join(doubts)}"
-    return Lead(f"By the {fit.model.name} model, {' '.join(sentences)} {caveat}")
-
-
-def _in_words(time: float) -> str:
-    if math.isinf(time):
-        return "no limit"
-    return f"{float(f'{time:.3g}'):,.0f}" if 100 <= time < 1e9 else f"{time:.3g}"
+    return Lead(f"By the {fit.model.title} model, {' '.join(sentences)} {caveat}")
 
 
 def tests_view(test: GoodnessOfFit, ratios: Sequence[RatioTest]) -> list[Block]:

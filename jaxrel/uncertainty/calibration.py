@@ -24,7 +24,10 @@ from jaxrel.uncertainty.profile.evaluation import Evaluator
 
 MANY_FAILURES = 1000
 """From here on, the normal critical value is nearer the truth than a simulation's would be."""
+FEW_FAILURES = 30
+"""With fewer, Wald bounds are too narrow."""
 
+_SLOW_TO_CALIBRATE = 200
 _MOST_ROWS = 16_384
 _CELLS_AT_ONCE = 2**19
 _STACKS = (64, 4096)
@@ -88,6 +91,11 @@ def check_regular(model: Model, data: LifeData) -> None:
         raise UncalibratedError(
             "with a free threshold, a mixture or masked modes, simulated data too often have no MLE"
         )
+
+
+def is_worth_calibrating(fit: Record) -> bool:
+    """Where the user has not asked for it. Off the location-scale families it takes far longer."""
+    return fit.data.failures < (_SLOW_TO_CALIBRATE if fit.model.kind == "linear" else FEW_FAILURES)
 
 
 @float64

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxrel.data.table import padded_length
-from jaxrel.errors import DataError
+from jaxrel.display.wording import bound
+from jaxrel.errors import DataError, warn
 from jaxrel.fitting.record import Record
 from jaxrel.fitting.staleness import require_current
 from jaxrel.fitting.thresholds import thresholds
@@ -22,6 +24,9 @@ from jaxrel.uncertainty.bootstrap import percentile_bounds, resampled_links
 from jaxrel.uncertainty.options import VALUES_ALONE, Options
 from jaxrel.uncertainty.quantities import Quantity, linearised, linearised_at_each, values_at
 from jaxrel.uncertainty.ratio_bounds import by_likelihood_ratio
+
+_MOST_HAZARD = 1e6
+"""At an age. The hazard that follows is a difference, which beyond this has too few digits."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +50,22 @@ class Estimate:
     def __str__(self) -> str:
         if np.ndim(self.value):
             return repr(self)
-        lower = "open" if self.lower_open else f"{self.lower:.6g}"
-        upper = "open" if self.upper_open else f"{self.upper:.6g}"
+        lower = "open" if self.lower_open else bound(self.lower, self.value)
+        upper = "open" if self.upper_open else bound(self.upper, self.value)
         return f"{self.value:.6g} ({100 * self.level:g}% {self.method}: {lower} to {upper})"
+
+
+def from_quantiles(
+    found: np.ndarray, ends: tuple[float, float], options: Options, note: str = ""
+) -> Estimate:
+    """`found` holds the values and both bounds. A side that was not asked for gets its end."""
+    shape, side = found.shape[1:], options.side
+    opens = np.full(shape, side == "upper"), (side == "lower") | np.isposinf(found[2])
+    bounds = map(np.where, opens, ends, found[1:])
+    value, lower, upper, below, above = (
+        x if shape else x.item() for x in (found[0], *bounds, *opens)
+    )
+    return Estimate(value, lower, upper, options.level, options.method, below, above, note, side)
 
 
 def reliability(fit: Record, quantity: Quantity, options: Options) -> Estimate:
@@ -68,17 +86,14 @@ def reliability(fit: Record, quantity: Quantity, options: Options) -> Estimate:
 @public
 @np.errstate(all="ignore")
 def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
-    if fit.status == "not_converged":
-        raise DataError("the fit did not converge, so it has no intervals")
-    if fit.model.outside_domain(fit.scalars):
-        raise DataError("the maximum lies on a boundary, where these intervals do not hold")
+    check_usable(fit)
     model, shape = fit.model, common_shape(quantity)
-    points = jax.tree.map(lambda x: np.broadcast_to(np.asarray(x, float), shape).ravel(), quantity)
+    points = quantity.map(lambda x: np.broadcast_to(np.asarray(x, float), shape).ravel())
+    _check_reached(fit, points)
     value, centre, gradient = linearised(points, model, model.link(fit.scalars))
     error = np.sqrt(np.einsum("ip,pq,iq->i", gradient, fit.link_covariance, gradient))
-    known = _known(model, points)
-    if quantity.kind == "hazard":
-        value = np.where(points.argument <= _earliest(model), 0.0, value)
+    is_zero = is_too_early(model, points)
+    value, known = np.where(is_zero, 0.0, value), is_zero | _known(model, points)
     if options.method == VALUES_ALONE:
         known[:] = True
     elif not _holds(options.method, fit, quantity, centre):
@@ -90,13 +105,15 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     if options.method == "wald":
         bounds = np.where(known, value, _wald(quantity, centre, error, options.z))
     elif len(asked := np.flatnonzero(~known)):
-        each = [jax.tree.map(lambda x, i=i: x[i], points) for i in asked]
+        each = [points.map(itemgetter(i)) for i in asked]
         method = _bootstrap if options.method == "bootstrap" else by_likelihood_ratio
         with Wait(f"{options.method} bounds"):
             bounds[:, asked], note = method(fit, each, options)
 
     low, high = domains.bounds(quantity.domain)
-    lower, upper = np.clip(_on_sides(bounds, quantity, options), *_allowed(fit, quantity))
+    lower, upper = np.clip(_on_sides(bounds, quantity, options), *_allowed(fit, points))
+    if fit.status == "approximate" and options.method not in ("wald", VALUES_ALONE):
+        note = "; ".join(filter(None, [note, about_the_mle(fit, value, lower, upper)]))
     lower_open = ((lower == low) & (value > low)) | (options.side == "upper")
     upper_open = ((upper == high) & (value < high)) | (options.side == "lower")
     value, lower, upper, lower_open, upper_open = (
@@ -105,6 +122,43 @@ def estimate(fit: Record, quantity: Quantity, options: Options) -> Estimate:
     )
     how = options.level, options.method
     return Estimate(value, lower, upper, *how, lower_open, upper_open, note, options.side)
+
+
+def about_the_mle(fit: Record, value: Any, lower: Any, upper: Any) -> str:
+    """The note on bounds that take no account of an approximate estimate."""
+    if np.any((value < lower) | (value > upper)):
+        warn(f"the estimate by {fit.method} lies outside its bounds, which are those of the MLE")
+    return "the bounds are those of the MLE"
+
+
+def check_usable(fit: Record) -> None:
+    if fit.status == "not_converged":
+        raise DataError("the fit did not converge, so it has no intervals")
+    if fit.model.outside_domain(fit.scalars):
+        raise DataError("the maximum lies on a boundary, where these intervals do not hold")
+
+
+def _check_reached(fit: Record, points: Quantity) -> None:
+    if (times := points.reached) is None:
+        return
+    before = replace(points, kind="hazard", domain="positive", argument=times, age=None)
+    hazards = linearised(before, fit.model, fit.model.link(fit.scalars))[0]
+    most = np.inf if points.kind == "rate" else _MOST_HAZARD
+    if (beyond := ~(hazards < most) & (times > 0)).any():
+        raise DataError(
+            f"by this fit no unit reaches the age {times[beyond][0]:g}; is it in the data's unit "
+            "of time?"
+        )
+
+
+def is_too_early(model: Model, points: Quantity) -> np.ndarray:
+    """Where a hazard is 0, whatever the free parameters."""
+    times, earliest = np.asarray(points.argument), _earliest(model)
+    if fleet := points.fleet:
+        return times <= (fleet.delay + np.maximum(earliest - fleet.age, 0.0)).min()
+    if points.kind != "hazard":
+        return (points.kind == "rate") & (times < earliest)
+    return times <= (earliest if points.age is None else np.maximum(earliest - points.age, 0.0))
 
 
 def _earliest(model: Model) -> float:
@@ -135,7 +189,7 @@ def _known(model: Model, points: Quantity) -> np.ndarray:
             for k, end in x.family.finite_mean.items()
         ]
         return known | any(underlying.fixed.get(name, np.inf) < end for name, end in floors)
-    return known | ((points.kind == "hazard") & (points.argument <= _earliest(model)))
+    return known
 
 
 def _holds(method: str, fit: Record, quantity: Quantity, centre: np.ndarray) -> bool:
@@ -159,7 +213,7 @@ def may_be_negative(model: Model) -> bool:
 
 
 def common_shape(quantity: Quantity) -> tuple[int, ...]:
-    shapes = list(map(np.shape, jax.tree.leaves(quantity)))
+    shapes = list(map(np.shape, jax.tree.leaves(replace(quantity, fleet=None))))
     try:
         return np.broadcast_shapes(*shapes)
     except ValueError:
@@ -167,16 +221,18 @@ def common_shape(quantity: Quantity) -> tuple[int, ...]:
         raise DataError(f"the arrays have the shapes {listed}, which do not match") from None
 
 
-def _allowed(fit: Record, quantity: Quantity) -> tuple[float, float]:
+def _allowed(fit: Record, points: Quantity) -> tuple[Any, Any]:
     """A threshold ends at the first failure, and a life begins at a threshold that is fixed."""
-    low, high = domains.bounds(quantity.domain)
-    if quantity.kind == "parameter":
-        name = fit.model.parameters[int(quantity.argument)]
+    low, high = domains.bounds(points.domain)
+    if points.kind == "parameter":
+        name = fit.model.parameters[int(points.argument[0])]
         high = next((x.wall for x in thresholds(fit.model, fit.data) if x.name == name), high)
         for wall in (x for x in walls(fit.model, fit.data) if x.name == name):
             low, high = (low, wall.at) if wall.side > 0 else (wall.at, high)
-    elif quantity.kind in ("quantile", "mean"):
+    elif points.kind in ("quantile", "mean"):
         low, high = _earliest(fit.model), _known_ends(fit.model)[1]
+        if points.age is not None:
+            return np.maximum(low - points.age, 0.0), high - points.age
     return low, high
 
 

@@ -1,6 +1,8 @@
 """Functions of the parameters that users ask for, each with a scale on which it is unbounded."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +11,9 @@ import numpy as np
 from jaxrel.data.table import Times
 from jaxrel.models import domains
 from jaxrel.models.base import Model
+from jaxrel.models.fleet import Fleet
 from jaxrel.models.lifetime import NEVER, Lifetime
+from jaxrel.models.remaining import remaining
 from jaxrel.runtime.loops import mapped
 from jaxrel.runtime.numerics import Array, Params, compiled
 
@@ -18,8 +22,8 @@ from jaxrel.runtime.numerics import Array, Params, compiled
 @dataclass(frozen=True)
 class Quantity:
     kind: str = field(metadata={"static": True})
-    """"parameter", "quantile", "mean", "hazard" (cumulative, -log R), "life" (the time at a
-    cumulative hazard) or "acceleration"."""
+    """"parameter", "quantile", "mean", "hazard" (cumulative, -log R), "rate" (its slope), "life"
+    (the time at a cumulative hazard), "acceleration" or "fleet" (its hazard up to a horizon)."""
     domain: str = field(metadata={"static": True})
     argument: Array = 0.0
     """The parameter's position, the failed fraction, the time, or the hazard."""
@@ -27,17 +31,37 @@ class Quantity:
     test_stress: dict[str, Array] = field(default_factory=dict)
     modes: tuple[str, ...] = field(default=(), metadata={"static": True})
     """The competing modes that act, if not all do."""
+    age: Array | None = None
+    """If given, it is of the further life of a unit that has reached this age."""
+    fleet: Fleet | None = None
+
+    def map(self, function: Callable[[Array], Any]) -> Self:
+        """With this function of each field that may hold several points, as a fleet does not."""
+        return replace(jax.tree.map(function, replace(self, fleet=None)), fleet=self.fleet)
 
     @property
     def is_positive_parameter(self) -> bool:
         return self.kind == "parameter" and self.domain == "positive"
 
+    @property
+    def reached(self) -> Array | None:
+        """The time up to which it takes survival as given, if any."""
+        return self.argument if self.kind == "rate" else self.age
+
+    def lifetime(self, model: Model, params: Params) -> Lifetime:
+        only = {"only": self.modes} if self.modes else {}
+        whole = model.lifetime(params, self.fleet.stress if self.fleet else self.stress, **only)
+        return whole if self.age is None else remaining(whole, self.age)
+
     def value(self, model: Model, params: Params) -> Array:
         if self.kind == "parameter":
             values = jnp.stack([params[name] for name in model.domains])
             return values[jnp.asarray(self.argument).astype(int)]
-        only = {"only": self.modes} if self.modes else {}
-        lifetime = model.lifetime(params, self.stress, **only)
+        lifetime = self.lifetime(model, params)
+        if self.fleet:
+            return self.fleet.hazard(lifetime, self.argument)
+        if self.kind == "rate":
+            return lifetime.rate(self.argument)
         if self.kind == "hazard":
             return lifetime.hazard(Times.at(self.argument))
         if self.kind == "mean":
@@ -46,7 +70,9 @@ class Quantity:
             return lifetime.at_hazard(self.argument)
         if self.kind == "quantile":
             return lifetime.at_hazard(-jnp.log1p(-self.argument))
-        return _median(lifetime) / _median(model.lifetime(params, self.test_stress, **only))
+        return _median(lifetime) / _median(
+            replace(self, stress=self.test_stress).lifetime(model, params)
+        )
 
     def linked(self, model: Model, params: Params) -> Array:
         return domains.linked(self.domain, self.value(model, params), jnp)
@@ -77,7 +103,8 @@ def _linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, A
 @compiled
 def linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:
     """For a quantity whose fields are arrays: values, linked values and the latter's gradients."""
-    return mapped(lambda single: _linearised(single, model, link), quantity)
+    points, fleet = replace(quantity, fleet=None), quantity.fleet
+    return mapped(lambda one: _linearised(replace(one, fleet=fleet), model, link), points)
 
 
 @compiled
@@ -88,7 +115,7 @@ def linearised_at_each(quantity: Quantity, model: Model, links: Array) -> tuple[
 
 def linearised_at(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:
     """The same for one quantity."""
-    found = linearised(jax.tree.map(lambda x: np.full(1, x, float), quantity), model, link)
+    found = linearised(quantity.map(lambda x: np.full(1, x, float)), model, link)
     value, linked, gradient = (np.asarray(x)[0] for x in found)
     return value, linked, gradient
 
@@ -96,4 +123,8 @@ def linearised_at(quantity: Quantity, model: Model, link: Array) -> tuple[Array,
 @compiled
 def values_at(quantity: Quantity, model: Model, links: Array) -> Array:
     """One quantity at many parameter points."""
-    return jax.vmap(lambda link: quantity.value(model, model.unlink(link, jnp)))(links)
+
+    def at(link: Array) -> Array:
+        return quantity.value(model, model.unlink(link, jnp))
+
+    return jax.lax.map(at, links) if quantity.fleet else jax.vmap(at)(links)

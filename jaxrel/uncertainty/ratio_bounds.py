@@ -12,7 +12,7 @@ from jaxrel.uncertainty.calibration import MANY_FAILURES, calibrated_bound, chec
 from jaxrel.uncertainty.imitation import UncalibratedError
 from jaxrel.uncertainty.options import Options
 from jaxrel.uncertainty.profile.bounds import Bound, Profile
-from jaxrel.uncertainty.profile.region import Region
+from jaxrel.uncertainty.profile.region import Region, Top
 from jaxrel.uncertainty.quantities import Quantity
 
 
@@ -68,17 +68,36 @@ def _bounds(region: Region, quantity: Quantity, options: Options) -> Iterator[Bo
     for side in options.signs:
         if side > 0 and any(_reaches(region, *floor, options) for floor in floors.items()):
             yield Bound(math.inf, region.estimate)
+        elif quantity.kind == "rate" and _begins_later(region, quantity.argument, side, options):
+            yield Bound(0.0, region.estimate)
         else:
             yield _bound(profile, side, options)
 
 
 def _reaches(region: Region, name: str, floor: float, options: Options) -> bool:
     """Whether the data allow this parameter down to where the mean is infinite."""
+    return _parameter_bound(region, name, -1.0, options) <= floor
+
+
+def _begins_later(region: Region, time: float, side: float, options: Options) -> bool:
+    """Whether failures may (for a lower bound) or must (for an upper) begin after this time.
+
+    A rate can jump from 0 there, where no search would follow it.
+    """
+    starts = [x.name for x in region.thresholds if time < x.wall]
+    starts += [x.name for x in region.walls if x.side > 0 and time < x.at]
+    if len(starts) < len(region.model.members()):
+        return False
+    return all(time < _parameter_bound(region, name, -side, options) for name in starts)
+
+
+def _parameter_bound(region: Region, name: str, side: float, options: Options) -> float:
+    """Of a parameter of the region's own model."""
     if region.renamed:
         region = Region(region.fit._in_underlying_model())
     model = region.model
     parameter = Quantity("parameter", model.domains[name], model.parameters.index(name))
-    return _bound(Profile(region, parameter), -1.0, options).value <= floor
+    return _bound(Profile(region, parameter), side, options).value
 
 
 def _bound(profile: Profile, side: float, options: Options) -> Bound:
@@ -92,7 +111,21 @@ def _bound(profile: Profile, side: float, options: Options) -> Bound:
 def _rests_on_a_failure(profile: Profile) -> bool:
     """A threshold that a failure time bounds has a deviance of two degrees of freedom."""
     region, data = profile.region, profile.region.surface.data
+    if _has_forgotten_its_start(profile):
+        return False
     if region.model.kinked:
         return bool(data.exact.any()) and not profile.quantity.is_positive_parameter
     held = [x.name for x in region.walls if region.params[x.name] in data.lower[data.exact]]
     return profile.name in held if profile.name else bool(held)
+
+
+def _has_forgotten_its_start(profile: Profile) -> bool:
+    """As an exponential or Pareto life has, once it is past the first failure."""
+    region, reached = profile.region, profile.quantity.reached
+    starts = {x.name: x.wall for x in region.thresholds}
+    starts |= {x.name: x.at if x.side > 0 else math.inf for x in region.walls}
+    if reached is None or not starts or reached < max(starts.values()):
+        return False
+    earlier = region.params | {name: 0.9 * at for name, at in starts.items()}
+    moved = profile.place_of(Top(region.model.link(earlier), -math.inf, False))
+    return math.isclose(moved, profile.centre, abs_tol=1e-8)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from typer.testing import CliRunner
@@ -45,7 +46,7 @@ def test_fit_on_a_users_file(tmp_path):
     (tmp_path / "a.csv").write_text("Test 7\nHours;State\n10,5;F\n20;F\n30;F\n40;S\n", "utf-16")
     output = run("fit a.csv --at 15 --compare --save fit.json")
     for text in (
-        "3 failures and 1 survivors",
+        "3 failures and 1 survivor",
         "B10",
         "R(15)",
         "proved",
@@ -186,3 +187,60 @@ scheme = { type = "Complete", n = 5 }
     ]
     assert (theirs["method"], theirs["ok"]) == ("mean", 120)
     assert theirs["bias"] == pytest.approx(ours["bias"])
+
+
+def test_remaining_life_from_the_command():
+    fit = jaxrel.fit(jaxrel.example("diesel_fan"))
+    found = run("fit example:diesel_fan --age 5000 --at 2000 --json")["estimates"]
+    expected = {
+        "B10": fit.quantile(0.1),
+        "B10 from age 5000": fit.quantile(0.1, age=5000),
+        "mean from age 5000": fit.mean(age=5000),
+        "R(2000) from age 5000": fit.reliability(2000, age=5000),
+        "hazard(5000)": fit.hazard(5000),
+    }
+    for name, estimate in expected.items():
+        assert [found[name]["value"], found[name]["upper"]] == pytest.approx(
+            [estimate.value, estimate.upper]
+        )
+    assert "age must lie in" in run("fit example:diesel_fan --age -1", 2)
+
+
+def test_a_forecast_from_the_command(tmp_path):
+    line = "fit example:diesel_fan --interval profile --forecast 2000 --forecast 900 --age 5000"
+    found = run(f"{line} --ship 500=30 --ship 500=10 --csv risks.csv --report fans.html --json")
+    fit = jaxrel.fit(jaxrel.example("diesel_fan"))
+    count, risks = fit.forecast(2000, shipments={500: 40}, method="profile"), fit.risks(2000)
+    assert found["forecast"][0] == pytest.approx({"horizon": 2000, "mode": None} | vars(count))
+    assert [x["row"] for x in found["risks"]] == risks["row"].tolist()
+    assert len((tmp_path / "risks.csv").read_text().splitlines()) == len(risks) + 1
+    page = (tmp_path / "fans.html").read_text()
+    assert (
+        f"prediction: {count.lower:.0f} to {count.upper:.0f}" in page and 'alt="Forecast"' in page
+    )
+    assert "of units that have reached 5000" in page
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--ship 1=5", "goes with --forecast"),
+        ("--forecast 5 --ship soon=5", "TIME=UNITS"),
+        ("--forecast 5 --ship 1=2.5", "whole number"),
+        ("--forecast -5", "horizon must lie"),
+        ("--forecast 5 --each temperature_c", "for one fit"),
+        ("--forecast 5 --ship 1=5 --stress temperature_c=arrhenius", "with --use"),
+    ],
+)
+def test_a_forecast_that_cannot_be_made(flags, message):
+    assert message in run(f"fit example:motor_insulation {flags}", 2)
+
+
+@pytest.mark.parametrize("name", ["fit", "check", "validate", "study", "demonstration"])
+def test_help_has_examples_that_run_and_no_type_for_a_switch(name):
+    text = run(f"{name} --help")
+    examples = re.findall(r"^ +jaxrel (.*?) *$", text, re.MULTILINE)
+    assert examples and "bool" not in text.lower()
+    for line in examples:
+        if ".py" not in line and name not in ("validate", "study"):
+            run(line)

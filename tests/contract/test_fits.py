@@ -7,7 +7,7 @@ import warnings
 import jax
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import jaxrel
 from jaxrel import DataError, DataWarning
@@ -60,6 +60,10 @@ def questions(fit):
         (functools.partial(fit.reliability, 40, at), (0, 1)),
         (functools.partial(fit.mean, at), lives),
         (functools.partial(fit.interval, name), (low, high)),
+        (functools.partial(fit.quantile, 0.2, at, age=30), (0, lives[1] - 30)),
+        (functools.partial(fit.reliability, 40, at, age=30), (0, 1)),
+        (functools.partial(fit.mean, at, age=30), (0, lives[1] - 30)),
+        (functools.partial(fit.hazard, 40, at), (0, np.inf)),
     ]
     if fit.model.laws or fit.model.stresses:
         found.append(
@@ -89,7 +93,7 @@ def test_wald_errors_equal_finite_differences(fit):
             continue
         link = (lambda x: x) if low < 0 else np.log
         if high == 1:
-            link = (lambda x: -np.log(-np.log(x))) if i == 1 else stats.logistic.ppf
+            link = stats.logistic.ppf if i == 3 else lambda x: -np.log(-np.log(x))
         slopes = [
             np.diff([link(questions(x)[i][0]().value) for x in pair]) / 2e-3 for pair in pairs
         ]
@@ -97,7 +101,32 @@ def test_wald_errors_equal_finite_differences(fit):
         assert error == pytest.approx(np.linalg.norm(slopes), rel=1e-3)
 
 
+def test_remaining_life_follows_from_the_reliability(fit):
+    at, ages = dict.fromkeys(fit.model.stresses, 1.0), np.array([0.0, 30, 150])
+
+    def survival(times):
+        return np.array([fit._survival(x, at) for x in np.broadcast_to(times, 3)])
+
+    reached = survival(ages)
+    assert fit.reliability(40, at, age=ages).value == pytest.approx(survival(ages + 40) / reached)
+    lives = fit.quantile(0.01, at, age=ages).value
+    assert survival(ages + lives) == pytest.approx(0.99 * reached, rel=1e-9)
+    times = ages + 11
+    slopes = np.log(survival(times - 1e-3) / survival(times + 1e-3)) / 2e-3
+    assert fit.hazard(times, at).value == pytest.approx(slopes, rel=1e-6, abs=1e-12)
+    means = fit.mean(at, age=ages).value
+    if fit.mean(at).value == np.inf:
+        assert (means == np.inf).all()
+        return
+    steps = np.append(0, np.geomspace(1e-4, 1e90, 200_000))
+    for age, mean, share in zip(ages, means, reached):
+        area = integrate.trapezoid(fit._survival(age + steps, at), steps)
+        assert mean == pytest.approx(area / share, rel=1e-5)
+
+
 def involves_an_end(fit, ask):
+    if ask.keywords or ask.func == fit.hazard:
+        return False  # Past its start, an exponential or Pareto life has forgotten it.
     ends = ["threshold"] if fit.model.kinked else fit.model.underlying.free_ends
     return ask.args[0] in ends if ask.func == fit.interval else bool(ends)
 

@@ -34,11 +34,11 @@ def test_turnbull_pools_inspections_that_fall():
 def test_a_fit_is_drawn_as_its_distribution():
     fit = jaxrel.fit(FANS)
     shape, scale = fit.params.values()
-    t, z = drawn(plot.probability, fit)["weibull"]
+    t, z = drawn(plot.probability, fit)["Weibull"]
     np.testing.assert_allclose(z, shape * np.log(t / scale), atol=1e-9)
-    t, r = drawn(plot.survival, fit)["weibull"]
+    t, r = drawn(plot.survival, fit)["Weibull"]
     np.testing.assert_allclose(r, np.exp(-((t / scale) ** shape)))
-    t, h = drawn(plot.hazard, fit)["weibull"]
+    t, h = drawn(plot.hazard, fit)["Weibull"]
     np.testing.assert_allclose(h, shape / t * (t / scale) ** shape)
 
 
@@ -57,3 +57,9 @@ def test_paths_end_at_the_mle():
     for method in ("newton", "em"):
         np.testing.assert_allclose(lines[method][:, -1], lines["MLE"][:, 0], rtol=1e-6)
         assert errors[method][1, -1] < 1e-6 < errors[method][1, 0]
+
+
+def test_b10_is_marked_on_the_line():
+    fit = jaxrel.fit(jaxrel.example("diesel_fan"))
+    (life,), (height,) = drawn(plot.probability, fit)["B10 = 3,140"]
+    assert (life, height) == pytest.approx((fit.quantile(0.1).value, np.log(-np.log(0.9))))

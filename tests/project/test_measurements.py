@@ -5,7 +5,14 @@ from collections import Counter
 import pytest
 
 from helpers import ROOT
-from measurements import coverage, mutation, package_mutation, sampling_mutation, tested_mutation
+from measurements import (
+    coverage,
+    forecasts,
+    mutation,
+    package_mutation,
+    sampling_mutation,
+    tested_mutation,
+)
 
 
 def test_every_mutant_that_changes_the_answer_is_refuted():
@@ -25,9 +32,20 @@ def test_no_correct_formula_is_refuted():
         assert tally == {"confirmed": 10}
 
 
-@pytest.mark.parametrize("subject", [0, 3, 7])
-def test_a_wrong_simulator_interval_or_table_is_seen_by_both_routes(subject):
-    assert sampling_mutation.judged_mutant(subject, 1)[1:] == ("wrong", "refuted")
+@pytest.mark.parametrize(("subject", "mutant"), [(0, 1), (3, 1), (7, 0)])
+def test_a_wrong_simulator_interval_or_table_is_seen_by_both_routes(subject, mutant):
+    assert sampling_mutation.judged_mutant(subject, mutant)[1:] == ("wrong", "refuted")
+
+
+def test_a_table_whose_solver_fails_is_not_counted_as_refuted():
+    assert sampling_mutation.judged_mutant(7, 1)[1:] == ("prints no numbers", "refused")
+
+
+def test_a_forecast_holds_its_level_where_plug_in_bounds_do_not():
+    """Each side should miss 5%. Over 30 samples, the Monte Carlo error of their sum is under 4%."""
+    plan = forecasts.PLANS["type I, 5 of 1000; 5 more"]
+    assert forecasts.misses(plan, "plug-in", 30).sum(axis=1).mean() > 0.25
+    assert forecasts.misses(plan, "calibrated", 30, replicates=199).sum(axis=1).mean() < 0.2
 
 
 def test_calibrated_bounds_hold_where_wald_bounds_do_not():

@@ -89,6 +89,8 @@ def test_a_prior_function_and_the_bounds_of_life_and_reliability():
     safe = found.reliability(5000, level=0.9, side="lower")
     assert rate.cdf(-np.log(safe.lower) / 5000) == pytest.approx(0.9, abs=0.02)
     assert (safe.upper, safe.upper_open, found.reliability(0).lower) == (1, True, 1)
+    assert found.quantile([0.1, 0.5], age=9e4, level=0.9).upper == pytest.approx(life.upper)
+    assert found.reliability([0, 5000], age=7, level=0.8).lower == pytest.approx([1, safe.lower])
     with pytest.raises(DataError, match="unknown option 'method'"):
         found.quantile(0.1, method="profile")
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import DataError, LifeData
+from jaxrel.display import wording
 from jaxrel.display.blocks import as_text
 from jaxrel.results import views
 from jaxrel.uncertainty.goodness.bootstrap import GoodnessOfFit
@@ -38,7 +39,7 @@ def test_the_answer_in_words(fans):
         "R(500)": Estimate(0.98765, 0.0, 0.995, 0.95, "profile", side="upper"),
     }
     assert said(fans, estimates) == (
-        "By the weibull model, 10% of units fail by 3,140 hours (90% Wald bounds: 12.3 to no "
+        "By the Weibull model, 10% of units fail by 3,140 hours (90% Wald bounds: 12.3 to no "
         "limit). Fewer than 90% of units ever fail. 98.77% of units survive 500 hours (95% profile "
         "upper bound: 99.5%). The data do not contradict that model."
     )
@@ -64,10 +65,10 @@ def test_the_table_shows_the_sides_that_were_asked_for(fans):
         return views.fit_view(fans, {"B10": replace(LIFE, side=side)})[2]
 
     header, rows = grid("both")[:2]
-    assert header[3:] == ["lower 90%", "upper 90%"] and rows[-1][3:] == ["12.345", "open"]
+    assert header[3:] == ["lower 90%", "upper 90%"] and rows[-1][3:] == ["12.3", "open"]
     header, rows = grid("lower")[:2]
     assert header[3:] == ["lower 90%"] and {len(row) for row in rows} == {4}
-    assert str(LIFE) == "3137.2 (90% wald: 12.345 to open)"
+    assert str(LIFE) == "3137.2 (90% wald: 12.3 to open)"
 
 
 def test_information_criteria_and_their_ranking(fans):
@@ -101,3 +102,32 @@ def test_a_zero_failure_analysis_shows_what_it_rests_on():
     assert ["0.5 pseudo" in x for x in lines if "(chosen)" in x] == [True]
     assert "90% lower bound (Weibayes)" in lines[-1] and lines[-1].split()[-2] == "21.7147"
     assert math.isnan(jaxrel.zero_failure(data, jaxrel.Lognormal(sigma=1)).reliability(5)[1])
+
+
+@pytest.mark.parametrize(
+    ("end", "estimate", "shown"),
+    [
+        (5836.93, 3137.24, "5840"),
+        (125.5612, 126.9, "125.6"),
+        (0.9999871, 0.98, "0.99999"),
+        (1.81887e-05, 3.6e-05, "1.82e-05"),
+        (3.2e12, 1e11, "3.2e+12"),
+        (0.0, 0.0, "0"),
+        (77.12345, float("inf"), "77.1"),
+    ],
+)
+def test_a_bound_has_the_digits_that_it_deserves(end, estimate, shown):
+    assert wording.bound(end, estimate) == shown
+
+
+@pytest.mark.parametrize(
+    ("model", "title"),
+    [
+        (jaxrel.Competing({"a": "weibull", "b": "weibull"}), "competing-modes Weibull"),
+        (jaxrel.Mixture("weibull", "inverse-gaussian"), "Weibull and inverse Gaussian mixture"),
+        (jaxrel.Limited("weibull3"), "limited-population three-parameter Weibull"),
+        (jaxrel.Accelerated("lognormal", {"heat": "arrhenius-kelvin"}), "lognormal-Arrhenius"),
+    ],
+)
+def test_a_model_has_a_name_for_sentences(model, title):
+    assert model.title == title

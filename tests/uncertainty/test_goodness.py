@@ -44,7 +44,7 @@ def test_the_deviance_of_grouped_data():
     result = fit.goodness_of_fit()
     assert result.statistic == pytest.approx(expected)
     assert result.p_value == pytest.approx(stats.chi2.sf(expected, 2), abs=0.08)
-    assert f"do not contradict the weibull model (p = {result.p_value:.2g})" in result.message
+    assert f"do not contradict the Weibull model (p = {result.p_value:.2g})" in result.message
 
 
 def weighted_distance(seen, fitted):

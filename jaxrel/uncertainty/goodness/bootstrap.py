@@ -60,7 +60,7 @@ def goodness_of_fit(fit: Record, replicates: int, seed: int) -> GoodnessOfFit:
     except UncalibratedError as reason:
         return _untested(str(reason))
     return GoodnessOfFit(
-        statistic, p_value, _sentence(model.name, p_value, replicates, note), method
+        statistic, p_value, _sentence(model.title, p_value, replicates, note), method
     )
 
 
@@ -99,7 +99,7 @@ def _by_mode(
     p_value = 1 - (1 - least) ** len(found)
     note = f", over {len(found)} modes, of which {worst} fits worst{note}"
     return GoodnessOfFit(
-        statistic, p_value, _sentence(model.name, p_value, replicates, note), method
+        statistic, p_value, _sentence(model.title, p_value, replicates, note), method
     )
 
 

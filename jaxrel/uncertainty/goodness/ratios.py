@@ -14,6 +14,7 @@ from jaxrel.fitting.estimation import estimate
 from jaxrel.fitting.record import Record
 from jaxrel.models.accelerated import Accelerated
 from jaxrel.models.base import Model
+from jaxrel.models.titles import title_of
 from jaxrel.uncertainty.goodness.bootstrap import LEVEL
 from jaxrel.uncertainty.goodness.null_ratios import LEVEL_COLUMN, Nested, Part, simulated_p_value
 from jaxrel.uncertainty.imitation import UncalibratedError
@@ -110,7 +111,9 @@ def _stress_law(
         scales = np.array([_at_level(model, fit.params, level)[name] for level in levels])
         logs = scales if family.domains[name] == "real" else np.log(scales)
         start = fit.params | dict(zip(wider.coefficients, [logs[0], *(logs[1:] - logs[0])]))
-        laws = " and ".join(f"the {law} law for {name}" for name, law in model.laws.items())
+        laws = " and ".join(
+            f"the {title_of(law)} law for {name}" for name, law in model.laws.items()
+        )
         nested = Nested(model, fit.params, data, [Part(wider, start)])
         yield _Claim("stress law", laws, df, nested, free.loglik - fit.loglik)
 

@@ -96,9 +96,10 @@ class Profile:
         data = self.region.surface.data
         if self.quantity.kind in ("parameter", "acceleration"):
             return 1.0
-        if self.quantity.kind == "hazard":
+        if self.quantity.kind in ("hazard", "fleet"):
             return 1 / data.units
-        return float(end_times(data).max())
+        longest = float(end_times(data).max())
+        return 1 / (data.units * longest) if self.quantity.kind == "rate" else longest
 
     def _value(self, at: float) -> float:
         if math.isinf(at):

@@ -48,7 +48,7 @@ class Constraint:
                 quantity = replace(quantity, kind="hazard", domain="positive", argument=time)
                 value = hazard
             sign = -1.0 if by_time == (asked == "hazard") else 1.0
-        quantity = jax.tree.map(float, quantity)
+        quantity = quantity.map(float)
         return cls(quantity, float(domains.linked(quantity.domain, value)), sign, renamed)
 
     def excess(self, model: Model, chart: Chart, u: Array) -> Array:
