@@ -136,6 +136,14 @@ def test_past_its_threshold_only_the_scale_of_an_exponential2_counts():
     assert [young.lower, young.upper] == pytest.approx([new.lower - 20, new.upper - 20], rel=1e-5)
 
 
+def test_a_known_threshold_counts_from_the_age():
+    fit = jaxrel.fit(SHIFTED, jaxrel.Exponential2(threshold=100))
+    life = fit.quantile(0.01, age=[20, 120], method="profile")
+    scale = fit.interval("scale", method="profile")
+    assert life.lower == pytest.approx([80, 0] - np.log(0.99) * scale.lower, rel=1e-5)
+    assert fit.reliability(80, age=20).lower == 1 and fit.hazard(99).upper == 0
+
+
 def test_a_rate_is_bounded_by_0_where_failures_may_not_have_begun():
     fit = jaxrel.fit(LifeData.grouped([50, 100, 150, 200, 300], [0, 2, 9, 5, 4], 3), "exponential2")
     start = fit.interval("threshold", method="profile")
