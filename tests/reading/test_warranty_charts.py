@@ -121,6 +121,11 @@ def test_ages_follow_the_labels(write, content, expected):
     assert plain(read(write(content))) == rows(expected)
 
 
+def test_lives_beside_numbered_columns_are_no_chart(write):
+    data = jaxrel.read(write("time,status,qty,p1,p2 / 5,1,2,3.5,4.1 / 7,0,9,2.5,6.3"))
+    assert plain(data) == rows("5x2 7+x9")
+
+
 def test_products_in_one_chart(write):
     path = write(
         "Part,Month,Shipped,2024-02,2024-03 / p,2024-01,9,1,2 / p,2024-02,8,,3 / "

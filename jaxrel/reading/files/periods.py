@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxrel.reading.files import dates
 from jaxrel.reading.options import ORDERS
-from jaxrel.reading.words import folded, words_of
+from jaxrel.reading.words import ROLE_OF, folded, simplified, words_of
 
 _NAME = rf"(?P<name>{'|'.join(dates.MONTHS)})[a-z]{{0,6}}\.?"
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
@@ -100,6 +100,8 @@ def are_periods(names: Sequence[str]) -> list[bool]:
 def shipments_in(names: Sequence[str]) -> int | None:
     """Where these names are a chart's: the position of the shipments, which periods follow."""
     if not (named := [i for i, name in enumerate(names[:8]) if names_shipments(name)]):
+        return None
+    if any(ROLE_OF.get(simplified(x)) in ("time", "lower", "failed", "censored") for x in names):
         return None
     dated = are_periods(names[:12])
     first = next((i for i in range(named[0], len(dated) - 1) if dated[i] and dated[i + 1]), 0)
