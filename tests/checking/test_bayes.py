@@ -185,8 +185,8 @@ def along_a_line(p, _, rng):
     ],
 )
 def test_a_step_that_keeps_the_posterior_must_also_reach_it(step, verdict, said):
-    # A refutation must not depend on the machine's speed. Only a stuck step uses all its time.
-    seconds = 60 if verdict == "refuted" else 2
+    # With too little time, the chains from dispersed starts are not run.
+    seconds = 2 if said == "more than" else 10
     report = check_sampler(step, None, NORMAL, lambda p: 0.0, seconds=seconds)
     assert report.verdict == verdict and said in " ".join(str(report).split())
 

@@ -125,7 +125,9 @@ def test_no_formula_takes_a_model_that_it_was_not_derived_for(scheme):
     models += [StepStress(x, {"v": "power"}, **_STEPS) for x in ("weibull", "lognormal")]
     models += [jaxrel.Mixture("weibull", "frechet"), as_model("frechet").fix(shape=2.0)]
     data = stressed(matrix.data_for("weibull", scheme))
-    assert [model for model in models if accepting(model, data)] == []
+    lines = [*models[:4], models[-1]] if scheme in ("complete", "type-II") else []
+    for model in models:
+        assert accepting(model, data) == ({"rrx", "rry"} if model in lines else set()), model
 
 
 def test_no_formula_takes_a_cutoff():

@@ -143,11 +143,9 @@ def _judged(trial: Trial, wanted: float, deadline: float, most_evidence: float) 
             is_fine = trial.resolution <= wanted and (np.abs(errors) < _SUSPECT * noise).all()
             is_over = is_fine or left < LEAST_IN_ROUND * trial.length
             is_still = not np.sum([x.moved for x in trial.rounds], axis=0).all()
-            if (
-                is_over
-                and left < -arrival.cost(trial)
-                and not (trial.resolution <= COARSEST or is_still)
-            ):
+            # A last round that runs a little late must not cost a cheap check its turn.
+            is_late = left < -arrival.cost(trial) and 4 * arrival.cost(trial) > trial.steps
+            if is_over and is_late and not (trial.resolution <= COARSEST or is_still):
                 return faults.unrefuted(trial, most_evidence)
             if is_over or (is_still and trial.steps > _PATIENCE):
                 arrived = arrived or arrival.from_dispersed_starts(trial)
