@@ -90,9 +90,9 @@ def main(options: SimpleNamespace) -> Result:
     if not all(0 < percent < 100 for percent in options.b_life or ()):
         raise DataError("--b-life is a percentage between 0 and 100, such as 1 for B1")
     data, model = inputs.load(options)
-    simulates = options.interval not in ("wald", "profile") or options.test_fit or options.report
+    simulates = options.test_fit or options.report or options.forecast
+    simulates = simulates or options.interval not in ("wald", "profile")
     brief = len(data) <= _FEW_ROWS and options.method == "newton" and not simulates
-    brief &= not options.forecast
     with unoptimised() if brief else contextlib.nullcontext():
         return _fitted(options, data, model, picture)
 

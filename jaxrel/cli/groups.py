@@ -55,10 +55,7 @@ def fit_each(options: SimpleNamespace, how: dict[str, Any]) -> Result:
     fitted = [row for row in rows if not math.isnan(row["loglik"])]
     held = f" with {listed(model.fixed)}" * bool(model.fixed)
     title = f"The {model.title} model{held}, for each {options.each}"
-    shown: list[Block] = [
-        Heading(title),
-        *_view(rows, by, model.free),
-    ]
+    shown: list[Block] = [Heading(title), *_view(rows, by, model.free)]
     shown.append(Paragraph(_summary(rows, fitted, Options.checked(**how))))
     fields = {"format": 1, "model": str(model), "by": by, "groups": rows, "warnings": doubts}
     fields |= {key: how[key] for key in ("level", "side")} | {"interval": how["method"]}

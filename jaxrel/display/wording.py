@@ -2,6 +2,8 @@
 
 import math
 
+from jaxrel.display.blocks import number
+
 
 def counted(count: float, one: str, many: str = "") -> str:
     return f"{count:.13g} {one if count == 1 else many or one + 's'}"
@@ -9,7 +11,7 @@ def counted(count: float, one: str, many: str = "") -> str:
 
 def rounded(value: float, digits: int = 3) -> str:
     """Below a billion it has no exponent."""
-    text = f"{value:.{digits}g}"
+    text = number(value, digits)
     return f"{float(text):.0f}" if "e+" in text and abs(value) < 1e9 else text
 
 

@@ -29,6 +29,10 @@ def _sides(estimate: Estimate | None) -> list[str]:
     return [estimate.side] if estimate and estimate.side != "both" else ["lower", "upper"]
 
 
+def _methods(estimates: Iterable[Estimate]) -> str:
+    return " and ".join(sorted({estimate.method for estimate in estimates}))
+
+
 def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
     """`estimates` holds the free parameters by name, then derived quantities."""
     blocks: list[Block] = [
@@ -43,11 +47,7 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
     level = f" {100 * first.level:g}%" if first else ""
     limits, rows = [f"{side}{level}" for side in _sides(first)], []
     for name, value in fit.scalars.items():
-        error = (
-            "fixed"
-            if name in fit.model.fixed
-            else rounded(fit.scalar_errors[name]).replace("nan", "-")
-        )
+        error = "fixed" if name in fit.model.fixed else rounded(fit.scalar_errors[name])
         rows.append(
             [
                 name,
@@ -64,11 +64,7 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
     notes = [f"log-likelihood {fit.loglik:.6f}", f"AICc {fit.aicc:.2f}", f"BIC {fit.bic:.2f}"]
     notes.append(counted(fit.iterations, "iteration"))
     if estimates:
-        notes.append(
-            f"{' and '.join(sorted({e.method for e in estimates.values()}))} bounds".replace(
-                "wald", "Wald"
-            )
-        )
+        notes.append(f"{_methods(estimates.values()).replace('wald', 'Wald')} bounds")
     notes += sorted({estimate.note for estimate in estimates.values() if estimate.note})
     blocks.append(Paragraph("; ".join(notes)))
     if fit.other_maxima:
@@ -89,7 +85,7 @@ def forecast_view(found: Mapping[tuple[float, str], Estimate]) -> list[Block]:
         + [f"{getattr(x, side):.0f}" for side in _sides(x)]
         for (horizon, mode), x in found.items()
     ]
-    methods = " and ".join(sorted({x.method for x in found.values()}))
+    methods = _methods(found.values())
     notes = "".join(sorted({f"; {x.note}" for x in found.values() if x.note}))
     return [
         Heading("Forecast"),

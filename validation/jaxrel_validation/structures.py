@@ -1,5 +1,6 @@
 """The formulas for limited populations, modes, step stress, regression, withdrawals and ranks."""
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -54,17 +55,21 @@ def _schmee_hahn() -> Report:
     return jaxrel.check_update(update, motors(), REGRESSION, explain=False)
 
 
-def _gap(method: str, plan: schemes.Scheme, seed: int) -> tuple[float, float]:
-    """From the MLE in standard errors, and from the truth as a share of it."""
-    data = plan.simulate("weibull", plans.WEIBULL, seed)
-    found = jaxrel.update_rule(method, "weibull", data)(plans.WEIBULL)
-    error = max(abs(found[name] / x - 1) for name, x in plans.WEIBULL.items())
-    return distance(found, jaxrel.fit(data, "weibull")), error
+def _from_the_mle(found: dict[str, float], data: LifeData) -> float:
+    return distance(found, jaxrel.fit(data, "weibull"))
 
 
-def _closes(method: str, plan: schemes.Scheme, on: str) -> Report:
-    sizes, which = (plan, plan._resized(50)), int(on == "the truth")
-    small, large = (np.median([_gap(method, x, seed)[which] for seed in range(25)]) for x in sizes)
+def _from_the_truth(found: dict[str, float], data: LifeData) -> float:
+    return max(abs(found[name] / x - 1) for name, x in plans.WEIBULL.items())
+
+
+def _closes(method: str, plan: schemes.Scheme, on: str, gap: Callable[..., float]) -> Report:
+    def of_sample(size: schemes.Scheme, seed: int) -> float:
+        data = size.simulate("weibull", plans.WEIBULL, seed)
+        return gap(jaxrel.update_rule(method, "weibull", data)(plans.WEIBULL), data)
+
+    sizes = plan, plan._resized(50)
+    small, large = (np.median([of_sample(x, seed) for seed in range(25)]) for x in sizes)
     note = (
         f"the median distance from {on} is {small:.2g} at n = {plan.n}, {large:.2g} at "
         f"n = {sizes[1].n}"
@@ -96,7 +101,7 @@ claims += [
 claims += [
     Claim(
         f"structures/amle-progressive:weibull{suffix}",
-        partial(_closes, "amle-progressive", plan, "the MLE"),
+        partial(_closes, "amle-progressive", plan, "the MLE", _from_the_mle),
         about="amle-progressive closes on the MLE as n grows",
     )
     for suffix, plan in {
@@ -109,7 +114,9 @@ claims += [
 claims += [
     Claim(
         f"structures/{method}:weibull",
-        partial(_closes, method, schemes.ProgressiveTypeII([0, 0, 1] * 5), "the truth"),
+        partial(
+            _closes, method, schemes.ProgressiveTypeII([0, 0, 1] * 5), "the truth", _from_the_truth
+        ),
         about=f"{method} closes on the truth as n grows",
     )
     for method in ("rrx", "rry")

@@ -46,10 +46,13 @@ def numbered_day(number: float) -> float | None:
     return day_number(f"{digits[:4]}-{digits[4:6]}-{digits[6:]}", "ymd") if compact else None
 
 
+def full_year(digits: str) -> int:
+    year = int(digits)
+    return year if year >= 100 else year + (2000 if year < 69 else 1900)
+
+
 def _midnight(parts: dict[str, str]) -> float:
-    year = int(parts["y"])
-    if year < 100:
-        year += 2000 if year < 69 else 1900
+    year = full_year(parts["y"])
     month = int(parts["m"]) if parts["m"].isdigit() else MONTHS.index(parts["m"]) + 1
     return (datetime(year, month, int(parts["d"]), tzinfo=UTC) - _EPOCH).days
 

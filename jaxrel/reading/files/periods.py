@@ -58,7 +58,7 @@ def _month(label: str) -> tuple[int | None, int] | None:
         if match := re.fullmatch(form, label):
             parts = match.groupdict()
             month = int(parts.get("month", 1)) + 3 * int(parts.get("quarter", 1)) - 4
-            year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2) if parts["year"] else None
+            year = dates.full_year(parts["year"]) if parts["year"] else None
             return year, dates.MONTHS.index(parts["name"]) if "name" in parts else month
     return None
 
