@@ -529,11 +529,13 @@ def test_an_expectation_is_followed_where_g_overflows():
         )
 
 
-def test_a_finite_mean_that_is_made_where_g_overflows_is_refused():
-    """E[exp(y)] is finite for y = 40 z, but half of it lies beyond y = 1600."""
+def test_a_finite_mean_that_is_made_where_g_overflows():
+    """E[exp(y - 400)] = exp(400) for y = 40 z, and half of it lies beyond y = 1600."""
     model = jaxrel.LogLikelihood(lambda p, _: -(p["z"] ** 2) / 2, {"z": "real"})
-    with pytest.raises(DataError, match="beyond the range of floats"):
-        bayes_estimate(np.zeros(1), model, lambda p: 0.0, lambda p: jnp.exp(40 * p["z"] - 400))
+    estimate = bayes_estimate(
+        np.zeros(1), model, lambda p: 0.0, lambda p: jnp.exp(40 * p["z"] - 400)
+    )
+    assert np.log(estimate.value) == pytest.approx(400, abs=1e-6)
 
 
 @pytest.mark.parametrize("n", [30, 100, 200, 300, 20_000])
@@ -666,10 +668,43 @@ def test_a_mean_that_all_but_diverges_along_a_real_parameter(power):
     assert abs(estimate.value - exact) < float(estimate.note.split()[-1]) < 1e-5
 
 
-def test_a_finite_mean_that_is_out_of_reach_is_not_called_infinite():
+@pytest.mark.parametrize(
+    ("power", "loss"), [(0.5, "squared"), (0.7, ("entropy", -1.0)), (0.9, "squared")]
+)
+def test_a_tail_that_falls_as_a_power_is_continued(power, loss):
+    """With two failures, the shape's density is x / (x + 5)^2, where x = (0.7 / 1.9)^shape."""
+
+    def density(shape):
+        return (x := (0.7 / 1.9) ** shape) / (x + 5) ** 2
+
+    exact = integrate.quad(density, 0, 60, weight="alg", wvar=(-power, 0), epsrel=1e-12)[0]
+    exact /= integrate.quad(density, 0, 60, epsrel=1e-12)[0]
     given = LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal
-    with pytest.raises(DataError, match="may be infinite: the posterior falls too slowly"):
-        bayes_estimate(*given, lambda p: p["shape"] ** -0.9)
+    estimate = bayes_estimate(*given, lambda p: p["shape"] ** -power, loss)
+    assert abs(estimate.value - exact) < float(estimate.note.split()[-1]) < 1e-5 * exact
+    assert estimate.value == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda p: 1 / p["shape"],
+        lambda p: 1 / p["shape"] / jnp.log(2 + 1 / p["shape"]),
+        lambda p: p["shape"] ** -0.7 + 1e-4 / p["shape"],
+    ],
+)
+def test_a_tail_that_only_seems_to_fall_as_a_power_is_not_continued(g):
+    """All three means are infinite, since the shape's density is not 0 at 0."""
+    with pytest.raises(DataError, match="infinite"):
+        bayes_estimate(LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal, g)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_mean_counts_the_mass_where_g_overflows(sign):
+    """The scale is inverse gamma, of shape 2; a thousandth of this mean is made beyond floats."""
+    given = LifeData.complete([2, 9.0]), "exponential", lambda p: -jnp.log(p["scale"])
+    estimate = bayes_estimate(*given, lambda p: sign * p["scale"] ** 1.98)
+    assert estimate.value == pytest.approx(sign * 11**1.98 * special.gamma(0.02), rel=1e-8)
 
 
 def test_a_parameter_with_half_its_mass_below_the_least_float():

@@ -20,7 +20,9 @@ from jaxrel.uncertainty.bayes.reference import (
     spread,
     weighted_quantiles,
 )
-from jaxrel.uncertainty.bayes.survey import Survey, on_modes
+from jaxrel.uncertainty.bayes.remainders import SlowTails
+from jaxrel.uncertainty.bayes.survey import Survey, on_modes, towards
+from jaxrel.uncertainty.bayes.tails import Tail
 
 _TOLERANCE = 1e-8
 """For each panel, relative to the whole integral."""
@@ -58,16 +60,21 @@ class ByQuadrature(Reference):
     ) -> tuple[Integral, np.ndarray]:
         """Where the survey's extent or mass proves to be off, again more widely."""
         coordinates, box = self.density.coordinates, survey.box()
+        slow: list[Tail] = []
+        if survey is not self.survey:  # The posterior's own nodes must stand where its mass is.
+            survey, slow = survey.without_slow_tails(coordinates.reach)
+        beyond = SlowTails.of(slow) if slow else None
         if self.density.on_steps:  # A climb on this function may have left one of the pieces.
             box = np.array(
                 [np.minimum(box, self.survey.box())[0], np.maximum(box, self.survey.box())[1]]
             )
-        order = sorted(range(box.shape[1]), key=lambda j: j == inner)
+        order, steps = sorted(range(box.shape[1]), key=lambda j: j == inner), self.density.steps
+        if beyond:
+            function, steps = beyond.cut_off(function), beyond.among(steps)
+            order.sort(key=lambda j: j != beyond.coordinate)
         tolerance = _TOLERANCE * (10 if cuts else 1) * (3 if len(order) == 3 else 1) / finer
         modes = self._integrated_modes(survey)
-        attempt = partial(
-            quadrature.integral, function, modes, self.density.steps, tolerance, order, cuts
-        )
+        attempt = partial(quadrature.integral, function, modes, steps, tolerance, order, cuts)
         with Wait("quadrature"):
             found = attempt(box, survey.log_mass)
             if not found[0].error < _FINE * (10 if cuts else 0.3):
@@ -76,6 +83,10 @@ class ByQuadrature(Reference):
                 log_mass = found[0].log_value
                 again = attempt(wider, log_mass if math.isfinite(log_mass) else survey.log_mass)
                 found = found if found[0].error < again[0].error else again
+        if beyond:
+            found = beyond.continued(found[0]), found[1]
+            if not found[0].error < _USELESS:
+                raise UnsettledError.along(slow[0], towards(self.density, slow[0]))
         # A tail that is cut short may go on to fall more slowly.
         lost = 10 * math.exp(min(survey.log_lost - found[0].log_value, 0.0))
         found = found[0]._replace(error=found[0].error + lost), found[1]
@@ -85,6 +96,9 @@ class ByQuadrature(Reference):
                 "not negligible"
             )
         return found
+
+    def _endless_tail(self, tilted: Survey) -> Tail | None:
+        return tilted.without_slow_tails(self.density.coordinates.reach)[0].endless_tail()
 
     def _integrated_modes(self, survey: Survey) -> Peaks:
         """The lines end their panels at the prior's steps, so its pieces need no centres."""
@@ -148,16 +162,16 @@ class ByQuadrature(Reference):
     def _mean(self, of: Estimand, centre: float, deviation: float) -> Value:
         size = self._size(of, centre, deviation)
         self._check_peaks(of, found := self._weighted(of, size))
-        if found.weights[(sizes := size(found.points)) > 600].sum() > 1e-9:
-            raise UnsettledError(f"is made where {of.name} is beyond the range of floats")
-        weights = np.where(sizes > 600, 0.0, np.nan_to_num(found.weights * np.exp(-sizes)))
-        gaps = np.where(weights > 0, self.at_links(of)(found.points) - centre, 0.0)
-        mass = math.exp(self._whole.log_value - found.log_value)
-        self._compare_masses(weights.sum() / mass, found.error / mass)
-        mean = float((weights * gaps).sum() / mass)
-        error = (found.error + self._whole.error) * (
-            deviation + float((weights * abs(gaps)).sum()) / mass
-        )
+        sizes, gaps = size(found.points), self.at_links(of)(found.points) - centre
+        log_growth = found.log_value - self._whole.log_value
+        logs = np.log(found.weights) + log_growth
+        self._compare_masses(np.nansum(np.exp(logs - sizes)), found.error * np.exp(log_growth))
+        # Where g overflows, its ratio to its size is the limit of that ratio.
+        limits = 4 * deviation * np.sign(gaps) / (2 + np.sign(gaps))
+        ratios = np.where(sizes > 600, limits, gaps * np.exp(-sizes))
+        terms = (np.sign(ratios) * np.exp(logs + np.log(np.abs(ratios))))[found.weights > 0]
+        mean = float(terms.sum())
+        error = (found.error + self._whole.error) * (deviation + float(abs(terms).sum()))
         return Value(centre + mean, error)
 
     def _compare_masses(self, ratio: float, error: float) -> None:

@@ -13,6 +13,7 @@ from jaxrel.uncertainty.bayes.modes import higher_far_off, joined
 from jaxrel.uncertainty.bayes.peaks import climb
 from jaxrel.uncertainty.bayes.poles import pole_of
 from jaxrel.uncertainty.bayes.survey import Survey, surveyed, towards
+from jaxrel.uncertainty.bayes.tails import Tail
 
 Quantiles = Callable[[float], float]
 
@@ -133,6 +134,9 @@ class Reference:
 
         return tilted
 
+    def _endless_tail(self, tilted: Survey) -> Tail | None:
+        return tilted.endless_tail()
+
     def _tilted(self, exponent: Batched) -> Survey:
         density, tilted, modes = self.density, self._times(exponent), self.survey.modes
         if (pole := pole_of(exponent, density, self.survey.tails)) is not None:
@@ -145,22 +149,12 @@ class Reference:
             raise UnsettledError("is infinite, or beyond the range of floats")
         survey, where = surveyed(tilted, density, peaks), ""
         far = higher_far_off(tilted, density, modes, survey.modes)
-        if len(far) and not survey.endless_tail():
+        if len(far) and not self._endless_tail(survey):
             peaks = joined(peaks, climb(tilted, far, modes.axes[:1], 100))
             survey = surveyed(tilted, density, peaks)
             where = f"towards {density.place(far[0])}"
-        if tail := survey.endless_tail():
-            where = where or towards(density, tail)
-            if tail.flaw:
-                raise UnsettledError(
-                    f"may be infinite: it has not settled {where} when {tail.flaw}"
-                )
-            if tail.surely_falls:
-                raise UnsettledError(
-                    f"may be infinite: the posterior falls too slowly {where} for it to be found"
-                )
-            what = "is infinite" + ", or undefined" * bool(tail.by_power)
-            raise UnsettledError(f"{what}: the posterior does not fall off fast enough {where}")
+        if tail := self._endless_tail(survey):
+            raise UnsettledError.along(tail, where or towards(density, tail))
         for tail in self.survey.tails:
             if _outruns_floats(exponent(tail.points), tail.distances):
                 raise UnsettledError(
@@ -201,6 +195,17 @@ class Reference:
 
 class UnsettledError(Exception):
     """What is wrong with an expectation, as the rest of a sentence."""
+
+    @classmethod
+    def along(cls, tail: Tail, where: str) -> "UnsettledError":
+        if tail.flaw:
+            return cls(f"may be infinite: it has not settled {where} when {tail.flaw}")
+        if tail.surely_falls:
+            return cls(
+                f"may be infinite: the posterior falls too slowly {where} for it to be found"
+            )
+        what = "is infinite" + ", or undefined" * bool(tail.by_power)
+        return cls(f"{what}: the posterior does not fall off fast enough {where}")
 
 
 def _outruns_floats(logs: np.ndarray, distances: np.ndarray) -> bool:

@@ -14,6 +14,7 @@ from jaxrel.uncertainty.bayes.peaks import Peaks, climb
 from jaxrel.uncertainty.bayes.tails import Tail, tails
 
 _MOST_LOST = math.log(1e-3)
+_LEAST_CONTINUED = math.log(1e-8)
 _MOST_BEYOND = 1e-4
 _SECOND_MODE = 1e-3
 """The share of the mass from which another mode is said."""
@@ -72,6 +73,18 @@ class Survey(NamedTuple):
         is_rising = tail.log_densities[-1] > self.modes.heights[0] + NEGLIGIBLE
         is_heavy = tail.log_remainder > self.log_mass - NEGLIGIBLE
         return bool(tail.may_turn or (is_far and is_heavy and not (tail.flaw or is_rising)))
+
+    def without_slow_tails(self, reach: np.ndarray) -> tuple["Survey", list[Tail]]:
+        """Those of one coordinate that still fall where its reach ends them, the heaviest first.
+
+        In the survey that is returned, they have nothing beyond their ends.
+        """
+        least = self.log_mass + _LEAST_CONTINUED
+        slow = [x for x in self.tails if x.ends_at(reach) and least < x.log_remainder < math.inf]
+        slow.sort(key=lambda x: -x.log_remainder)
+        slow = [x for x in slow if x.coordinate == slow[0].coordinate]
+        tails = [x._replace(is_open=False) if any(x is y for y in slow) else x for x in self.tails]
+        return self._replace(tails=tails), slow
 
     def endless_tail(self, is_proper: bool = False) -> Tail | None:
         """One that does not fall off, or does so too slowly for floats to reach its mass."""
