@@ -20,7 +20,7 @@ _INTERRUPTED = 130
 
 
 def _bare_switches(parameters: list[Any]) -> list[Any]:
-    """A switch takes no value, so the help shows no type for it."""
+    """Hide the type of each switch in the help, since it takes no value."""
     for parameter in parameters:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = " "
@@ -37,7 +37,7 @@ class _Commands(TyperGroup):
         return _bare_switches(super().get_params(ctx))
 
     def invoke(self, ctx: Any) -> Any:
-        """With `--json`, a flag that cannot be parsed is bad input like any other."""
+        """Run the command. With `--json`, a flag that cannot be parsed is reported as JSON."""
         as_json = "--json" in ctx.args
         try:
             return super().invoke(ctx)

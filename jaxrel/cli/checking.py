@@ -14,7 +14,7 @@ from jaxrel.runtime.waiting import Wait
 
 
 def _consequences(best: Fit, options: SimpleNamespace) -> dict[str, float]:
-    """Without --at, R(t) is given at the last power of ten within the data."""
+    """Lives and reliabilities at the MLE. By default t is the last power of ten in the data."""
     longest = max(best.data.lower.max(), best.data.upper.min())
     times = options.at or [float(f"1e{f'{longest:e}'.split('e')[1]}")]
     use = inputs.use_stress(options, best.model)

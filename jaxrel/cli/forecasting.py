@@ -44,7 +44,7 @@ class Forecasts(NamedTuple):
 
 
 def shipments(options: SimpleNamespace) -> dict[float, float]:
-    """Two at one time add up."""
+    """The units that `--ship` adds at each time. Two at one time add up."""
     if options.ship and not options.forecast:
         raise DataError("--ship goes with --forecast")
     found: dict[float, float] = {}
@@ -60,7 +60,7 @@ def shipments(options: SimpleNamespace) -> dict[float, float]:
 def forecasts(
     result: Fit, options: SimpleNamespace, use: dict[str, Any], how: dict[str, Any]
 ) -> Forecasts:
-    """Wald's bounds, which are the command's default, give way to the forecast's own."""
+    """The forecasts asked for. The default of Wald's bounds gives way to the forecast's own."""
     shipped = shipments(options)
     if shipped and result.model.stresses and not use:
         raise DataError("give the stress of the shipments with --use")

@@ -105,7 +105,7 @@ def _loaded(flag: str, options: SimpleNamespace) -> Any:
 
 
 def _plan_and_model(options: SimpleNamespace) -> tuple[Scheme, Model]:
-    """A factor takes its levels from the plan."""
+    """The user's plan, and the model, whose factors take their levels from it."""
     check_plan(plan := _loaded("file", options))
     check_flags(options)
     stress = vars(plan).get("stress", {})

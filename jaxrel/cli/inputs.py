@@ -70,7 +70,7 @@ def title(options: SimpleNamespace) -> str:
 
 
 def use_stress(options: SimpleNamespace, model: Model) -> dict[str, Any]:
-    """The level of a factor that holds text stays text."""
+    """The stresses of `--use`. The level of a factor that holds text stays text."""
     given = pairs("--use", options.use)
     if given and not (model.stresses or model.laws):
         raise DataError("--use needs a model with stresses: add --stress COLUMN=LAW")

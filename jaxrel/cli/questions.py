@@ -44,7 +44,7 @@ def questions(
     percents: Sequence[float] = (10,),
     ages: Sequence[float] = (),
 ) -> Questions:
-    """At the use stress if there is one, else at each tested level."""
+    """The quantities to estimate, at the use stress or else at each tested level."""
     found: Questions = {}
     for stress in [use] if use else _tested_levels(result):
         for (part, which), age in product(_parts(result).items(), [None, *ages]):
@@ -68,7 +68,7 @@ def questions(
 
 
 def answered(asked: Questions, **options: Any) -> dict[str, Estimate]:
-    """Each kind of question has programs of its own, which compile side by side."""
+    """Answer the questions in threads, so that their programs compile side by side."""
     if options.get("method") == "bootstrap":  # All share the first one's resamples.
         return {name: ask(**options) for name, ask in asked.items()}
     found = on_all_cores(lambda ask: ask(**options), list(asked.values())[::-1])  # Longest first.

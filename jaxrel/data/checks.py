@@ -70,7 +70,10 @@ def as_text(name: str, values: Any, length: int) -> np.ndarray:
 
 
 def text_column(texts: Sequence[str], positions: np.ndarray) -> np.ndarray:
-    """An array of text gives each row the longest one's width, so long ones stay Python's."""
+    """The `texts` at these positions, as an array.
+
+    An array of text gives each row the longest one's width, so long ones stay Python's.
+    """
     wide = max(map(len, texts), default=0) * len(positions) > _MOST_CHARACTERS
     return np.array(texts, object if wide and max(map(len, texts)) > 32 else str)[positions]
 
@@ -82,7 +85,7 @@ def _text(value: Any) -> str:
 
 
 def as_stress(name: str, values: Any, length: int | None = None) -> np.ndarray:
-    """Numbers; or text, for the levels of a factor. Numerals are text if two are one number."""
+    """A stress as numbers, or as a factor's text. Numerals are text if two are one number."""
     if isinstance(values, Levels):
         values = values.array
     else:
@@ -161,7 +164,7 @@ def increasing_times(name: str, values: Any) -> np.ndarray:
 
 
 def later_time(name: str, value: Any, time: float) -> float:
-    """It may be infinite."""
+    """`value` as a time no earlier than `time`. It may be infinite."""
     if not isinstance(value, numbers.Real) or not float(value) >= time:
         raise DataError(f"{name} must be a time no earlier than time = {time:g}, not {value!r}")
     return float(value)

@@ -10,7 +10,7 @@ from jaxrel.data.life_data import LifeData
 
 
 class _Writeable(LifeData):
-    """Its columns may be changed in place. That does not change which rows failed."""
+    """A `LifeData` whose columns may be changed in place, without changing which rows failed."""
 
     _at_first: tuple[np.ndarray, ...] = ()
 

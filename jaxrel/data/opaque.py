@@ -55,14 +55,14 @@ class Opaque:
 
     @classmethod
     def concrete(cls, function: Function, point: Params, data: Any) -> Opaque:
-        """The function gets the data as they are, and other data compile anew."""
+        """Wrap the data as constants: the function gets them as they are, and others recompile."""
         return cls((), _Frame(traces.digest(lambda params: function(params, data), point), data))
 
     @classmethod
     def traced(cls, function: Function, point: Params, data: Any) -> Opaque | None:
-        """The function gets the numeric arrays as tracers, so only their shapes are compiled in.
+        """Wrap the data with their numeric arrays as tracers, so only shapes are compiled in.
 
-        None if there are none, or if it needs their values.
+        None if there are no such arrays, or if the function needs their values.
         """
         arrays: list[Array] = []
 

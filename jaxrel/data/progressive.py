@@ -22,7 +22,7 @@ from jaxrel.errors import DataError
 
 
 class ProgressiveConstructors:
-    """More class methods of `LifeData`."""
+    """The class methods of `LifeData` for progressive censoring."""
 
     if TYPE_CHECKING:
 
@@ -168,7 +168,7 @@ class ProgressiveConstructors:
     def _withdrawn_until(
         cls, times: np.ndarray, planned: tuple[int, ...], until: float, end: float
     ) -> Self:
-        """The planned removals are made before both times, and all the rest leave at `end`."""
+        """The rows of a test that makes its removals before `until`, and stops at `end`."""
         made = np.array(planned[: len(times)], float) * (times < min(until, end))
         left = np.append(made, len(planned) + sum(planned) - len(times) - made.sum())
         ages = np.append(times, end)[left > 0]

@@ -10,7 +10,7 @@ from jaxrel.data.life_data import LifeData
 
 
 def occupied(data: LifeData) -> LifeData:
-    """Without the rows of count 0, which contribute nothing."""
+    """The data without the rows of count 0, which contribute nothing."""
     return data if is_constant(data.count) or data.count.all() else data[data.count > 0]
 
 
@@ -106,14 +106,14 @@ def at_levels(tests: list[LifeData], levels: dict[str, np.ndarray]) -> LifeData:
 
 
 def repeated_rows(data: LifeData, repeats: int) -> LifeData:
-    """This leaves the MLE where it is, and multiplies the log-likelihood."""
+    """The data with each row repeated, which keeps the MLE and multiplies the log-likelihood."""
     longer = data[np.repeat(np.arange(len(data)), repeats)]
     longer.pseudo_failures = repeats * data.pseudo_failures
     return longer
 
 
 def with_times(data: LifeData, rising: Callable[[np.ndarray], np.ndarray]) -> LifeData:
-    """With every time but 0 and infinity put through a rising function."""
+    """The data with every time but 0 and infinity put through a rising function."""
 
     def mapped(times: np.ndarray) -> np.ndarray:
         inner = (times > 0) & (times < np.inf)

@@ -67,7 +67,7 @@ class Table:
 
     @classmethod
     def of(cls, data: LifeData, stress: Any = (), cause: Array | None = None) -> Table:
-        """`stress` holds the columns that the model needs, as numbers."""
+        """The table of these data. `stress` holds the model's columns, as numbers."""
         entry = data.entry if data.truncated else None
         cutoff = data.cutoff if data.right_truncated else None
         return cls.of_columns(
@@ -99,7 +99,7 @@ class Table:
         return self.entry is not None or self.cutoff is not None
 
     def padded(self, size: int | None = None) -> Table:
-        """Filled to a standard size with copies of the first row that have count 0."""
+        """The table filled to a standard size, with copies of the first row that have count 0."""
         rows = len(self.lower)
         size = size or padded_length(rows)
         if size == rows:
@@ -118,7 +118,7 @@ class Table:
         return Table(**(vars(self) | columns))
 
     def final(self, size: int | None = None) -> Table:
-        """Padded for the likelihood. Unlike the pattern of a simulation, it gets no other rows."""
+        """The table padded for the likelihood. Unlike a simulation's, it gets no other rows."""
         table = self.padded(size)
         if self.cause is None:
             return table

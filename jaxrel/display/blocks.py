@@ -101,7 +101,10 @@ def show(blocks: Sequence[Block], console: Console) -> None:
 
 
 def _show_grid(grid: Grid, console: Console) -> None:
-    """Prose wraps, but a number is never cut: a table that cannot fit runs over the edge."""
+    """Print a table.
+
+    Prose wraps, but a number is never cut: a table that cannot fit runs over the edge.
+    """
     columns = list(zip(grid.columns, *grid.rows))
     widths = [max(map(cell_len, cells)) for cells in columns]
     least = [max(map(cell_len, " ".join(cells).split()), default=0) for cells in columns]

@@ -17,8 +17,10 @@ _SHOWN_AS_WRITTEN = re.compile(r"0|[1-9]\d{0,10}")
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]], *labels: str) -> str:
-    """Text that would run as a formula gets a leading quote. In the columns of `labels`, so does
-    what would become another number or a date, as 007, 1E5 and 3-4 would.
+    """The rows as CSV.
+
+    Text that would run as a formula gets a leading quote. In the columns of `labels`, so does what
+    would become another number or a date, as 007, 1E5 and 3-4 would.
     """
 
     def inert(cell: Any, is_label: bool = False) -> Any:

@@ -10,13 +10,13 @@ def counted(count: float, one: str, many: str = "") -> str:
 
 
 def rounded(value: float, digits: int = 3) -> str:
-    """Below a billion it has no exponent."""
+    """The value to so many digits, with no exponent below a billion."""
     text = number(value, digits)
     return f"{float(text):.0f}" if "e+" in text and abs(value) < 1e9 else text
 
 
 def bound(end: float, estimate: float) -> str:
-    """With three digits, or as many more as give two of its distance from the estimate."""
+    """A bound to three digits, or to as many as give two of its distance from the estimate."""
     distance = abs(end - estimate)
     if not (end and 0 < distance < math.inf):
         return rounded(end, 6 if end == estimate else 3)

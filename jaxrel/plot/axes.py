@@ -17,7 +17,7 @@ def or_new(ax: Axes | None) -> Axes:
 
 
 def literal(text: object) -> str:
-    """Users' names are not mathtext, and a leading underscore must not hide a legend entry."""
+    """A user's text, escaped so that it is no mathtext and no legend hides it."""
     return str(text).replace("$", r"\$").replace("_", " _", int(str(text).startswith("_")))
 
 

@@ -73,14 +73,17 @@ def _time_grid(fit: Fit, stress: Mapping[str, float] | None) -> np.ndarray:
 
 
 def band_points(fit: Fit, grid: np.ndarray) -> np.ndarray:
-    """Where there is no standard error a band is the profile's, and is found at fewer points."""
+    """The times at which to find a band: fewer where it is the profile's, which is slow."""
     if fit.status != "boundary" and not fit.model.underlying.kinked:
         return grid
     return grid[np.unique(np.linspace(0, len(grid) - 1, 16).round().astype(int))]
 
 
 def _points(fit: Fit, group: _Group) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
-    """Truncated data show only what lies between entry and cutoff; the model supplies the rest."""
+    """The nonparametric estimate of one group, on the fit's scale.
+
+    Truncated data show only what lies between entry and cutoff; the model supplies the rest.
+    """
     assert group.data is not None
     times, failed, positions, name = empirical(group.data)
     entry, cutoff = group.data.entry.min(), group.data.cutoff.max()

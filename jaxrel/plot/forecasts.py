@@ -11,7 +11,7 @@ from jaxrel.uncertainty.intervals import Estimate
 
 
 def forecast(fit: Fit, ax: Axes, ask: Callable[..., Estimate], horizon: float) -> Axes:
-    """`ask` is the fit's `forecast`, with its options. The bounds are found at five times."""
+    """Draw the expected failures, with bounds at five times. `ask` is the fit's `forecast`."""
     grid, marks = np.linspace(0, horizon, 41), np.linspace(0, horizon, 6)
     ax.plot(grid, ask(grid, method="plug-in").value, color="C0", label="expected")
     for colour, mode in enumerate(fit.model.modes, 1):

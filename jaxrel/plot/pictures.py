@@ -29,7 +29,7 @@ def _rendered(figure: Figure, format: str = "png") -> bytes:
 
 
 def _draw_on(figure: Any, title: str, draw: Callable[..., Any], subject: Any) -> None:
-    """The legend goes below the axes, where it covers nothing."""
+    """Draw one picture, with its legend below the axes, where it covers nothing."""
     ax = draw(subject, figure.subplots())
     ax.set_title(title)
     if ax.get_legend():

@@ -57,7 +57,7 @@ def read(source: Any, **options: Unpack[ReadOptions]) -> LifeData:
 def as_life_data(
     data: Any, stresses: Sequence[str] = (), laws: Mapping[str, str] = {}, groups: str = ""
 ) -> LifeData:
-    """With the columns that a model names."""
+    """The data as a `LifeData`, read if need be, with the columns that a model names."""
     if isinstance(data, LifeData):
         return data
     return _read(data, Options(stresses=tuple(stresses)).for_model(laws, groups))

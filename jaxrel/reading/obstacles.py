@@ -24,7 +24,7 @@ class Doubt(NamedTuple):
 
 
 class ObstacleError(DataError):
-    """Each remedy answers this very problem. Where there is none, nothing is suggested."""
+    """A refusal with the remedies that answer it. Where there is none, nothing is suggested."""
 
     def __init__(self, message: str, remedies: Sequence[Remedy] = ()) -> None:
         super().__init__(message)

@@ -117,7 +117,7 @@ class Options:
         return replace(self, **changes)
 
     def plus(self, additions: Mapping[str, Any]) -> "Options":
-        """With these options and roles too. Lists grow, and nothing that is set is changed."""
+        """These options with more options and roles. Lists grow, and nothing set is changed."""
         columns, changes = dict(self.columns), {}
         for name, value in additions.items():
             if name in ROLES:
@@ -135,7 +135,7 @@ class Options:
         return {k: int(x) if isinstance(x, float) and x % 1 == 0 else x for k, x in given.items()}
 
     def flags(self) -> list[str]:
-        """For the command, which names the stresses with their laws."""
+        """The options as flags, less the stresses, which the command names with their laws."""
         pairs: list[tuple[str, Any]] = []
         for name, value in self.but(stresses=())._given().items():
             if name == "columns":
@@ -148,7 +148,7 @@ class Options:
         return found
 
     def keywords(self) -> str:
-        """For `read`."""
+        """The options as keywords of `read`."""
         return ", ".join(
             f"{name}={list(value) if isinstance(value, tuple) else value!r}"
             for name, value in self._given().items()

@@ -111,7 +111,7 @@ def _unaccented(text: str) -> str:
 
 
 def words_of(name: str) -> list[str]:
-    """`numFailed_2 (h)` has the words num, failed, 2 and h. `t1` and `time2` stay whole."""
+    """A header's words: `numFailed_2 (h)` has num, failed, 2 and h. `t1` and `time2` stay whole."""
     spaced = _unaccented(folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z]([a-z]|$))", " ", name)))
     return re.findall(r"(?<![a-z])t(?:ime)?[012]\b|#|\d+|[^\W\d_]+", spaced)
 
@@ -194,13 +194,16 @@ _GAP = re.compile(r"[\s-]+(?=[^\W\d_])")
 
 
 def bare_key(token: str) -> str:
-    """Without case, spacing or accents. A single letter keeps its accent."""
+    """A token without case, spacing or accents. A single letter keeps its accent."""
     key = folded(token)
     return _GAP.sub("_", _unaccented(key) if key[1:] else key)
 
 
 def status_key(token: str) -> str:
-    """Only a known word loses its accents, since codes such as `AO` and `AÖ` may differ by one."""
+    """The form in which a status is compared.
+
+    Only a known word loses its accents, since codes such as `AO` and `AÖ` may differ by one.
+    """
     key = bare_key(token)
     if token.isascii() or key in YES_NO or key in TIME_UNITS or outcome_of(key) is not None:
         return key

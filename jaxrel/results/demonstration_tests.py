@@ -88,7 +88,7 @@ def _hazard_needed(n: int, failures: int, confidence: float) -> float:
 
 
 def _units_needed(hazard: float, failures: int, confidence: float) -> int:
-    """A rounding error in the time does not cost a further unit."""
+    """The fewest units that show the goal. A rounding error in the time costs no further one."""
 
     def shows(n: int) -> bool:
         return bool(_passing(n, failures, hazard * (1 + 1e-12)) <= 1 - confidence)

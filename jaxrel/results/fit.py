@@ -62,7 +62,7 @@ class Fit(Record):
 
     @property
     def aicc(self) -> float:
-        """With n the number of units; infinite unless n exceeds the free parameters by over 1."""
+        """AICc, with n the number of units; infinite unless n exceeds k + 1 for k parameters."""
         k = len(self.model.free)
         spare = self._units() - k - 1
         return -2 * self.loglik + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else math.inf)
@@ -75,7 +75,7 @@ class Fit(Record):
         return self.data.units if isinstance(self.data, LifeData) else math.nan
 
     def interval(self, name: str, **options: Any) -> Estimate:
-        """One parameter, or one entry of a vector, such as "mu[0]"."""
+        """The estimate and bounds of one parameter, or of one entry of a vector, as "mu[0]"."""
         self.model.check_names({name: None})
         position = self.model.parameters.index(name)
         quantity = Quantity("parameter", self.model.domains[name], position)

@@ -81,7 +81,7 @@ def fit_each(
 def table_of_groups(
     data: LifeData, model: Model, by: str, stress: Any, options: Mapping[str, Any]
 ) -> Columns:
-    """The first column holds the groups' names."""
+    """The columns of `fit_each`, of which the first holds the groups' names."""
     if model.bare:
         raise DataError("fit_each needs a model of lifetimes, not a bare log-likelihood")
     if by not in data.stress:
@@ -111,7 +111,7 @@ def table_of_groups(
 
 
 def _labels(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct ones, with P9 before P10, and each row's position among them."""
+    """The distinct labels, with P9 before P10, and each row's position among them."""
     if column.dtype.kind == "f":
         names = np.unique(column)
         return names, np.searchsorted(names, column)
@@ -141,7 +141,7 @@ class _Table:
         stress: Any,
         options: Mapping[str, Any],
     ) -> "_Table":
-        """Without a setting for its stresses, a model has no B10."""
+        """The table before any fit. It has B10 only if the model's stresses have a setting."""
         how, has_life = Options.checked(**options), stress is not None or not model.stresses
         if has_life and any(map(np.ndim, asked_of(model, "quantile", 0.1, stress).stress.values())):
             raise DataError("stress must give one value for each stress")
@@ -166,7 +166,7 @@ class _Table:
 
     @np.errstate(all="ignore")
     def add_maxima(self, groups: np.ndarray, solution: Solution) -> None:
-        """A group whose numbers overflow is left, since `fit` knows what to say of it."""
+        """Enter groups that were fitted together. One whose numbers overflow is left to `fit`."""
         model, values = self.model, self.model.unlink(solution.link.T)
         estimates = np.stack([values[name] for name in model.free], axis=1)
         errors = np.sqrt(variances(model, estimates, solution.covariance))
@@ -181,7 +181,7 @@ class _Table:
         self._add(groups[sound], found | {"status": "global"})
 
     def add_fit(self, group: int, data: LifeData, rows: np.ndarray) -> bool:
-        """Returns whether it gave a warning."""
+        """Fit one group and enter it. Returns whether it gave a warning."""
         token = HELD_WARNINGS.set(warnings := list[str]())
         try:
             if not len(rows):

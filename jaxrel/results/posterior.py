@@ -198,9 +198,10 @@ def sample_posterior(
     chains: int = 4,
     seed: int = 0,
 ) -> Posterior:
-    """NUTS. A parameter without a prior gets a vague proper one, centred on the MLE.
+    """Draw from the posterior by NUTS.
 
-    Where there is no MLE the priors decide the answer, so every one must be given.
+    A parameter without a prior gets a vague proper one, centred on the MLE. Where there is no MLE
+    the priors decide the answer, so every one must be given.
 
     Args:
         data: A `LifeData`, or anything that `read` takes.
@@ -244,7 +245,7 @@ def sample_posterior(
 
 
 def _survey(density: Density) -> Survey:
-    """Under proper priors there is a posterior, so nothing stops the chains."""
+    """Survey the posterior's modes and tails. Under proper priors a fault is only a warning."""
     if not density.prior.is_proper:
         return check_within_floats(density, survey_of(density))
     peaks = first_peaks(density)

@@ -79,7 +79,7 @@ def running(fit: Record) -> tuple[LifeData, np.ndarray]:
 def of_fleet(
     fit: Record, horizon: ArrayLike, stress: Stress, shipments: Shipments, mode: Any, without: Any
 ) -> Quantity:
-    """Its fleet's rows are the survivors, in order, then the shipments."""
+    """The quantity of a forecast. Its fleet's rows are the survivors, then the shipments."""
     model, (data, rows) = fit.model, running(fit)
     horizon = within("horizon", horizon, math.inf, from_zero=True)
     delays, shipped = _shipped(shipments)

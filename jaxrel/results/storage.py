@@ -22,7 +22,7 @@ _STATUSES = ("global", "local", "boundary", "approximate", "not_converged")
 
 
 def data_to_dict(data: LifeData) -> dict[str, Any]:
-    """As strict JSON, an open upper end becomes null."""
+    """The data's fields, for strict JSON, in which an open upper end becomes null."""
     names: tuple[str, ...] = ("lower", "upper", "count", "entry", "stress")
     names += ("pseudo_failures", "source")
     names += ("cause",) * bool(data.causes) + ("cutoff",) * data.right_truncated
@@ -70,7 +70,7 @@ def save(fit: Record, path: str | os.PathLike[str]) -> None:
 
 
 def _format_of(fields: dict[str, Any]) -> int:
-    """The lowest that holds it all: a release that reads only format 1 would drop a cutoff."""
+    """The lowest format that holds it all: a release that reads only 1 would drop a cutoff."""
     model, data = fields["definition"], fields["data"]
     families = set(model.get("name", "weibull").removesuffix("-mixture").split("+"))
     newer = {*model, *data} & {"factors", "steps", "limited", "modes", "cause", "cutoff"}

@@ -34,7 +34,7 @@ def _methods(estimates: Iterable[Estimate]) -> str:
 
 
 def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
-    """`estimates` holds the free parameters by name, then derived quantities."""
+    """A fit's table. `estimates` holds the free parameters by name, then derived quantities."""
     blocks: list[Block] = [
         Heading(f"The {fit.model.title} model, by {fit.method}", fit.status),
         Paragraph(
@@ -77,7 +77,7 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
 
 
 def forecast_view(found: Mapping[tuple[float, str], Estimate]) -> list[Block]:
-    """By horizon and mode."""
+    """The table of forecasts, by horizon and mode."""
     first = next(iter(found.values()))
     limits = [f"{side} {100 * first.level:g}%" for side in _sides(first)]
     rows = [
@@ -95,7 +95,7 @@ def forecast_view(found: Mapping[tuple[float, str], Estimate]) -> list[Block]:
 
 
 def _decimals(count: float) -> int:
-    """For three digits, and all of the whole part."""
+    """The decimal places that show three digits of a count, and all of its whole part."""
     return min(max(2 - math.floor(math.log10(count)), 0), 6) if count > 0 else 0
 
 

@@ -54,7 +54,7 @@ class Draw(NamedTuple):
     """A random number, from which a plan in plain Python seeds its own generator."""
 
     def one(self, index: int) -> Draw:
-        """Of a batch."""
+        """One sample of a batch."""
         return jax.tree.map(operator.itemgetter(index), self)
 
 
@@ -136,7 +136,7 @@ class Scheme(Traceable):
         return self._simulated(as_model(model), params, seed)
 
     def _simulated(self, model: Model, params: Mapping[str, Any], seed: int) -> LifeData:
-        """Within a public call, which has already traced the user's code."""
+        """`simulate`, within a public call that has already traced the user's code."""
         check_plan(self)
         if model.bare:
             values = grouped(model.vectors, model.complete(params))
@@ -188,7 +188,7 @@ class Scheme(Traceable):
         return {}
 
     def _ending(self, data: LifeData) -> str:
-        """Of one of its samples, at one level of stress."""
+        """How the test ended in one of its samples, at one level of stress."""
         return ending_of(data)
 
     def _resized(self, factor: float) -> Scheme:
@@ -223,7 +223,7 @@ class Scheme(Traceable):
         return self._with_causes(jax.random.fold_in(key, 1), draw, failures)
 
     def _with_causes(self, key: Array, draw: Draw, failures: Failures) -> Draw:
-        """For plans in which each failure has its own row."""
+        """The draw with a cause for each failure, where each has its own row."""
         clocks = hazards(key, *failures.log_chances.shape)
         return draw._replace(cause=failures.causes(clocks, np.arange(len(draw.lower))))
 
@@ -236,7 +236,7 @@ def _draws(plan: Scheme) -> bool:
 
 
 def check_plan(value: Any) -> None:
-    """A subclass of the user's has no way to draw."""
+    """Refuse what is no plan, such as a user's subclass, which has no way to draw."""
     is_scheme = isinstance(value, Scheme)
     if is_scheme and (value._in_python or isinstance(value, AtStresses) or _draws(value)):
         return
@@ -260,7 +260,7 @@ def _simulate_batch(scheme: Scheme, model: Model, truth: Params, words: Array) -
 def draws_of(
     scheme: Scheme, model: Model, truth: Params, words: np.ndarray, first: int, size: int
 ) -> Draw:
-    """A batch. Each sample's key is two words and its number, so it is the same in any batch."""
+    """A batch of samples. Each one's key is two words and its number, the same in any batch."""
     keys = np.tile(words, (size, 1))
     keys[:, 1] += np.arange(first, first + size, dtype=np.uint32)
     return jax.tree.map(np.asarray, _simulate_batch(scheme._coded(model), model, truth, keys))

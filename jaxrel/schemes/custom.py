@@ -77,7 +77,7 @@ class Custom(Scheme):
         return data
 
     def _life_data(self, draw: Draw, model: Model) -> LifeData:
-        """A failure whose time is recorded keeps its cause. That of any other is masked."""
+        """Censor the lifetimes. Only a failure whose time is recorded keeps its cause."""
         lifetimes = np.asarray(draw.lower)
         random = np.random.default_rng(np.asarray(draw.entropy).view(np.uint64))
         data = self._censored(lifetimes, random)
@@ -89,7 +89,7 @@ class Custom(Scheme):
         return data._but(cause=np.where(data.exact, causes, ""))
 
     def _time_scale(self) -> float:
-        """Its times are hidden in its code, so it is tried on lives of many sizes."""
+        """The scale of life at which a usual share fails, found by trying many."""
         shares, lives = dict[float, float](), np.random.default_rng(0).weibull(1.5, (4, self.n))
         for power in sorted(np.arange(-8, 12, 0.25).tolist(), key=abs):
             with contextlib.suppress(DataError), np.errstate(all="ignore"):

@@ -12,14 +12,14 @@ ALL_FAILED, SOME_SURVIVED = "every unit failed", "some survived"
 
 
 class Aim(NamedTuple):
-    """An ending is common where the cumulative hazard at this time has this value."""
+    """A time and the cumulative hazard there at which an ending is common."""
 
     time: float
     hazard: float
 
 
 def ending_of(data: LifeData) -> str:
-    """As far as the rows alone show it."""
+    """How a test ended, as far as its rows alone show it."""
     present = kinds(data)
     if "right" not in present:
         return ALL_FAILED

@@ -26,12 +26,12 @@ from jaxrel.schemes.walk import Walk, walk
 
 
 def units_at_risk(removals: Sequence[int]) -> np.ndarray:
-    """Before each failure."""
+    """The number of units on test before each failure."""
     return np.cumsum(np.array(removals[::-1]) + 1.0)[::-1]
 
 
 class _Planned(Scheme):
-    """The number to withdraw at each failure is fixed beforehand."""
+    """A plan in which the number to withdraw at each failure is fixed beforehand."""
 
     removals: Sequence[int]
 
@@ -249,7 +249,7 @@ class BinomialRemovals(Scheme):
         self._set(**sizes(self.n, self.r), probability=float(chance))
 
     def _resized(self, factor: float) -> Scheme:
-        """The withdrawals stay spread over the same share of the failures."""
+        """The larger plan, with its withdrawals spread over the same share of the failures."""
         other: Any = super()._resized(factor)
         return replace(other, probability=1 - (1 - self.probability) ** (self.r / other.r))
 
@@ -257,7 +257,7 @@ class BinomialRemovals(Scheme):
         return AT_FAILURE if data.survivors else super()._ending(data)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        """Each spare place is given up after a geometric number of failures."""
+        """Draw a test in which each spare unit leaves after a geometric number of failures."""
         gaps, waits = jnp.split(hazards(key, self.n), [self.r])
         failure = jnp.minimum(waits / jnp.abs(jnp.log1p(-self.probability)), self.r - 1.0)
         removals = jnp.zeros(self.r).at[failure.astype(int)].add(1.0)

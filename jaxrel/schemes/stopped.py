@@ -16,7 +16,7 @@ from jaxrel.schemes.walk import Walk, walk
 
 
 def _first_failures(key: Array, lifetime: Lifetime, n: int, r: int) -> Walk:
-    """All that are left leave at the last."""
+    """The walk through the first `r` failures, at the last of which all other units leave."""
     return walk(hazards(key, r), lifetime, n, (n - r) * (np.arange(r) == r - 1.0))
 
 
@@ -75,7 +75,7 @@ class TypeI(Scheme):
         return {AT_TIME: Aim(self.time, 1.0), ALL_FAILED: Aim(self.time, math.log(self.n) + 1)}
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
-        """The lifetimes need no order, so there is no walk."""
+        """Draw all the lifetimes at once. They need no order, so there is no walk."""
         times = lifetime.at_hazard(hazards(key, self.n))
         return Walk(self.n, times, jnp.zeros(self.n)).stopped_at(self.time)
 

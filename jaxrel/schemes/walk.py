@@ -26,7 +26,7 @@ class Walk(NamedTuple):
     """At each."""
 
     def failure(self, number: int) -> Array:
-        """Its time, counting from 1. The 0th is the start."""
+        """The time of a failure, counting from 1. The 0th is the start."""
         return self.times[number - 1] if number else jnp.zeros(())
 
     def to_the_last(self, places: np.ndarray) -> Draw:
@@ -38,7 +38,7 @@ class Walk(NamedTuple):
         )
 
     def stopped_at(self, end: Array, places: np.ndarray = _NOWHERE) -> Draw:
-        """Likewise up to `end`, and a last row for all that are still running then."""
+        """The rows up to `end`, and a last row for all units that are still running then."""
         times = jnp.minimum(self.times, end)
         failed = jnp.where(self.times <= end, 1.0, 0.0)
         count = jnp.append(failed, jnp.where(self.times < end, self.withdrawn, 0.0)[places])
@@ -50,7 +50,7 @@ class Walk(NamedTuple):
 
 
 def walk(gaps: Array, lifetime: Lifetime, n: int, removals: Array, until: Array = None) -> Walk:
-    """`removals[j]` of the `n` units leave at the j-th failure, if that comes before `until`."""
+    """Draw the failures. `removals[j]` units leave at the j-th, if that comes before `until`."""
     planned = n - (removals + 1.0).cumsum() + removals + 1.0
     last = jnp.inf if until is None else lifetime.hazard(Times.at(jnp.asarray(until, float)))
 

@@ -53,7 +53,7 @@ def doubts_about(reading: Reading) -> list[Doubt]:
 
 
 def _ditto_words(reading: Reading) -> Iterator[Doubt]:
-    """Unlike a ditto mark, such a word may be a name."""
+    """Doubts about words for "as above". Unlike a ditto mark, such a word may be a name."""
     plan = reading.values.plan
     columns = filter(None, [*plan.roles.values(), *plan.stresses.values(), reading.modes])
     for label, column in {column.label: column for column in columns}.items():
@@ -165,7 +165,10 @@ def _cause(plan: Plan, data: LifeData) -> Iterator[Doubt]:
 
 
 def _year_first(plan: Plan, data: LifeData) -> Iterator[Doubt]:
-    """Under the wrong order, days stand for years, and the lives come out longer."""
+    """A doubt about dates whose year may come first.
+
+    Under the wrong order, days stand for years, and the lives come out longer.
+    """
     if calendar.is_dated(plan) and len(orders := calendar.date_orders(plan)) > 1:
         with contextlib.suppress(DataError):
             other = assemble(replace(plan, options=plan.options.but(date_order="ymd"))).data
@@ -188,7 +191,7 @@ def _total(plan: Plan, data: LifeData) -> Iterator[Doubt]:
 
 
 def _clocks(plan: Plan, data: LifeData) -> Iterator[Doubt]:
-    """Columns that may count from another moment than the lives do."""
+    """Doubts about columns that may count from another moment than the lives do."""
     origin = plan.roles.get("time_from")
     for role in ("entry", "cutoff"):
         if origin and (column := plan.roles.get(role)) and f"{role}_from" not in plan.roles:
@@ -205,7 +208,7 @@ def _clocks(plan: Plan, data: LifeData) -> Iterator[Doubt]:
 
 
 def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
-    """Several rows of one unit, with one age or with rising ages, are not so many lives."""
+    """A doubt where one unit seems to have several rows, with one age or with rising ages."""
     if "entry" in plan.roles or "id" in plan.options.columns:
         return
     ages, closes = end_times(data), "count" not in plan.roles and data.survivors < len(data) / 2
@@ -231,7 +234,7 @@ def _same_units(plan: Plan, data: LifeData) -> Iterator[Doubt]:
 
 
 def _endpoints(plan: Plan) -> Iterator[Doubt]:
-    """A row for each endpoint of each unit, as trials and multi-state models keep them."""
+    """A doubt where each unit has a row for each endpoint, as in trials and multi-state data."""
     ids = [plan.roles["id"]] if "id" in plan.roles else [c for c in plan.spare if _ID.search(c.key)]
     ids = [column for column in ids if 2 < column.variety < 0.7 * len(column.blank)]
     for kind in (column for column in plan.spare if _ENDPOINT.fullmatch(column.key)):
@@ -243,7 +246,7 @@ def _endpoints(plan: Plan) -> Iterator[Doubt]:
 
 
 def _last_rows(plan: Plan, data: LifeData) -> Iterator[Doubt]:
-    """Evidence in the times themselves: an unlabelled total, or a test that was stopped."""
+    """Doubts from the times themselves: an unlabelled total, or a test that was stopped."""
     if not assumes_failure(plan, data) or len(data) < 5:
         return
     times, name, row = data.upper, plan.roles["time"].label, str(plan.grid.rows[-1])

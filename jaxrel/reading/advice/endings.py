@@ -16,7 +16,10 @@ _SURVIVOR = re.compile(r"censored|suspen.*|survived|surviving|alive|running|runo
 
 
 def names_a_status(column: Column) -> int:
-    """3 for a status's own name, 2 for only words of that kind, 1 for one among others, else 0."""
+    """How plainly a column is a status, from 0 to 3.
+
+    3 for a status's own name, 2 for only words of that kind, 1 for one among others, else 0.
+    """
     found, about = statuses.codes(column), column.topics
     blanks = column.blank.any() and not column.blank.all() and bool(about & {"failed", "mode"})
     if not blanks and (not found or (column.measures and (len(found) > 9 or not column.whole))):
@@ -65,7 +68,10 @@ def meanings(column: Column, time: Column) -> list[Remedy]:
 
 
 def _roles_of_ones(column: Column, time: Column) -> list[str]:
-    """A name such as `delta`, `event` or `died` means 1 = failure, unless the times deny it."""
+    """The role, if any, that says whether a 1 is a failure or a survivor.
+
+    A name such as `delta`, `event` or `died` means 1 = failure, unless the times deny it.
+    """
     about, words, named = column.topics, evidence.words(column), []
     if any(map(_SURVIVOR.fullmatch, words)) != ("not" in words or column.key.endswith("free")):
         named = ["censored"]

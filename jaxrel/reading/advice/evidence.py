@@ -26,7 +26,7 @@ def words(column: Column) -> set[str]:
 
 
 def own_words(column: Column) -> set[str]:
-    """Those that are not in the vocabulary, such as `repairs` in `number of repairs`."""
+    """The name's words that are not in the vocabulary, as `repairs` in `number of repairs`."""
     return {x for x in words_of(column.name) if len(x) > 2 and not (x in FILLERS or word_topics(x))}
 
 
@@ -41,7 +41,7 @@ def is_human_age(column: Column) -> bool:
 
 
 def is_date(column: Column) -> bool:
-    """A date of birth describes a person, and is not one."""
+    """Whether it holds dates. A date of birth describes a person, and does not count."""
     dated = column.dated or ("date" in column.topics and holds_numbered_days(column))
     return dated and not words(column) & {"birth", "born", "dob"}
 
@@ -66,7 +66,10 @@ def is_varied(column: Column) -> bool:
 
 
 def names_a_life(column: Column, grid: CellGrid) -> int:
-    """3 for `time` itself, 2 for only words of that kind, 1 for a unit or a mere hint, else 0."""
+    """How plainly a column holds lives, from 0 to 3.
+
+    3 for `time` itself, 2 for only words of that kind, 1 for a unit or a mere hint, else 0.
+    """
     about, found = column.topics, words(column)
     if column.coded or not np.isfinite(column.legible).mean() > 0.6:
         return 0
@@ -142,7 +145,7 @@ def is_nevada_chart(grid: CellGrid) -> bool:
 
 
 def shipments(grid: CellGrid) -> list[Column]:
-    """Of a Nevada chart: the column before the periods, or else the last full one before a gap."""
+    """A Nevada chart's shipments: the column before the periods, or else the last full one."""
     if (position := shipments_in([column.name for column in grid.columns])) is not None:
         return [grid.columns[position]]
     full = itertools.takewhile(lambda column: not column.blank.any(), grid.columns)

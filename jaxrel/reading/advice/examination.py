@@ -38,7 +38,7 @@ def examine(grid: CellGrid, options: Options) -> tuple[LifeData, list[Doubt]]:
 
 
 def _less(plan: Plan, rows: np.ndarray) -> Options:
-    """The units that are left out come off the total. They are not known to have survived."""
+    """The options with these rows' units off the total, as they may not have survived."""
     options, count = plan.options, plan.roles.get("count")
     if options.total is None:
         return options
@@ -49,7 +49,7 @@ def _less(plan: Plan, rows: np.ndarray) -> Options:
 
 
 def without_totals(grid: CellGrid, options: Options) -> tuple[CellGrid, list[Doubt]]:
-    """Without the rows that the user skips, and those labelled as totals."""
+    """The grid without the rows that the user skips, and those labelled as totals."""
     if not options.skip_row and not grid.totals.any():
         return grid, []
     for number in options.skip_row:
@@ -64,7 +64,7 @@ def without_totals(grid: CellGrid, options: Options) -> tuple[CellGrid, list[Dou
 
 
 def _one_sample(plan: Plan, doubts: list[Doubt]) -> Plan:
-    """Without the last rows, if only a longer sample beside this one reaches down to them."""
+    """The plan without the last rows, if only a longer sample beside this one fills them."""
     if plan.periods:
         return plan
     empty = np.logical_and.reduce([column.blank for column in plan.roles.values()])

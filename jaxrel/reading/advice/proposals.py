@@ -25,7 +25,7 @@ _STARTS = re.compile(
 
 
 def proposals(plan: Plan) -> list[Remedy]:
-    """`plan` holds only what the user named. The first layout that has evidence gives them all."""
+    """Roles to add to the user's `plan`, all from the first layout that has evidence."""
     if plan.among(*SEPARATE_ROLES):
         return []
     if evidence.is_nevada_chart(plan.grid):

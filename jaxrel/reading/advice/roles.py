@@ -86,7 +86,10 @@ def _find_times(plan: Plan) -> None:
 
 
 def _times_by_words(plan: Plan) -> None:
-    """`Operating hours` is the time if nothing else could be; so is Weibull++'s pair of bounds."""
+    """Find the times by the words of their headers.
+
+    `Operating hours` is the time if nothing else could be; so is Weibull++'s pair of bounds.
+    """
     numeric = [c for c in plan.spare if c.measures and not (c.coded and len(c.filled) > 3)]
     times = [c for c in numeric if "time" in c.topics and not evidence.is_calendar(c, plan.grid)]
     times = [c for c in times if evidence.words(c) - _HINTS - evidence.own_words(c)]
@@ -113,7 +116,7 @@ def _find_status(plan: Plan) -> None:
 
 
 def _status_from_cause(plan: Plan) -> None:
-    """A column such as seal, shaft, censored is both."""
+    """Take the cause as the status too, if it holds such as seal, shaft, censored."""
     if plan.status or not (column := plan.roles.get("cause")):
         return
     _list_survivors(plan)

@@ -19,7 +19,10 @@ def tallies(columns: list[Column], topic: str) -> list[Column]:
 
 
 def tables(plan: Plan, time: Column, columns: list[Column]) -> list[Remedy] | None:
-    """None unless the rows hold counts, and no time is listed more than a few times."""
+    """The readings of the file as a table of counts.
+
+    None unless the rows hold counts, and no time is listed more than a few times.
+    """
     failed, left, at_risk = (tallies(columns, topic) for topic in _NAMES)
     counts = [c for c in failed + left if c.filled.max() > (2 if c.key[-1] == "s" else 4)]
     counts += [c for c in at_risk if failed and c.filled.min() > 1 and not c.serial_numbers]

@@ -30,7 +30,7 @@ def assumes_failure(plan: Plan, data: LifeData) -> bool:
 
 
 def _cutoff(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
-    """Right truncation that is not read makes the estimated lives too short."""
+    """A doubt about unread right truncation, which makes the estimated lives too short."""
     certain = names_a_cutoff(column)
     if not certain and "cutoff" not in column.topics and column.key != "tr":
         return None
@@ -83,7 +83,7 @@ def _curve(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
 
 
 def _tally(plan: Plan, data: LifeData, column: Column) -> Doubt | None:
-    """Counts of failures, survivors or units at risk; or the survivors' times."""
+    """A doubt about unread counts of failures, survivors or units at risk, or survivors' times."""
     if not column.measures or not column.filled.any() or plan.among(*DATE_ROLES):
         return None
     about, unsaid = column.topics, assumes_failure(plan, data)

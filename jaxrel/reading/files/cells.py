@@ -34,7 +34,7 @@ def is_blank(cell: str) -> bool:
 
 
 def value(cell: str, decimal: str = ".") -> float | None:
-    """NaN for a missing value, and None for what is no number."""
+    """A cell's number: NaN for a missing value, and None for what is no number."""
     text = folded(cell).replace("\u2212", "-").replace("\u221e", "inf")
     if text in _MISSING:
         return math.nan

@@ -17,7 +17,7 @@ MANY = 50
 
 
 class Column:
-    """No property depends on the order of the rows."""
+    """A named column of coded text. No property depends on the order of the rows."""
 
     def __init__(self, name: str, text: Coded, label: str | None = None, unit: str = "") -> None:
         self.name, self.text, self.unit = name, text, unit
@@ -74,7 +74,7 @@ class Column:
         return found
 
     def numbers(self, decimal: str) -> np.ndarray:
-        """Missing values become NaN."""
+        """Each row's number, with NaN for a missing value."""
         numbers = self.text.numbers.copy()
         positions, found = self._parsed(cells.value, decimal)
         numbers[positions] = found
@@ -98,7 +98,7 @@ class Column:
         return self._spans[decimal]
 
     def _parsed(self, parse: Callable[[str, str], Any], decimal: str) -> tuple[list[int], list]:
-        """Of the tokens that are not bare numbers with this mark."""
+        """The positions and values of the tokens that are not bare numbers with this mark."""
         forms, found = self.text.forms, []
         others = self._tokens_where((forms != Form.UNMARKED) & (forms != FORM_OF[decimal]))
         for position, token in others.items():

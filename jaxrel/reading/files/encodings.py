@@ -21,7 +21,7 @@ _BLOCK = 1 << 20
 
 
 def encoding_of(file: BinaryIO, sample: bytes, names: Sequence[str]) -> str:
-    """`sample` is the file's beginning, and `names` are words that it should hold."""
+    """The file's encoding. `sample` is its beginning, and `names` are words that it should hold."""
     for mark, encoding in _MARKS:
         if sample.startswith(mark):
             return encoding
@@ -33,7 +33,7 @@ def encoding_of(file: BinaryIO, sample: bytes, names: Sequence[str]) -> str:
     known = {*ROLE_OF, *STATUS_WORDS, *map(simplified, names)}
 
     def merit(encoding: str) -> tuple[int, bool]:
-        """Numbers read alike in all. The best yields known words, and loses no byte."""
+        """How many known words an encoding yields, and whether it loses no byte."""
         words = (x for cell in cells for x in cell.decode(encoding, "replace").split("|"))
         lossless = _decodes(b"\n".join(cells), encoding)
         return sum(simplified(word) in known for word in words), lossless
@@ -44,7 +44,7 @@ def encoding_of(file: BinaryIO, sample: bytes, names: Sequence[str]) -> str:
 
 
 def _blocks(file: BinaryIO) -> Iterator[bytes]:
-    """Of whole lines."""
+    """The file in blocks of whole lines."""
     file.seek(0)
     while block := file.read(_BLOCK):
         yield block + file.readline()

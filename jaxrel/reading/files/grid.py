@@ -142,7 +142,10 @@ def check_width(columns: int) -> None:
 def grid_from(
     records: Iterator[SheetRow], options: Options, delimiter: str = "", row_names: bool = False
 ) -> CellGrid:
-    """With `row_names`, one cell more than the header names cannot be a number split in two."""
+    """The grid of these records, below their header.
+
+    With `row_names`, one cell more than the header names cannot be a number split in two.
+    """
     top = list(itertools.islice(records, HEADER_WITHIN))
     skipped = [number for number, _ in top if str(number) in options.skip_row]
     top = [(number, row) for number, row in top if "".join(row).strip() and number not in skipped]
@@ -192,14 +195,17 @@ def _split(
 
 
 def _has_row_names(rows: list[list[str]], width: int, allowed: bool) -> bool:
-    """As R's `write.table` leaves them: all different, and with no cell in the header."""
+    """Whether rows begin with names, as R's `write.table` leaves them: distinct, and unheaded."""
     firsts = {row[0] for row in rows}
     wider = all(len(row) == width + 1 for row in rows) and any(row[-1].strip() for row in rows)
     return wider and len(firsts) == len(rows) and (allowed or not any(map(cells.is_number, firsts)))
 
 
 def _chunks(rows: Iterator[SheetRow]) -> Iterator[tuple[np.ndarray, list[str]]]:
-    """No row is kept as a list: the garbage collector's visits would triple the time."""
+    """The rows in chunks, each as its row numbers and one flat list of cells.
+
+    No row is kept as a list: the garbage collector's visits would triple the time.
+    """
     while True:
         numbers: list[int] = []
         chunk: list[str] = []

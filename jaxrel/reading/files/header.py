@@ -33,7 +33,7 @@ class Header(NamedTuple):
 
 @functools.lru_cache(2048)
 def is_value(cell: str) -> bool:
-    """`INF` may as well be a name."""
+    """Whether a cell is a finite number or a date. `INF` may as well be a name."""
     return (cells.is_number(cell) and not cells.is_infinite(cell)) or dates.is_date(cell)
 
 

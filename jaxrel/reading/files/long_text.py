@@ -24,7 +24,10 @@ _ADDRESS_SPACE = 16 << 30
 
 
 def completed(head: CellGrid, file: BinaryIO, sample: bytes) -> CellGrid | None:
-    """`head` holds the first rows of the file, whose first bytes are `sample`."""
+    """The grid of the whole file, or None if Arrow cannot be used.
+
+    `head` holds the first rows of the file, whose first bytes are `sample`.
+    """
     above, lines = int(head.rows[0]) - 1, sample[: 1 << 17].splitlines(keepends=True)
     if above >= len(lines) - 1 or _is_short_of_memory():
         return None
@@ -86,7 +89,10 @@ def _cells(buffer: Any, width: int, delimiter: str) -> list[Any]:
 
 
 def _unquoted(texts: Any) -> Any:
-    """Quotes may only enclose a whole cell that holds no quote, delimiter or leading space."""
+    """The cells without their quotes.
+
+    Quotes may only enclose a whole cell that holds no quote, delimiter or leading space.
+    """
     import pyarrow.compute as pc
 
     if pc.any(pc.match_substring(texts, '"')).as_py():
@@ -112,7 +118,7 @@ def _coded(pool: Executor, texts: Any) -> Coded:
 
 
 def _characters(texts: Any) -> Coded | None:
-    """None unless each cell is one byte, as a status mostly is. Those need no hashing."""
+    """A column of one-byte cells, such as a status, coded without hashing; otherwise None."""
     parts = []
     for chunk in texts.chunks:
         _, offsets, content = chunk.buffers()
@@ -128,7 +134,10 @@ def _characters(texts: Any) -> Coded | None:
 
 
 def _numbers(pool: Executor, texts: Any) -> np.ndarray | None:
-    """None unless each cell is empty or a finite number. Arrow takes more spellings of NaN."""
+    """The cells as numbers.
+
+    None unless each cell is empty or a finite number. Arrow takes more spellings of NaN.
+    """
     import pyarrow as pa
 
     numbers, ends = np.empty(len(texts)), np.cumsum([len(chunk) for chunk in texts.chunks])

@@ -15,7 +15,7 @@ _ROLE_TOPICS = {"time", "status", "failed", "survived", "count"}
 
 
 def frame_grid(frame: Any, options: Options) -> CellGrid:
-    """Timedeltas become numbers of `options.unit`."""
+    """A frame as a grid. Timedeltas become numbers of `options.unit`."""
     if not len(frame):
         raise DataError("there are no rows below the header")
     check_width(len(frame.columns))

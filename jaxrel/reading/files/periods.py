@@ -38,7 +38,7 @@ class Periods(NamedTuple):
 
     @property
     def step(self) -> float:
-        """The least, or 1 if there is just one period."""
+        """The least gap between periods, or 1 if there is just one."""
         steps = np.diff(np.unique(self.at))
         return float(steps.min()) if len(steps) else 1.0
 
@@ -53,7 +53,7 @@ class Periods(NamedTuple):
 
 
 def _month(label: str) -> tuple[int | None, int] | None:
-    """Its year, if it has one, and its month from 0."""
+    """A label's year, if it has one, and its month from 0."""
     for form in _MONTHLY:
         if match := re.fullmatch(form, label):
             parts = match.groupdict()
@@ -64,7 +64,10 @@ def _month(label: str) -> tuple[int | None, int] | None:
 
 
 def periods_of(labels: Sequence[str], order: str | None = None) -> Periods | None:
-    """Of dates such as 01/02/2024, the reading that gives whole months is preferred."""
+    """The periods that these labels name, or None.
+
+    Of dates such as 01/02/2024, the reading that gives whole months is preferred.
+    """
     texts = [folded(x) for x in labels]
     if len(months := list(filter(None, map(_month, texts)))) == len(texts):
         if all(year for year, _ in months):
@@ -98,7 +101,7 @@ def are_periods(names: Sequence[str]) -> list[bool]:
 
 
 def shipments_in(names: Sequence[str]) -> int | None:
-    """Where these names are a chart's: the position of the shipments, which periods follow."""
+    """The position of the shipments, which periods follow, if these names are a chart's."""
     if not (named := [i for i, name in enumerate(names[:8]) if names_shipments(name)]):
         return None
     if any(ROLE_OF.get(simplified(x)) in ("time", "lower", "failed", "censored") for x in names):
@@ -109,6 +112,6 @@ def shipments_in(names: Sequence[str]) -> int | None:
 
 
 def _monday(week: re.Match[str]) -> int:
-    """In days since 1970, of a week by ISO 8601."""
+    """The Monday of a week by ISO 8601, in days since 1970."""
     first = date.fromisocalendar(int(week[1]), 1, 1) - date(1970, 1, 1)
     return first.days + 7 * (int(week[2]) - 1)

@@ -16,7 +16,10 @@ def preamble(head: str) -> list[str]:
 
 
 def _above_a_rule(head: str) -> list[str]:
-    """A description that ends in names above a row of dashes. No line of it is like the data."""
+    """The `preamble` of a description that ends in names above a row of dashes.
+
+    No line of the description may be like the data.
+    """
 
     def shape(line: str) -> list[bool]:
         return [is_value(cell) for cell in re.split(r"[\s,;|]+", line.strip())]
@@ -33,7 +36,10 @@ def _above_a_rule(head: str) -> list[str]:
 
 
 def _comments(head: str) -> list[str]:
-    """The last is the header if data follow it at once, as in `# of units,time`."""
+    """The `preamble` of comment lines.
+
+    The last is the header if data follow it at once, as in `# of units,time`.
+    """
     found: list[str] = []
     for line in itertools.chain(io.StringIO(head, newline=""), [""]):
         if not _COMMENT.match(line) and not (found and line and not line.strip()):

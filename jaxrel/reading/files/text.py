@@ -77,7 +77,10 @@ def text_grid(file: BinaryIO, options: Options) -> CellGrid:
 
 
 def _merit(lines: list[str], delimiter: str, options: Options) -> tuple[float, ...]:
-    """The right delimiter splits the header, and most rows, and leaves no other one behind."""
+    """A key by which to rank a delimiter.
+
+    The right delimiter splits the header, and most rows, and leaves no other one behind.
+    """
     try:
         records = list(_records(lines, delimiter, strict=False))
     except DataError:
@@ -129,7 +132,7 @@ def _checked_size(file: BinaryIO) -> int:
 
 
 def _decoded(file: BinaryIO, encoding: str, delimiter: str, top: list[str]) -> Generator[SheetRow]:
-    """`top` replaces the first lines."""
+    """The file's records, with `top` in place of its first lines."""
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, errors="replace", newline="")
     try:

@@ -25,7 +25,10 @@ def names_a_cutoff(column: Column) -> bool:
 
 
 def cutoffs(values: Values, rows: Lives, entry: np.ndarray | None) -> np.ndarray | None:
-    """A column that gives survivors a cutoff may be the end of the study, and is not taken."""
+    """Each row's cutoff, from the column that is named or plain; otherwise None.
+
+    A column that gives survivors a cutoff may be the end of the study, and is not taken.
+    """
 
     def read(column: Column) -> np.ndarray:
         found = values.since("cutoff", values.of(column, np.inf))
@@ -50,7 +53,10 @@ def cutoffs(values: Values, rows: Lives, entry: np.ndarray | None) -> np.ndarray
 
 
 def causes(plan: Plan, rows: Lives) -> tuple[Column | None, np.ndarray | None]:
-    """A column that nobody named keeps its other uses, and is still weighed as a status."""
+    """The column of the causes, and each row's cause, if there are any.
+
+    A column that nobody named keeps its other uses, and is still weighed as a status.
+    """
     status, survived = plan.roles.get(plan.status or ""), np.isinf(rows.upper)
     if column := plan.roles.get("cause"):
         with plan.grid.locating(column), rows.located():

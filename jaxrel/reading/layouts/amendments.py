@@ -10,7 +10,7 @@ from jaxrel.reading.obstacles import ObstacleError
 
 
 def with_zero_times(values: Values, lives: Lives) -> Lives:
-    """A failure at time 0 has no density. It happened within the first step of time."""
+    """The lives with each failure at time 0, which has no density, put within the first step."""
     if not (at_zero := lives.upper == 0).any():
         return lives
     step, rows = values.plan.options.zero_within, np.arange(len(at_zero))
@@ -42,7 +42,7 @@ def _step_of(times: np.ndarray) -> list[float]:
 
 
 def with_total(values: Values, lives: Lives) -> Lives:
-    """The units that the file does not list outlived its last time, or `as_of`."""
+    """The lives with the unlisted units, which outlived the file's last time or `as_of`."""
     options = values.plan.options
     if options.total is None:
         return lives

@@ -31,7 +31,7 @@ class Reading(NamedTuple):
 
 
 def assemble(plan: Plan) -> Reading:
-    """A fault is named by its row, its column and its cause."""
+    """Read the data by a plan. A fault is named by its row, its column and its cause."""
     for column in (*plan.roles.values(), *plan.stresses.values()):
         _refuse_dittos(plan, column)
     values = Values(plan)
@@ -63,7 +63,7 @@ def assemble(plan: Plan) -> Reading:
 
 
 def _refuse_dittos(plan: Plan, column: Column) -> None:
-    """As a code, such a mark would be a cause, a level or a unit of its own."""
+    """Refuse a ditto mark, which as a code would be a cause, a level or a unit of its own."""
     if (marked := column.rows_that(lambda cell: cell.strip().lower() in _DITTOS)).any():
         raise DataError(
             f"row {plan.grid.rows[marked.argmax()]}, column {column.label!r}: this is a ditto "
@@ -72,7 +72,7 @@ def _refuse_dittos(plan: Plan, column: Column) -> None:
 
 
 def _check_clock(plan: Plan, lives: Lives, entry: Any) -> None:
-    """Entries may still be on the clock from which the times have been taken."""
+    """Refuse entries that are still on the clock from which the times have been taken."""
     origin, times = plan.roles.get("time_from"), np.where(lives.lower > 0, lives.lower, lives.upper)
     if origin and "entry_from" not in plan.roles and np.mean(entry > times) > 0.2:
         message = f"many units enter after their time, from which {origin.label!r} was subtracted"
@@ -115,7 +115,7 @@ def _lives(values: Values) -> Lives:
 
 
 def _stresses(values: Values) -> dict[str, tuple[Column, np.ndarray]]:
-    """Those that the user named, and every other column that is full of numbers."""
+    """The stresses that the user named, and every other column that is full of numbers."""
     plan, found = values.plan, {}
     named = {column: name for name, column in plan.stresses.items()}
     spare = [] if plan.among(*SEPARATE_ROLES) else plan.spare

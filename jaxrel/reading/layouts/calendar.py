@@ -37,7 +37,7 @@ def _columns(plan: Plan) -> list[Column]:
 
 
 def is_dated(plan: Plan) -> bool:
-    """Otherwise a start and an end are numbers, read off any one clock."""
+    """Whether the start and the end are dates, and not numbers read off some other clock."""
     if "start_date" not in plan.roles:
         return False
     options, start = plan.options, plan.roles["start_date"]
@@ -82,7 +82,7 @@ def _day_number(token: str, order: str) -> float | None:
 
 
 def between_dates(values: Values) -> Lives:
-    """A life ends at the failure date, else at the removal date, else at the as-of date."""
+    """Lives that end at the failure date, else at the removal date, else at the as-of date."""
     orders = date_orders(values.plan)
     try:
         return _between_dates(values)

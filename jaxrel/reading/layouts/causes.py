@@ -32,7 +32,7 @@ def names_a_cause(column: Column) -> bool:
 
 
 def _says_survived(code: str) -> bool:
-    """A letter, or a side, may as well be the name of a mode."""
+    """Whether a code plainly marks a survivor. A letter, or a side, may as well name a mode."""
     return outcome_of(code) is Outcome.SURVIVED and len(code) > 2 and code != "right"
 
 
@@ -44,7 +44,7 @@ def survivor_codes(column: Column) -> tuple[str, ...]:
 
 
 def unclear_codes(found: Sequence[str]) -> list[str]:
-    """Those that may name a mode, or say something else of how a life ended."""
+    """The codes that may name a mode, or say something else of how a life ended."""
     return [
         code
         for code in found
@@ -60,9 +60,10 @@ def unclear_codes(found: Sequence[str]) -> list[str]:
 def causes_in(
     column: Column, survived: np.ndarray, origin: np.ndarray | None, is_status: bool
 ) -> np.ndarray:
-    """Empty for a survivor and where masked. Codes are text: 3.1 and 3.10 are two causes.
+    """Each row's cause, which is empty for a survivor and where masked.
 
-    `Seal` and `seal` are one, in its commonest spelling.
+    Codes are text: 3.1 and 3.10 are two causes. `Seal` and `seal` are one, in its commonest
+    spelling.
     """
     tokens, levels = column.levels
     levels = levels if origin is None else levels[origin]

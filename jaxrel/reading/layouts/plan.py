@@ -51,7 +51,7 @@ class Plan:
 
 
 def named_plan(grid: CellGrid, options: Options) -> Plan:
-    """With only the columns that the user named."""
+    """The plan with only the columns that the user named."""
     plan = Plan(
         grid,
         options,
@@ -79,7 +79,7 @@ def pair_codes(inner: Column, outer: Column) -> np.ndarray:
 
 
 def _within(ids: Column, groups: Column) -> Column:
-    """One id in two groups names two units, as a machine's pump and its fan are."""
+    """Ids made distinct by group: a machine's pump and its fan share an id, but are two units."""
     found, codes = np.unique(np.where(ids.blank, -1, pair_codes(ids, groups)), return_inverse=True)
     return Column(ids.name, Coded.of([str(x) * (x >= 0) for x in found.tolist()], codes), ids.label)
 
@@ -89,7 +89,7 @@ def _repeats(columns: list[Column]) -> int:
 
 
 def _located(grid: CellGrid, role: str, name: str) -> Column:
-    """A cutoff may be one number for all rows."""
+    """The column that is named for a role. A cutoff may be one number for all rows."""
     try:
         return grid.locate(name)
     except RoleError:

@@ -37,7 +37,7 @@ def with_status(
 
 
 def two_bounds(values: Values) -> Lives:
-    """A survivor outlived the later of its two times; a Left failed by the later."""
+    """Lives from two bounds. A survivor outlived the later, and a Left had failed by then."""
     lower, upper = values.bounds()
     said = values.outcomes()
     if said is not None and not status_is_idle(values.plan, lower, upper, said):

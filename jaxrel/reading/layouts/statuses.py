@@ -101,7 +101,10 @@ def _spoken(
 def _listed(
     found: Sequence[str], column: Column, options: Options, one: bool | None
 ) -> list[Outcome | None]:
-    """Values that are not listed take the one of failed and censored that has no list."""
+    """Each code's outcome, by the user's lists.
+
+    Values that are not listed take the one of failed and censored that has no list.
+    """
     lists = {
         Outcome.FAILED: options.failed_when,
         Outcome.SURVIVED: options.censored_when,
@@ -136,7 +139,10 @@ def _listed(
 
 
 def _beside_left(code: str, found: Sequence[str], one: bool | None, column: Column) -> Outcome:
-    """With only `left_when`, the others survived, unless they may as well be exact failures."""
+    """The outcome of an unlisted code, where only `left_when` is given.
+
+    It survived, unless it may as well be an exact failure.
+    """
     said = truth(code, found)
     if said is not None and said == ("survived" not in column.topics if one is None else one):
         raise ObstacleError(

@@ -21,7 +21,7 @@ _OF_CHARTS = {
 
 
 def meaning(options: Options) -> str:
-    """What its `table` says."""
+    """What the option `table` says, in words."""
     return (_OF_CHARTS if "shipped" in options.columns else _MEANINGS)[str(options.table)]
 
 
@@ -105,7 +105,10 @@ def _previous(values: Values, times: np.ndarray) -> np.ndarray:
 
 
 def _failures(counts: dict[str, np.ndarray], before: np.ndarray | None, rows: int) -> np.ndarray:
-    """Without a column of them, they are the fall in the units remaining, or one in each row."""
+    """Each row's failures.
+
+    Without a column of them, they are the fall in the units remaining, or one in each row.
+    """
     if counts.keys() == {"remaining"} and before is not None:
         fall = (counts["remaining"][before] - counts["remaining"]) * (before >= 0)
         refuse(fall < 0, lambda _: "the number still working rises")

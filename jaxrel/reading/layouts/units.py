@@ -51,7 +51,7 @@ def by_unit(values: Values, lives: Lives) -> tuple[Lives, np.ndarray | None]:
 
 
 def check_periods(values: Values, data: LifeData) -> None:
-    """Rows that overlap would count a unit's time at risk twice."""
+    """Refuse rows of one unit that overlap, which would count its time at risk twice."""
     column = values.plan.roles["id"]
     order, early = np.lexsort([end_times(data), column.levels[1]]), np.zeros(len(data), bool)
     again = np.diff(column.levels[1][order]) == 0
@@ -62,7 +62,7 @@ def check_periods(values: Values, data: LifeData) -> None:
 
 
 def _leave_out_changes(values: Values, order: np.ndarray, tied: np.ndarray) -> None:
-    """Of a column that differs between rows of one unit and one age, no value is the unit's."""
+    """Ignore a column that differs between rows of one unit and age, or refuse it if named."""
     plan = values.plan
     named = [*plan.stresses.values(), *(plan.roles[x] for x in plan.among("count", "cause"))]
     for column in [*named, *plan.spare] if tied.any() else []:

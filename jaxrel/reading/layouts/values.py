@@ -67,14 +67,14 @@ class Values:
         return usual if any(column.decimal_evidence[1] for column in columns) else "."
 
     def of(self, column: Column, blank: float | None = None) -> np.ndarray:
-        """A blank is refused, unless it has this value."""
+        """A column's numbers. A blank is refused, unless `blank` gives it a value."""
         self.require(column, blank is None)
         with self.grid.locating(column):
             found = column.numbers(self.decimal)
         return found if blank is None else np.where(np.isnan(found), blank, found)
 
     def require(self, column: Column, filled: bool = True) -> None:
-        """A question mark is a missing value, but never an open end."""
+        """Refuse missing values. A question mark is one, and is never an open end."""
         unknown = column.rows_that(lambda cell: cell.strip() == "?")
         self.grid.require(unknown | column.blank if filled else unknown, column)
 
@@ -89,7 +89,7 @@ class Values:
         return self.of(column, blank)
 
     def since(self, role: str, readings: np.ndarray) -> np.ndarray:
-        """Less this role's origin, if it has one. Equal differences stay equal in floats."""
+        """The readings less this role's origin, if any. Equal differences stay equal in floats."""
         if (column := self.plan.roles.get(f"{role}_from")) is None:
             return readings
         origin = self.clock(column)
@@ -99,9 +99,10 @@ class Values:
         return np.round(readings - origin, 13 - int(np.log10(size)) if 0 < size < 1e200 else 0)
 
     def stress(self, name: str) -> np.ndarray:
-        """Text, unless most rows hold numbers: among those, a word is a fault. 007 is a word.
+        """A stress's values, as numbers or as text.
 
-        The levels of a factor stay text also where two are one number, as 3.1 and 3.10 are.
+        It is text unless most rows hold numbers: among those, a word is a fault. 007 is a word. The
+        levels of a factor stay text also where two are one number, as 3.1 and 3.10 are.
         """
         column, is_factor = self.plan.stresses[name], name in self.plan.options.factors
         if name == self.plan.options.groups:  # NA may be North America.
@@ -120,7 +121,7 @@ class Values:
         return self.of(column)
 
     def spans(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the time."""
+        """The bounds that the column of times states."""
         self.require(column := self.plan.roles["time"])
         if column.dated:
             raise DataError(f"{column.label!r} holds dates; use --start-date and --failure-date")
@@ -132,7 +133,7 @@ class Values:
         return np.where((lower == 0) & (upper > 0), 0.0, first), self.since("time", upper)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """With NaN for an open end."""
+        """The lower and upper bounds, with NaN for an open end."""
         columns = [self.plan.roles["lower"], self.plan.roles["upper"]]
         lower, upper = (self.since("time", self.of(column, np.nan)) for column in columns)
         lower[lower == -np.inf], upper[upper == np.inf] = np.nan, np.nan

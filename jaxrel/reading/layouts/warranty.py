@@ -53,7 +53,7 @@ class _Shape(NamedTuple):
 
 
 def set_periods_apart(plan: Plan) -> None:
-    """They are the columns after the shipments, less totals and those with another use."""
+    """Find the periods: the columns after the shipments, less totals and those with another use."""
     options, columns = plan.options, plan.grid.columns
     idle = [role for role in plan.roles if role != "shipped"]
     idle += [name for name in _IDLE if getattr(options, name)]
@@ -74,7 +74,7 @@ def set_periods_apart(plan: Plan) -> None:
 
 
 def _refuse_strangers(periods: list[Column]) -> None:
-    """Columns that would be taken for periods of service, and may be none."""
+    """Refuse columns that would be taken for periods of service, and may be none."""
     if any("cumulative" in column.topics for column in periods):
         raise DataError("the returns are running totals; give each period's own")
     dated = are_periods([column.name for column in periods])
@@ -130,7 +130,7 @@ def chart(values: Values) -> Lives:
 
 
 def _counts(values: Values, column: Column) -> np.ndarray:
-    """NaN for an empty cell."""
+    """A column's counts of returns, with NaN for an empty cell."""
     found = values.of(column, np.nan)
     with values.grid.locating(column):
         bad = (found < 0) | (found % 1 > 0) | np.isinf(found)
@@ -178,7 +178,7 @@ def _oldest(shape: _Shape, filled: np.ndarray) -> int:
 
 
 def _within_warranty(shape: _Shape, filled: np.ndarray) -> _Shape:
-    """Where the cells that are filled in make a band, no unit was followed beyond its edge."""
+    """The shape cut off at the warranty's end, if the cells that are filled in make a band."""
     limit = _oldest(shape, filled)
     band = _Shape(
         f"{shape.by}, up to the age {limit}", shape.first, shape.end.clip(0, shape.first + limit)
@@ -188,7 +188,7 @@ def _within_warranty(shape: _Shape, filled: np.ndarray) -> _Shape:
 
 
 def _doubts(plan: Plan, shape: _Shape, returns: np.ndarray, is_dated: bool) -> list[str]:
-    """About empty cells that were read as 0."""
+    """Doubts about empty cells that were read as 0."""
     filled, inside = ~np.isnan(returns), shape.inside(returns.shape[1])
     empty, columns = inside & ~filled, np.arange(returns.shape[1])
     edge = shape.end - 1 if shape.by == _OF_AGE else shape.first
@@ -250,7 +250,10 @@ def _whole(times: np.ndarray, step: float) -> np.ndarray:
 
 
 def _by_calendar(later: np.ndarray, lead: int | None, filled: np.ndarray) -> _Shape:
-    """Service begins in the period of shipment if the chart fills that in, and else in the next."""
+    """The shape of a chart whose periods are those of the calendar.
+
+    Service begins in the period of shipment if the chart fills that in, and else in the next.
+    """
     if lead is not None and lead < -1:
         raise DataError(
             "the first shipment is over a period older than the first column of returns, so its "
@@ -263,7 +266,7 @@ def _by_calendar(later: np.ndarray, lead: int | None, filled: np.ndarray) -> _Sh
 
 
 def _by_age(later: np.ndarray, filled: np.ndarray) -> list[_Shape]:
-    """None unless the youngest shipment has fewer periods than there are columns."""
+    """The shape of a chart by age, if the youngest shipment has fewer periods than columns."""
     width = filled.shape[1]
     reached = (filled * np.arange(1, width + 1)).max(axis=1)
     now = width if filled.all() else (reached + later)[reached > 0].max(initial=width)

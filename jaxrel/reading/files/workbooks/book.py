@@ -70,7 +70,10 @@ def _recognise(content: bytes) -> Format:
 
 @contextmanager
 def _refusing_damage() -> Iterator[None]:
-    """On damaged input, zipfile, zlib, expat and xlrd raise exceptions of almost every class."""
+    """Restate any exception as a `DataError`.
+
+    On damaged input, zipfile, zlib, expat and xlrd raise exceptions of almost every class.
+    """
     try:
         yield
     except (DataError, ImportError):

@@ -24,7 +24,7 @@ NOT_WORDS = re.compile(
 
 
 class Sheet:
-    """Rows count from 1 and columns from 0."""
+    """A worksheet's cells. Rows count from 1 and columns from 0."""
 
     def __init__(self, name: str, file_size: int) -> None:
         self._name = name
@@ -64,7 +64,7 @@ class Sheet:
         return sorted(self._rows.items())
 
     def hidden_rows(self) -> list[int]:
-        """Those that are not empty."""
+        """The hidden rows that are not empty."""
         rows = sorted(self._rows)
         places = ((bisect_left(rows, x.start), bisect_left(rows, x.stop)) for x in self.hidden)
         return [row for first, last in places for row in rows[first:last]]

@@ -58,7 +58,7 @@ def _moment_text(moment: dt.datetime) -> str:
 
 
 def _serial_text(days: float, from_1904: bool) -> str:
-    """Excel's dates count days from an epoch; less than one day is a time of day."""
+    """The text of Excel's count of days from its epoch. Less than one day is a time of day."""
     if 0 <= days < 1:
         return _duration_text(days)
     epoch = dt.datetime(1904, 1, 1) if from_1904 else dt.datetime(1899, 12, 30)

@@ -86,7 +86,7 @@ def _workbook_stream(content: bytes) -> bytes:
 
 
 def _refuse_loop(successors: list[int], sector: int) -> None:
-    """xlrd would follow a circular chain of short sectors until memory ran out."""
+    """Refuse a circular chain of short sectors, which xlrd would follow until memory ran out."""
     for _ in range(len(successors) + 1):
         if not 0 <= sector < len(successors):
             return

@@ -69,7 +69,10 @@ class Cells(Content):
         self._calculated: set[int] = set()
 
     def mark_placeholders(self) -> None:
-        """A writer that calculates nothing stores 0. Any other result in a column clears it."""
+        """Replace results that were never calculated by their formulas.
+
+        A writer that calculates nothing stores 0. Any other result in a column clears it.
+        """
         for row, column, formula in self._zero_results:
             if column not in self._calculated:
                 self._sheet.put(row, column, "=" + formula)
