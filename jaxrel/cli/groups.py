@@ -82,7 +82,8 @@ def _view(rows: list[dict[str, Any]], by: str, free: tuple[str, ...]) -> list[Bl
 
 
 def _summary(rows: list[dict[str, Any]], fitted: list[dict[str, Any]], how: Options) -> str:
-    text = f"{len(fitted)} of {len(rows)} groups have an estimate."
+    verb = "has" if len(fitted) == 1 else "have"
+    text = f"{len(fitted)} of {counted(len(rows), 'group')} {verb} an estimate."
     if len(rows) > _MOST_SHOWN:
         text += f" The first {_MOST_SHOWN // 4} are shown; --csv FILE and --json give them all."
     if "B10" not in rows[0]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError, RowError
 from jaxrel.runtime.memory import aligned
 
@@ -45,7 +46,7 @@ def as_column(name: str, values: Any, length: int | None = None) -> np.ndarray:
     if column.ndim != 1:
         raise DataError(f"{name} must be one-dimensional, but has shape {column.shape}")
     if length is not None and len(column) != length:
-        raise DataError(f"unequal lengths: {name} has {len(column)} rows, not {length}")
+        raise DataError(f"unequal lengths: {name} has {counted(len(column), 'row')}, not {length}")
     column.flags.writeable = False
     return column
 
@@ -65,7 +66,9 @@ def as_text(name: str, values: Any, length: int) -> np.ndarray:
         texts = [_text(x) for x in array.ravel().tolist()]
         array = text_column(texts, np.arange(len(texts))).reshape(array.shape)
     if array.ndim > 1 or (array.ndim and len(array) != length):
-        raise DataError(f"unequal lengths: {name} has the shape {array.shape}, not {length} rows")
+        raise DataError(
+            f"unequal lengths: {name} has the shape {array.shape}, not {counted(length, 'row')}"
+        )
     return np.broadcast_to(array.copy(), length)
 
 
@@ -181,13 +184,13 @@ def failure_times(failures: Any) -> np.ndarray:
 def sizes(n: int, r: int) -> dict[str, int]:
     n, r = whole_number("n", n), whole_number("r", r)
     if r > n:
-        raise DataError(f"r = {r} failures cannot come from n = {n} units")
+        raise DataError(f"r = {r} failures cannot come from n = {counted(n, 'unit')}")
     return {"n": n, "r": r}
 
 
 def least_failures(least: Any, planned: int) -> int:
     if (number := whole_number("least", least, 0)) > planned:
-        raise DataError(f"least = {number} is more than the {planned} planned failures")
+        raise DataError(f"least = {number} is more than the {counted(planned, 'planned failure')}")
     return number
 
 

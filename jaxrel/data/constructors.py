@@ -125,7 +125,7 @@ class Constructors:
         refuse(times > time, lambda i: f"a failure at {times[i]:g}, after the end at {time:g}")
         survivors = whole_number("n", n) - len(times)
         if survivors < 0:
-            raise DataError(f"{len(times)} failures among only n = {n} units")
+            raise DataError(f"{len(times)} failures among only n = {counted(n, 'unit')}")
         if not survivors:
             return cls(times, times)
         count = np.append(np.ones(len(times)), survivors)
@@ -353,8 +353,8 @@ class Constructors:
         longest = np.where(lower == last, units, 0.0)
         if assumed > longest.sum():
             raise DataError(
-                f"pseudo_failures is {assumed:g}, but only {longest.sum():g} units ran to the "
-                f"longest time, {last:g}"
+                f"pseudo_failures is {assumed:g}, but only {counted(longest.sum(), 'unit')} ran "
+                f"to the longest time, {last:g}"
             )
         data = cls(
             np.append(lower, 0.0),

@@ -18,6 +18,7 @@ from jaxrel.data.checks import (
     removal_numbers,
     whole_number,
 )
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 
 
@@ -80,8 +81,8 @@ class ProgressiveConstructors:
         times, limit = _in_order(failures, len(planned)), later_time("limit", limit, time)
         if len(times) < len(planned) and limit == math.inf:
             raise DataError(
-                f"{len(times)} failures, but with no limit the test runs until failure "
-                f"{len(planned)}"
+                f"{counted(len(times), 'failure')}, but with no limit the test runs until "
+                f"failure {len(planned)}"
             )
         refuse(times > limit, lambda i: f"a failure at {times[i]:g}, after the limit of {limit:g}")
         end = times[-1] if len(times) == len(planned) else limit
@@ -110,7 +111,9 @@ class ProgressiveConstructors:
         planned, time = removal_numbers(removals), positive_number("time", time)
         times, least = _in_order(failures, len(planned)), least_failures(least, len(planned))
         if len(times) < least:
-            raise DataError(f"{len(times)} failures, but the test runs until least = {least}")
+            raise DataError(
+                f"{counted(len(times), 'failure')}, but the test runs until least = {least}"
+            )
         end = min(times[-1], time) if len(times) == len(planned) else time
         end = max(times[least - 1], end) if least else end
         refuse(times > end, lambda i: f"a failure at {times[i]:g}, after the end at {end:g}")
@@ -160,7 +163,8 @@ class ProgressiveConstructors:
         _one_each(failures, made)
         if len(made) + sum(made) != whole_number("n", n):
             raise DataError(
-                f"{len(made)} failures and {sum(made)} removals do not add up to n = {n} units"
+                f"{counted(len(made), 'failure')} and {counted(sum(made), 'removal')} do not add "
+                f"up to n = {counted(n, 'unit')}"
             )
         return cls.progressive_type_ii(failures, made)
 
@@ -187,4 +191,7 @@ def _in_order(failures: ArrayLike, most: float = math.inf) -> np.ndarray:
 
 def _one_each(failures: ArrayLike, removals: Any) -> None:
     if (count := len(as_column("failures", failures))) != len(removals):
-        raise DataError(f"{count} failures, but {len(removals)} removals; give one for each")
+        raise DataError(
+            f"{counted(count, 'failure')}, but {counted(len(removals), 'removal')}; "
+            "give one for each"
+        )

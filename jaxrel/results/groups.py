@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
+from jaxrel.display.wording import counted
 from jaxrel.errors import HELD_WARNINGS, DataError, NoMLEError, warn
 from jaxrel.fitting.batch import variances
 from jaxrel.fitting.groups import Groups, proved_maxima
@@ -106,7 +107,9 @@ def table_of_groups(
 
         warned = sum(on_all_cores(add, left, model.users_code))
     if warned:
-        warn(f"{warned} of the {len(names)} groups have a warning, which is given as their reason")
+        verb, whose = ("has", "its") if warned == 1 else ("have", "their")
+        share = f"{warned} of {counted(len(names), 'group')}"
+        warn(f"{share} {verb} a warning, which is given as {whose} reason")
     return {f"{by} (group)" if by in table.columns else by: names} | table.columns
 
 

@@ -15,6 +15,7 @@ DATES = {"start_date": "in", "failure_date": "out"}
 TABLE = {"columns": {"failures": "f"}, "table": "readout"}
 SAID = {
     "zero": ("time,n / 0,2 / 3,1", {"zero_within": 0.5}, "0-0.5x2 3", "2 failures at time 0"),
+    "two rows skipped": ("time / 5 / 6 / 7", {"skip_row": [2, 3]}, "7", "left out rows 2, 3"),
     "no failure at zero": ("time,n / 0,0 / 3,2", {}, "3x2", ""),
     "missing": (
         "time,status,v / 5,1,2 / ,1,2 / 6,,2 / 7,0,? / 8,0,3",
@@ -150,6 +151,12 @@ def test_a_cutoff_from_a_difference(write):
     ("content", "options", "message"),
     [
         ("time / 5 / 8", {"total": 1}, "--total is 1, but the file has 2"),
+        ("time / 5 / 8,1", {}, "the header names 1 column;"),
+        (
+            "time,f,r / 1,2,1",
+            {"columns": {"failures": "f", "at_risk": "r"}, "table": "readout"},
+            r"2 failures among 1 unit\b",
+        ),
         ("time / 5 / 8", {"total": 9, "as_of": 7}, "8 or more"),
         ("time,v / 5,1", {"total": 9, "stresses": ["v"]}, "--total and --stress"),
         ("time / 0 / 8", {"zero_within": 0}, "positive"),

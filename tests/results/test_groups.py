@@ -84,7 +84,7 @@ def test_a_groups_warning_is_its_reason(monkeypatch):
         return jaxrel.fit(data, model)
 
     monkeypatch.setattr(groups, "fit", warning_fit)
-    with pytest.warns(DataWarning, match="1 of the 4 groups"):
+    with pytest.warns(DataWarning, match="1 of 4 groups has a warning"):
         table = jaxrel.fit_each(jaxrel.example("insulating_fluid"), by="voltage", method="profile")
     assert table.reason.tolist() == ["beware", "", "", ""]
 

@@ -1,5 +1,7 @@
 """One reading of a grid: the rows that count, the plain roles, the data and the doubts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxrel.data.life_data import LifeData
@@ -58,9 +60,14 @@ def without_totals(grid: CellGrid, options: Options) -> tuple[CellGrid, list[Dou
     skipped = np.isin(grid.rows, [int(number) for number in options.skip_row])
     totals = tuple(map(str, grid.rows[grid.totals & ~skipped].tolist()))
     kept = grid.taken(~(skipped | grid.totals))
-    kept.notes.append(f"left out row {', '.join([*options.skip_row, *totals])}")
-    message = f"row {', '.join(totals)} is a total or other summary, and was left out"
+    kept.notes.append(f"left out {_named_rows([*options.skip_row, *totals])}")
+    one, many = "is a total or other summary, and was", "are totals or other summaries, and were"
+    message = f"{_named_rows(totals)} {many if len(totals) > 1 else one} left out"
     return kept, [Doubt(message, False, [{"skip_row": totals}])] if totals else []
+
+
+def _named_rows(numbers: Sequence[str]) -> str:
+    return f"{'rows' if len(numbers) > 1 else 'row'} {', '.join(numbers)}"
 
 
 def _one_sample(plan: Plan, doubts: list[Doubt]) -> Plan:

@@ -224,8 +224,8 @@ def _even_rows(records: Iterator[SheetRow], width: int, options: Options) -> Ite
         if len(row) != width:
             if "".join(row[width:]).strip() and str(number) not in options.skip_row:
                 raise ObstacleError(
-                    f"row {number} has {len(row)} cells, but the header names {width} "
-                    "columns; is there a comma inside a number?",
+                    f"row {number} has {len(row)} cells, but the header names "
+                    f"{counted(width, 'column')}; is there a comma inside a number?",
                     [{"skip_row": (str(number),)}],
                 )
             row = (row + [""] * width)[:width]

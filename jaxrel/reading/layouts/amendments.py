@@ -51,7 +51,7 @@ def with_total(values: Values, lives: Lives) -> Lives:
         raise DataError("--total and --table once do not go together: each row has its own units")
     if (rest := options.total - units.sum()) < -1e-9 * options.total:
         raise DataError(
-            f"--total is {options.total:.10g}, but the file has {units.sum():.10g} units"
+            f"--total is {options.total:.10g}, but the file has {counted(units.sum(), 'unit')}"
         )
     times = np.concatenate([lives.lower, lives.upper, [lives.end]])
     last = times[np.isfinite(times)].max(initial=0.0)
@@ -61,7 +61,9 @@ def with_total(values: Values, lives: Lives) -> Lives:
             f"with --total, --as-of is the time at which the test ended: {last:g} or more"
         )
     rest = max(rest, 0.0)
-    values.notes.append(f"of {options.total:.10g} units, the other {rest:.10g} outlived {end:.10g}")
+    values.notes.append(
+        f"of {counted(options.total, 'unit')}, the other {rest:.10g} outlived {end:.10g}"
+    )
     if not rest:
         return lives
     origin = np.arange(len(units)) if lives.origin is None else lives.origin

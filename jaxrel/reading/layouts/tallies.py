@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxrel.data.checks import refuse
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.files import cells
 from jaxrel.reading.layouts.values import Lives, Values
@@ -131,14 +132,20 @@ def _leaving(
     at_risk = counts["at_risk"] if "at_risk" in counts else counts["remaining"] + failures
     if after is not None and "at_risk" in counts:
         at_risk = _followed(at_risk, failures, stated, after)
-    refuse(failures > at_risk, lambda i: f"{failures[i]:g} failures among {at_risk[i]:g} units")
+    refuse(
+        failures > at_risk,
+        lambda i: f"{counted(failures[i], 'failure')} among {counted(at_risk[i], 'unit')}",
+    )
     leaving = at_risk - failures - (0.0 if after is None else at_risk[after] * (after >= 0))
     refuse(leaving < 0, lambda _: "more units are at risk in the next row than are left in this")
     if stated is not None:
         last = np.zeros(len(failures), bool) if after is None else after < 0
         refuse(
             np.where(last, stated > leaving, stated != leaving),
-            lambda i: f"{stated[i]:g} survivors are stated, but {leaving[i]:g} units leave",
+            lambda i: (
+                f"{counted(stated[i], 'survivor is', 'survivors are')} stated, but "
+                f"{counted(leaving[i], 'unit leaves', 'units leave')}"
+            ),
         )
     return leaving
 

@@ -114,7 +114,10 @@ def chart(values: Values) -> Lives:
     returns = np.nan_to_num(returns)
     with plan.grid.locating(plan.roles["shipped"]):
         gone = returns.sum(axis=1)
-        refuse(gone > shipped, lambda i: f"{gone[i]:g} returns of {shipped[i]:g} units")
+        refuse(
+            gone > shipped,
+            lambda i: f"{counted(gone[i], 'return')} of {counted(shipped[i], 'unit')}",
+        )
     values.notes.append(f"a warranty chart of {counted(len(plan.periods), 'period')} {shape.by}")
     values.notes.append(f"times are in {time_unit(plan)}")
     rows, columns = np.nonzero(returns)
