@@ -25,6 +25,7 @@ _MOST_LEVELS = 10
 MOST_POINTS = 2000
 _FURTHEST = 30
 """To show B10, a probability plot goes beyond the data by no more than this factor."""
+_TICKS = [10.0**-k * m for k in range(9, 0, -1) for m in (1, 2, 5)] + [0.7, 0.9, 0.99, 0.999]
 _PAPERS: dict[str, Any] = dict.fromkeys(["lognormal", "lognormal3", "normal"], ndtri)
 _PAPERS |= {"loglogistic": logit, "logistic": logit, "frechet": lambda p: -np.log(-np.log(p))}
 
@@ -146,12 +147,7 @@ def probability(
     least, most = min(seen, default=0.1), max([*seen, 0.05 * reaches_b10] if seen else [0.1])
     low, high = paper(min(least, 0.1) / 3), paper(min(4 * most, (1 + most) / 2))
     ticks: dict[float, str] = {}
-    for fraction in [10.0**-k * m for k in range(9, 0, -1) for m in (1, 2, 5)] + [
-        0.7,
-        0.9,
-        0.99,
-        0.999,
-    ]:
+    for fraction in _TICKS:
         if not ticks or paper(fraction) - max(ticks) > (high - low) / 18:
             ticks[float(paper(fraction))] = f"{100 * fraction:.4g}"
     ax.set(

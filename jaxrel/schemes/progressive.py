@@ -30,7 +30,14 @@ def units_at_risk(removals: Sequence[int]) -> np.ndarray:
     return np.cumsum(np.array(removals[::-1]) + 1.0)[::-1]
 
 
-class _Planned(Scheme):
+class _Progressive(Scheme):
+    """A plan that withdraws units at its failures, and unless cut short ends at one."""
+
+    def _ending(self, data: LifeData) -> str:
+        return AT_FAILURE if data.survivors else super()._ending(data)
+
+
+class _Planned(_Progressive):
     """A plan in which the number to withdraw at each failure is fixed beforehand."""
 
     removals: Sequence[int]
@@ -56,9 +63,6 @@ class _Planned(Scheme):
     def _walk(self, key: Array, lifetime: Lifetime, until: Array = None) -> Walk:
         gaps = hazards(key, len(self.removals))
         return walk(gaps, lifetime, self.n, np.array(self.removals), until)
-
-    def _ending(self, data: LifeData) -> str:
-        return AT_FAILURE if data.survivors else super()._ending(data)
 
 
 @dataclass(frozen=True)
@@ -219,7 +223,7 @@ class FirstFailure(_Planned):
 
 
 @dataclass(frozen=True)
-class BinomialRemovals(Scheme):
+class BinomialRemovals(_Progressive):
     """Stop at the `r`-th failure. At each before it, withdraw a binomial number of running units.
 
     Each of the n - r that can be spared, and have not left yet, leaves with this `probability`
@@ -252,9 +256,6 @@ class BinomialRemovals(Scheme):
         """The larger plan, with its withdrawals spread over the same share of the failures."""
         other: Any = super()._resized(factor)
         return replace(other, probability=1 - (1 - self.probability) ** (self.r / other.r))
-
-    def _ending(self, data: LifeData) -> str:
-        return AT_FAILURE if data.survivors else super()._ending(data)
 
     def _draw(self, key: Array, lifetime: Lifetime) -> Draw:
         """Draw a test in which each spare unit leaves after a geometric number of failures."""

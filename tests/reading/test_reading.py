@@ -93,6 +93,8 @@ def test_workbooks(tmp_path):
     sheet.append(["300", True, 2])
     book.save(path)
     assert jaxrel.read(path) == CLEAN
+    with pytest.raises(DataError, match="no sheet named 'pumps'; the sheets are Sheet, fans"):
+        jaxrel.read(path, sheet="pumps")
     sheet.append(["=A4*2", True, 1])
     book.save(path)
     with pytest.raises(DataError, match=r"row 8, column 'Time'.*formulas"):

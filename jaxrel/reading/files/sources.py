@@ -54,9 +54,6 @@ def file_grid(path: Path, options: Options) -> CellGrid:
 
 def _sheet_grid(content: bytes, options: Options) -> CellGrid:
     book = open_workbook(content)
-    if options.sheet is not None and options.sheet not in book.names:
-        message = f"no sheet named {options.sheet!r}; the sheets are {', '.join(book.names)}"
-        raise DataError(message)
     visible = [name for name in book.names if name not in book.hidden] or book.names
     names = visible if options.sheet is None else [options.sheet]
     sheets = {name: book.records(name) for name in names}

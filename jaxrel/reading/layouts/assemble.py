@@ -151,10 +151,9 @@ def _notes(
         notes.append("no status column, so every unit failed")
     if calendar.is_dated(plan):
         notes.append(f"times are in {options.unit or 'days'}")
-        if early := int(((data.lower == 0) & (data.upper < np.inf)).sum()):
-            notes += [f"{counted(early, 'row')} failed within a day of starting"] * (
-                not options.zero_within
-            )
+        early = int(((data.lower == 0) & (data.upper < np.inf)).sum())
+        if early and not options.zero_within:
+            notes.append(f"{counted(early, 'row')} failed within a day of starting")
     if options.as_of and not options.total:
         notes.append(f"running units are counted to {options.as_of}")
     if values.decimal == ",":

@@ -7,6 +7,7 @@ from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.files import cells
 from jaxrel.reading.layouts.values import Lives, Values
+from jaxrel.reading.layouts.warranty import CONVENTIONS
 from jaxrel.reading.options import Options
 
 _MEANINGS = {
@@ -15,15 +16,11 @@ _MEANINGS = {
     "actuarial": "each row is an interval, and those who left it are counted to its start",
     "once": "each row is other units, inspected once",
 }
-_OF_CHARTS = {
-    "exact": "a return in a unit's k-th period failed at the age k",
-    "readout": "a return in a unit's k-th period failed between the ages k - 1 and k",
-}
 
 
 def meaning(options: Options) -> str:
     """What the option `table` says, in words."""
-    return (_OF_CHARTS if "shipped" in options.columns else _MEANINGS)[str(options.table)]
+    return (CONVENTIONS if "shipped" in options.columns else _MEANINGS)[str(options.table)]
 
 
 def table_of_counts(values: Values) -> Lives:

@@ -18,11 +18,11 @@ from jaxrel.reading.layouts.plan import Plan
 from jaxrel.reading.layouts.values import Lives, Values
 from jaxrel.reading.obstacles import Doubt, ObstacleError
 
-CONVENTIONS = ("exact", "readout")
-HOW = (
-    "say with --table exact that a return in a unit's k-th period failed at the age k, or with "
-    "--table readout that it failed between k - 1 and k"
-)
+CONVENTIONS = {
+    "exact": "a return in a unit's k-th period failed at the age k",
+    "readout": "a return in a unit's k-th period failed between the ages k - 1 and k",
+}
+HOW = "say " + ", or ".join(f"with --table {name} that {x}" for name, x in CONVENTIONS.items())
 _IDLE = (
     "total",
     "as_of",
