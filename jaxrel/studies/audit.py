@@ -82,7 +82,7 @@ def _of_method(design: StudyDesign, stored: Sequence[tuple[Task, Chunk]], name: 
         return bool(new.outcome[0] == other.outcome[row] and close.all())
 
     def is_another_maximum(row: int) -> bool:
-        """An earlier release may have searched less widely."""
+        """Whether the stored fit may be that of an earlier release, which searched less widely."""
         if callable(design.methods[name]) or design.start:
             return False
         start = dict(zip(design.model.free, old.estimates[row].tolist()))
@@ -102,7 +102,7 @@ def _of_method(design: StudyDesign, stored: Sequence[tuple[Task, Chunk]], name: 
 
 
 def _chosen(fits: Fits, design: StudyDesign) -> list[int]:
-    """Some evenly spread, each parameter's extremes, and the first of each outcome."""
+    """The rows to run again: some evenly spread, the extremes, and the first of each outcome."""
     rows = [*_evenly_spread(len(fits.outcome), design)]
     for sign in (-1, 1):
         rows += [*np.nan_to_num(sign * fits.estimates, nan=-np.inf).argmax(axis=0)]

@@ -86,5 +86,5 @@ _unpacked = functools.lru_cache(maxsize=4)(cloudpickle.loads)
 
 
 def run_packed(packed: bytes, task: Task) -> Chunk:
-    """For other processes. cloudpickle carries lambdas; the cache keeps compiled code in use."""
+    """Run a chunk in another process. The design is cached, to keep its compiled code in use."""
     return run_chunk(_unpacked(packed), task)

@@ -73,7 +73,7 @@ class StudyDesign:
 
     @property
     def domains(self) -> dict[str, str]:
-        """Of all that is estimated: the free parameters, and then the functions of them."""
+        """The domains of all that is estimated: the free parameters, then the functions of them."""
         own = {name: self.model.domains[name] for name in self.model.free}
         return own | {name: x.domain for name, x in self.of.items()}
 
@@ -109,12 +109,12 @@ class StudyDesign:
 
     @property
     def suits_threads(self) -> bool:
-        """A user's own code is never run in two threads at once."""
+        """Whether no code of a user's would run, which must never be in two threads at once."""
         ours = not self.of and all(x in (*WALDS, *BOOTSTRAPS) for x in self.intervals.values())
         return self.built_in and ours and not any(cell.scheme._in_python for cell in self.cells)
 
     def chunk_sizes(self) -> list[int]:
-        """For each cell. They depend on the design alone, never on the workers."""
+        """The size of each cell's chunks. It depends on the design alone, never on the workers."""
         most = 50
         if self.built_in:
             most = 50 if self.model.components else 1000
@@ -133,12 +133,12 @@ def listed(value: Any) -> list[Any]:
 
 
 def suited(model: Model, plans: Sequence[Any]) -> Model:
-    """A factor without levels takes those of the first plan."""
+    """The model, in which a factor without levels takes those of the first plan."""
     return plans[0]._suited(model) if plans and isinstance(plans[0], Scheme) else model
 
 
 def grid(model: Model, truth: Any, scheme: Any, sizes: Any) -> tuple[Cell, ...]:
-    """Truths vary slowest, then schemes, then sizes."""
+    """The cells of a study. Truths vary slowest, then schemes, then sizes."""
     if sizes is not None:
         sizes = [whole_number("each size", n) for n in listed(sizes)]
         if not sizes:
@@ -160,7 +160,7 @@ def grid(model: Model, truth: Any, scheme: Any, sizes: Any) -> tuple[Cell, ...]:
 
 
 def labelled(given: Any, kind: str) -> dict[str, Any]:
-    """A function is labelled by its name, unless a dict gives it another."""
+    """The items by label. A function's is its name, unless a dict gives it another."""
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:

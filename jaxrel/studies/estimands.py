@@ -22,7 +22,7 @@ class Estimand(NamedTuple):
 
 
 def checked_estimands(model: Model, given: Mapping[str, Any]) -> dict[str, Estimand]:
-    """Each is a function, or a pair of a function and its domain."""
+    """The estimands, each given as a function or as a pair of a function and its domain."""
     found = {}
     for name, value in given.items():
         is_pair = isinstance(value, tuple | list) and len(value) == 2
@@ -37,7 +37,7 @@ def checked_estimands(model: Model, given: Mapping[str, Any]) -> dict[str, Estim
 
 
 class Functions:
-    """At many estimates at once, with the delta method's standard errors."""
+    """Functions of the parameters at many estimates, with the delta method's standard errors."""
 
     def __init__(self, model: Model, functions: list[OfParams]) -> None:
         self.model, self.each = model, functions
@@ -53,7 +53,7 @@ class Functions:
 
     @np.errstate(all="ignore")
     def __call__(self, estimates: np.ndarray, covariances: Any = np.nan) -> tuple[Array, Array]:
-        """`covariances` are those of the links. Where there is no estimate, both are NaN."""
+        """The values and errors, NaN without an estimate. `covariances` are those of the links."""
         model, (count, size) = self.model, estimates.shape
         if not self.each:
             return estimates[:, :0], estimates[:, :0]

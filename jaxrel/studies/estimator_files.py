@@ -13,7 +13,7 @@ from jaxrel.studies.design import Estimator
 
 
 def methods_of(names: Sequence[str], folder: Path) -> dict[str, Estimator]:
-    """A function is labelled by its name, and by its file too if another method has that name."""
+    """Load the methods. A function is labelled by its name, and by its file too if names clash."""
     parts = {name: name.rpartition(":") for name in names}
     short = [function for _, _, function in parts.values()]
     folders = {(folder / file).resolve().parent for file, _, _ in parts.values() if file}
@@ -34,7 +34,7 @@ def _holds(folder: Path, module: str) -> bool:
 
 
 def _loaded(file: Path, name: str, folders: set[Path]) -> Any:
-    """Siblings are forgotten once the file has them.
+    """Load a name from a file, and then forget the sibling modules that the file imported.
 
     So another folder's file gets its own, and they travel to workers with the function.
     """

@@ -20,7 +20,7 @@ from jaxrel.studies.samples import Samples
 
 
 def called(function: Callable[..., Any], samples: Samples, row: int, **more: Any) -> Any:
-    """On a copy of the data, which it may change."""
+    """The function's result on a copy of one sample, which it may change."""
     data = samples.data(row)
     with np.errstate(all="ignore"):
         own = copy.deepcopy(data) if samples.model.bare else snapshot(data, writeable=True)
@@ -69,7 +69,7 @@ class Estimates:
         self._fits.estimates[row] = [params[name] for name in model.free]
 
     def add_all(self, samples: Samples) -> None:
-        """Once a result shows that it is written in JAX, it is run on the rest in one call."""
+        """Run it on every sample: on the rest in one call, once a result shows it to be JAX."""
         method, programs = self._design.methods[self._name], self._design.programs
         assert callable(method)
         for row in range(len(samples)):
@@ -96,7 +96,7 @@ class Estimates:
 
     @property
     def fits(self) -> Fits:
-        """With the functions: its own estimates of them, or else their values at its parameters."""
+        """The fits, with its own estimates of the functions, or else their values at its fits."""
         fits = self._design.functions.appended(self._fits, self._covariances)
         functions = fits.estimates[:, len(self._design.model.free) :]
         given = ~np.ma.getmaskarray(self._own) & (fits.outcome == OK)[:, None]

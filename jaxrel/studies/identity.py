@@ -44,7 +44,7 @@ def identity(design: StudyDesign) -> dict[str, Any]:
 
 
 def _spelt_out(value: Any) -> Any:
-    """It reads the same in every release. A user's function is the digest of its source."""
+    """The value as JSON that every release writes alike. A function is its source's digest."""
     if isinstance(value, Model):
         if not value.users_code and value.definition():
             return describe(value)
@@ -62,7 +62,7 @@ def _spelt_out(value: Any) -> Any:
 
 
 def _source_digest(function: Callable[..., Any]) -> str | None:
-    """Without comments and layout. None if there is no source, as for a function from `eval`."""
+    """The digest of the source without comments or layout; None if there is no source."""
     while isinstance(function := inspect.unwrap(function), functools.partial):
         function = function.func
     code = getattr(function if inspect.isroutine(function) else function.__call__, "__code__", None)

@@ -30,7 +30,7 @@ _UNITS_AT_ONCE = 200_000
 
 
 class Bounds(NamedTuple):
-    """One row a replicate, one column for each thing estimated. NaN where there is no interval."""
+    """The ends of intervals: one row a replicate, one column an estimand. NaN if there is none."""
 
     lower: np.ndarray
     upper: np.ndarray
@@ -43,7 +43,7 @@ class Bounds(NamedTuple):
 
 
 def _quantiles(values: np.ndarray, level: float) -> np.ndarray:
-    """Of each column: the k-th least and greatest of its B numbers, k = (B + 1)(1 - level) / 2."""
+    """The k-th least and greatest of each column's B numbers, k = (B + 1)(1 - level) / 2."""
     counts = np.count_nonzero(~np.isnan(values), axis=0)
     ranks = np.floor((counts + 1) * (1 - level) / 2 + 1e-9).astype(int)
     places = np.clip([ranks - 1, counts - ranks], 0, len(values) - 1)
@@ -51,7 +51,7 @@ def _quantiles(values: np.ndarray, level: float) -> np.ndarray:
 
 
 class Intervals:
-    """On the samples of one chunk."""
+    """The intervals on the samples of one chunk."""
 
     def __init__(self, design: StudyDesign, samples: Samples, mles: Callable[[], Fits]) -> None:
         self._design, self._samples, self._mles = design, samples, mles
@@ -61,7 +61,7 @@ class Intervals:
 
     @np.errstate(all="ignore")
     def bounds(self, name: str, rows: Any = None) -> Bounds:
-        """With `rows`, any that goes one replicate at a time is found only for those."""
+        """One interval's bounds. If it goes a replicate at a time, `rows` may name which."""
         interval, design = self._design.intervals[name], self._design
         if interval in WALDS:
             return self._wald(interval == "plain-wald")
@@ -102,7 +102,7 @@ class Intervals:
         return [*self._samples.entropy, self._samples.numbers[row], 1]
 
     def _resampled(self, row: int) -> dict[str, np.ndarray]:
-        """Samples of the plan itself, drawn at this replicate's MLE."""
+        """Both bootstrap intervals, from samples of the plan drawn at this replicate's MLE."""
         design, mles, scheme = self._design, self._mles(), self._samples.scheme
         value, error, model = mles.estimates[row], mles.errors[row], design.model
         base, mle = model.underlying, model.fixed | dict(zip(model.free, value.tolist()))
@@ -128,7 +128,7 @@ class Intervals:
         return self._bootstraps(row)[interval]
 
     def _of_a_fit(self, interval: str, row: int) -> np.ndarray:
-        """A `Fit` has no bounds for a user's function of the parameters."""
+        """The bounds that a `Fit` gives, which has none for a user's function of the parameters."""
         design, seed = self._design, self._samples.numbers[row]
         found = fit(self._samples.data(row), design.model, start=design.start)
         options = {"method": interval, "level": design.level, "seed": seed}

@@ -33,7 +33,7 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
 
 
 class StudyResult:
-    """Arrays have one entry a replicate; with several cells, one row a cell."""
+    """The results of a study. Arrays have an entry a replicate; with several cells, a row each."""
 
     def __init__(self, design: StudyDesign) -> None:
         self._design, self.level, self._truths = design, design.level, design.truths
@@ -54,7 +54,7 @@ class StudyResult:
 
     @property
     def estimates(self) -> dict[str, dict[str, np.ndarray]]:
-        """By method, and free parameter or function. NaN where the outcome is not "ok"."""
+        """The estimates by method, then parameter or function. NaN unless the outcome is "ok"."""
         return {
             method: dict(zip(self._design.domains, map(self._shaped, fits.estimates.T)))
             for method, fits in self._all.fits.items()
@@ -62,7 +62,7 @@ class StudyResult:
 
     @property
     def intervals(self) -> dict[str, dict[str, np.ndarray]]:
-        """Likewise by interval. The last axis holds the lower and the upper bound."""
+        """The bounds by interval, then parameter or function. The last axis is (lower, upper)."""
         return {
             label: dict(
                 zip(self._design.domains, map(self._shaped, np.stack([x.lower.T, x.upper.T], -1)))
@@ -72,7 +72,7 @@ class StudyResult:
 
     @property
     def outcomes(self) -> dict[str, np.ndarray]:
-        """By method: "ok", "no_mle", "not_converged", "not_applicable" or "error"."""
+        """The outcomes by method: "ok", "no_mle", "not_converged", "not_applicable" or "error"."""
         names = np.array(OUTCOMES, dtype=object)
         return {
             method: self._shaped(names[fits.outcome]) for method, fits in self._all.fits.items()
@@ -99,7 +99,7 @@ class StudyResult:
         return pd.DataFrame(self._rows())
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Text that a spreadsheet would run as a formula is written with a leading quote."""
+        """The table as CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
         return _written(as_csv(self._rows()), path)
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:

@@ -206,7 +206,7 @@ def _lost(error: Exception) -> DataError:
 
 
 def _without_fork(executor: Any, stack: ExitStack) -> Executor:
-    """JAX deadlocks in a forked child, so a forking pool is stood in for by one that spawns."""
+    """The executor, or for a forking pool one that spawns, since JAX deadlocks after a fork."""
     if isinstance(executor, ProcessPoolExecutor):
         pool: Any = executor
         if pool._mp_context.get_start_method() == "fork":

@@ -24,7 +24,7 @@ from jaxrel.schemes.support import FOREVER
 
 @dataclass
 class Samples:
-    """A sample depends on `entropy` and its own number, and not on which others come with it."""
+    """Numbered samples. Each depends on `entropy` and its number, not on the others with it."""
 
     model: Model
     scheme: Scheme
@@ -71,7 +71,7 @@ class Samples:
 
     @cached_property
     def tables(self) -> Table:
-        """Each column has one row a sample."""
+        """The samples as one table, whose columns have one row a sample."""
         model, draws = self.model, self._draws
         if self.scheme._in_python:
             rows = np.minimum(np.arange(self.size), len(self) - 1).tolist()
@@ -98,7 +98,7 @@ class Samples:
         return Stack(self.model, self.tables, self.data(0), near, bool(self.start), seeds)
 
     def fits(self, method: str) -> tuple[Fits, np.ndarray]:
-        """With the covariances of the links. A bare log-likelihood's data cannot be stacked."""
+        """The fits by one method, with the covariances of their links."""
         fit_one = functools.partial(self.fit, method)
         if self.model.bare:
             return fit_singly(self.model, len(self), fit_one)
@@ -107,7 +107,7 @@ class Samples:
 
 
 def _stacked(tables: list[Table]) -> Table:
-    """Of any lengths. A column that only some have is filled in for the rest."""
+    """One table from tables of any lengths. A column that only some have is filled in."""
     size = padded_length(max(len(table.lower) for table in tables))
     tables = [table.padded(size) for table in tables]
 

@@ -45,7 +45,7 @@ def _of_interval(found: Bounds, truth: float) -> Statistics:
 
 @np.errstate(all="ignore")
 def rows_of(design: StudyDesign, whole: Chunk) -> list[dict[str, Any]]:
-    """An interval has no row for what it never bounds."""
+    """The rows of the table. An interval has none for what it never bounds."""
     keys, rows = dict.fromkeys(OF_METHODS + OF_INTERVALS * bool(design.intervals)), []
     for cell, (_, scheme) in enumerate(design.cells):
         span = slice(cell * design.replicates, (cell + 1) * design.replicates)

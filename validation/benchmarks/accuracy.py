@@ -11,7 +11,7 @@ from jaxrel_validation.likelihood import REFERENCE_FITS
 
 
 def _digits(params: dict[str, float], reference: dict[str, float]) -> float:
-    """Of the worst parameter. The reference has 15."""
+    """The correct digits of the worst parameter. The reference has 15."""
     worst = max(abs(params.get(k, params.get("x0", 0)) / v - 1) for k, v in reference.items())
     return min(14.0, max(0.0, -math.log10(worst + 1e-300))) if math.isfinite(worst) else 0.0
 

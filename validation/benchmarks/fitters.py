@@ -219,7 +219,7 @@ def _run(adapter: Callable[[str, Columns], Call], job: dict[str, Any]) -> dict[s
 
 
 def peak_memory() -> float:
-    """Of this process, in bytes. On Linux, `getrusage` would start from its parent's."""
+    """This process's peak memory in bytes. On Linux, `getrusage` would start from its parent's."""
     if sys.platform == "linux":
         with open("/proc/self/status") as lines:
             return next(1024.0 * int(x.split()[1]) for x in lines if x.startswith("VmHWM"))

@@ -30,7 +30,7 @@ class Harness:
     def job(
         self, family: str, data: LifeData, seconds: float = 0, x: Sequence[Any] = (), role: str = ""
     ) -> dict[str, Any]:
-        """`x` holds columns of stress. With a `role`, the one column is a "factor" or "groups"."""
+        """A job for a library. `x` holds stresses, or with `role` one "factor" or "groups"."""
         path = self.folder / f"{len(list(self.folder.iterdir()))}.f8"
         np.array(np.broadcast_arrays(data.lower, data.upper, data.count, *x)).tofile(path)
         return {"family": family, "file": str(path), "seconds": seconds} | {
@@ -62,7 +62,7 @@ def python(*code: str, **environment: str) -> str:
 
 
 def study_call(replicates: int, seed: str = "0") -> str:
-    """As source, for a new process."""
+    """The source of a call of `study`, for a new process."""
     plan = "jaxrel.schemes.RandomCensoring(50, jaxrel.schemes.Uniform(30, 180))"
     truth = "dict(shape=1.7, scale=100)"
     return f"jaxrel.study('weibull', {truth}, {plan}, replicates={replicates}, seed={seed})"
@@ -81,7 +81,7 @@ def with_stresses(n: int, count: int) -> tuple[LifeData, list[np.ndarray]]:
 
 
 def with_levels(n: int, count: int) -> tuple[LifeData, list[np.ndarray]]:
-    """Levels of equal size, in no order."""
+    """A censored Weibull sample, with a factor whose levels are of equal size and in no order."""
     random = np.random.default_rng(1)
     levels = random.permutation(n) % count
     return censored_weibull(n, random.normal(0, 0.2, count)[levels]), [1.0 * levels]

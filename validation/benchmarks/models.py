@@ -13,7 +13,7 @@ FOLDER = HERE.parents[2] / "shared" / "reference"
 
 
 def cases() -> list[dict[str, Any]]:
-    """Most of their data may not be copied, so they lie outside the project."""
+    """The reference cases, which lie outside the project, since most may not be copied."""
     return json.loads((FOLDER / "models.json").read_text()) if FOLDER.is_dir() else []
 
 
@@ -30,7 +30,7 @@ def problem(case: dict[str, Any]) -> tuple[jaxrel.LifeData, Any]:
 
 
 def agrees(case: dict[str, Any], found: jaxrel.Fit | jaxrel.NoMLEError) -> bool:
-    """Estimates to 1e-6 standard errors, those to 1e-6, and a refusal that has a remedy."""
+    """Whether estimates agree to 1e-6 standard errors and those to 1e-6, or a refusal advises."""
     if isinstance(found, jaxrel.NoMLEError):
         return case["expect"] != "mle" and any(x in str(found) for x in ("Use ", "fix "))
     return (
@@ -49,7 +49,7 @@ def outcome(data: jaxrel.LifeData, model: Any) -> jaxrel.Fit | jaxrel.NoMLEError
 
 
 def run(bench: Harness) -> bool:
-    """Each case has a process of its own, with no stored programs."""
+    """Time each case in a process of its own, with no stored programs."""
     groups: dict[str, list[list[float]]] = {}
     for index, case in enumerate(cases()):
         code = f"from benchmarks.models import measure; measure({index})"

@@ -62,7 +62,7 @@ class Race(NamedTuple):
     role: str = "linear"
 
     def loglik(self, params: dict[str, float]) -> float:
-        """Of the first group, where each is fitted by itself."""
+        """The log-likelihood; that of the first group, where each is fitted by itself."""
         if self.role == "groups" or not self.x:
             data = self.data[self.x[0] == 0] if self.x else self.data
             return jaxrel.log_likelihood(self.family, params, data)
@@ -108,7 +108,7 @@ def _timed(bench: Harness, race: Race) -> dict[str, Result]:
 
 
 def _show_race(title: str, race: Race, results: dict[str, Result]) -> bool:
-    """False if any library finds a higher likelihood than jaxrel."""
+    """Print the table. False if any library finds a higher likelihood than jaxrel."""
     ours, rows, best = results["jaxrel"], [], True
     top = race.loglik(ours["params"])
     for library, result in results.items():

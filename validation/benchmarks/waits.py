@@ -33,7 +33,7 @@ def _reading(bench: Harness) -> bool:
 
 
 def _new_process(bench: Harness) -> None:
-    """Each is run with no stored programs, and then with those that it stored."""
+    """Time each command with no stored programs, and then with those that it stored."""
     compileall.compile_dir(HERE.parents[1] / "jaxrel", quiet=1)  # as pip does on installing
     tutorial = bench.folder / "tutorial.py"
     page = (HERE.parents[1] / "docs" / "tutorial.md").read_text()

@@ -40,7 +40,7 @@ def masked() -> LifeData:
 
 
 def stepped() -> LifeData:
-    """One failure is just at the change of stress."""
+    """A step-stress sample, with one failure just at the change of stress."""
     return LifeData.right_censored([0.3, 0.7, 1.0, 1.1, 1.2, 1.4, 1.5, 0.8], [1] * 6 + [0] * 2)
 
 

@@ -84,19 +84,19 @@ def weibull_slice(p: Params, data: LifeData, rng: np.random.Generator) -> Params
 
 
 def exponential_linex(data: LifeData) -> Any:
-    """Of the rate, with c = 1.5."""
+    """The LINEX estimate of the rate, with c = 1.5."""
     t, w, _, _, r = columns(data)
     return (r + A) / 1.5 * np.log(1 + 1.5 / (B + np.sum(w * t)))
 
 
 def exponential_entropy(data: LifeData) -> Any:
-    """Of the mean life, with q = 0.7."""
+    """The entropy estimate of the mean life, with q = 0.7."""
     t, w, _, _, r = columns(data)
     return (B + np.sum(w * t)) * np.exp((gammaln(r + A) - gammaln(r + A + 0.7)) / 0.7)
 
 
 def weibull_reliability(data: LifeData) -> Any:
-    """At the time 0.8, with the rate integrated out by hand."""
+    """The posterior mean of R(0.8), with the rate integrated out by hand."""
     t, w, d, _, r = columns(data)
 
     def integrand(k: float, extra: float) -> float:
@@ -110,7 +110,7 @@ def weibull_reliability(data: LifeData) -> Any:
 
 
 def weibull_lindley(data: LifeData) -> Any:
-    """Of the shape."""
+    """Lindley's approximation to the posterior mean of the shape."""
     t, w, d, _, r = columns(data)
     y = np.log(t)
     k = brentq(
@@ -128,14 +128,14 @@ def weibull_lindley(data: LifeData) -> Any:
 
 
 def exponential_tierney_kadane(data: LifeData) -> Any:
-    """Of the rate."""
+    """Tierney and Kadane's approximation to the posterior mean of the rate."""
     t, w, _, _, r = columns(data)
     m = r + A - 1
     return (m + 1) ** (m + 1.5) / m ** (m + 0.5) / np.e / (B + np.sum(w * t))
 
 
 def weibull_importance(data: LifeData, rng: np.random.Generator) -> Any:
-    """Of the rate, from 2000 shapes of a gamma law."""
+    """The posterior mean of the rate, by importance sampling of 2000 gamma shapes."""
     t, w, d, _, r = columns(data)
     k = rng.gamma(5.0, 0.3, 2000)
     total = B + np.power.outer(t, k).T @ w

@@ -57,7 +57,7 @@ class Subject(NamedTuple):
     """`of`, `loss` and `method`. A sampler has none."""
 
     def data(self, seed: int) -> LifeData:
-        """With both failures and survivors."""
+        """A sample with both failures and survivors."""
         plans = [schemes.TypeI(30, 2.5)] if "fraction" in self.truth else _PLANS
         for turn in itertools.count():
             data = plans[seed % len(plans)].simulate(self.model, self.truth, seed + 1000 * turn)
@@ -102,7 +102,7 @@ SUBJECTS = [
 
 
 def _chain(subject: Subject, step: Function, seed: int) -> np.ndarray:
-    """Of the logarithms of the parameters, or of `mu` itself."""
+    """A long chain of the logarithms of the parameters, or of `mu` itself."""
     params, data, rng, states = subject.truth, subject.data(seed), np.random.default_rng(seed), []
     for _ in range((_BATCHES + 1) * _STEPS):
         params = step(params, data, rng)
@@ -111,7 +111,7 @@ def _chain(subject: Subject, step: Function, seed: int) -> np.ndarray:
 
 
 def _moments(chain: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The first two, by batch, each in its own deviations under the right chain."""
+    """The first two moments by batch, each in its own deviations under the right chain."""
 
     def powers(x: np.ndarray) -> np.ndarray:
         z = np.clip((x - right.mean(axis=0)) / right.std(axis=0), -3, 3)
@@ -131,7 +131,7 @@ _RIGHT: dict[tuple[Function, int], np.ndarray] = {}
 
 
 def least_error(subject: Subject, function: Function, seed: int) -> float:
-    """In posterior deviations, less four Monte Carlo errors. Infinite for one that fails to run."""
+    """The error in posterior deviations, less four Monte Carlo errors; infinite if it fails."""
     run = _runs if subject.question else _chain
     if (subject.formula, seed) not in _RIGHT:
         _RIGHT[subject.formula, seed] = run(subject, subject.formula, seed)
@@ -186,7 +186,10 @@ def mutants_pass(workers: int) -> bool:
 
 
 def right_ones_pass(workers: int) -> bool:
-    """Of 1200 checks of samplers, a right procedure refutes more than 4 less than once in 100."""
+    """Whether the right formulas are refuted no more often than chance allows.
+
+    Of 1200 checks of samplers, a right procedure refutes more than 4 less than once in 100.
+    """
     rows, refuted = [], Counter[bool]()
     for i, subject in enumerate(SUBJECTS):
         verdicts, resolutions = zip(

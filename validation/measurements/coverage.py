@@ -24,7 +24,7 @@ QUANTITIES: dict[str, tuple[float, Any]] = {
 
 
 class Plan(NamedTuple):
-    """In use, every plan's lives follow one Weibull."""
+    """A plan and its model. At the stress of use, every plan's lives follow one Weibull."""
 
     scheme: schemes.Scheme
     model: Any = "weibull"

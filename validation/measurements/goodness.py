@@ -38,7 +38,7 @@ class Case(NamedTuple):
     rounding: Rounding | None = None
 
     def sample(self, seed: int) -> LifeData:
-        """Survivors' times are rounded as failures' are."""
+        """One sample, in which survivors' times are rounded as failures' are."""
         data = self.plan.simulate(*self.truth, seed)
         if self.rounding is None:
             return data
@@ -107,7 +107,7 @@ def p_values(title: str, count: int, replicates: int) -> np.ndarray:
 
 
 def ratio_p_values(title: str, count: int, replicates: int) -> dict[str, list[float]]:
-    """The stress has no effect, so every claim that is tested is true."""
+    """The p-values of each ratio test. The stress has no effect, so each hypothesis is true."""
     model = jaxrel.Accelerated("weibull", {"volts": "power"})
     truth, found = {"intercept": np.log(100), "volts": 0.0, "shape": 2.0}, dict[str, Any]()
     for seed in range(count):

@@ -72,7 +72,7 @@ def _slips(node: ast.AST) -> Slips:
 
 
 def _expressions(node: ast.AST) -> Iterator[ast.AST]:
-    """All below `node`, but for annotations and the wording of errors."""
+    """All nodes below `node`, but for annotations and the wording of errors."""
     for child in ast.iter_child_nodes(node):
         hints = getattr(node, "annotation", None), getattr(node, "returns", None)
         if child not in hints and not isinstance(child, ast.Raise | ast.JoinedStr):
@@ -106,14 +106,14 @@ def _small_factors(node: ast.AST) -> Slips:
 
 
 def subtle_mutants(function: Callable[..., Any]) -> Iterator[Mutant]:
-    """Each has one sum, exponential or logarithm too large by the share EXCESS, a global of its."""
+    """Mutants with one sum, exponential or logarithm too large by their global share EXCESS."""
     return mutants(function, _small_factors)
 
 
 def on_workers(
     function: Callable[..., Any], jobs: list[tuple[int, int]], workers: int
 ) -> list[Any]:
-    """A process serves for a while only, since each check leaves compiled programs behind."""
+    """Run the jobs on processes that are renewed, since each check leaves compiled programs."""
     found: list[Any] = []
     for first in range(0, len(jobs), 100 * workers):
         with worker_pool(workers) as pool:

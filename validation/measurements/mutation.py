@@ -97,7 +97,7 @@ def _near(best: jaxrel.Fit) -> dict[str, float]:
 
 
 def limit_distance(update: Function, best: jaxrel.Fit) -> float:
-    """From the MLE to where the update's iteration ends, in standard errors."""
+    """The distance from the MLE to where the update's iteration ends, in standard errors."""
     params = _near(best)
     for _ in range(20_000):
         previous, params = params, update(params, best.data)
@@ -108,7 +108,7 @@ def limit_distance(update: Function, best: jaxrel.Fit) -> float:
 
 
 def _answer(subject: Subject, function: Function, best: jaxrel.Fit) -> np.ndarray:
-    """An observed information counts only at the MLE, and a log-likelihood up to a constant."""
+    """The values to compare: an information at the MLE, and a log-likelihood less its constant."""
     if subject.check is jaxrel.check_information:
         return _flat(function(best.params, subject.plan or best.data))
     constant = function(best.params, best.data) if subject.check is jaxrel.check_loglik else 0.0
@@ -127,7 +127,7 @@ def changes_answer(subject: Subject, function: Function, best: jaxrel.Fit) -> bo
 
 
 def measure_mutants(stride: int = 1) -> tuple[dict[str, Counter], list[str]]:
-    """Each mutant meets a data set of its own. Returns tallies by kind, and those missed."""
+    """The tallies by kind, and the mutants that were missed. Each meets a data set of its own."""
     tallies: dict[str, Counter] = defaultdict(Counter)
     missed = []
     for subject in SUBJECTS:
@@ -194,7 +194,7 @@ def checker_passes() -> bool:
 
 
 def package_passes(only: list[str], sample: int | None, seed: int, workers: int) -> bool:
-    """Of the mutants whose module or name holds any text in `only`."""
+    """Whether none survives of the mutants whose module or name holds any text in `only`."""
     modules = package_mutation.MODULES + tested_mutation.MODULES
     every = [mutant for module in modules for mutant in package_mutation.mutants_of(module)]
     chosen = [m for m in every if not only or any(x in m.module or x in m.name for x in only)]

@@ -27,7 +27,7 @@ _PATIENCE = 240
 
 
 def line_name(file: str, function: str, number: int) -> str:
-    """By its text, so that a survey outlasts edits to other lines."""
+    """A line's name, made of its text so that a survey outlasts edits to other lines."""
     module = Path(file).as_posix().rpartition("/jaxrel/")[2]
     return f"{module} {function.partition('.<')[0]} {linecache.getline(file, number).strip()}"
 
@@ -45,7 +45,7 @@ class _Work:
 
 
 class Survey:
-    """Writes a file for each test that has none yet. A test that fails gets none."""
+    """Records the lines that each passing test reaches, unless it has a file already."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.running = folder, [_Work()]
@@ -78,7 +78,7 @@ class Survey:
         return self._on_line
 
     def pytest_sessionstart(self) -> None:
-        """A program's Python runs only as it is traced, but counts for every test that calls it."""
+        """Count the lines that a program's tracing reaches for every test that calls it."""
         fetch = executables._built
 
         def fetched(*arguments: Any) -> Callable[..., Any]:

@@ -40,13 +40,13 @@ def exponential_interval(data: LifeData) -> np.ndarray:
 
 
 def reliability_interval(data: LifeData) -> np.ndarray:
-    """Of surviving to TIME, for the exponential."""
+    """The exact interval for an exponential's chance of surviving to TIME."""
     r, w = data.failures, data.count
     return np.exp(-TIME * gammaincinv(r, np.array([0.975, 0.025])) / np.sum(w * data.lower))
 
 
 def lognormal_interval(data: LifeData) -> tuple[float, float]:
-    """Student's, for mu in a complete sample."""
+    """Student's interval for mu in a complete sample."""
     n, logs = data.units, np.log(data.lower)
     mean = np.sum(logs) / n
     half = stdtrit(n - 1, 0.975) * np.sqrt(np.sum((logs - mean) ** 2) / (n * (n - 1)))
@@ -54,7 +54,7 @@ def lognormal_interval(data: LifeData) -> tuple[float, float]:
 
 
 def delta_interval(data: LifeData) -> tuple[float, float]:
-    """Wald's, for the same reliability."""
+    """Wald's interval for an exponential's chance of surviving to TIME."""
     r, w = data.failures, data.count
     hazard = TIME * r / np.sum(w * data.lower)
     half = 1.96 * hazard * np.exp(-hazard) / np.sqrt(r)

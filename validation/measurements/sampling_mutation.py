@@ -42,7 +42,7 @@ class Simulator(NamedTuple):
         return jaxrel.check_simulator(*given, seconds=_SECONDS, seed=seed, timeout=2.0)
 
     def error(self, function: Function, _: int) -> float:
-        """In standard deviations of a sample's counts and log times."""
+        """A mutant's error, in standard deviations of a sample's counts and log times."""
         right = _features(self.formula)
         return _less_noise(_features(function), right, right.std(axis=0) + 1e-9)
 
@@ -76,7 +76,7 @@ class Interval(NamedTuple):
         return jaxrel.check_interval(*given, seconds=seconds, seed=seed, timeout=2.0)
 
     def error(self, function: Function, _: int) -> float:
-        """In percentage points, of missing on each side and on either."""
+        """A mutant's error in its rates of missing on each side and on either, in points."""
         value = float(self.of(self.truth) if callable(self.of) else self.truth[self.of])
         samples = _samples(self.large or self.plan, self.model, tuple(self.truth.items()))
 
@@ -102,14 +102,14 @@ class Table(NamedTuple):
         return plans[seed % 2].simulate("weibull", {"shape": 1.6, "scale": 7.0}, seed)
 
     def report(self, function: Function, seed: int) -> jaxrel.Report:
-        """Printed to between three and six digits."""
+        """The check of its table, printed to between three and six digits."""
         data, names = self._data(seed), ("shape", "scale")
         text = [f"{x:#.{3 + seed % 4}g}" for x in function(data)]
         estimates, errors = dict(zip(names, text)), dict(zip(names, text[2:]))
         return jaxrel.check_printed(estimates, data, "weibull", se=errors, loglik=text[4])
 
     def error(self, function: Function, seed: int) -> float:
-        """Infinite beyond a unit of the last digit and 0.02 standard errors, or 2% of an error."""
+        """0 within a last digit and 0.02 standard errors, or 2% of an error; otherwise infinite."""
         wrong, right = (np.array(f(self._data(seed)), float) for f in (function, self.formula))
         digits = 10 ** (np.floor(np.log10(np.abs(right))) - 2 - seed % 4)
         allowed = digits + 0.02 * np.array([*right[2:4], *right[2:4], 1.0])

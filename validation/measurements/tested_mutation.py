@@ -81,7 +81,9 @@ class Copies:
             test["lines"] = set(test["lines"])
 
     def _near(self, mutant: Mutant) -> list[str]:
-        """A test is near if it is named after the module, or quotes the mutant's own strings.
+        """The tests that reach the mutant's line, the nearest and quickest first.
+
+        A test is near if it is named after the module, or quotes the mutant's own strings.
 
         The further cases of one test count as ever slower.
         """
@@ -120,7 +122,7 @@ class Copies:
         return bool(failed)
 
     def confirm(self) -> None:
-        """The tests that caught a mutant must pass without one."""
+        """Raise unless the tests that caught a mutant pass without one."""
         with self._copy() as copy:
             tests = sorted(self.catching)
             if failed := tests and _run(copy, "trial", "inf", tests, "failed"):

@@ -20,7 +20,7 @@ def _length(trial: Trial) -> int:
 
 
 def cost(trial: Trial) -> int:
-    """In steps."""
+    """The number of steps that the chains from dispersed starts take."""
     return _STARTS * _length(trial)
 
 
@@ -77,7 +77,7 @@ def _stays_on_a_line(values: np.ndarray) -> bool:
 
 
 def _arrived(trial: Trial, starts: np.ndarray, values: np.ndarray) -> Check:
-    """Each chain must be seen on both sides of each median, and among the likelier half.
+    """Check that each chain is seen on both sides of each median, and among the likelier half.
 
     Those that have not are given up to three more lengths.
     """

@@ -47,7 +47,9 @@ def randomness_of(step: Callable[..., Any]) -> tuple[str, bool]:
 
 
 class Chains:
-    """Copying the data for each call would cost more than many a step, so the copy is kept for as
+    """Chains of a user's step on one data set.
+
+    Copying the data for each call would cost more than many a step, so the copy is kept for as
     long as the step is seen to leave it alone.
     """
 
@@ -69,7 +71,7 @@ class Chains:
         return {name: params[name] for name in self._model.domains}
 
     def _randomness(self) -> Any:
-        """One Generator serves all steps, since making one costs more than many a step."""
+        """The randomness for one step. One Generator serves all, since making one is slow."""
         kind = "key" if self._takes_key else self._name or "rng"
         return (
             self._random if kind == "rng" else RANDOMNESS[kind](int(self._random.integers(2**32)))
@@ -108,7 +110,10 @@ class Chains:
         self._is_ready = True
 
     def _compiled_if_the_same(self, start: list[float]) -> Any:
-        """Tracing would freeze any randomness that does not come from the key."""
+        """The compiled step, or None unless it gives what plain calls do.
+
+        Tracing would freeze any randomness that does not come from the key.
+        """
         model, step = self._model, self._formula.function
 
         def one(values: Any, key: Any) -> Any:

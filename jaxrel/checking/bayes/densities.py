@@ -115,7 +115,7 @@ def _block(model: Model, of: Any) -> list[str]:
 
 
 def _points(density: Density, names: list[str]) -> _Points:
-    """About each mode. A conditional is also tried at other values of what it is given."""
+    """The moves to try: about each mode, and for a conditional at other values of the rest."""
     try:
         survey = survey_of(density)
         starts, axes = list(survey.modes.points), survey.modes.axes[0]
@@ -130,7 +130,7 @@ def _points(density: Density, names: list[str]) -> _Points:
 
 
 class _Surroundings:
-    """Of a peak with these axes, out to where one failure's worth of information would reach."""
+    """Points about a mode with these axes, as far out as one failure's information would reach."""
 
     def __init__(self, density: Density, axes: np.ndarray) -> None:
         self._density, self._axes, self._random = density, axes, np.random.default_rng(0)
@@ -158,7 +158,7 @@ class _Surroundings:
         return [self._density.coordinates.links(x) for x in found if x is not None]
 
     def moves(self, start: np.ndarray, names: list[str]) -> Iterator[Move]:
-        """Of each of these parameters alone, and of all of them together."""
+        """Moves of each of these parameters alone, and of all of them together."""
         density, free = self._density, self._density.model.free
         steps = [
             (name, side * self._widths * own)
@@ -177,7 +177,7 @@ class _Surroundings:
 
 
 def _cause(density: Density, moves: Sequence[Move], ends: np.ndarray) -> str:
-    """A sentence, if the error is exactly of a common form."""
+    """A sentence that names the error, if it is exactly of a common form."""
     free = density.model.free
     start = np.array([[move.start[name] for name in free] for move in moves])
     end = np.array([[move.end[name] for name in free] for move in moves])

@@ -104,7 +104,7 @@ def check_bayes(
 
 
 def _near(target: Target, refuted: Guarded, tolerance: float) -> Screen:
-    """An edit of a random formula may be off by as much as its runs differ."""
+    """The screen of edits. That of a random formula allows as much error as its runs differ."""
     data = target.density.data
     values = [x for i in range(4) if not isinstance(x := runs.value_of(refuted, data, i), Fault)]
     allowed = max(tolerance, target.error) * target.deviation + 3 * float(np.ptp(values or 0.0))

@@ -19,7 +19,7 @@ def _fault(trial: Trial, i: int, error: float, how: str = "about") -> str:
 
 
 def unrefuted(trial: Trial, most_evidence: float) -> Finding:
-    """Its explanation says how the step mixes."""
+    """The finding of a trial that has not refuted the step, which says how the step mixes."""
     each, (errors, noise) = trial.statistics.each, trial.errors()
     finding = Finding(resolution=trial.resolution, random=True, explanation=_mixing(trial))
     worst, doubt = int(np.argmax(np.abs(errors) / noise)), ""

@@ -56,13 +56,13 @@ class Trial:
         self._log_capital = np.zeros((2, len(_STAKES), len(statistics.each)))
 
     def values(self, starts: np.ndarray, length: int) -> np.ndarray:
-        """Of chains from these links, at the start and after each step."""
+        """The values of chains from these links, at the start and after each step."""
         first = self.statistics.posterior.density.coordinates.values(starts)[0]
         self.steps += len(starts) * length
         return np.concatenate([first[:, None], self.chains.run(first, length)], axis=1)
 
     def _averages(self, values: np.ndarray) -> np.ndarray:
-        """Of the statistics, over evenly spaced states of each chain."""
+        """The means of the statistics over evenly spaced states of each chain."""
         density, length = self.statistics.posterior.density, values.shape[1] - 1
         kept = values[:, np.unique(np.ceil(np.linspace(0, length, _KEPT + 1)[1:]).astype(int))]
         links = density.coordinates.links(kept)
@@ -114,7 +114,7 @@ class Trial:
 
     @property
     def log_evidence(self) -> np.ndarray:
-        """For each statistic. Their exponentials sum to the average capital."""
+        """The log of each statistic's part of the average capital."""
         return logsumexp(self._log_capital, axis=(0, 1)) - math.log(self._log_capital.size)
 
     @property
@@ -123,7 +123,7 @@ class Trial:
         return math.exp(min(logsumexp(self.log_evidence), 700.0))
 
     def errors(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each statistic's mean under the law to which the step leads; with standard errors."""
+        """Each statistic's mean under the law to which the step leads, and its standard error."""
         sums, precisions = np.zeros((2, len(self.statistics.each)))
         for same in map(self._of_length, {x.length for x in self.rounds}):
             count, variance = len(same.first), same.averages.var(axis=0, ddof=1) + 1e-6

@@ -19,7 +19,7 @@ COARSEST = 0.1
 def for_each_data_set(
     posteriors: Posteriors, find: Callable[[Density], T]
 ) -> Callable[[Any], T | str]:
-    """Where there is nothing to hold a formula against, the result is the reason."""
+    """`find` of each data set's posterior, cached; or the reason why there is no posterior."""
 
     @np.errstate(all="ignore")
     def found(_: Any, data: Any) -> T | str:

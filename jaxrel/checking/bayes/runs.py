@@ -82,7 +82,7 @@ def _of_one_value(formula: Guarded, value: float, target: Target, allowed: float
 
 
 def _of_many_values(runs: np.ndarray, target: Target, allowed: float) -> tuple[Finding, bool]:
-    """With whether more runs are needless.
+    """The finding on the mean of these runs, and whether more runs are needless.
 
     A right Monte Carlo estimate of variance v is biased by an amount of the order of v, as a ratio
     or the logarithm of a mean is; and a little by its start. That is allowed for.

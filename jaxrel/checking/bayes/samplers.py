@@ -126,7 +126,7 @@ def _judged(trial: Trial, wanted: float, deadline: float, most_evidence: float) 
     began, size, arrived = time.thread_time(), _FIRST_ROUND, None
 
     def advanced(size: int) -> float:
-        """How many more steps there is time for."""
+        """Run one round, and return how many more steps there is time for."""
         before, since = trial.steps, time.thread_time()
         in_all = trial.steps / (since - began + 1e-9) * (deadline - began)
         trial.advance(size, min(int(in_all / _LEAST_CHAINS), _LONGEST))
@@ -163,7 +163,7 @@ def _judged(trial: Trial, wanted: float, deadline: float, most_evidence: float) 
 
 
 def _screen(trial_of: Callable[[Guarded], Trial | str]) -> Screen:
-    """Ever longer rounds. Most edits fail in the first."""
+    """The screen of edits, by ever longer rounds. Most edits fail in the first."""
 
     def errors(formula: Guarded) -> np.ndarray | None:
         if isinstance(trial := trial_of(formula), str):

@@ -69,7 +69,7 @@ class Statistics:
         return columns, np.array([least, np.ones_like(least)])
 
     def distances(self, links: np.ndarray) -> np.ndarray:
-        """From the medians, in posterior deviations."""
+        """The distances of these links from the medians, in posterior deviations."""
         return np.abs(links - self.centres) / self._widths
 
     def at(self, links: np.ndarray, heights: np.ndarray) -> np.ndarray:

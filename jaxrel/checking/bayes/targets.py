@@ -23,7 +23,7 @@ def _or_reason(find: Callable[[], T]) -> T | str:
 
 
 class Target:
-    """Making one raises `NoPosteriorError` if the method has no value."""
+    """The right value of an estimate. It raises `NoPosteriorError` if the method has none."""
 
     def __init__(self, question: Question, seed: int, density: Density) -> None:
         self.question, self.density, self._seed = question, density, seed
@@ -48,7 +48,7 @@ class Target:
         return self._reference
 
     def _exact_deviation(self) -> float:
-        """0 where that would take NUTS, or there is no posterior."""
+        """The exact posterior deviation; 0 where that would take NUTS, or there is no posterior."""
         if len(self.density.model.free) > MOST_PARAMETERS:
             return 0.0
         if isinstance(posterior := self._reference, str):
@@ -57,7 +57,7 @@ class Target:
 
     @property
     def error(self) -> float:
-        """Its own, in posterior deviations."""
+        """The numerical error of `value`, in posterior deviations."""
         return (self._error + ROUNDING * abs(self.value)) / self.deviation
 
     def gap(self, value: float) -> str:
@@ -69,7 +69,7 @@ class Target:
         )
 
     def method_that_gives(self, value: float) -> str | None:
-        """Another than the one asked for."""
+        """The method, other than the one asked for, whose estimate is this value."""
         question = self.question
         for method in sorted(METHODS.keys() - {question.method}):
             other: float | str = ""

@@ -50,7 +50,7 @@ class Case(NamedTuple):
 
     @property
     def optional(self) -> bool:
-        """A formula for censored data may have no value where none is, but not a wrong one."""
+        """Whether a formula for censored data may have no value here, since no unit is censored."""
         return self.moved and self.ending == ALL_FAILED
 
     @property
@@ -93,7 +93,7 @@ def _ordinary_truth(model: Model, scheme: Scheme) -> Params:
 
 
 def _inside(data: LifeData, scale: float, low: float, high: float) -> LifeData:
-    """With its times squeezed between two ends. The time `scale` stays, if it lies between them."""
+    """The data with times squeezed between two ends. The time `scale` stays, if it is between."""
     if (low, high) == (0, np.inf):
         return data
     centre = scale if low < scale < high else min(2 * low, (low + high) / 2) or high / 2
@@ -113,7 +113,7 @@ def gather(
     seed: int,
     largest: Callable[[Scheme], Scheme] | None = None,
 ) -> tuple[Model, list[Case]]:
-    """From one data set or scheme, or a list or dict of them; or the size of a simulator's samples.
+    """The model and its cases, from data sets, schemes or the size of a simulator's samples.
 
     A scheme gives a case for each ending. `largest` is the size to which the check will grow it.
     """
@@ -146,7 +146,7 @@ def gather(
 
 
 def doubted(model: Model, case: Case, truth: Params, seed: int) -> Case:
-    """With any doubt of a `LogLikelihood`'s own simulator, at a truth at which it will draw."""
+    """The case, with any doubt of a `LogLikelihood`'s own simulator at this truth."""
     if not model.bare or case.scheme is None or case.doubt:
         return case
     return case._replace(doubt=own_simulator.doubt(model, case.scheme, truth, seed))
@@ -171,7 +171,7 @@ def _by_ending(case: Case, found: list[Ending]) -> list[Case]:
 
 
 def _are_several(model: Model, data: Any) -> bool:
-    """A bare log-likelihood's one data set may itself be a list or a dict, so it is tried."""
+    """Whether these are several data sets. One of a bare log-likelihood may be a list or dict."""
 
     def takes(item: Any) -> bool:
         try:
@@ -189,7 +189,7 @@ def _are_several(model: Model, data: Any) -> bool:
 
 
 def _samples(model: Model, case: Case, seed: int, count: int) -> list[Any]:
-    """They are kept, so that each edit of a repair meets data whose maxima are known."""
+    """The case's data sets, cached so that each edit of a repair meets data of known maxima."""
     if case.scheme is None or case.truth is None:
         return [case.data]
     known = {} if case.samples is None else case.samples

@@ -46,7 +46,10 @@ def screen_of(move: Move, data: Any, tolerance: float) -> Screen:
 def compare(
     formula: Guarded, data: Any, moves: Sequence[Move], tolerance: float, what: str
 ) -> tuple[Finding, np.ndarray]:
-    """With the formula's values at the start and the end of each move. `what` it should be."""
+    """The finding on these moves, and the formula's values at the start and the end of each.
+
+    `what` names the quantity that the formula should be.
+    """
     values: dict[int, float] = {}
     if not moves:
         return Finding(

@@ -12,7 +12,7 @@ Pair = tuple[Case, Finding]
 
 
 def simplest_refutation(pairs: Sequence[Pair]) -> Pair:
-    """One at the user's own truth, where there is one."""
+    """The refutation on the simplest data, at the user's own truth where there is one."""
     refuted = [pair for pair in pairs if pair[1].failure]
     return min(refuted, key=lambda pair: (pair[0].moved, len(features(pair[0].data))))
 

@@ -22,7 +22,7 @@ def _is_numeric(value: Any) -> bool:
 
 
 def as_numbers(value: Any) -> np.ndarray | None:
-    """Other objects are not converted: `np.r_` would pass for an endless sequence."""
+    """The value as floats, or None. Only plain numbers are converted, since `np.r_` is endless."""
     if callable(value) or not _is_numeric(value):
         return None
     try:

@@ -40,7 +40,7 @@ def features(data: Any) -> list[str]:
 
 
 def _without(data: LifeData, feature: str) -> LifeData | None:
-    """The same units. Counts become rows; censored rows, failures at their typical times."""
+    """The same units without a feature: counts become rows, and censored rows become failures."""
     if feature == "counts":
         if (data.count % 1).any() or data.units > _MOST_ROWS:
             return None
@@ -88,7 +88,7 @@ def onset(
 
 
 def _has_every_group(some: LifeData, data: LifeData) -> bool:
-    """Without one of its levels or causes, a model has other parameters."""
+    """Whether these rows keep every level and cause, and so the model's parameters."""
     few = {name: np.unique(x) for name, x in data.stress.items() if len(np.unique(x)) < 20}
     levels_kept = all(
         np.isin(x, some.stress[name][some.count > 0]).all() for name, x in few.items()

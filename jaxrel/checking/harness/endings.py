@@ -30,7 +30,7 @@ class Ending(NamedTuple):
 
 
 def endings_of(scheme: Scheme, data: Any) -> set[str]:
-    """Each level of stress is a test of its own."""
+    """How this sample's tests ended. Each level of stress is a test of its own."""
     return set(map(scheme._ending, by_level(data))) if isinstance(data, LifeData) else {""}
 
 
@@ -48,7 +48,7 @@ def _fixed_ends(model: Model) -> list[float]:
 
 
 def _rounds_onto_an_end(model: Model, data: Any) -> bool:
-    """Such a life has lost its distance from the end, of which a right formula takes the log."""
+    """Whether a life has lost its distance from an end of the support, whose log formulas take."""
     return any(np.isclose(data.lower[data.exact], x, 1e-10, 0).any() for x in _fixed_ends(model))
 
 
@@ -67,7 +67,7 @@ def _shares(model: Model, scheme: Scheme, truth: Params, seed: int, most: int) -
 def endings(
     model: Model, scheme: Scheme, truth: Params, seed: int, larger: Scheme | None = None
 ) -> list[Ending]:
-    """Those that come about at the truth, and those of the plan that do not.
+    """The endings that come about at the truth, and those of the plan that do not.
 
     With `larger`, only the plan's, each at a truth where it is common at that size too.
     """
@@ -93,7 +93,7 @@ def endings(
 def _common_at(
     model: Model, scheme: Scheme, truth: Params, name: str, aim: Aim, seed: int
 ) -> Params | None:
-    """The least move that brings one level of stress to this aim."""
+    """The nearest truth at which one level of stress meets this aim, and the ending is common."""
     levels = model.coded({k: np.array(x) for k, x in vars(scheme).get("stress", {}).items()})
     settings = [dict(zip(levels, values)) for values in zip(*levels.values())] or [{}]
     moves = [_with_life(model, truth, x, aim.hazard, aim.time) for x in settings]

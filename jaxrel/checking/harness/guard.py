@@ -22,7 +22,7 @@ Function = Callable[..., Any]
 
 
 class _Overdue(BaseException):
-    """Not an `Exception`, so that the formula's own handlers let it through."""
+    """A call has overrun. It is no `Exception`, so the formula's own handlers let it through."""
 
 
 class Guarded:
@@ -84,7 +84,7 @@ class Guarded:
         return self.uncopied(*snapshot(args, writeable=True), **extra)
 
     def uncopied(self, *args: Any, **extra: Any) -> Any:
-        """With these very arguments."""
+        """Call the function with these arguments themselves, and not with copies."""
         try:
             if not self._hung and (used := time.process_time()) < self.until:
                 latest = min(used + self.cpu_timeout, self.until)

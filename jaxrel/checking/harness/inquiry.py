@@ -106,7 +106,7 @@ class Inquiry:
         return report
 
     def _cause(self, formula: Guarded, case: Case, finding: Finding) -> tuple[str, Any]:
-        """Sentences on it, and data that show it."""
+        """Sentences on the cause of a refutation, and data that show it."""
         function, failure, data = formula.function, str(finding.failure), case.data
         if finding.random or failure == "bad result" or not finding.explainable:
             return "", None
@@ -194,7 +194,7 @@ class Inquiry:
         screen = self.screen(refuting, formula)
 
         def general(candidate: Guarded) -> bool:
-            """It is exact, and not only within the tolerance; and it holds with tied failures."""
+            """Whether an edit is exact, beyond the tolerance, and holds with tied failures."""
             if finding.random or self.resizes or not isinstance(data, LifeData):
                 return True
             errors = screen(candidate) if self.unit == "standard errors" else np.zeros(1)
@@ -226,7 +226,7 @@ def on_samples(model: Model, examine: Callable[..., Finding], count: int) -> Any
 
 
 def _all_confirmed(pairs: Iterable[Pair]) -> bool:
-    """Data without an MLE do not count, but some must have one."""
+    """Whether every case that has a reference is confirmed, and there is at least one."""
     judged = False
     for _, finding in pairs:
         if not finding.no_reference and finding.verdict != CONFIRMED:

@@ -17,7 +17,10 @@ _PROBED = 10
 
 @np.errstate(all="ignore")
 def doubt(model: Model, plan: Scheme, truth: Params, seed: int) -> str:
-    """A sentence, if it does not. A parameter that moves an end of the support has no such mean."""
+    """A sentence if the mean score is not 0, and otherwise nothing.
+
+    A parameter that moves an end of the support has no such mean.
+    """
     from scipy.stats import t
 
     point = {name: np.float64(x) for name, x in truth.items()}

@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 
 def remembered(find: Callable[[Model, Any], T], model: Model) -> Callable[[Any], T]:
-    """Once for each data set, within one check."""
+    """`find` for this model, cached by the identity of the data set."""
     known: dict[int, tuple[Any, T]] = {}
 
     def found(data: Any) -> T:
@@ -55,7 +55,7 @@ class Frame:
         return float(np.linalg.norm(self.vector(params)))
 
     def gaps(self, params: Params) -> np.ndarray:
-        """From `self.params`, each in its own standard errors."""
+        """The differences from `self.params`, each in its own standard errors."""
         return (
             np.array([params[name] - self.params[name] for name in self.model.free]) / self.errors
         )
@@ -123,7 +123,7 @@ class Edge:
         self.fit, self.surface = best, Surface(best.model, best.data)
 
     def distance(self, params: Params) -> float:
-        """There are no standard errors, so it is sqrt(2 * the log-likelihood that is lost)."""
+        """sqrt(2 * the log-likelihood that is lost), which stands in for standard errors."""
         lost = self.fit.loglik - self.surface.loglik(params)
         return math.sqrt(2 * abs(lost)) if math.isfinite(lost) else math.inf
 
@@ -156,7 +156,7 @@ def regular(best: Fit) -> Reference | str:
 
 
 def any_maximum(model: Model, data: Any, start: Params | None = None) -> Reference | Edge | str:
-    """Also one with a threshold at the first failure; or the reason why there is none."""
+    """The maximum, even with a threshold at the first failure; or the reason why there is none."""
     try:
         best = fit(data, model, start=start)
     except NoMLEError as error:
@@ -179,7 +179,7 @@ def reference(model: Model, data: Any) -> Reference | str:
 
 
 def update_reference(model: Model, data: Any) -> Reference | Edge | str:
-    """For an update any true maximum will do, so a mixture's tight clusters are passed over.
+    """The maximum for an update. Any true one will do, so a mixture's clusters are passed over.
 
     Their shapes run to hundreds, which is beyond the bracket of many a correct inner solver.
     """
@@ -191,7 +191,7 @@ def update_reference(model: Model, data: Any) -> Reference | Edge | str:
 
 
 def rival(found: Reference, params: Params) -> Reference | str | None:
-    """The reference may be what is wrong. Where these values are as likely, it gives way.
+    """What replaces the reference, which may be wrong, where these values are as likely.
 
     The result is the maximum that they lead to, or the reason why nothing can be decided, or None
     if the reference stands.
@@ -210,7 +210,10 @@ def rival(found: Reference, params: Params) -> Reference | str | None:
 
 
 def some_frame(model: Model, data: Any) -> Frame | str:
-    """Without an MLE, one about a starting value. With a faulty log S, the reason for none."""
+    """The frame of the MLE, or without one a frame about a starting value.
+
+    With a faulty log S, the result is the reason why there is none.
+    """
     found = reference(model, data)
     if isinstance(found, Frame) or "log S" in found:
         return found

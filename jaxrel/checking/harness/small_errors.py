@@ -44,7 +44,7 @@ def rounded_constant(function: Callable[..., Any], passes: Callable[[Any], bool]
 
 
 def _looks_drawn(value: Any, data: Any) -> bool:
-    """A grid, which is in order, and the data's own times may have the same moments."""
+    """Whether an array has the moments of random numbers, and is no grid or the data's times."""
     if not isinstance(value, np.ndarray) or value.dtype.kind != "f" or value.size < 50:
         return False
     if np.count_nonzero(np.diff(np.sign(np.diff(value.ravel())))) < value.size / 4:

@@ -12,7 +12,7 @@ from jaxrel.runtime.numerics import Params
 
 
 def at_each_truth(cases: list[Case]) -> list[Case]:
-    """For a mean over all endings, one case serves for those at one truth."""
+    """One case for each plan and truth, which serves for a mean over all endings."""
     found: dict[Any, Case] = {}
     for case in cases:
         plan = case.label.partition(" where ")[0]
@@ -26,14 +26,14 @@ def at_each_truth(cases: list[Case]) -> list[Case]:
 
 
 def beside(model: Model, truth: Params, seed: int, side: int = 1) -> Params:
-    """With each parameter moved by a tenth to a third."""
+    """The truth with each parameter moved by a tenth to a third."""
     moves = side * np.random.default_rng(seed).uniform(0.1, 0.3, len(model.free))
     moves *= np.minimum(model.steps(truth), 1.0) * (-1) ** np.arange(len(moves))
     return {k: float(x) for k, x in model.unlink(model.link(truth) + moves).items()}
 
 
 def growth_obstacle(model: Model, case: Case, seed: int) -> str:
-    """A user's own plan may hold its sizes, so that more units bring no more information."""
+    """A sentence if a user's own plan holds its sizes, so that more units tell no more."""
     assert case.scheme is not None and case.truth is not None
     if not case.scheme._in_python:
         return ""

@@ -63,12 +63,12 @@ class _Size:
 
     @property
     def mean(self) -> float:
-        """Not the median, which would hide a fault in a branch that few samples take."""
+        """The mean distance. A median would hide a fault in a branch that few samples take."""
         return float(self.distances.mean())
 
     @property
     def error(self) -> float:
-        """Of the mean, relative to it."""
+        """The relative standard error of `mean`."""
         return float(self.distances.std(ddof=1) / self.mean / math.sqrt(len(self.distances)))
 
 
@@ -85,7 +85,7 @@ def _falls(sizes: list[_Size], tolerance: float) -> bool:
 
 
 def _stays(sizes: list[_Size], tolerance: float) -> bool:
-    """The last step may be level; and it, or the last two, surely fall too little."""
+    """Whether the last step may be level, and it or the last two surely fall too little."""
     trends = [_trend(small, sizes[-1]) for small in sizes[-3:-1]]
     level = trends[-1][0] + min(2 * trends[-1][1], 0.2) > _LEVEL
     too_flat = any(rate - 3 * error > _STAYS for rate, error in trends)
@@ -203,7 +203,7 @@ def _own_sizes(formula: Guarded, model: Model, case: Case, seed: int) -> str:
 
 
 def _with_plan(model: Model, case: Case) -> Case | Finding:
-    """A data set stands for its own plan, at its MLE."""
+    """The case with a plan to simulate. A data set stands for its own plan, at its MLE."""
     if model.bare and not (model.simulator and model.simulator.has_size):
         reason = "an approximation is judged as n grows: give the model simulate(params, n, rng)"
         return Finding([undecided(_NAME, reason)])

@@ -118,7 +118,7 @@ def crosscheck_with_progress(
 
 
 def _distant_start(model: Model, data: Any) -> Params | None:
-    """For some families and data the usual start is the MLE, and a method would prove nothing."""
+    """A start away from the usual one, which for some families and data is the MLE itself."""
     if model.kind != "linear" or not model.free:
         return None
     surface = Surface(model, occupied(data))
@@ -178,7 +178,7 @@ def _closes(result: Record, found: Reference, seed: int) -> list[Check]:
 
 
 def _reaches(method: Method, result: Record, found: Reference) -> Check:
-    """A maximizer that misses shows only that the reference is in doubt."""
+    """Check that a method ends at the MLE. A maximizer's miss only puts the reference in doubt."""
     name, tolerance = "reaches the MLE", _WITHIN.get(method.kind, EXACT_WITHIN)
     distance, is_formula = found.distance(result.params), method.kind != "maximizer"
     if result.status == "not_converged":

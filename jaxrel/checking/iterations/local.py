@@ -54,7 +54,7 @@ class VectorMap:
 
 
 class Local(NamedTuple):
-    """All lengths are in standard errors."""
+    """How an update behaves near the MLE. All lengths are in standard errors."""
 
     residual: np.ndarray
     """Where one step from the MLE lands (on average, if the update is random)."""
@@ -95,7 +95,7 @@ class Local(NamedTuple):
 
 
 def _roughness(step: VectorMap, size: int) -> float | None:
-    """Sixth differences of a smooth map vanish at these spacings; what is left is noise."""
+    """The noise of a step, from sixth differences, which vanish here for a smooth map."""
     largest = 0.0
     directions = np.random.default_rng(1).normal(size=(4, size))
     for spacing, direction in zip((1e-4, 1e-3, 3e-3, 1e-2), directions):
@@ -110,13 +110,13 @@ def _roughness(step: VectorMap, size: int) -> float | None:
 
 
 def is_random(step: VectorMap) -> bool:
-    """It may have a generator of its own, so only its steps can tell."""
+    """Whether its steps from one point differ. It may have a generator of its own."""
     ends: list[Any] = [step(np.zeros(len(step.reference.origin))) for _ in range(3)]
     return all(x is not None for x in ends) and np.ptp(ends, axis=0).max() > 1e-10
 
 
 def analyse(step: VectorMap) -> Local | None:
-    """None if the update has a fault at or next to the MLE."""
+    """The update's behaviour near the MLE, or None if it has a fault at or next to it."""
     origin = np.zeros(len(step.reference.origin))
     if (first := step(origin)) is None:
         return None
@@ -140,7 +140,7 @@ def _largest(reference: Reference, vector: np.ndarray) -> tuple[list[str], np.nd
 
 
 def check_fixed_point(finding: Finding, step: VectorMap, local: Local, tolerance: float) -> None:
-    """A slow update hides a wrong limit behind a tiny step, so judge the limit that it implies."""
+    """Check the limit that one step implies, since a slow update hides a wrong limit."""
     one_step = float(np.linalg.norm(local.residual))
     value, allowed = one_step, tolerance + local.residual_error
     error = local.limit_error if local.random else local.residual_error * local.amplification
@@ -173,7 +173,7 @@ def _one_step(reference: Reference, local: Local) -> str:
 
 
 def _the_limit(step: VectorMap, local: Local, tolerance: float) -> str:
-    """Found by going there. For a random update it is implied, and so holds only nearby."""
+    """A clause on how far off the limit is: by iterating, or for a random update as implied."""
     if local.random:
         known = local.limit_error < local.implied_limit < 3 and local.attracts
         return f"; its limit is about {local.implied_limit:.2g} standard errors away" * known
@@ -184,7 +184,7 @@ def _the_limit(step: VectorMap, local: Local, tolerance: float) -> str:
 
 
 def check_rate(finding: Finding, reference: Reference, local: Local) -> None:
-    """The spectral radius of the update's Jacobian at the MLE."""
+    """Check the spectral radius of the update's Jacobian at the MLE."""
     rates, directions = np.linalg.eig(local.slope)
     worst = directions[:, np.abs(rates).argmax()]
     name = _largest(reference, worst.real + worst.imag)[0][0]

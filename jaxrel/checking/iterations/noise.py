@@ -34,7 +34,7 @@ class _Draws:
         self.slopes: list[np.ndarray] = []
 
     def add(self, steps: int, slopes: int, deadline: float = math.inf) -> bool:
-        """False if the update has a fault."""
+        """Draw more steps and slopes. False if the update has a fault."""
         step, origin = self.step, np.zeros(self.size)
         for i in range(max(steps, slopes)):
             seed, moves = step.fresh_seed(), _PROBE * np.eye(self.size * (i < slopes))
@@ -94,9 +94,9 @@ def analyse_random(step: VectorMap, tolerance: float) -> Local | None:
 
 
 def _with_rows_repeated(original: _Draws, seconds: float) -> _Draws | None:
-    """None where that is needless or impossible, or changes the update's mean step.
+    """Draws on repeated rows; None if that is needless or impossible, or changes the mean step.
 
-    It does so if the update has n - 1 for n, or holds the number of rows as a constant.
+    That step changes if the update has n - 1 for n, or holds the number of rows as a constant.
     """
     reference, first = original.step.reference, original.local()
     rows = len(reference.data) if isinstance(reference.data, LifeData) else 100

@@ -32,7 +32,7 @@ def _value(q: Guarded, reference: Reference, current: np.ndarray, vector: np.nda
 
 
 def _gradient(value: functools.partial[float], at: np.ndarray) -> np.ndarray:
-    """By differences, since Q may be plain NumPy."""
+    """The gradient by differences, since Q may be plain NumPy."""
     return np.array(
         [
             np.array([1, -8, 8, -1])

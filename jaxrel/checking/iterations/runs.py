@@ -54,7 +54,7 @@ def _trial(step: VectorMap, start: np.ndarray, local: Local, tolerance: float) -
 
 
 def _random_trial(step: VectorMap, start: np.ndarray, local: Local, tolerance: float) -> Trial:
-    """Its end is the mean of the later steps, which must have come most of the way to the MLE."""
+    """A run of a random update, whose end is the mean of its later steps."""
     rate = float(np.clip(local.rate, 0.1, 0.999))
     steps, deadline = int(np.clip(-9 / math.log(rate), 40, 600)), time.process_time() + _SECONDS
     run = iterate(step, start, lambda _: time.process_time() > deadline, steps)
@@ -73,7 +73,7 @@ def _fall(trial: Trial) -> float:
 
 
 def _climbed_away(reference: Reference, trial: Trial) -> bool:
-    """Where the likelihood is not concave, a correct update may climb to a spike or a ridge."""
+    """Whether the run climbed to a spike or a ridge, as a right update may if there is one."""
     if reference.fit.status == "global" or _fall(trial) > 1e-6 or len(trial.heights) < 3:
         return False
     end = reference.at(trial.end)
@@ -86,7 +86,7 @@ def _climbed_away(reference: Reference, trial: Trial) -> bool:
 
 
 def _miss(reference: Reference, trial: Trial) -> float:
-    """From the MLE, or from another true local maximum if the run ended at one."""
+    """The distance from the MLE, or from another true local maximum if the run ended at one."""
     distance = float(np.linalg.norm(trial.end))
     if distance > trial.allowed and reference.fit.status != "global":
         step, curvature = reference.stationarity(reference.at(trial.end))

@@ -155,7 +155,7 @@ def check_update(
 def _stays(
     reference_of: Callable[[Any], Any], tolerance: float, case: Case, refuted: Guarded
 ) -> Screen:
-    """One step from the maximum, give or take the refuted update's noise."""
+    """The screen of edits: one step must stay at the maximum, within the update's noise."""
     found = reference_of(case.data)
     if isinstance(found, str):
         return lambda _: np.zeros(1)
@@ -189,7 +189,7 @@ def _stays(
 
 
 def _has_the_score(reference_of: Callable[[Any], Any], case: Case, _: Guarded) -> Screen:
-    """At the MLE, Q is level along a slanted line."""
+    """The screen of edits to Q: at the MLE, it must be level along a slanted line."""
     found = reference_of(case.data)
     move = 1e-3 * np.linspace(1, 0.4, len(found.origin))
 
@@ -201,7 +201,7 @@ def _has_the_score(reference_of: Callable[[Any], Any], case: Case, _: Guarded) -
 
 
 def _reference_for(formula: Guarded, found: Reference | Edge | str) -> Reference | Edge | str:
-    """An update that searches, or puts labels in order, may leap to a maximum that is as good."""
+    """The reference, or a maximum as good to which the update leaps, as by ordering labels."""
     if not isinstance(found, Reference):
         return found
     landed = as_params(formula(dict(found.params), found.data), found.model)
@@ -228,7 +228,7 @@ def judge_update(
 def _unit_warnings(
     formula: Guarded, found: Reference, local: Local, tolerance: float, refuted: bool
 ) -> list[str]:
-    """One step should not care whether times are in hours or in seconds."""
+    """A warning if one step depends on the unit of time."""
     model, factor = found.model, 100.0
     if local.random or not isinstance(found.data, LifeData):
         return []

@@ -45,13 +45,13 @@ def _by_poisson(rate: float, means: Sequence[float]) -> AtRisk:
 
 
 def _progressive(removals: Sequence[int], failures: int | None = None, group: int = 1) -> AtRisk:
-    """Until so many have failed."""
+    """The number at risk in a progressive test that runs until so many have failed."""
     at_risk = group * units_at_risk(removals)[:failures]
     return _by_poisson(at_risk[0], [x @ at_risk for x in _jumps(at_risk, _to_the_next)])
 
 
 def _binomial(plan: schemes.BinomialRemovals) -> AtRisk:
-    """A state is the number that have failed, and the number that have been withdrawn."""
+    """The number at risk under binomial removals. A state counts the failed and the withdrawn."""
     from scipy.stats import binom
 
     gone = np.arange(plan.n - plan.r + 1)
@@ -62,7 +62,7 @@ def _binomial(plan: schemes.BinomialRemovals) -> AtRisk:
 
 
 def _after_adapting(removals: Sequence[int], start: float) -> AtRisk:
-    """From the hazard `start` on it is a type II test, of as many units as were left."""
+    """The number at risk from the hazard `start` on, in a type II test of the units left."""
     from scipy.stats import binom, poisson
 
     at_risk = units_at_risk(removals)
@@ -80,7 +80,7 @@ def _after_adapting(removals: Sequence[int], start: float) -> AtRisk:
 
 
 def spans_of(plan: Any, hazard_at: Callable[[float], float]) -> list[Span]:
-    """Empty for a plan that has no such integral."""
+    """The plan's spans of time, each with its number at risk; empty if there is no formula."""
     from scipy.stats import binom
 
     def everyone(hazard: np.ndarray, time: np.ndarray) -> Any:

@@ -170,7 +170,7 @@ def close_to(frame: Frame, params: Params, order: int, true: Any, tolerance: flo
 
 
 def relative_error(mine: np.ndarray, true: np.ndarray, wrong: np.ndarray) -> float:
-    """The largest among the wrong entries, each relative to its own size."""
+    """The largest error among the wrong entries, each relative to its own size."""
     return float(np.nan_to_num(np.abs(mine / true - 1), nan=np.inf)[wrong].max(initial=0.0))
 
 
@@ -221,7 +221,7 @@ def compare_derivatives(
 def _near_miss(
     formula: Guarded, order: int, frame: Frame, points: Sequence[Params], tolerance: float
 ) -> str:
-    """Two habits of papers: the opposite sign, and terms dropped because the score is 0."""
+    """A sentence if it has the opposite sign, or has dropped terms because the score is 0."""
 
     def holds(where: Sequence[Params], sign: float) -> bool:
         return (

@@ -106,7 +106,10 @@ def check_expectation(
 
 
 def _takes_params(of: Callable[..., Any]) -> bool:
-    """A second argument with a default is the user's own constant, unless it is named for them."""
+    """Whether `of` takes the parameters as its second argument.
+
+    A second argument with a default is the user's own constant, unless it is named for them.
+    """
     try:
         bound = inspect.signature(of).bind(1.0, {})
     except (TypeError, ValueError):

@@ -67,7 +67,10 @@ def _scale(matrix: np.ndarray) -> np.ndarray:
 def _while_watched(
     model: Model, params: Params, stress: Any, spans: list[Span]
 ) -> np.ndarray | None:
-    """A span that does not settle is halved, which closes in on any jump of the hazard rate."""
+    """The information over these spans, by quadrature; None if that does not settle.
+
+    A span that does not settle is halved, which closes in on any jump of the hazard rate.
+    """
 
     def rule(start: float, end: float, at_risk: Any, shift: float) -> np.ndarray:
         hazard, chances = nodes(np.float64(start), np.float64(end), shift)  # type: ignore[arg-type]
@@ -117,7 +120,7 @@ def _random_times(source: Any, hazards: Array) -> Array:
 
 
 def _mean_over(source: Any, given: Callable[[float], np.ndarray | None]) -> np.ndarray | None:
-    """Over each unit's own random time, of the information that it has at that time."""
+    """The mean, over each unit's own random time, of its information given that time."""
 
     def rule(shift: float) -> np.ndarray:
         hazards, chances = nodes(np.zeros(()), np.full((), np.inf), shift)

@@ -126,7 +126,7 @@ def _in_expectation(mine: Any, found: Reference) -> str:
 
 
 def _habit(mine: Any, true: np.ndarray) -> str:
-    """Papers also print the Hessian, the covariance, or the information of one unit."""
+    """A sentence if it is the Hessian, the covariance or another multiple of the information."""
     if isinstance(mine, Fault) or not np.isfinite(mine).all():
         return ""
     scale = np.sqrt(np.abs(np.outer(np.diag(true), np.diag(true))))
@@ -143,7 +143,7 @@ def _expected(model: Model, tolerance: float) -> tuple[Any, Any, None]:
     known: dict[tuple[int, str, int], list[tuple[Params, Information]]] = {}
 
     def truths(case: Case, seed: int) -> list[tuple[Params, Information]]:
-        """Beside the truth too, since a round value such as a scale of 1 hides slips."""
+        """The information at the truth and beside it, since a round value such as 1 hides slips."""
         plan, truth = case.scheme, case.truth
         assert plan is not None and truth is not None
         if (key := (id(plan), repr(truth), seed)) not in known:

@@ -78,7 +78,7 @@ def check_loglik(
 
 
 def _moves(frame: Frame) -> list[Move]:
-    """Each parameter alone, up and down, and then all together."""
+    """Moves of each parameter alone, up and down, and then of all together."""
     model, widths = frame.model, 1 / np.linalg.norm(frame.inverse, axis=0)
     points = [
         (name, frame.at(frame.inverse[:, i] * side * min(widths[i], _reach(model, name))))

@@ -36,7 +36,7 @@ def _if_seen(model: Model, params: Params, data: LifeData) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def complete_less_missing(model: Model, params: Params, data: LifeData) -> np.ndarray | None:
-    """None where the complete data are more than each unit's time of failure."""
+    """The matrix, or None where the complete data are more than each unit's time of failure."""
     if model.bare or model.modes or data.truncated or data.right_truncated:
         return None
     unseen = merged(data._but(lower=1.0 + 0 * data.lower, upper=np.inf, cause=None))[0]

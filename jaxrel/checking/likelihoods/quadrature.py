@@ -31,7 +31,7 @@ def refined(rule: Callable[[float], np.ndarray]) -> Iterator[tuple[np.ndarray, n
 
 
 def summed(terms: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """Over the first axis. Far tails may overflow; the sum is NaN unless it has died away there."""
+    """The sum over the first axis. It is NaN unless it has died away where far tails overflow."""
     usable = np.isfinite(terms) | (chances > 1e-14)
     terms = np.where(usable, terms, 0.0)
     ends = usable.argmax(axis=0), len(terms) - 1 - usable[::-1].argmax(axis=0)

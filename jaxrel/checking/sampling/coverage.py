@@ -52,7 +52,7 @@ class Trial:
                 self.faults.append(found)
 
     def _lacks_an_mle(self, data: Any) -> bool:
-        """A fit is dear, so once many such samples have been fitted, the rest go by those."""
+        """Whether a sample has no MLE. Once many have been fitted, the rest go by those."""
         if getattr(data, "failures", None) == 0:
             return True
         if len(self.fitted) < _MOST_FITTED:
@@ -66,7 +66,7 @@ class Trial:
 
     @property
     def is_faulty(self) -> bool:
-        """A solver may fail now and then."""
+        """Whether it fails more often than a right formula's solver may."""
         return len(self.faults) > _MOST_FAULTS * self.calls + 3 * bool(self.bounds)
 
     def remark(self, n: int) -> str:
@@ -80,13 +80,13 @@ class Trial:
         )
 
     def misses(self) -> np.ndarray:
-        """For each sample: on either side, by lying above the truth, and by lying below it."""
+        """Whether each interval misses: on either side, above the truth, and below it."""
         above, below = self.ends[0] > self.truth, self.ends[1] < self.truth
         return np.array([above | below, above, below])
 
 
 class Rate(NamedTuple):
-    """Of one kind of miss."""
+    """The rate of one kind of miss."""
 
     side: int
     """0 for either, 1 for an interval above the truth and 2 for one below."""
@@ -107,12 +107,12 @@ class Rate(NamedTuple):
 
     @property
     def bound(self) -> float:
-        """The true gap is no larger."""
+        """An upper confidence bound on the size of the true gap."""
         return abs(self.gap) + _SURE * self.noise
 
     @property
     def is_suspect(self) -> bool:
-        """It seems beyond the tolerance, though perhaps not so surely as to refute."""
+        """Whether the gap seems beyond the tolerance, though perhaps not so surely as to refute."""
         return abs(self.gap) > max(self.tolerance, 3.5 * self.noise)
 
     def allowed(self, is_last: bool) -> float:
@@ -141,7 +141,7 @@ class Standard(NamedTuple):
     """None if the two sides may miss unequally."""
 
     def rates(self, trials: Sequence[Trial]) -> list[Rate]:
-        """Of all the truths together, and of each. An end that is always the same is open."""
+        """The rates at all truths together, and at each. An end that never varies is open."""
         trials = [trial for trial in trials if trial.bounds]
         if not trials:
             return []

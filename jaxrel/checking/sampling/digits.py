@@ -28,7 +28,7 @@ class Printed(NamedTuple):
 
     @classmethod
     def of(cls, name: str, given: Any) -> "Printed":
-        """A float has the digits with which Python shows it."""
+        """Parse a printed number. A float has the digits with which Python shows it."""
         text = given
         if isinstance(given, numbers.Real | Decimal) and not isinstance(given, bool):
             text = str(given)
@@ -42,7 +42,7 @@ class Printed(NamedTuple):
         )
 
     def in_its_digits(self, value: float) -> str:
-        """Another number, to as many significant ones, or to three."""
+        """Another number, written to as many significant digits, and at least three."""
         digits = len(str(round(abs(self.value) / self.rounding / 2)))
         return f"{value:#.{max(digits, 3)}g}".rstrip(".")
 
@@ -54,7 +54,7 @@ class Printed(NamedTuple):
         return math.isfinite(value) and self.excess(value, value) <= slack
 
     def without_trailing_zeros(self) -> "Printed":
-        """26000 may have been rounded to thousands."""
+        """The number with its trailing zeros read as rounding, as if 26000 were 2.6e4."""
         zeros = len(self.text) - len(self.text.rstrip("0"))
         is_whole = self.text.lstrip("+-").isdigit() and self.value
         return self._replace(rounding=self.rounding * 10**zeros) if is_whole else self
@@ -63,7 +63,7 @@ class Printed(NamedTuple):
 def distance(
     peak: Reference | Edge, printed: Mapping[str, Printed], convert: Convert = dict
 ) -> float:
-    """From the maximum to the nearest values that round to these, in standard errors.
+    """The distance from the maximum to the nearest values that round so, in standard errors.
 
     With `convert`, they are taken for other functions of the parameters.
     """

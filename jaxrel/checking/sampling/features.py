@@ -27,7 +27,7 @@ class Feature(NamedTuple):
 
 @dataclass
 class _Rows:
-    """Of many samples at one level of stress, by sample and then by time."""
+    """The rows of many samples at one level of stress, by sample and then by time."""
 
     size: int
     sample: np.ndarray
@@ -40,7 +40,7 @@ class _Rows:
 
     @classmethod
     def of(cls, samples: Sequence[LifeData], level: dict[str, np.ndarray]) -> "_Rows":
-        """A failure at a known time has a row of its own, before any that leave at that time."""
+        """Gather the rows. Each timed failure has its own, before any that leave at that time."""
         sample = np.repeat(np.arange(len(samples)), [len(data) for data in samples])
         names = [field.name for field in fields(cls)][2:]
         columns = [np.concatenate([getattr(x, name) for x in samples]) for name in names]
@@ -64,7 +64,7 @@ def _is_at(stress: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 class Features:
-    """Which there are is settled by some of the plan's own samples."""
+    """The features of a plan's samples, chosen by looking at some of its own."""
 
     def __init__(self, model: Model, plan: Scheme, truth: Params, own: Sequence[LifeData]) -> None:
         stress = vars(plan).get("stress", {})
@@ -83,7 +83,10 @@ class Features:
         self.names = [feature for feature, _ in self._columns(own[:1])]
 
     def of(self, samples: Sequence[LifeData]) -> np.ndarray:
-        """NaN where a sample has no such failure. Sums that differ only by rounding are equal."""
+        """The features of each sample, one row a sample.
+
+        NaN where a sample has no such failure. Sums that differ only by rounding are equal.
+        """
         return np.array([column for _, column in self._columns(samples)], np.float32).T
 
     def _columns(self, samples: Sequence[LifeData]) -> Iterator[tuple[Feature, np.ndarray]]:

@@ -110,7 +110,7 @@ def check_interval(
 
 @dataclass
 class _Coverage:
-    """Of one plan, at several truths."""
+    """The measurement of coverage under one plan, at several truths."""
 
     model: Model
     cases: list[Case]
@@ -144,7 +144,7 @@ class _Coverage:
     def _measured(
         self, formula: Guarded, trials: list[Trial], share: float, stops_early: bool = True
     ) -> Finding:
-        """Until it is refuted, or shown to be within the tolerance, or the time is up."""
+        """Draw until it is refuted, or shown to be within the tolerance, or the time is up."""
         for trial in trials:  # The first sample and the first call may compile.
             trial.extend(formula, 1)
         began, looks = (time.process_time(), time.monotonic()), list(_LOOKS)
@@ -228,7 +228,7 @@ class _Coverage:
         )
 
     def screen(self, approximate: bool, seed: int) -> Screen:
-        """An edit is dropped after as few samples as show it to be wrong."""
+        """The screen of edits, which drops each after as few samples as show it to be wrong."""
         plan = self.plan._resized(self._growth(seed) / 4) if approximate else self.plan
         first = self._trials(plan, seed)[0]
         kept = [*islice(first.samples, min(4000, 2_000_000 // plan.n))]

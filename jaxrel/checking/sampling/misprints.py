@@ -29,7 +29,7 @@ _MOST_SWAPPED = 6
 
 
 def cause(peak: Reference | Edge, printed: Mapping[str, Printed], tolerance: float) -> str:
-    """A sentence, or nothing."""
+    """A sentence on the misprint that explains these estimates, or nothing."""
     model, data = peak.fit.model, peak.fit.data
     for text, convert in _conversions(model, list(printed)):
         if distance(peak, printed, convert) <= tolerance:
@@ -105,7 +105,7 @@ def _conversions(model: Model, names: list[str]) -> Iterator[tuple[str, Convert]
 
 
 def _misreadings(data: LifeData) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each with the columns that it changes."""
+    """The usual misreadings of the data, each with the columns that it changes."""
     survived, spans = data.survived & (data.lower > 0), ~data.survived & ~data.exact
     if survived.any():
         ignored = "the censoring is ignored, and the survivors"

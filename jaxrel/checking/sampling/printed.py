@@ -111,7 +111,7 @@ def _table(model: Model, given: Any, role: str) -> Table:
 def _of_estimates(
     peak: Reference | Edge, printed: Table, point: Params | None, tolerance: float
 ) -> tuple[Finding, str]:
-    """With sentences on a refutation."""
+    """The finding on the printed estimates, and sentences on any refutation."""
     finding, best = Finding(), peak.fit
     if not printed:
         return finding, ""
@@ -147,7 +147,7 @@ def _of_estimates(
 
 
 def _errors_at(peak: Reference, params: Params) -> np.ndarray:
-    """By the Hessian there. NaN unless that is negative definite."""
+    """The standard errors by the Hessian there; NaN unless that is negative definite."""
     along = peak.fit.model.link_jacobian(peak.params) @ peak.axes
     information = -along.T @ peak.derivatives(params)[1] @ along
     if not (np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > 0):
@@ -158,7 +158,7 @@ def _errors_at(peak: Reference, params: Params) -> np.ndarray:
 def _of_errors(
     finding: Finding, peak: Reference | Edge, printed: Table, point: Params | None, tolerance: float
 ) -> None:
-    """They may have been taken where the solver stopped, or at the rounded estimates."""
+    """Check the printed errors, as taken where a solver stopped or at the rounded estimates."""
     if not printed:
         return
     if isinstance(peak, Edge):
@@ -191,7 +191,10 @@ def _of_errors(
 def _of_loglik(
     peak: Reference | Edge, printed: Printed, point: Params | None, tolerance: float
 ) -> Check:
-    """It may have been taken at the rounded estimates, and may count the orders of the units."""
+    """Check the printed log-likelihood.
+
+    It may have been taken at the rounded estimates, and may count the orders of the units.
+    """
     best, data = peak.fit.loglik, peak.fit.data
     allowed = tolerance**2 / 2 + 1e-12 * abs(best)
     heights = [best, *([peak.surface.loglik(point)] if point else [])]

@@ -19,12 +19,12 @@ _UNITS_AT_ONCE, _MOST_AT_ONCE = 50_000, 500
 
 
 def first_seed(*seeds: int) -> int:
-    """Of a user's own random numbers, which must not be those of the samples."""
+    """The first seed of a user's own random numbers, which must not be those of the samples."""
     return int(np.random.SeedSequence(seeds).generate_state(3)[2]) // 2
 
 
 def samples(model: Model, plan: Scheme, truth: Params, *seeds: int) -> Iterator[Any]:
-    """Without end. Other seeds give other samples."""
+    """An endless stream of the plan's samples, which depends on the seeds."""
     words = np.random.SeedSequence(seeds).generate_state(2)
     if model.bare:
         for index in itertools.count(int(words[0])):
@@ -37,7 +37,7 @@ def samples(model: Model, plan: Scheme, truth: Params, *seeds: int) -> Iterator[
 
 
 def as_one(cases: list[Case]) -> Case:
-    """For all the truths of one plan."""
+    """One case that stands for all the truths of one plan."""
     doubt = next((case.doubt for case in cases if case.doubt), "")
     return cases[0]._replace(
         label=cases[0].label.partition(" at its own")[0], ending="", doubt=doubt
@@ -47,8 +47,10 @@ def as_one(cases: list[Case]) -> Case:
 def with_truths(
     scheme: Any, model: Model | str, truth: Any, seed: int, least: int
 ) -> tuple[Model, list[list[Case]]]:
-    """For each plan: the given truths, one for each ending that is rare there, and if those are
-    too few, others beside the first. A round value, such as a scale of 1, hides slips.
+    """The model, and each plan's cases at several truths, since a round value hides slips.
+
+    They are the given truths, one for each ending that is rare there, and if those are too few,
+    others beside the first.
     """
     given = list(truth) if isinstance(truth, list | tuple) and truth else [truth]
     model, cases = gather(scheme, model, given[0], seed)

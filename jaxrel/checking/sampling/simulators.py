@@ -108,7 +108,7 @@ def check_simulator(
 
 
 def _z(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray:
-    """Of each feature's location and of its spread, by normal scores."""
+    """The test statistics of each feature's location and spread, by normal scores."""
     from scipy.special import ndtri
     from scipy.stats import rankdata
 
@@ -125,7 +125,7 @@ def _z(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray:
 
 
 class _Comparison:
-    """At one truth."""
+    """The comparison of a user's samples with the plan's, at one truth."""
 
     def __init__(self, model: Model, case: Case, seed: int, number: int) -> None:
         assert case.scheme is not None and case.truth is not None
@@ -196,7 +196,7 @@ class _Comparison:
         return finding
 
     def screen(self, most: int) -> Screen:
-        """An edit is dropped after as few samples as show it to be wrong."""
+        """The screen of edits, which drops each after as few samples as show it to be wrong."""
 
         def errors(formula: Guarded) -> np.ndarray | None:
             theirs = self._plans_own(0)

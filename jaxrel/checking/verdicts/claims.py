@@ -98,7 +98,7 @@ def load_suite(source: str | None = None) -> list[Claim]:
 
 
 def select(claims: Sequence[Claim], patterns: Sequence[str]) -> list[Claim]:
-    """Those whose id contains any of the patterns, which may use * and ?."""
+    """The claims whose id contains any of the patterns, which may use * and ?."""
     chosen = [
         claim
         for claim in claims
@@ -111,7 +111,7 @@ def select(claims: Sequence[Claim], patterns: Sequence[str]) -> list[Claim]:
 
 @public
 def run_claim(claim: Claim) -> Outcome:
-    """A claim that crashes has the verdict "error", which is never expected."""
+    """Run one claim. If it crashes, its verdict is "error", which is never expected."""
     start, report, error = time.perf_counter(), None, ""
     try:
         result = claim.check()

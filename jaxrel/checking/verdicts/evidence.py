@@ -15,7 +15,7 @@ def versions() -> str:
 
 
 def evidence_view(report: Report, claim: str = "") -> list[Block]:
-    """`claim` is the source of the function that made the report."""
+    """A report with all that repeats it. `claim` is the source of the function that made it."""
     blocks = report._view(every_check=True)
     data = report.data or (
         [report.fit.data.describe()] if report.fit and not report.fit.model.bare else []

@@ -33,7 +33,7 @@ class Finding:
         return overall(self.checks)
 
     def add(self, check: Check, failure: str, parameter: str | None = None) -> None:
-        """The first check that fails names the failure."""
+        """Add a check. The first that fails names the failure."""
         self.checks.append(check)
         if check.verdict == REFUTED and self.failure is None:
             self.failure, self.parameter, self.explanation = failure, parameter, check.message

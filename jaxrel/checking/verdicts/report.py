@@ -22,7 +22,7 @@ _FINE = 1e-3
 
 @dataclass(frozen=True)
 class Check:
-    """It passes when `value <= tolerance`, so NaN fails. Unless `decisive`, it proves nothing.
+    """One comparison. It passes if it is `decisive` and `value <= tolerance`, so NaN fails.
 
     Args:
         name: What was compared.
@@ -98,7 +98,7 @@ class Repair:
         return f"{edit}; with that it is confirmed"
 
     def __getstate__(self) -> dict[str, Any]:
-        """The copy exists in no module, so it cannot go to another process."""
+        """The state without `function`, which exists in no module and so cannot be pickled."""
         return vars(self) | {"function": None}
 
 
@@ -146,11 +146,11 @@ class Report:
 
     @property
     def verdict(self) -> str:
-        """ "confirmed", "refuted" or "inconclusive"."""
+        """One of "confirmed", "refuted" and "inconclusive"."""
         return overall(self.checks)
 
     def raise_if_refuted(self) -> None:
-        """For tests: an `AssertionError` that holds the whole report."""
+        """Raise an `AssertionError` that holds the whole report, if it is refuted. For tests."""
         __tracebackhide__ = True
         if self.verdict == REFUTED:
             raise AssertionError(f"\n{self}") from self.exception
@@ -188,7 +188,7 @@ class Report:
         return strict_json(self.to_dict())
 
     def _view(self, every_check: bool = False) -> list[Block]:
-        """A long list of checks is cut to those that did not pass, unless `every_check`."""
+        """The blocks to show. Of many checks only those that did not pass, unless `every_check`."""
         blocks: list[Block] = [Heading(self.title, self.verdict, self._proviso())]
         if self.diagnosis:
             blocks.append(Paragraph(self.diagnosis))

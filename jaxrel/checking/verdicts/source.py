@@ -42,7 +42,7 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _global_names(code: CodeType) -> list[str]:
-    """With the names of attributes."""
+    """The names of the globals and attributes that this code uses."""
     return [name for part in _nested(code) for name in part.co_names]
 
 

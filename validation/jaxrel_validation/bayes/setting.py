@@ -12,7 +12,7 @@ GAMMAS = {"shape": (2.0, 1.0), "rate": (1.5, 0.5)}
 
 @functools.cache
 def sample() -> jaxrel.LifeData:
-    """13 failures of 20."""
+    """A type II Weibull sample, with 13 failures of 20."""
     return schemes.TypeII(20, 13).simulate("weibull", {"shape": 1.5, "scale": 1.0}, seed=0)
 
 

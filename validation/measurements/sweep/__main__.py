@@ -41,7 +41,7 @@ def batches(seed: int, count: int, only: str) -> list[tuple[str, int, list[int]]
 def sweep(
     seeds: list[int], fits: int, bounds: int, only: str, workers: int
 ) -> dict[int, Counter[str]]:
-    """One model's batches run in turn, so that all seeds share its compiled programs."""
+    """The tallies by seed. One model's batches run in turn, to share its compiled programs."""
     _, owners, numbers = zip(*sorted(x for seed in seeds for x in batches(seed, fits, only)))
     jobs = run_cases, owners, itertools.repeat(bounds / fits), numbers
     if workers == 1:

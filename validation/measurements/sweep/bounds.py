@@ -154,7 +154,7 @@ class Region:
         return "unsettled", "", self._evidence(best, value)
 
     def _verified(self, params: Params, value: float) -> Witness:
-        """A point that the searches missed shows that a bound is not too wide."""
+        """The witness at jaxrel's own point, which may show that a bound is not too wide."""
         columns = [np.full((1, 1), x) for x in params]
         missed = Profile(self.surface, self.question, self.link, self.start).residual(
             columns, value

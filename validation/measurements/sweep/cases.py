@@ -74,7 +74,7 @@ def choose(seed: int, number: int) -> tuple[Spec, str]:
 
 
 def draw(seed: int, number: int) -> Case:
-    """Most samples with over 64 distinct rows are drawn again, since each size compiles."""
+    """One case. Most samples of over 64 distinct rows are drawn again, as each size compiles."""
     spec, plan = choose(seed, number)
     rng = np.random.default_rng([seed, number, 1])
     while True:

@@ -37,7 +37,7 @@ class Frame(NamedTuple):
         return np.log(t / self.centre) / self.width
 
     def threshold(self, x: Array) -> Array:
-        """Beyond x = 14 the times less the threshold lose too many digits."""
+        """The threshold at x; NaN beyond 14, where the times less it lose too many digits."""
         return self.first - self.unit * np.exp(np.where(x < 14, x, np.nan))
 
     def gap(self, threshold: Array) -> Array:
@@ -50,7 +50,7 @@ class Frame(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """Both functions take a frame, and then one argument for each coordinate or parameter."""
+    """A map and its inverse. Each takes a frame, then each coordinate or parameter."""
 
     params: Callable[..., tuple]
     coordinates: Callable[..., tuple]
@@ -64,7 +64,7 @@ def _shifted(base: Chart) -> Chart:
 
 
 def _burr_median(shape: Array, power: Array) -> Array:
-    """For a scale of 1."""
+    """The median of a Burr XII of scale 1."""
     z = np.log(2) / power
     return np.exp((z + complement(-z)) / shape)
 

@@ -11,7 +11,7 @@ from measurements.sweep.tails import LOG_ROOT_2PI, Array, Tails
 
 
 class Family(NamedTuple):
-    """Each function takes the parameters in the order of `names`, after any time."""
+    """A family's formulas. Each takes the parameters in the order of `names`, after any time."""
 
     names: tuple[str, ...]
     tails: Callable[..., Tails]
@@ -64,7 +64,7 @@ def _location_scale(law: Standard, mean: float, names: str = "mu sigma") -> Fami
 
 
 def _shape_scale(law: Standard, mean: Callable[[Array], Array]) -> Family:
-    """shape log(t / scale) follows `law`; `mean` is for a scale of 1."""
+    """The family in which shape log(t / scale) follows `law`; `mean` is for a scale of 1."""
     return _on_positive(
         "shape scale",
         lambda t, k, scale: law.tails(k * np.log(t / scale)),
@@ -83,7 +83,7 @@ def _shifted(base: Family) -> Family:
 
 
 def _off_zero(q: Array) -> Array:
-    """Within 1e-9 of 0, q gives the lognormal to that accuracy."""
+    """q, kept 1e-9 from 0, where it gives the lognormal to that accuracy."""
     return np.where(np.abs(q) < 1e-9, 1e-9, q)
 
 

@@ -11,7 +11,7 @@ from measurements.sweep.search import climb
 
 
 class Verdict(NamedTuple):
-    """`ours` is what jaxrel said, and `theirs` what the oracle found."""
+    """One verdict. `ours` is what jaxrel said, and `theirs` what the oracle found."""
 
     outcome: str
     """One of "right", "wrong" and "unsettled"."""
@@ -54,7 +54,7 @@ def judge_refusal(surface: Surface, reason: str) -> Verdict:
 
 
 def judge_value(model: Model, params: Params, question: Question, value: float) -> Verdict:
-    """A quantile is right if it is close in time or in probability."""
+    """The verdict on a value. A quantile is right if it is close in time or in probability."""
     kind, about, stress, _ = question
     if kind == "quantile":
         theirs = model.quantile(float(about), params, stress)

@@ -67,7 +67,7 @@ class Model:
         return self.loglik(self.params(points))
 
     def loglik(self, p: Params) -> Array:
-        """It is -inf wherever floats cannot give it."""
+        """The log-likelihood, which is -inf wherever floats cannot give it."""
         r = self.rows
         total: Array = 0.0
         if (i := r.exact).any():
@@ -85,7 +85,7 @@ class Model:
         return np.where(np.isfinite(total), total, -np.inf)
 
     def quantile(self, fraction: float, p: Params, stress: float) -> float:
-        """By bisection over the floats, in their order as integers."""
+        """The quantile, by bisection over the floats in their order as integers."""
 
         def as_float(rank: int) -> float:
             return float(np.sign(rank) * np.int64(abs(rank)).view(np.float64))

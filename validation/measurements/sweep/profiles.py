@@ -45,7 +45,7 @@ class Link(NamedTuple):
 
 
 def link_of(model: Model, question: Question, estimate: Array) -> Link:
-    """`estimate` is in coordinates."""
+    """The link for a question's quantity. `estimate` is in coordinates."""
     stem = str(question.about).partition("_")[0]
     if question.kind == "reliability" or stem in ("fraction", "weight"):
         return Link("unit")
@@ -104,7 +104,7 @@ class Profile:
         return on_constraint
 
     def follow(self, begin: float, value: float, pivot: int, stages: int) -> tuple[Array, Array]:
-        """By continuation from the estimate, where the quantity is `begin`."""
+        """Search by continuation from the estimate, where the quantity is `begin`."""
         ends = self.link.forward(np.array([begin, value]))
         path = (
             self.link.back(np.linspace(ends[0], ends[1], stages + 1)[1:-1])
@@ -117,13 +117,13 @@ class Profile:
         return climb(self.objective(value, pivot), points, [pivot])
 
     def scatter(self, value: float, pivot: int, count: int) -> tuple[Array, Array]:
-        """From random starts, half of them about the estimate."""
+        """Search from random starts, half of them about the estimate."""
         starts = self.surface.starts(count)
         starts[::2] += self.start
         return climb(self.objective(value, pivot), starts, [pivot])
 
     def along_ridge(self, value: float, pivot: int) -> tuple[Array, Array]:
-        """From the best few of many thresholds, each held in turn."""
+        """Search from the best few of many thresholds, each held in turn."""
         objective, last = self.objective(value, pivot), self.surface.size - 1
         starts = self.surface.ridge[1]
         heights, points = climb(
@@ -141,7 +141,7 @@ class Profile:
                 yield self.along_ridge(value, pivot)
 
     def thorough(self, begin: float, value: float) -> Iterator[tuple[Array, Array]]:
-        """The same of longer searches, with each coordinate as the pivot."""
+        """The heights and points of longer searches, with each coordinate as the pivot."""
         for pivot in self.pivots(value):
             objective = self.objective(value, pivot)
             for heights, points in (

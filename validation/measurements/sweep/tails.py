@@ -53,7 +53,7 @@ def gamma_density(a: Array, w: Array) -> Array:
 
 
 def gamma_tails(a: Array, w: Array) -> Tails:
-    """The tails of that w."""
+    """The tails of w = log(x / a), where x is gamma of shape a."""
     a, w = np.broadcast_arrays(np.asarray(a, float), w)
     smaller, is_lower = np.empty(a.shape), np.empty(a.shape, bool)
     for part, formula in ((a > 1e4, _temme), (~(a > 1e4), _incomplete_gamma)):

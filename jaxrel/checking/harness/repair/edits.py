@@ -61,7 +61,7 @@ Options = Iterator[tuple[float, str]]
 
 
 class Edits(NamedTuple):
-    """Those of one size at one node."""
+    """The edits of one size at one node."""
 
     size: float
     node: ast.expr | ast.AugAssign | ast.Assign
@@ -177,7 +177,7 @@ def _of_value(x: str, words: Vocabulary) -> Options:
 
 
 def _of_quantities(node: ast.expr, parent: Any, words: Vocabulary) -> Iterator[Edits]:
-    """A lost factor or term. It is tried once on a whole product or sum, and not on each part."""
+    """Edits that restore a lost factor or term, once on a whole product or sum, not each part."""
     x, operator = whole(node), getattr(parent, "op", None)
     in_expression = isinstance(parent, ast.BinOp | ast.UnaryOp)
     forms = []

@@ -9,7 +9,7 @@ from jaxrel.data.life_data import LifeData
 
 
 def fresh_case(case: Case, seed: int, keep_sizes: bool = False) -> Case | None:
-    """A scheme stays, and is given another seed. None if the data cannot be varied.
+    """The case with other data, or None if they cannot be varied. A scheme stays as it is.
 
     With `keep_sizes`, the numbers of units, failures and removals stay as they are.
     """
@@ -22,7 +22,7 @@ def fresh_case(case: Case, seed: int, keep_sizes: bool = False) -> Case | None:
 
 
 def _varied(data: LifeData, random: np.random.Generator, keep_sizes: bool) -> LifeData:
-    """The order of the rows and times is kept, and so is a test's stopping at a failure."""
+    """Other data, which keep the order of the rows and times, and any stopping at a failure."""
     count, knots = data.count, np.unique([0.0, *data.lower, *data.upper, *data.entry])
     if keep_sizes:
         count = _shuffled_counts(data, random)
@@ -43,7 +43,7 @@ def _varied(data: LifeData, random: np.random.Generator, keep_sizes: bool) -> Li
 
 
 def _shuffled_counts(data: LifeData, random: np.random.Generator) -> np.ndarray:
-    """A few failures move between the intervals of one level of stress and one cause."""
+    """The counts, with a few failures moved between the intervals of one stress and one cause."""
     count, cells = data.count.copy(), np.flatnonzero(~data.exact & ~data.survived)
     columns = [data.cause, *data.stress.values()]
     for source, target in random.choice(cells, (len(cells), 2)) if len(cells) else ():
@@ -67,7 +67,7 @@ def few_rows(data: LifeData) -> LifeData:
 
 
 def _resampled(data: Any, seed: int) -> Any:
-    """Arrays of one length get the same rows, drawn with replacement."""
+    """Other data, in which arrays of one length get the same rows, drawn with replacement."""
     if isinstance(data, dict | list | tuple) and not all(map(np.isscalar, _items(data))):
         parts = [_resampled(item, seed) for item in _items(data)]
         if all(new is old for new, old in zip(parts, _items(data))):

@@ -19,7 +19,7 @@ class Piece(NamedTuple):
     """Of its whole file, or notebook cell."""
 
     def compiled(self) -> CodeType:
-        """The tree as it now stands, inside a function that supplies its closure's names."""
+        """The code of the tree as it now stands, with its closure's names supplied."""
         names = [ast.arg(name, **_ORIGIN) for name in self.code.co_freevars]
         inner = ast.Expr(self.tree, **_ORIGIN) if isinstance(self.tree, ast.Lambda) else self.tree
         outer: Any = ast.parse("def _(): pass")
@@ -47,7 +47,7 @@ def _outline(code: CodeType) -> list[Any]:
 
 
 def _piece(code: CodeType, home: Any) -> Piece | None:
-    """None if there is no source, or if that is no longer what the function was made from."""
+    """The piece for this code; None if it has no source, or that has changed since."""
     text = "".join(linecache.getlines(code.co_filename, home))
     pieces = (Piece(code, node, text) for node in definitions(code, text))
     return next((x for x in pieces if _outline(x.compiled()) == _outline(code)), None)

@@ -13,7 +13,7 @@ VALUED = ast.BinOp | ast.Call | ast.Name | ast.Attribute | ast.Subscript | ast.U
 
 
 def expressions(node: ast.AST) -> Iterator[ast.AST]:
-    """Those that may stand for numbers: no annotation, error message, callee or container."""
+    """The nodes that may stand for numbers: no annotation, error message, callee or container."""
     for field, value in ast.iter_fields(node):
         for child in value if isinstance(value, list) else [value]:
             skipped = field in ("annotation", "returns", "decorator_list", "keys", "defaults")
@@ -74,14 +74,14 @@ def distributed(node: ast.expr) -> Iterator[str]:
 
 
 def exchanged(node: ast.expr) -> Iterator[str]:
-    """Two variables have changed places."""
+    """The expression with each pair of its variables exchanged."""
     text = ast.unparse(node)
     for pair in itertools.combinations(_named_in(node), 2):
         yield _renamed(text, dict(zip(pair, pair[::-1])))
 
 
 def lifted(node: ast.expr) -> Iterator[str]:
-    """An operation inside the node belongs outside it."""
+    """The expression with each inner operation moved outside it."""
     for inner in (x for x in expressions(node) if isinstance(x, ast.BinOp)):
         same = ast.dump(inner)
         for rest in with_inner(node, lambda x: x.left if ast.dump(x) == same else None):  # type: ignore[attr-defined]  # noqa: B023

@@ -34,21 +34,21 @@ class Resized(NamedTuple):
 
 
 def _sizes(plan: Scheme) -> list[int]:
-    """Its n; and of each level of stress, n, r and n - r."""
+    """The plan's n; and for each level of stress, n, r and n - r."""
     level: Any = getattr(plan, "scheme", plan)
     r = len(level.removals) if hasattr(level, "removals") else getattr(level, "r", 0)
     return [plan.n, level.n, *([r, level.n - r] if r else [])]
 
 
 def _settings(plan: Scheme) -> np.ndarray:
-    """Its other numbers, such as times."""
+    """The plan's numbers other than its sizes, such as times."""
     fields = vars(plan) | vars(getattr(plan, "scheme", plan))
     values = [x for name, x in fields.items() if name not in ("n", "r", "removals")]
     return np.concatenate([[], *(x.ravel() for x in map(as_numbers, values) if x is not None)])
 
 
 def _may_hold_a_size(function: Function, plan: Scheme, new: list[int]) -> bool:
-    """Any whole number near n may be derived from it, as may any list of counts."""
+    """Whether the formula holds a whole number near n, or a list of counts, which may be sizes."""
     known = np.append(_settings(plan), new)
     for name, value in Source(function).values(literals=True):
         if isinstance(value, Scheme | LifeData):

@@ -74,7 +74,7 @@ def search(
 
 @contextlib.contextmanager
 def _without_pauses() -> Iterator[None]:
-    """A full collection of JAX's objects takes longer than an edit's call is allowed."""
+    """Freeze JAX's objects, whose garbage collection takes longer than an edit's call may."""
     gc.freeze()
     try:
         yield
@@ -115,7 +115,7 @@ class _Sieve:
         return all(_passes(self._errors(screen, candidate)) for screen in self.screens)
 
     def penalty(self, site: Site) -> float:
-        """By which entries of the result move when the value at this place is nudged."""
+        """What this place adds to an edit's size, by which results move when it is nudged."""
         before = self.errors
         if before is None or _passes(before) or not np.isfinite(before).all():
             return 0.0

@@ -31,7 +31,7 @@ class Site(NamedTuple):
     parents: dict[Any, Any]
 
     def edited(self, text: str, **added: Any) -> Function | None:
-        """None if that is no Python."""
+        """A copy of the formula with this text here, or None if that is no Python."""
         import scipy.special
 
         try:
@@ -42,7 +42,7 @@ class Site(NamedTuple):
         return self.source.with_code(self.piece.code, code, {"np": np, "scipy": scipy, **added})
 
     def with_each(self, texts: Sequence[str]) -> Iterator[tuple[str, Function]]:
-        """Compiling takes far longer than a call, so one copy switches between all the edits."""
+        """Each text with its formula. One copy switches between all, since compiling is slow."""
         chosen, own = [0], whole(self.node)
         cases = _switch([text.replace(own, "(_own_())") for text in texts])
         switching = None
@@ -74,7 +74,7 @@ class Site(NamedTuple):
             exchange(new, self.node)
 
     def described(self, edit: str, function: Function) -> Repair:
-        """`before` is the user's own text, widened until its place in the line is clear."""
+        """The repair, whose `before` is the user's own text, widened until its place is clear."""
         piece, shown = self.piece, self.node
         lines = piece.text.splitlines()
 

@@ -16,7 +16,7 @@ _MOST_OF_SCRIPT = 12
 
 
 def is_key(node: ast.AST) -> bool:
-    """Such as `params["shape"]`."""
+    """Whether the node is a look-up by name, such as `params["shape"]`."""
     return isinstance(node, ast.Subscript) and isinstance(getattr(node.slice, "value", 0), str)
 
 
@@ -96,7 +96,7 @@ class Vocabulary:
         return self._first_lines.get(name, 0) <= line
 
     def variables(self, node: Any) -> list[str]:
-        """Those that have a value by this node's line."""
+        """The variables that have a value by this node's line."""
         return [x for x in self._variables if self._is_known(x, node.end_lineno)]
 
     def unused(self, node: Any) -> list[str]:
