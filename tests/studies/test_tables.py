@@ -2,7 +2,6 @@
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxrel
+from helpers import STORED
 from jaxrel import DataError, schemes
 from jaxrel.studies.spec import read_spec
 from jaxrel_validation.bayes.setting import weibull
@@ -194,7 +194,7 @@ def stored_study(path, power=1, time=2, **changes):
 
 
 def test_a_checkpoint_keeps_them_and_sees_them_change(tmp_path):
-    path = shutil.copy(Path(__file__).parents[1] / "stored/checkpoint-3-intervals.sqlite", tmp_path)
+    path = shutil.copy(STORED / "checkpoint-3-intervals.sqlite", tmp_path)
     resumed, fresh = stored_study(path), stored_study(None)
     for name in ("scale", "R"):
         found, expected = (x.intervals["bootstrap-t"][name] for x in (resumed, fresh))

@@ -21,7 +21,7 @@ from jaxrel.models.returned import Fault
 from jaxrel_validation.bayes.setting import exponential, weibull
 from measurements import bayes_formulas as formulas
 from measurements.bayes_formulas import A, B, C, D, M, V
-from measurements.mutants import VERDICTS, mutants, on_workers
+from measurements.mutants import VERDICTS, how_wrong, mutants, on_workers
 
 Function = Callable[..., Any]
 SEEDS = 200
@@ -158,11 +158,7 @@ def judged_mutant(subject_at: int, position: int) -> tuple[str, str, str]:
     mutant = list(mutants(subject.formula))[position]
     report = subject.report(mutant.function, position % 4)
     error = least_error(subject, mutant.function, position % 4)
-    beyond = report.verdict != "confirmed" or error > (report.resolution or 0.0)
-    wrongness = (
-        "not seen to be wrong" if error < 1e-6 else "wrong" if beyond else "within the resolution"
-    )
-    return mutant.change, wrongness, report.verdict
+    return mutant.change, how_wrong(error, report), report.verdict
 
 
 def judged_seed(subject_at: int, seed: int) -> tuple[str, float]:

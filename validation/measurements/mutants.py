@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from jaxrel import Report
 from jaxrel.runtime.workers import worker_pool
 
 VERDICTS = "refuted", "inconclusive", "confirmed"
@@ -108,6 +109,14 @@ def _small_factors(node: ast.AST) -> Slips:
 def subtle_mutants(function: Callable[..., Any]) -> Iterator[Mutant]:
     """Mutants with one sum, exponential or logarithm too large by their global share EXCESS."""
     return mutants(function, _small_factors)
+
+
+def how_wrong(error: float, report: Report) -> str:
+    """The class of a mutant, by its error as measured without the check that made the report."""
+    if error < 1e-6:
+        return "not seen to be wrong"
+    beyond = report.verdict != "confirmed" or error > (report.resolution or 0.0)
+    return "wrong" if beyond else "within the resolution"
 
 
 def on_workers(

@@ -16,7 +16,7 @@ import jaxrel
 from benchmarks.harness import print_table
 from jaxrel import LifeData, schemes
 from measurements import sampling_formulas as formulas
-from measurements.mutants import VERDICTS, mutants, on_workers
+from measurements.mutants import VERDICTS, how_wrong, mutants, on_workers
 from measurements.sampling_formulas import FAILURES, REMOVALS, TIME, UNITS
 
 Function = Callable[..., Any]
@@ -158,11 +158,7 @@ def judged_mutant(subject_at: int, position: int) -> tuple[str, str, str]:
         if not isinstance(subject, Table):
             raise
         return mutant.change, "prints no numbers", "refused"
-    beyond = report.verdict != "confirmed" or error > (report.resolution or 0.0)
-    wrongness = (
-        "not seen to be wrong" if error < 1e-6 else "wrong" if beyond else "within the resolution"
-    )
-    return mutant.change, wrongness, report.verdict
+    return mutant.change, how_wrong(error, report), report.verdict
 
 
 def judged_seed(subject_at: int, seed: int) -> str:

@@ -1,5 +1,6 @@
 """`check_posterior`: a printed joint posterior or full conditional, up to a constant."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from jaxrel.checking.harness.cases import Case, gather
 from jaxrel.checking.harness.changes import Move
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
-from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.harness.repair.search import Screen, no_screen
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Report
 from jaxrel.data.checks import positive_number
@@ -24,6 +25,8 @@ from jaxrel.uncertainty.bayes.priors import Priors
 from jaxrel.uncertainty.bayes.survey import on_modes, rough_shares, survey_of
 
 _SAMPLES = 12
+_TERMS = {"log({})": np.log, "{}": np.positive, "1 / {}": np.reciprocal}
+"""The functions of one parameter by which a printed density is often off."""
 
 
 class _Points(NamedTuple):
@@ -89,7 +92,7 @@ def check_posterior(
 
     def screen(case: Case, refuted: Guarded) -> Screen:
         if isinstance(found := points_of(case.data), str):
-            return lambda _: np.zeros(1)
+            return no_screen
         return changes.screen_of(found.moves[-1], case.data, tolerance)
 
     judge = on_samples(model, examine, _SAMPLES)
@@ -192,16 +195,16 @@ def _cause(density: Density, moves: Sequence[Move], ends: np.ndarray) -> str:
     leads = ["It is the log-likelihood alone, without the prior"] * is_all(
         density.log_prior(start) - density.log_prior(end)
     )
-    for j, name in enumerate(free):
-        forms = {"log({})": np.log, "{}": np.positive, "1 / {}": np.reciprocal}
-        for form, function in forms.items():
-            term = function(end[:, j]) - function(start[:, j])
-            if is_all((factor := excess @ term / (term @ term)) * term):
-                jacobian = function is np.log and np.isclose(abs(factor), 1.0)
-                leads.append(
-                    f"It is right once {abs(factor):.6g} * {form.format(name)} is "
-                    f"{'subtracted' if factor > 0 else 'added'}"
-                    + ", as after a Jacobian or a power that is off by one"
-                    * bool(jacobian)
-                )
+    for (j, name), (form, function) in itertools.product(enumerate(free), _TERMS.items()):
+        term = function(end[:, j]) - function(start[:, j])
+        if is_all((factor := excess @ term / (term @ term)) * term):
+            leads.append(_stray_term(factor, form.format(name), function is np.log))
     return ". ".join(leads[:2])
+
+
+def _stray_term(factor: float, term: str, is_log: bool) -> str:
+    remedy = "subtracted" if factor > 0 else "added"
+    sentence = f"It is right once {abs(factor):.6g} * {term} is {remedy}"
+    if is_log and np.isclose(abs(factor), 1.0):
+        return f"{sentence}, as after a Jacobian or a power that is off by one"
+    return sentence

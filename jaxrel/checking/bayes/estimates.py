@@ -13,7 +13,7 @@ from jaxrel.checking.bayes.targets import Target
 from jaxrel.checking.harness.cases import Case, gather
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
-from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.harness.repair.search import Screen, no_screen
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Report
 from jaxrel.data.checks import positive_number
@@ -82,11 +82,7 @@ def check_bayes(
 
     def screen(case: Case, refuted: Guarded) -> Screen:
         target = target_of(case.data)
-        return (
-            (lambda _: np.zeros(1))
-            if isinstance(target, str)
-            else _near(target, refuted, tolerance)
-        )
+        return no_screen if isinstance(target, str) else _near(target, refuted, tolerance)
 
     judge = on_samples(model, examine, _SAMPLES.get(len(model.free), 3))
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, examine, UNIT)

@@ -22,7 +22,7 @@ from jaxrel.checking.harness.constants import (
     script_holds_n,
 )
 from jaxrel.checking.harness.diagnosis import onset, shrink
-from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.guard import Function, Guarded
 from jaxrel.checking.harness.repair.fresh import few_rows, fresh_case
 from jaxrel.checking.harness.repair.resizing import resized
 from jaxrel.checking.harness.repair.search import Screen, Trials, search
@@ -32,8 +32,6 @@ from jaxrel.checking.verdicts.source import Source
 from jaxrel.data.life_data import LifeData
 from jaxrel.models.base import Model
 from jaxrel.runtime.waiting import Wait
-
-Function = Callable[..., Any]
 
 _FRESH = 100_003
 _EXPLAIN_SECONDS = 20.0

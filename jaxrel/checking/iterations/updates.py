@@ -20,7 +20,7 @@ from jaxrel.checking.harness.reference import (
     rival,
     update_reference,
 )
-from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.harness.repair.search import Screen, no_screen
 from jaxrel.checking.iterations.boundary import check_iteration
 from jaxrel.checking.iterations.local import (
     Local,
@@ -158,7 +158,7 @@ def _stays(
     """The screen of edits: one step must stay at the maximum, within the update's noise."""
     found = reference_of(case.data)
     if isinstance(found, str):
-        return lambda _: np.zeros(1)
+        return no_screen
 
     def step(formula: Guarded, start: Params, seed: int = 0) -> np.ndarray | None:
         landed = as_params(formula(start, case.data, seed=seed), found.fit.model, closed=True)

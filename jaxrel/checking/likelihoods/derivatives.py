@@ -10,7 +10,7 @@ from jaxrel.checking.harness.cases import Case, gather
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
 from jaxrel.checking.harness.reference import Frame, Reference, remembered, some_frame
-from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.harness.repair.search import Screen, no_screen
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import CONFIRMED, Check, Report, undecided
 from jaxrel.data.checks import positive_number
@@ -150,7 +150,7 @@ def _inquiry(
 
     def screen(case: Case, _: Guarded) -> Screen:
         if isinstance(frame := frame_of(case.data), str):
-            return lambda _: np.zeros(1)
+            return no_screen
         point = (given or [frame.at(x) for x in frame.spread()] or [frame.params])[0]
         return close_to(frame, point, order, frame.derivatives(point)[order - 1], tolerance)
 

@@ -11,7 +11,7 @@ from jaxrel.checking.harness.cases import Case, gather
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
 from jaxrel.checking.harness.reference import remembered, some_frame
-from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.harness.repair.search import Screen, no_screen
 from jaxrel.checking.likelihoods.conditional import expectations
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, Report, undecided
@@ -89,7 +89,7 @@ def check_expectation(
 
     def screen(case: Case, _: Guarded) -> Screen:
         if isinstance(found := truths(case.data), str):
-            return lambda _: np.zeros(1)
+            return no_screen
         params, (true, size, doubt) = found[0]
         known = np.isfinite(true + size + doubt) & (case.data.count > 0)
         allowed = (tolerance + 5 * doubt) * (size + 1e-6 * np.median(size[known])) + 1e-300

@@ -60,7 +60,8 @@ def _log_chances(model: Model, params: Params, table: Table) -> Array:
     return likelihood.row_terms(model.lifetime(params, table.stress), table.rows())
 
 
-def _scale(matrix: np.ndarray) -> np.ndarray:
+def entry_scales(matrix: np.ndarray) -> np.ndarray:
+    """sqrt(|m_ii m_jj|), against which an error in entry (i, j) is measured."""
     return np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
 
 
@@ -81,7 +82,7 @@ def _while_watched(
     pieces: list[Any] = [(*hazards_at(model, params, stress, [a, b]), y) for a, b, y in spans]
     pieces = [piece for piece in pieces if piece[0] < piece[1]]
     total = np.zeros((len(model.free),) * 2)
-    allowed = 1e-9 * _scale(sum((rule(a, b, y, 0.0) for a, b, y in pieces), total))
+    allowed = 1e-9 * entry_scales(sum((rule(a, b, y, 0.0) for a, b, y in pieces), total))
     for _ in range(_MOST_PIECES):
         if not pieces:
             return total
@@ -134,7 +135,7 @@ def _mean_over(source: Any, given: Callable[[float], np.ndarray | None]) -> np.n
     for matrix, change in itertools.islice(refined(rule), 3):
         if not matrix.ndim or not np.isfinite(matrix).all():
             break
-        if (change <= 1e-8 * _scale(matrix)).all():
+        if (change <= 1e-8 * entry_scales(matrix)).all():
             return matrix
     return None
 

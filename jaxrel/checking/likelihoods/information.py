@@ -12,7 +12,7 @@ from jaxrel.checking.harness.cases import Case, doubted, gather
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
 from jaxrel.checking.harness.reference import Reference, reference, remembered
-from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.harness.repair.search import Screen, no_screen
 from jaxrel.checking.harness.truths import at_each_truth, beside
 from jaxrel.checking.likelihoods.derivatives import (
     as_array,
@@ -20,7 +20,12 @@ from jaxrel.checking.likelihoods.derivatives import (
     compare_derivatives,
     relative_error,
 )
-from jaxrel.checking.likelihoods.fisher import Information, exact_information, simulated_information
+from jaxrel.checking.likelihoods.fisher import (
+    Information,
+    entry_scales,
+    exact_information,
+    simulated_information,
+)
 from jaxrel.checking.likelihoods.missing import complete_less_missing
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, Report, undecided
@@ -104,7 +109,7 @@ def _observed(model: Model, tolerance: float) -> tuple[Any, Any, Any]:
 
     def screen(case: Case, _: Guarded) -> Screen:
         if isinstance(frame := reference_of(case.data), str):
-            return lambda _: np.zeros(1)
+            return no_screen
         return close_to(frame, frame.params, 2, -frame.derivatives(frame.params)[1], tolerance)
 
     return on_samples(model, examine, _SAMPLES), screen, examine
@@ -114,7 +119,7 @@ def _in_expectation(mine: Any, found: Reference) -> str:
     with contextlib.suppress(Exception):  # The verdict stands without it.
         other = complete_less_missing(found.model, found.params, found.data)
         true = -found.derivatives(found.params)[1]
-        scale = np.sqrt(np.outer(np.diag(true), np.diag(true)))
+        scale = entry_scales(true)
         gap, error = (np.abs((mine - x) / scale).max() for x in (other, true))
         if gap < min(1e-4, error / 100):
             return (
@@ -129,7 +134,7 @@ def _habit(mine: Any, true: np.ndarray) -> str:
     """A sentence if it is the Hessian, the covariance or another multiple of the information."""
     if isinstance(mine, Fault) or not np.isfinite(mine).all():
         return ""
-    scale = np.sqrt(np.abs(np.outer(np.diag(true), np.diag(true))))
+    scale = entry_scales(true)
     if np.allclose((mine * scale) @ (true / scale), np.eye(len(true)), 0, 1e-6):
         return ". It is exactly the inverse: the covariance"
     ratio = mine[0, 0] / true[0, 0]
@@ -167,7 +172,7 @@ def _expected(model: Model, tolerance: float) -> tuple[Any, Any, None]:
             x for key, x in known.items() if key[:2] == (id(case.scheme), repr(case.truth))
         )
         params, (true, error, _count) = first[1]
-        allowed = tolerance * np.sqrt(np.outer(np.diag(true), np.diag(true))) + _ERRORS * error
+        allowed = tolerance * entry_scales(true) + _ERRORS * error
 
         def errors(formula: Guarded) -> np.ndarray | None:
             mine = as_array(formula(params, case.scheme), model, 2)
@@ -192,7 +197,7 @@ def _compare(
         mine = as_array(formula(dict(params), case.scheme), model, 2)
         if isinstance(mine, Fault):
             return finding.add_fault(mine, f"at {listed(params)}")
-        scale = np.sqrt(np.outer(np.diag(true), np.diag(true)))
+        scale = entry_scales(true)
         gaps = np.nan_to_num(np.abs(mine - true) / scale, nan=np.inf, posinf=np.inf)
         allowed = tolerance + _ERRORS * error / scale
         sizes += [relative_error(mine, true, gaps > allowed)]

@@ -12,7 +12,7 @@ from jaxrel.checking.harness.changes import Move
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.inquiry import Inquiry, on_samples
 from jaxrel.checking.harness.reference import Frame, remembered, some_frame
-from jaxrel.checking.harness.repair.search import Screen
+from jaxrel.checking.harness.repair.search import Screen, no_screen
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Report
 from jaxrel.data.checks import positive_number
@@ -69,7 +69,7 @@ def check_loglik(
 
     def screen(case: Case, refuted: Guarded) -> Screen:
         if isinstance(found := moves_of(case.data), str):
-            return lambda _: np.zeros(1)
+            return no_screen
         return changes.screen_of(found[1][-1], found[0].data, tolerance)
 
     judge = on_samples(model, examine, _SAMPLES)

@@ -5,18 +5,16 @@ that cannot be followed, the plan stays as it is: a right edit must not fail for
 """
 
 import itertools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrel.checking.harness.constants import as_numbers
+from jaxrel.checking.harness.guard import Function
 from jaxrel.checking.verdicts.source import Source
 from jaxrel.data.life_data import LifeData
 from jaxrel.errors import DataError
 from jaxrel.schemes import Scheme
-
-Function = Callable[..., Any]
 
 _FACTORS = (1.53, 1.61, 1.77, 1.9)
 _NAMES_OF_R = {"r", "m"}

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.checking.harness.guard import Guarded
+from jaxrel.checking.harness.guard import Function, Guarded
 from jaxrel.checking.harness.repair.edits import Edits, edits_at
 from jaxrel.checking.harness.repair.pieces import pieces_of
 from jaxrel.checking.harness.repair.rearrangements import expressions
-from jaxrel.checking.harness.repair.sites import Function, Site
+from jaxrel.checking.harness.repair.sites import Site
 from jaxrel.checking.harness.repair.vocabulary import Vocabulary, whole
 from jaxrel.checking.verdicts.report import Repair
 from jaxrel.checking.verdicts.source import Source
@@ -33,6 +33,11 @@ feed all that are wrong. Either may be a coincidence of the point at which that 
 
 Screen = Callable[[Guarded], np.ndarray | None]
 """A call or two of a formula: the error of each entry, over what is allowed. None for a fault."""
+
+
+def no_screen(formula: Guarded) -> np.ndarray:
+    """The screen that passes every edit, for data without a reference."""
+    return np.zeros(1)
 
 
 class Trials(NamedTuple):

@@ -2,17 +2,16 @@
 
 import ast
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxrel.checking.harness.guard import Function
 from jaxrel.checking.harness.repair.pieces import Piece
 from jaxrel.checking.harness.repair.vocabulary import whole
 from jaxrel.checking.verdicts.report import Repair
 from jaxrel.checking.verdicts.source import Source
-
-Function = Callable[..., Any]
 
 
 def _switch(texts: Sequence[str], first: int = 0) -> str:
