@@ -246,5 +246,5 @@ def test_undecided_samples_are_said_to_be_left_out():
     unsure = Finding([undecided("equal", "a call timed out")])
     found = _merged([right, unsure, right])
     assert (found.verdict, found.samples) == ("confirmed", 2)
-    assert found.warnings == ["1 of 3 samples were left out as undecided: a call timed out"]
+    assert found.warnings == ["1 of 3 samples was left out as undecided: a call timed out"]
     assert not _merged([right, right]).warnings + _merged([unsure]).warnings

@@ -232,7 +232,8 @@ def _merged(findings: list[Finding]) -> Finding:
     left_out = []
     if count := len(findings) - len(kept):
         why = next(c.message for x in findings for c in x.checks if c.verdict != CONFIRMED)
-        left_out = [f"{count} of {len(findings)} samples were left out as undecided: {why}"]
+        were = "was" if count == 1 else "were"
+        left_out = [f"{count} of {len(findings)} samples {were} left out as undecided: {why}"]
     worst: dict[str, Check] = {}
     for check in (check for finding in kept for check in finding.checks):
         worst[check.name] = max(check, worst.get(check.name, check), key=_badness)

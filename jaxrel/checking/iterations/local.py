@@ -169,7 +169,8 @@ def _one_step(reference: Reference, local: Local) -> str:
         for name, size in moved
     )
     unmoved = [] if local.random else names[len(moved) :]
-    return text + f", while {', '.join(unmoved)} stays" * bool(unmoved)
+    stay = "stays" if len(unmoved) == 1 else "stay"
+    return text + f", while {', '.join(unmoved)} {stay}" * bool(unmoved)
 
 
 def _the_limit(step: VectorMap, local: Local, tolerance: float) -> str:

@@ -10,6 +10,7 @@ from jaxrel.checking.harness.reference import Reference
 from jaxrel.checking.iterations.local import Local, VectorMap
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, undecided
+from jaxrel.display.wording import counted
 from jaxrel.fitting.components import is_cluster, is_spike
 from jaxrel.fitting.extrapolation import iterate, to_fixed_point
 from jaxrel.models.returned import Fault
@@ -134,7 +135,7 @@ def check_runs(
         judged, key=lambda pair: (pair[0] > pair[1].allowed and not pair[1].still_closing, pair[0])
     )
     reached = sum(miss <= trial.allowed for miss, trial in judged)
-    message = f"{reached} of {len(judged)} starts"
+    message = f"{reached} of {counted(len(judged), 'start')}"
     if miss > worst.allowed:
         message += (
             f"; from {_listed(reference, worst.start)} it ends at {_listed(reference, worst.end)}"

@@ -160,7 +160,8 @@ def _by_row(result: Any, rows: int) -> np.ndarray | Fault:
     except ValueError:
         values = np.empty(0)
     if values.shape != (rows,) or values.dtype.kind not in "fiub":
-        return Fault("bad result", f"its result is not one number for each of the {rows} rows")
+        each = "the one row" if rows == 1 else f"each of the {rows} rows"
+        return Fault("bad result", f"its result is not one number for {each}")
     return values.astype(float)
 
 

@@ -11,6 +11,7 @@ from jaxrel.checking.harness.guard import Guarded
 from jaxrel.checking.harness.reference import any_maximum
 from jaxrel.checking.verdicts.findings import Finding
 from jaxrel.checking.verdicts.report import Check, undecided
+from jaxrel.display.wording import counted
 from jaxrel.models.base import Model
 from jaxrel.models.returned import Fault, as_bounds
 
@@ -171,9 +172,10 @@ def verdict(
     if not rates:
         return Finding.without_reference("no sample had an MLE and an interval")
     if lost := sum(trial.calls for trial in trials) - finding.samples:
+        without = counted(sum(x.without_mle for x in trials), "has", "have")
         finding.warnings.append(
             f"it gave no interval on {lost} of {lost + finding.samples} samples, of which "
-            f"{sum(x.without_mle for x in trials)} have no MLE. The coverage is that on the rest"
+            f"{without} no MLE. The coverage is that on the rest"
         )
     for side, name in enumerate(["coverage", "lower bound", "upper bound"]):
         if own := [rate for rate in rates if rate.side == side]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, as_html, as_text, number
+from jaxrel.display.wording import counted
 from jaxrel.results.fit import Fit
 from jaxrel.results.storage import data_to_dict
 from jaxrel.runtime.files import strict_json
@@ -211,9 +212,8 @@ class Report:
         if shown:
             blocks.append(_checks_view(shown))
         if len(shown) < len(self.checks):
-            blocks.append(
-                Paragraph(f"{len(self.checks) - len(shown)} {'other ' * bool(shown)}checks passed.")
-            )
+            rest = counted(len(self.checks) - len(shown), "other check" if shown else "check")
+            blocks.append(Paragraph(f"{rest} passed."))
         if self.resolution is not None:
             blocks.append(Paragraph(self._on_resolution()))
         if self.counterexample is not None:

@@ -8,6 +8,7 @@ from jaxrel.checking.verdicts.evidence import evidence_view
 from jaxrel.checking.verdicts.report import Check
 from jaxrel.checking.verdicts.source import Source
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, number
+from jaxrel.display.wording import counted
 
 
 def _evidence(outcome: Outcome) -> str:
@@ -64,8 +65,10 @@ def _introduction(outcome: Outcome) -> list[Block]:
 def _total(outcomes: Sequence[Outcome]) -> Heading:
     good = sum(outcome.as_expected for outcome in outcomes)
     refuted = sum(outcome.as_expected and outcome.verdict == "refuted" for outcome in outcomes)
-    aside = f" ({refuted} of them are expected refutations)" if refuted else ""
-    return Heading(f"{good} of {len(outcomes)} claims have their expected verdict{aside}")
+    these = counted(refuted, "is an expected refutation", "of them are expected refutations")
+    aside = f" ({these})" if refuted else ""
+    have = "has its" if good == 1 else "have their"
+    return Heading(f"{good} of {len(outcomes)} claims {have} expected verdict{aside}")
 
 
 def suite_view(outcomes: Sequence[Outcome], details: bool = False) -> list[Block]:
