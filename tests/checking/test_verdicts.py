@@ -248,3 +248,9 @@ def test_undecided_samples_are_said_to_be_left_out():
     assert (found.verdict, found.samples) == ("confirmed", 2)
     assert found.warnings == ["1 of 3 samples was left out as undecided: a call timed out"]
     assert not _merged([right, right]).warnings + _merged([unsure]).warnings
+
+
+def test_a_report_is_headed_in_prose_and_keeps_the_models_name_in_json():
+    report = jaxrel.check_printed({"scale": "28703"}, FANS, jaxrel.Weibull(shape=1))
+    assert str(report).startswith("printed results for the Weibull model with shape=1: confirmed")
+    assert report.to_dict()["title"] == "printed results for weibull(shape=1.0)"

@@ -6,7 +6,8 @@ from dataclasses import replace
 from jaxrel.checking.harness.cases import Case
 from jaxrel.checking.harness.diagnosis import features
 from jaxrel.checking.verdicts.findings import Finding
-from jaxrel.checking.verdicts.report import CONFIRMED, Report
+from jaxrel.checking.verdicts.report import CONFIRMED, Report, titled
+from jaxrel.models.base import Model
 
 Pair = tuple[Case, Finding]
 
@@ -17,7 +18,7 @@ def simplest_refutation(pairs: Sequence[Pair]) -> Pair:
     return min(refuted, key=lambda pair: (pair[0].moved, len(features(pair[0].data))))
 
 
-def conclude(title: str, pairs: Sequence[Pair], unit: str) -> Report:
+def conclude(subject: str, model: Model, pairs: Sequence[Pair], unit: str) -> Report:
     usable = [pair for pair in pairs if not pair[1].no_reference] or pairs
     warnings = [
         f"{case.label} was left out: {finding.checks[0].message}"
@@ -31,7 +32,8 @@ def conclude(title: str, pairs: Sequence[Pair], unit: str) -> Report:
         for check in finding.checks
     ]
     resolution = max((x.resolution for _, x in usable if x.resolution is not None), default=None)
-    report = Report(title, checks, warnings=warnings, resolution=resolution, unit=unit)
+    report = titled(f"{subject} for", model)
+    report = replace(report, checks=checks, warnings=warnings, resolution=resolution, unit=unit)
     refuted = [pair for pair in usable if pair[1].failure]
     if not refuted:
         return replace(report, samples=sum(finding.samples for _, finding in usable))

@@ -88,7 +88,7 @@ class Inquiry:
 
     def reported(self, function: Function, pairs: Sequence[Pair], explain: bool) -> Report:
         formula = self.guarded(function)
-        report = conclude(f"{formula.title} for {self.model}", pairs, self.unit)
+        report = conclude(formula.title, self.model, pairs, self.unit)
         data = list(dict.fromkeys(case.description for case in self.cases))
         report = replace(report, source=Source(function).text(), seed=self.seed, data=data)
         if explain and report.verdict == REFUTED:

@@ -20,6 +20,7 @@ from jaxrel.checking.verdicts.report import (
     MethodResult,
     Report,
     overall,
+    titled,
     undecided,
 )
 from jaxrel.data.summaries import occupied
@@ -83,14 +84,14 @@ def crosscheck_with_progress(
     model = model.underlying
     names = [methods] if isinstance(methods, str) else methods or registry.applicable(model, data)
     chosen = {name: registry.chosen(name, model, data) for name in ["newton", *names]}
-    title, start = f"Cross-check of {model}", _distant_start(model, data)
+    report, start = titled("Cross-check of", model), _distant_start(model, data)
     started("newton")
     try:
         newton = estimate(data, model, "newton", start, seed)
     except NoMLEError as error:
-        return Report(title, [undecided("reference", f"there is no MLE: {error}")])
+        return replace(report, checks=[undecided("reference", f"there is no MLE: {error}")])
     except NotFiniteError as error:
-        return Report(title, [undecided("reference", str(error))])
+        return replace(report, checks=[undecided("reference", str(error))])
     best = Fit(**vars(newton.record))
     found = regular(best)
     rows, checks = [], [undecided("reference", found)] if isinstance(found, str) else []
@@ -114,7 +115,9 @@ def crosscheck_with_progress(
         ]
     widths = [x.tolerance for x in checks if x.name.endswith(("the MLE", "newton: zero score"))]
     resolution = max((width for width in widths if not math.isnan(width)), default=None)
-    return Report(title, checks, warnings=warnings, methods=rows, fit=best, resolution=resolution)
+    return replace(
+        report, checks=checks, warnings=warnings, methods=rows, fit=best, resolution=resolution
+    )
 
 
 def _distant_start(model: Model, data: Any) -> Params | None:

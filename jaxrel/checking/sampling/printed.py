@@ -79,7 +79,7 @@ def check_printed(
         if height:
             finding.add(_of_loglik(peak, height, point, tolerance), "wrong log-likelihood")
     case = Case("the data", data)
-    report = conclude(f"printed results for {model}", [(case, finding)], "standard errors")
+    report = conclude("printed results", model, [(case, finding)], "standard errors")
     if repair and finding.failure and not isinstance(peak, str):
         report = replace(report, on_repair=_reprinted(peak, printed, errors, height))
     return replace(report, diagnosis=f"{report.diagnosis} {cause}".strip(), data=[case.description])

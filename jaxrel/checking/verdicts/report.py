@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxrel.data.life_data import LifeData
-from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, as_html, as_text, number
+from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, as_html, as_text, listed, number
 from jaxrel.display.wording import counted
+from jaxrel.models.base import Model
 from jaxrel.results.fit import Fit
 from jaxrel.results.storage import data_to_dict
 from jaxrel.runtime.files import strict_json
@@ -144,6 +145,8 @@ class Report:
     seed: int | None = None
     data: Sequence[str] = ()
     """What the formula was checked on, in words."""
+    _heading: str = ""
+    """Shown in place of `title`, which JSON holds and which gives the model's exact name."""
 
     @property
     def verdict(self) -> str:
@@ -190,7 +193,7 @@ class Report:
 
     def _view(self, every_check: bool = False) -> list[Block]:
         """The blocks to show. Of many checks only those that did not pass, unless `every_check`."""
-        blocks: list[Block] = [Heading(self.title, self.verdict, self._proviso())]
+        blocks: list[Block] = [Heading(self._heading or self.title, self.verdict, self._proviso())]
         if self.diagnosis:
             blocks.append(Paragraph(self.diagnosis))
         for rank, repair in enumerate(self.repairs):
@@ -243,6 +246,12 @@ class Report:
 
     def _repr_html_(self) -> str:
         return as_html(self._view())
+
+
+def titled(lead: str, model: Model) -> Report:
+    """An empty report, titled by `lead` and the model: by name in JSON, and in prose when shown."""
+    held = f" with {listed(model.fixed)}" * bool(model.fixed)
+    return Report(f"{lead} {model}", [], _heading=f"{lead} the {model.title} model{held}")
 
 
 def _rows_view(data: LifeData) -> Grid:
