@@ -139,7 +139,10 @@ def tabulate(model: Model, data: LifeData) -> Table | Opaque:
 
 @np.errstate(all="ignore")
 def _computes_the_same(model: LogLikelihood, table: Opaque, data: Any) -> bool:
-    """Code may treat a tracer otherwise than an array, and raise no error: `sort` does."""
+    """Whether the user's function gives the same value on the traced table as on the data.
+
+    Code may treat a tracer otherwise than an array, and raise no error: `sort` does.
+    """
     if is_tracing():
         return any(isinstance(x, jax.core.Tracer) for x in table.arrays)
     points = [{name: np.float64(x) for name, x in start.items()} for start in model.starts(None)]
@@ -190,7 +193,7 @@ def _score(model: Model, params: Params, rows: Rows | Opaque, values: Array) -> 
 
 @compiled
 def score(model: Model, params: Params, table: Table | Opaque) -> Array:
-    """Without the Hessian, whose cost grows with the square of the number of parameters."""
+    """The gradient alone, since the Hessian's cost grows with the square of its length."""
     return _score(model, params, table.rows(), jnp.stack([params[k] for k in model.free]))
 
 

@@ -22,7 +22,7 @@ OK, NO_MLE, NOT_CONVERGED, NOT_APPLICABLE, ERROR = range(len(OUTCOMES))
 
 
 class Fits(NamedTuple):
-    """One row a data set, one column a free parameter. NaN unless the outcome is OK."""
+    """Many fits: one row a data set, one column a free parameter; NaN unless the outcome is OK."""
 
     estimates: np.ndarray
     errors: np.ndarray
@@ -37,7 +37,7 @@ class Fits(NamedTuple):
     def record(
         self, row: int, fit_one: Callable[[], Record], covariances: np.ndarray | None = None
     ) -> None:
-        """Any `covariances` get that of its links."""
+        """Fill one row from `fit_one`, and that row of any `covariances` with that of its links."""
         self.estimates[row] = self.errors[row] = self.iterations[row] = np.nan
         try:
             fit = fit_one()
@@ -68,7 +68,7 @@ def can_stack(model: Model, started: bool) -> bool:
 
 
 def fit_many(stack: Stack, method: Method, fit_one: Callable[[int], Record]) -> Fits:
-    """`fit_one` decides any data set on which the method ends at no clear maximum."""
+    """Fit every data set; `fit_one` decides any on which the method finds no clear maximum."""
     return fit_with_covariances(stack, method, fit_one)[0]
 
 
@@ -113,7 +113,7 @@ def fit_with_covariances(
 
 
 def _if_mle(stack: Stack, ends: Ends) -> Ends:
-    """An approximation has a value even where there is no MLE, so there must be one."""
+    """Count an end as converged only if there is an MLE: an approximation needs none to end."""
     exists = surely_exists(stack.model, stack.tables)
     if not exists.all():
         best = NEWTON.run_on_all(stack)
@@ -122,7 +122,7 @@ def _if_mle(stack: Stack, ends: Ends) -> Ends:
 
 
 def _as_mixtures(stack: Stack, ends: Ends) -> Ends:
-    """With the components in order, and no spike counted as converged."""
+    """The ends with their components in order, and no spike counted as converged."""
     model = stack.model
     converged = ends.converged
     links = np.where(converged[:, None], ends.solution.link, stack.links(stack.near))

@@ -24,7 +24,7 @@ def check_coefficients(model: Model, data: LifeData) -> None:
 
 
 def sample_and_whole(model: Model, data: LifeData) -> list[LifeData]:
-    """What a part of the rows pins down, all of them do."""
+    """A subsample, then all rows if there are more: what a part pins down, the whole does."""
     return [subsample(model, data, SEARCH_ROWS), data][: 1 + (len(data) > SEARCH_ROWS)]
 
 

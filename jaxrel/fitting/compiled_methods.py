@@ -29,7 +29,7 @@ Solver = Callable[[Model, Any, Job, Array], End]
 def _solve_each(
     solver: Static, model: Model, sample: Any, jobs: Job, count: Array
 ) -> tuple[Array, Array]:
-    """One row for each job, and the last one's path."""
+    """Run the solver on each job, giving one row for each and the last one's path."""
 
     def one(path: Array, sample: Any, job: Job) -> tuple[Array, Array]:
         end = solver.value(model, sample, job, path)
@@ -125,7 +125,7 @@ class CompiledMethod(Method):
 
 @dataclass(frozen=True)
 class _Late:
-    """Imported only if it must be compiled: jaxopt and NumPyro take most of a second to load."""
+    """A maximizer imported only to be compiled: jaxopt and NumPyro take most of a second."""
 
     module: str
 

@@ -23,7 +23,7 @@ _CLUSTER_NARROWNESS = math.log(10)
 
 
 class Shares(NamedTuple):
-    """With the axes (group, component).
+    """What each component accounts for, in arrays with the axes (group, component).
 
     A component with a shape of its own at each level can collapse at any one, so each level is
     then a group. Otherwise there is one.
@@ -36,17 +36,20 @@ class Shares(NamedTuple):
 
     @property
     def spike(self) -> bool:
-        """A component explains too few failures for this to be an estimate."""
+        """Whether a component explains too few failures for this to be an estimate."""
         return not self.failures.min() >= MIN_FAILURES - 1e-6
 
     @property
     def penalty(self) -> float:
-        """Chance alone puts failures close together, and the fewer they are, the more easily."""
+        """The penalty on narrow components.
+
+        Chance alone puts failures close together, and the fewer they are, the more easily.
+        """
         return float((self.narrowness * (0.5 + 6 / np.maximum(self.failures, 1.0))).sum())
 
     @property
     def cluster(self) -> bool:
-        """A component explains under 10 failures, and is under a tenth as wide as all of them."""
+        """Whether a component explains under 10 failures, and is under a tenth as wide as all."""
         tight = self.narrowness > _CLUSTER_NARROWNESS
         return bool((tight & (self.failures < _CLUSTER_FAILURES)).any())
 
@@ -112,5 +115,5 @@ def is_cluster(surface: Surface, params: Params) -> bool:
 
 
 def best_without_cluster(surface: Surface, maxima: Sequence[Maximum]) -> Maximum | None:
-    """`maxima` are in order, highest first."""
+    """The first of `maxima`, which come highest first, with neither a spike nor a cluster."""
     return next((m for m in maxima if not m.spike and not is_cluster(surface, m.params)), None)

@@ -34,7 +34,7 @@ def spans_all_directions(columns: np.ndarray) -> bool:
 
 
 def pinned_by_failure_times(model: LinearModel, data: LifeData) -> bool:
-    """An exact failure holds z still. If these rows alone span every direction, none is open."""
+    """Whether the exact failures, which each hold z still, alone leave no direction open."""
     offset, columns = model.design(data)
     timed = data.exact & (data.lower > data.entry)
     if not model.free_slope:
@@ -45,9 +45,9 @@ def pinned_by_failure_times(model: LinearModel, data: LifeData) -> bool:
 
 
 class Ends(NamedTuple):
-    """A direction (b, g) never lowers the likelihood just when x @ b + g * y >= 0 in every row.
+    """The constraints on a direction (b, g), with one row for each finite end of the data's rows.
 
-    There is one row for each finite end of the data's rows.
+    The direction never lowers the likelihood just when x @ b + g * y >= 0 in every row.
     """
 
     columns: np.ndarray
@@ -80,7 +80,10 @@ class Ends(NamedTuple):
 
 
 def _minimiser(costs: np.ndarray, rows: np.ndarray, limits: np.ndarray, bounds: Any) -> np.ndarray:
-    """Of costs @ b where rows @ b <= limits. Few rows bind, so each is added once it is broken."""
+    """The b that minimises costs @ b where rows @ b <= limits.
+
+    Few rows bind, so each is added once it is broken.
+    """
     from scipy.optimize import linprog
 
     options = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}

@@ -102,10 +102,13 @@ def _record(surface: Surface, data: Any, name: str, method: Method, solved: Solv
 
 
 def _renamed(base: Record, model: Model) -> Record:
-    """The MLE does not depend on the parameterisation, so the base model's proofs carry over."""
+    """The base model's record, in the parameters of `model`.
+
+    The MLE does not depend on the parameterisation, so the base model's proofs carry over.
+    """
 
     def converted(params: Params) -> Params:
-        """A spike's values may overflow in the new parameters."""
+        """The values in the new parameters, in which a spike's may overflow."""
         with np.errstate(all="ignore"):
             values = model.from_base({name: np.float64(x) for name, x in params.items()})
         return {name: float(value) for name, value in values.items()}

@@ -170,7 +170,7 @@ def _separated(model: Model, data: LifeData, seen: _Seen) -> None:
 
 
 def _one_sided(data: LifeData) -> bool:
-    """Every row is only a survivor, or only failed by some time."""
+    """Whether every row is only a survivor, or only failed by some time."""
     first = data.upper[:1000].argmin()
     if data.lower[first] > 0 and data.upper[first] < np.inf:
         return False  # the usual case, settled without a pass over the rows
@@ -191,7 +191,10 @@ def _no_trend(model: Model) -> NoMLEError:
 
 
 def _ordered_means(model: Model, data: LifeData, ages: np.ndarray) -> None:
-    """At slope 0 the score for the slope has the sign of this difference of mean ages."""
+    """Raise `NoMLEError` unless the units found failed were older than those found working.
+
+    At slope 0 the score for the slope has the sign of this difference of mean ages.
+    """
     failed, working = (
         np.average(ages[rows], weights=data.count[rows])
         for rows in (~data.survived, data.survived & ~np.isnan(ages))

@@ -39,7 +39,7 @@ _MOST_RANKS = 5_000_000
 
 
 def _one_family(model: Model) -> str:
-    """Its name, if the model is just that."""
+    """The family's name, if the model is one family without stresses."""
     return "" if model.stresses else model.family
 
 
@@ -119,7 +119,7 @@ def _descent_guard(model: Model, data: LifeData) -> str:
 
 
 def _one_schedule(data: LifeData) -> bool:
-    """No cell overlaps another: one set of inspections, and no withdrawals."""
+    """Whether no cell overlaps another: one set of inspections, and no withdrawals."""
     used = (data.count > 0) & ((data.lower > 0) | ~data.survived)
     order = np.argsort(data.lower[used])
     lower, upper = data.lower[used][order], data.upper[used][order]

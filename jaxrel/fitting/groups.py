@@ -30,7 +30,7 @@ class Groups(NamedTuple):
 
     @classmethod
     def of(cls, index: np.ndarray, count: np.ndarray) -> "Groups":
-        """`index` is each row's group, from 0."""
+        """The groups of a table, where `index` is each row's group, from 0."""
         groups = int(index.max()) + 1
         rows = np.argsort(index.astype(np.min_scalar_type(groups)), kind="stable")
         rows = rows[count[rows] > 0]
@@ -50,7 +50,7 @@ class Groups(NamedTuple):
             yield from ((found[i : i + width], size) for i in range(0, len(found), width))
 
     def tables(self, table: Table, groups: np.ndarray, size: int) -> Table:
-        """Of one shape for each size: copies fill them, with a count of 0 in a copied row."""
+        """The groups' tables, filled to one shape for each size by copies of count 0."""
         groups = np.resize(groups, BLOCK // size)
         used = np.arange(size) < self.sizes[groups, None]
         tables = table.taken(self.rows[self.starts[groups, None] + used * np.arange(size)])

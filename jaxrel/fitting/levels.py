@@ -28,7 +28,7 @@ def _terms(model: Model, params: Params, table: Table) -> Array:
 
 
 def level_starts(surface: Surface, params: Params) -> list[Params]:
-    """From a maximum: with each level on its other peak, and with all that gain on theirs."""
+    """Starts beside a maximum: each level on its other peak, and all that gain on theirs."""
     model, data = surface.model, surface.data
     if model.underlying.kind != "limited" or not model.factors:
         return []
@@ -65,7 +65,7 @@ def _scanned(surface: Surface, params: Params, shifts: np.ndarray) -> dict[str, 
 
 @np.errstate(invalid="ignore")
 def _other_peaks(heights: np.ndarray) -> Iterator[tuple[float, int, int]]:
-    """The gain, the level and the place in the scan."""
+    """The gain, the level and the place in the scan of each other peak."""
     gains = heights - heights[_HALF_GRID]
     inner = gains[1:-1]
     peaks = (inner > gains[:-2] + 1e-9) & (inner >= gains[2:]) & (inner > -_NEAR)
@@ -75,7 +75,10 @@ def _other_peaks(heights: np.ndarray) -> Iterator[tuple[float, int, int]]:
 
 
 def _with_levels_moved(params: Params, names: list[str], shifts: dict[int, Any]) -> Params:
-    """The first level has no coefficient: it moves with the intercept, and the others move back."""
+    """The parameters once each level's log life is shifted.
+
+    The first level has no coefficient: it moves with the intercept, and the others move back.
+    """
     first = shifts.get(0, 0.0)
     moved = {name: params[name] + shifts.get(i, 0.0) - first for i, name in enumerate(names, 1)}
     return params | moved | {"intercept": params["intercept"] + first}

@@ -40,7 +40,7 @@ class Approach(NamedTuple):
 
 
 def approaches(surface: Surface, params: Params, top: float) -> list[Approach]:
-    """From the maximum at `params`, of height `top`, to each limit that nothing fixed rules out."""
+    """The paths from the maximum at `params`, of height `top`, to each limit not ruled out."""
     found = []
     for member in surface.model.members():
         for limit in member.family.limits:

@@ -52,7 +52,7 @@ class Record:
 
     @property
     def link_covariance(self) -> np.ndarray:
-        """Of `model.link` of the parameters."""
+        """The covariance of `model.link` of the parameters."""
         inverse = np.linalg.inv(self.model.link_jacobian(self.scalars))
         return inverse @ self.covariance @ inverse.T
 

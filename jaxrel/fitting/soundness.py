@@ -20,7 +20,7 @@ _CANCELS = (
 
 
 def check_runs(surface: Surface) -> None:
-    """A bare log-likelihood has not yet met its data."""
+    """Raise `DataError` if a bare log-likelihood fails on its data."""
     model = surface.model
     try:
         surface.loglik(model.starts(surface.data)[0])
@@ -48,12 +48,12 @@ def _around(model: Model, params: Params, table: Table) -> tuple[Array, Array]:
 
 
 def faults(surface: Surface, params: Params) -> list[str]:
-    """Of a user's log S, at these values and at the times of the data."""
+    """The faults of a user's log S, at these values and at the times of the data."""
     return list(_faults(surface, params).values())
 
 
 def cancellation(surface: Surface, params: Params) -> str:
-    """That one of the `faults`, or nothing."""
+    """The fault of a user's log S that loses its digits to cancellation, or an empty string."""
     return _faults(surface, params).get(_CANCELS, "")
 
 

@@ -72,20 +72,20 @@ class Stack:
         return Chart.at(self.model, self.near, self.example, concave)
 
     def links(self, params: Params) -> np.ndarray:
-        """One row a data set, from values that are arrays or are common to all."""
+        """The links, one row a data set, of values that are arrays or are common to all."""
         with np.errstate(all="ignore"):
             return self.model.link({k: np.broadcast_to(x, len(self)) for k, x in params.items()}).T
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """Those of single fits, where the model can find them all at once."""
+        """The starts that single fits would use, where the model can find them all at once."""
         with np.errstate(all="ignore"):
             own = None if self.given else self.model.starts_of(self.tables)
         return self.links(own or self.near)
 
     @cached_property
     def climbed(self) -> Solution:
-        """By Newton's method."""
+        """The solutions that Newton's method reaches from `near`."""
         limit = newton.MAX_ITERATIONS if self.model.components else LOCKSTEP_LIMIT
         return self.solutions(self.links(self.near), limit)
 

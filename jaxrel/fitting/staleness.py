@@ -10,9 +10,10 @@ from jaxrel.runtime.numerics import float64
 
 @float64
 def require_current(fit: Record) -> None:
-    """Its log-likelihood is computed again, so this serves for a loaded fit too.
+    """Raise `DataError` if the users' code no longer gives the fit's log-likelihood.
 
-    A change that passes has moved the maximum by about 0.005 standard errors at most.
+    That is computed again, so this serves for a loaded fit too. A change that passes has moved the
+    maximum by about 0.005 standard errors at most.
     """
     model = fit.model
     if not model.users_code or not math.isfinite(fit.loglik):

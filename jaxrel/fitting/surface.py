@@ -49,7 +49,7 @@ class Point(NamedTuple):
     converged: bool = False
 
     def ties(self, other: Point) -> bool:
-        """Two maxima of one height count as one."""
+        """Whether the two are of one height, and so count as one maximum."""
         return abs(self.loglik - other.loglik) <= 1e-7 + 1e-12 * abs(self.loglik)
 
 
@@ -87,7 +87,7 @@ class Surface:
 
     @cached_property
     def sample(self) -> LifeData:
-        """Few enough rows to search on."""
+        """The data, or a subsample of a long table to search on."""
         rows = SIZES[-1] if self.concave else SEARCH_ROWS
         return subsample(self.model, self.data, rows) if self.long else self.data
 
@@ -115,7 +115,7 @@ class Surface:
         return Chart.at(self.model, params, self.sample, concave)
 
     def charts(self, points: Sequence[Params], length: int) -> Chart:
-        """As one chart with a leading axis of this length."""
+        """The points' charts, as one chart with a leading axis of this length."""
         model, columns = self.model, columns_of(points, length)
         if not model.has_diagonal_basis:
             bases = [model.basis(point, self.sample) for point in points]
@@ -131,7 +131,7 @@ class Surface:
         return ((starts[i : i + batch_size], batch_size) for i in range(0, len(starts), batch_size))
 
     def solutions(self, starts: Sequence[Params], limit: int, *held: str) -> list[Solution]:
-        """After at most `limit` Newton steps from each start, which leave `held` as it is."""
+        """The solutions after at most `limit` Newton steps from each start, not moving `held`."""
 
         def holding(chart: Chart) -> Chart:
             moving = ~np.isin(self.model.free, held)[:, None]
@@ -199,7 +199,7 @@ class Surface:
         return [found.get(i, x._replace(loglik=-np.inf)) for i, x in enumerate(rough)]
 
     def _finished(self, starts: Sequence[Params], rough: list[Point]) -> dict[int, Point]:
-        """On all rows: each distinct maximum of the sample, and each other run that came near."""
+        """Climb on all rows from each distinct maximum of the sample, and each run near one."""
         found: dict[int, Point] = {}
         top = max((point.loglik for point in rough if point.converged), default=-np.inf)
         for i, point in enumerate(rough):
@@ -215,7 +215,7 @@ class Surface:
         return found
 
     def climb_holding(self, starts: Sequence[Params], *held: str) -> list[Point]:
-        """Over all parameters but these, of a likelihood that is not proved concave."""
+        """Climb in all parameters but `held`, on a likelihood that is not proved concave."""
         return [self.point(x) for x in self.solutions(starts, newton.MAX_ITERATIONS // 2, *held)]
 
     def _climb_from(self, starts: Sequence[Params], charts_left: int = 2) -> list[Point]:

@@ -36,7 +36,7 @@ class Threshold(NamedTuple):
 
 
 def thresholds(model: Model, data: LifeData) -> list[Threshold]:
-    """The model's free ones. That of a mode must precede only the failures that name it."""
+    """The model's free thresholds. That of a mode must precede only the failures that name it."""
     found = []
     for member in model.members():
         if member.names.get("threshold") not in model.free or not member.family.family:
@@ -53,7 +53,7 @@ def thresholds(model: Model, data: LifeData) -> list[Threshold]:
 
 
 def _grid(threshold: Threshold) -> np.ndarray:
-    """Dense before the wall and the first kink, and at, just before and between the kinks."""
+    """Values to scan: dense before the wall and first kink; at, just before and between kinks."""
     kinks, size = threshold.kinks, threshold.width
     kinks = kinks[
         np.unique(np.linspace(0, len(kinks) - 1, min(len(kinks), _MOST_KINKS)).astype(int))

@@ -32,7 +32,7 @@ _HALVINGS = 8
 
 
 class Information(NamedTuple):
-    """In the order of the model's free parameters, with ln lam in the place of each scale."""
+    """Louis's terms, in the order of the free parameters, with ln lam in place of each scale."""
 
     gradient: Array
     complete: Array
@@ -50,7 +50,7 @@ def weight_derivatives(units: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _places(model: Mixture, keys: np.ndarray) -> np.ndarray:
-    """With one more axis, which is 1 at the position of each name among the free parameters."""
+    """Indicators, along one more axis, of each name's position among the free parameters."""
     return 1.0 * (keys[..., None] == np.array(model.free))
 
 

@@ -58,7 +58,7 @@ def _quantiles(model: LinearModel, sample: Sample) -> Array:
 
 
 def _line(model: LinearModel, sample: Sample, on_x: bool) -> Params:
-    """It goes through the points' centre, or through a location that is fixed."""
+    """The least-squares line, through the points' centre or through a location that is fixed."""
     x, y, counted = sample.x, _quantiles(model, sample), sample.counted
     if model.only_intercept:  # From the first, so that equal times give exactly 0.
         x0 = x[0] + total(counted, x - x[0]) / counted.sum()

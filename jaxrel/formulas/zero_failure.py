@@ -33,7 +33,7 @@ class ZeroFailureTest(NamedTuple):
 
     @classmethod
     def of(cls, data: LifeData) -> "ZeroFailureTest":
-        """With each time once, and no padding."""
+        """The test that the data describe, with each time once and no padding."""
         ends = end_times(data)
         used = (ends > 0) & (data.count > 0)
         times, index = np.unique(ends[used], return_inverse=True)

@@ -40,12 +40,12 @@ def is_wide(model: Model) -> bool:
 
 
 def suits_blocks(model: Model, tables: Table) -> bool:
-    """Of a stack: whether there are many coefficients, and one design matrix serves all."""
+    """Whether there are many coefficients, and one design matrix serves all tables of a stack."""
     return is_wide(model) and all((x == x[:1]).all() for x in tables.stress.values())
 
 
 def cancelled(model: Model, chart: Chart, rows: Rows) -> Array:
-    """Under truncation each term is a difference. This is the sum of what they subtract."""
+    """The sum of what the terms subtract under truncation, where each is a difference."""
     if rows.entries is None and rows.cutoffs is None:
         return jnp.zeros(())
     lifetime = model.lifetime(chart.params(model, jnp.zeros(len(chart.origin))), rows.stress)
@@ -89,7 +89,7 @@ class _Block(NamedTuple):
 
 
 class Blocks:
-    """One table; or a stack of them, with the same stresses in each."""
+    """The blocks of one table, or of a stack of tables with the same stresses in each."""
 
     def __init__(self, model: Model, table: Table) -> None:
         self._local, self._predictors = model.at_predictors(), model.predictors()
@@ -121,7 +121,7 @@ class Blocks:
         return _Block(placed(jax.tree.map(lambda column: column[None], rows)), designs)
 
     def quadratics(self, charts: Chart, tables: Any = None, most_lost: float = np.inf) -> Quadratic:
-        """At the origin of each of a stack of charts, on the table that `tables` gives it.
+        """The derivatives at the origin of each chart, on the table that `tables` gives it.
 
         A point at which more than `most_lost` is `cancelled` counts as impossible.
         """
@@ -182,7 +182,7 @@ class Blocks:
 
 
 def _parts(model: Model, table: Table) -> Iterator[tuple[Table, int]]:
-    """Each with its padded length. Sorting by kind pays unless all kinds are cheap."""
+    """The blocks' tables with their padded lengths, sorted by kind unless all kinds are cheap."""
     if table.lower.ndim > 1 or not is_long(model, len(table.lower)):
         integrates = table.spans_have_causes and table.lower.ndim == 1
         for kind in table.by_kind() if integrates else [table]:
@@ -212,7 +212,7 @@ def _conditioned(columns: list[np.ndarray]) -> np.ndarray:
 
 
 def _predictor(design: DesignMatrix, coefficients: np.ndarray, rows: Rows) -> np.ndarray:
-    """The padding repeats the first row here too."""
+    """The linear predictor of each row. The padding repeats the first row here too."""
     found, used = np.empty(rows.lower.log.shape), len(design.columns)
     found[:, :used] = design.offset + coefficients @ design.columns.T
     found[:, used:] = found[:, :1]

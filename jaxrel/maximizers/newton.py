@@ -126,7 +126,7 @@ class Solution(NamedTuple):
 
 
 def _packed(state: State, chart: Chart) -> Array:
-    """One array, because each separate result costs a transfer."""
+    """The solution as one array, because each separate result costs a transfer."""
     converged = state.status == CONVERGED
     u = jnp.where(converged, state.u + state.step, state.u)
     jacobian = jax.jacfwd(chart.link)(u)
@@ -161,12 +161,12 @@ _climb = compiled(climb_traced)
 
 
 def climb(model: Model, chart: Chart, table: Table | Opaque, limit: int) -> Solution:
-    """From the chart's origin. With `limit` 0 it only measures the likelihood there."""
+    """Climb from the chart's origin. With `limit` 0 it only measures the likelihood there."""
     return Solution.unpack(_climb(model, chart, table, float(limit)), len(model.free))
 
 
 def _holding(chart: Chart, found: Quadratic) -> Quadratic:
-    """A coordinate that moves nothing gets a curvature, so that the others alone decide."""
+    """Give a curvature to each coordinate that moves nothing, so that the others alone decide."""
     value, gradient, hessian = found
     idle = (chart.basis == 0).all(axis=-2, keepdims=True).astype(float)
     return value, gradient, hessian - idle * np.eye(idle.shape[-1])
@@ -190,14 +190,14 @@ def _climb_each(
 def climb_each(
     model: Model, charts: Chart, tables: Table | Opaque | Stacked, limit: int, count: int
 ) -> Solution:
-    """From the first `count` of a stack of charts, on one table or on a stack of them."""
+    """Climb from the first `count` of a stack of charts, on one table or on a stack of them."""
     packed = np.asarray(_climb_each(model, charts, tables, float(limit), count))
     return Solution.unpack(packed[:count], len(model.free))
 
 
 @np.errstate(all="ignore")
 def climb_in_blocks(blocks: Blocks, charts: Chart, limit: int) -> Solution:
-    """The same iteration in NumPy, from each of a stack of charts."""
+    """Newton's iteration in NumPy, from each of a stack of charts."""
     state = initial(np.zeros_like(charts.origin), np)
     state = State(*map(np.array, state))
     while len(jobs := np.flatnonzero(state.status == RUNNING)):
@@ -223,7 +223,10 @@ def climb_in_blocks(blocks: Blocks, charts: Chart, limit: int) -> Solution:
 
 
 def _in_chart(blocks: Blocks, charts: Chart, u: np.ndarray, jobs: np.ndarray) -> Quadratic:
-    """A projective chart bends: its second derivatives all involve the slope, which is last."""
+    """The likelihood's derivatives at u, in the charts' own coordinates.
+
+    A projective chart bends: its second derivatives all involve the slope, which is last.
+    """
     tangent, factor = charts.moved(u)
     value, gradient, hessian = blocks.quadratics(tangent, jobs)
     if charts.projective:

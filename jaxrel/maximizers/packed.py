@@ -40,7 +40,7 @@ def _unpacked(model: LinearModel, kinds: Static, packed: Array) -> Array:
 
 
 def climb(model: Model, table: Table, start: Params, limit: int) -> Solution:
-    """`table` is not padded, and has no truncation."""
+    """Newton's method on a table that is not padded, and has no truncation."""
     rows, size = len(table.lower), len(model.free)
     packed = np.zeros((4, padded_length(rows)))
     packed[0, :rows], packed[1, :rows], packed[2, :rows] = table.lower, table.upper, table.count

@@ -32,8 +32,9 @@ class Ranges(NamedTuple):
         return xp.where(self.wall < np.inf, below, xp.where(self.floor > -np.inf, above, point))
 
     def too_far(self, points: np.ndarray) -> np.ndarray:
-        """Of points along the last axis. So far below its wall, a threshold would round different
-        times to one age, which can raise the likelihood.
+        """Whether each point, along the last axis, has a threshold too far below its wall.
+
+        There it would round different times to one age, which can raise the likelihood.
         """
         return (points[self.wall < np.inf] < -_FURTHEST).any(axis=0)
 

@@ -154,7 +154,7 @@ class Accelerated(LinearModel):
         return self.base.lifetime(self.at_log_scale(params, self.log_scale(params, stress)), {})
 
     def starts(self, data: LifeData) -> list[Params]:
-        """Off the linear families: a Weibull's effects, then the family on the adjusted times."""
+        """Starts; off the linear families, a Weibull's effects and the family on adjusted times."""
         if self.kind == "linear":
             return super().starts(data)
         if not self.base.stretches_time:
@@ -174,7 +174,7 @@ class Accelerated(LinearModel):
         return found
 
     def _pooled_starts(self, data: LifeData) -> list[Params]:
-        """With no effect of any stress, where the stresses do more than stretch time."""
+        """Starts with no effect of any stress, where the stresses do more than stretch time."""
         name, own = (
             self.base.scale_name,
             {k: x for k, x in self.fixed.items() if k in self.base.domains},
@@ -214,7 +214,7 @@ class Accelerated(LinearModel):
         return [Member(self.base, names)]
 
     def outright_limits(self, data: LifeData) -> list[OutrightLimit]:
-        """The effect of a stress with a fixed coefficient vanishes there."""
+        """The family's outright limits, in which a stress of fixed coefficient has no effect."""
         if "intercept" in self.fixed:
             return []
         own = {k: x for k, x in self.fixed.items() if k in self.base.domains}

@@ -28,7 +28,7 @@ PREDICTOR = "(linear predictor)"
 
 
 class Model:
-    """Models are immutable. Each is a pytree of its fixed values, so those never recompile."""
+    """A model of lifetimes: an immutable pytree of its fixed values, so those never recompile."""
 
     name: str
     title: str
@@ -95,7 +95,7 @@ class Model:
         return params
 
     def suited_to(self, stress: Mapping[str, Any], causes: Any = None) -> Self:
-        """With what it must learn from the data: a factor's levels, or the causes that occur."""
+        """The model with what it learns from the data: a factor's levels, or the causes seen."""
         return self
 
     def coded(self, stress: Mapping[str, Any]) -> dict[str, Array]:
@@ -181,7 +181,7 @@ class Model:
         ]
 
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
-        """Columns are moves of `link(params)` that each change the distribution about as much."""
+        """A matrix of moves of `link(params)`, whose columns change the distribution alike."""
         return np.diag(self.steps(params))
 
     def rescaled(self, params: Params, factor: float) -> Params | None:
@@ -281,7 +281,7 @@ class Model:
     # Parameter values.
 
     def scalars(self, params: Mapping[str, Any]) -> Any:
-        """With each vector's array as its scalars."""
+        """The parameters, with each vector's array as its scalars."""
         if not self.vectors or not isinstance(params, Mapping):
             return params
         return flat_values(self.vectors, params)

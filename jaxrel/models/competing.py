@@ -130,7 +130,7 @@ class Competing(Model):
         return Lifetime.single(Series(parts) if len(parts) > 1 else parts[0])
 
     def starts(self, data: LifeData) -> list[Params]:
-        """Each mode fits its own failures. The masked are shared out evenly, and then by age."""
+        """Starts from each mode's own failures; the masked are shared evenly, and then by age."""
         masked = ~data.survived & (data.cause == "")
         times, size = typical_times(data), len(self.modes)
         splits = [np.full((size, len(data)), 1 / size)]
@@ -151,7 +151,7 @@ class Competing(Model):
         return list(itertools.islice(orders, 1 if alike else 6))
 
     def _start(self, data: LifeData, shares: np.ndarray) -> list[Params]:
-        """Twice: with each mode as wide as all the data, and as wide as its own failures."""
+        """Two starts: with each mode as wide as all the data, and as wide as its own failures."""
         alive = np.where(data.survived, last_seen_alive(data), typical_times(data))
         rows = np.tile(np.arange(len(data)), 2)
         found: list[Params] = [{}, {}]

@@ -28,7 +28,7 @@ def build(
     shared_shapes: bool = False,
     **structure: Any,
 ) -> Model:
-    """`name` may join families with +, for a mixture of them.
+    """The model that this description gives. `name` may join families with +, for a mixture.
 
     The `structure` may have `factors`, `steps` (with `times` and `levels`), `limited` or `modes`.
     """

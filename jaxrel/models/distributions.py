@@ -23,7 +23,10 @@ _erfc = lowered_in_float64(lax.erfc)
 
 
 class Distribution(Protocol):
-    """It may also have `at_hazard` and `mean` in closed form, a `tail_index`, and `below_zero`."""
+    """The law of one lifetime, in log space.
+
+    It may also have `at_hazard` and `mean` in closed form, a `tail_index`, and `below_zero`.
+    """
 
     def log_pdf(self, t: Times) -> Array: ...
     def log_sf(self, t: Times) -> Array: ...
@@ -64,12 +67,12 @@ class _FromZero(NamedTuple):
 
 
 def at_any_time(part: Distribution) -> Distribution:
-    """It can then be evaluated at 0 and below."""
+    """The distribution, in a form that can be evaluated at 0 and below."""
     return part if reaches_below_zero([part]) else _FromZero(part)
 
 
 def on_one_support(parts: Sequence[Distribution]) -> list[Distribution]:
-    """If one of them has mass below 0, all can then be evaluated there."""
+    """The distributions, in forms that can be evaluated below 0 if one of them has mass there."""
     return list(map(at_any_time, parts) if reaches_below_zero(parts) else parts)
 
 
@@ -103,7 +106,7 @@ def with_log_cdf(log_sf: Array) -> tuple[Array, Array]:
 
 
 def log_sum_exp(terms: Any) -> Array:
-    """Of a list, or over an array's leading axis."""
+    """log(sum(exp(term))) of a list, or over an array's leading axis."""
     if len(terms) == 1:
         return terms[0]
     listed = isinstance(terms, list)
@@ -193,7 +196,7 @@ _normal = jax.custom_jvp(_normal_tails)
 
 @_normal.defjvp
 def _normal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    """Autodiff through the branches would compile several times as slowly."""
+    """The derivatives in closed form: autodiff through the branches is far slower to compile."""
     (z,), (dz,) = primals, tangents
     _, _, hazard, reverse = values = _normal(z)
     slopes = -hazard, reverse, hazard * (hazard - z), -reverse * (reverse + z)

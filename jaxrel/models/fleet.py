@@ -20,7 +20,7 @@ from jaxrel.runtime.numerics import Array
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Fleet:
-    """One row for each group of like units."""
+    """Units in service, with one row for each group of like units."""
 
     age: Array
     delay: Array
@@ -54,7 +54,7 @@ class Fleet:
         return jnp.where(serves, -jnp.log1p(-jnp.minimum(chance, 1 - 1e-16)), 0.0)
 
     def hazard(self, lifetime: Lifetime, horizon: Array) -> Array:
-        """The same for a unit that is picked at random."""
+        """As `hazards`, for a unit that is picked at random."""
         hazards, shares = self.hazards(lifetime, horizon), self.count / self.count.sum()
         failed = -(shares * jnp.expm1(-hazards)).sum()
         early = failed < 0.5

@@ -86,7 +86,7 @@ class Lifetime(NamedTuple):
         return self._by_bisection(hazard)
 
     def _by_bisection(self, hazard: Array) -> Array:
-        """In log |t|, once the sign of t is known."""
+        """The time at this hazard, by bisection in log |t| once the sign of t is known."""
         sign: Array = 1.0
         if reaches_below_zero(self.parts):
             sign = jnp.where(self.hazard(Times.at(jnp.zeros_like(hazard))) > hazard, -1.0, 1.0)

@@ -84,7 +84,7 @@ class Limited(Model):
         return Lifetime([jnp.log(fraction), jnp.log1p(-fraction)], [part, NEVER])
 
     def starts(self, data: LifeData) -> list[Params]:
-        """From hardly any of the survivors being able to fail, to most of them."""
+        """Starts that range from hardly any of the survivors being able to fail, to most."""
         found = []
         for share in (0.03 * data.failures, 0.5 * data.failures, 3 * data.failures, data.units):
             kept = min(share / max(data.survivors, 1e-300), 0.7)
@@ -109,7 +109,10 @@ class Limited(Model):
         return self.base.members()
 
     def outright_limits(self, data: LifeData) -> list[OutrightLimit]:
-        """The fraction nears 1 there. Without stresses, some that entered may still never fail."""
+        """The family's outright limits, if the fraction is free.
+
+        The fraction nears 1 there. Without stresses, some that entered may still never fail.
+        """
         found = self.susceptible.outright_limits(data) * ("fraction" in self.free)
         return found + [x._replace(model=Limited(x.model)) for x in found if not self.stresses]
 

@@ -22,7 +22,7 @@ class Limit(NamedTuple):
     """A distribution of about the same place and width that is this close to the limit."""
 
     def is_neared_by(self, moves: Mapping[str, float]) -> bool:
-        """The parameter that leads has run away, and no other has gone far the wrong way."""
+        """Whether the leading parameter has run away, and no other has gone far the wrong way."""
         first, *others = (side * moves.get(name, 0.0) for name, side in self.ends.items())
         return first > _RUN_AWAY and min(others, default=0.0) > -2
 

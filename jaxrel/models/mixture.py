@@ -113,7 +113,7 @@ class Mixture(Model):
         return Lifetime([jnp.log(weight) for weight in self.weights(params)], parts)
 
     def _held(self, component: int) -> Hashable:
-        """Components with the same answer can swap labels."""
+        """A component's family and fixed values. Components that agree in these can swap labels."""
         values = [
             tuple(self.part(self.fixed, component, i).items()) for i in range(len(self.levels))
         ]

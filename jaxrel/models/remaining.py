@@ -44,14 +44,14 @@ class _Remaining(NamedTuple):
         return with_log_cdf(self.log_sf(t))
 
     def knots(self) -> Array:
-        """With those of the part's own that lie ahead, since they mark its corners."""
+        """Its own knots, and those of the part that lie ahead, since they mark its corners."""
         own = Lifetime.single(self).at_hazard(jnp.asarray(KNOT_HAZARDS))
         if not hasattr(self.part, "knots"):
             return own
         return jnp.append(own, jnp.maximum(self.part.knots() - self.age, own[0]))
 
     def carried(self, times: Array) -> Array:
-        """They move with the ends of the support, but the present age stays where it is."""
+        """The same times, moving with the ends of the support while the present age stays put."""
         if not hasattr(self.part, "carried"):
             return times
         moved = self.part.carried(self.age + times)
@@ -60,7 +60,7 @@ class _Remaining(NamedTuple):
 
 
 def remaining(lifetime: Lifetime, age: Array) -> Lifetime:
-    """Each component is weighted by its share of those that have reached this age."""
+    """The further life at this age, with each component weighted by its share of the survivors."""
     reached = [at_any_time(part).log_sf(Times.at(age)) for part in lifetime.parts]
     if len(reached) == 1:
         return Lifetime.single(_Remaining(lifetime.parts[0], age, reached[0]))
@@ -68,7 +68,7 @@ def remaining(lifetime: Lifetime, age: Array) -> Lifetime:
     shares = [term - log_sum_exp(terms) for term in terms]
 
     def further(part: Distribution, own: Array, share: Array) -> Distribution:
-        """An extinct one has no life to speak of, so it is taken as new."""
+        """A component's further life. One that has no survivors is taken as new."""
         safe = (jnp.where(share < _EXTINCT, 0.0, x) for x in (age, own))
         return part if part is NEVER else _Remaining(part, *safe)
 

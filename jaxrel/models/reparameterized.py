@@ -120,7 +120,7 @@ class Reparameterized(Model):
 
     @property
     def _by_log_scale(self) -> bool:
-        """A scale such as rate^(-1 / shape) overflows at small shapes; its logarithm does not."""
+        """Whether to go by the log of the scale: one such as rate^(-1 / shape) may overflow."""
         return isinstance(self.base, LogFamily) and "scale" in self.base.free
 
     def _log_scale(self, params: Params) -> Array:

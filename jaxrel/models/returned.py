@@ -87,7 +87,10 @@ def _floats(result: Any, model: Model, flat: Callable[..., Params]) -> Params | 
 def as_params(
     result: Any, model: Model, closed: bool = False, relabel: bool = True
 ) -> Params | Fault:
-    """With `closed`, a value may lie on the end of its range, as a mass of 0 does."""
+    """A formula's result as the model's parameters, or as the fault in it.
+
+    With `closed`, a value may lie on the end of its range, as a mass of 0 does.
+    """
     values = _floats(result, model, flat_values)
     if isinstance(values, Fault):
         return values

@@ -39,7 +39,7 @@ class Series(NamedTuple):
         return sum(map(tail_index, self.modes))
 
     def knots(self) -> Array:
-        """Every mode's, since a steep one bends S where the others leave it smooth."""
+        """The knots of every mode, since a steep one bends S where the others leave it smooth."""
         return jnp.concatenate([knots_of(mode) for mode in self.modes])
 
     def log_sf(self, t: Times) -> Array:
@@ -67,7 +67,7 @@ class Series(NamedTuple):
         return log_sum_exp(self.log_pdfs(t))
 
     def log_joint(self, t: Times, cause: Array) -> Array:
-        """That the mode of this number fails at t, and the others outlive t. With 0, all do."""
+        """The log density that mode `cause` fails at t and the others outlive t; with 0, all do."""
         modes = enumerate(on_one_support(self.modes), start=1)
         return sum(jnp.where(cause == j, mode.log_pdf(t), mode.log_sf(t)) for j, mode in modes)
 
@@ -100,7 +100,7 @@ class LikeModes(NamedTuple):
         return jax.vmap(lambda x, *rest: function(self.mode(x), *rest))(self.arguments, *others)
 
     def _sum(self, function: Callable[[Distribution, Array], Array]) -> Array:
-        """In a loop, since an array of every mode's second derivatives would be large."""
+        """The sum over the modes, in a loop: an array of all their Hessians would be large."""
 
         def term(own: Any) -> Array:
             return function(self.mode(own[0]), own[1])
@@ -159,7 +159,7 @@ class LikeModes(NamedTuple):
 
 
 def written_out(lifetime: Lifetime) -> Lifetime:
-    """With code for each mode. Where causes are masked, a loop would run five times as slowly."""
+    """The lifetime with code for each mode: with masked causes a loop is five times as slow."""
     if not isinstance(like := lifetime.parts[0], LikeModes):
         return lifetime
     each = (jax.tree.map(itemgetter(j), like.arguments) for j in range(len(like.numbers)))
@@ -175,7 +175,7 @@ def _with_log_cdf(log_sf: Array, terms: Any) -> tuple[Array, Array]:
 def _log_mass(
     mode: Distribution, others: Callable[[Times], Array], lower: Times, upper: Times, bounded: Array
 ) -> Array:
-    """`others` is the log survival of the other modes."""
+    """The log chance of failing by one mode, where `others` is the log survival of the rest."""
     start = jnp.where(bounded, -mode.log_sf(lower), 0.0)
     width = -mode.log_sf(upper) - start
     possible = (width > 1e-280) & (start < jnp.inf)

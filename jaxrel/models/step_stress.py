@@ -34,7 +34,7 @@ class _Stepped(NamedTuple):
         return tail_index(self.unit)
 
     def knots(self) -> Array:
-        """S has a corner where a step begins."""
+        """The usual knots, and the start of each step, where S has a corner."""
         return jnp.append(self.at_hazard(jnp.asarray(KNOT_HAZARDS)), np.array(self.starts[1:]))
 
     def _steps(self) -> list[tuple[Array, Array, Array]]:
@@ -47,7 +47,7 @@ class _Stepped(NamedTuple):
         return found
 
     def _exposure(self, t: Times) -> tuple[Times, Array]:
-        """With the log scale. A time at which the stress changes belongs to the step that ends."""
+        """The exposure at t, and the log scale. A time of change belongs to the step that ends."""
         (start, before, log_scale), *later = self._steps()
         for step in later:
             start, before, log_scale = (
@@ -152,12 +152,12 @@ class StepStress(Model):
 
     @property
     def regressors(self) -> np.ndarray:
-        """One row a step, and one column a coefficient."""
+        """The design matrix, with one row a step and one column a coefficient."""
         levels = {name: np.array(values) for name, values in self.levels.items()}
         return np.column_stack(np.broadcast_arrays(*self.constant.regressors(levels)))
 
     def starts(self, data: LifeData) -> list[Params]:
-        """The effects that an exponential would show, or part of them, and then the family."""
+        """Starts from the effects that an exponential would show, or part of them."""
         spent = self.time_in_steps(typical_times(data))
         last = np.maximum((spent > 0).sum(axis=1) - 1, 0)
         failures = np.bincount(last, data.count * ~data.survived, len(self.times)) + 0.5

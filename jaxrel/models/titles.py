@@ -22,6 +22,6 @@ def title_of(name: str) -> str:
 
 
 def joined(titles: Iterable[str]) -> str:
-    """Each once."""
+    """The distinct titles, as in "a, b and c"."""
     *others, last = dict.fromkeys(titles)
     return f"{', '.join(others)} and {last}" if others else last

@@ -30,7 +30,7 @@ def _reach(data: LifeData) -> tuple[float, float]:
 
 
 def walls(model: Model, data: LifeData) -> list[Wall]:
-    """One for each end of the model's support that is a free parameter."""
+    """The wall of each end of the model's support that is a free parameter."""
     if not model.free_ends:
         return []
     found, (first, last) = [], _reach(data)

@@ -63,7 +63,10 @@ def _refit(fit: Record, data: LifeData, counts: np.ndarray) -> Fits:
 
 
 def percentile_bounds(values: np.ndarray, replicates: int, tail: float) -> list[float]:
-    """Resamples without an MLE might lie in either tail, so they are counted in both."""
+    """The percentile bounds of the resamples' values.
+
+    Resamples without an MLE might lie in either tail, so they are counted in both.
+    """
     ordered = np.sort(values[~np.isnan(values)])
     rank = math.floor((replicates + 1) * tail + 1e-9) - (replicates - len(ordered))
     return [ordered[rank - 1], ordered[-rank]] if rank >= 1 else [-math.inf, math.inf]

@@ -58,9 +58,10 @@ def simulated(
 
 
 def _stream(data: LifeData, seed: int) -> np.random.Generator:
-    """Other data get other draws, so that one seed's luck does not bias the level for all.
+    """The random stream of this seed and these data.
 
-    Neither the unit of time nor the order of the rows matters.
+    Other data get other draws, so that one seed's luck does not bias the level for all. Neither the
+    unit of time nor the order of the rows matters.
     """
     times = typical_times(data)
     digest = np.average(np.log(times.max() / times), weights=data.count)
@@ -78,7 +79,7 @@ class Refits:
         self.bases = np.repeat(model.basis(params, data)[..., None], count, axis=2)
 
     def climb(self, asked: Asked | None = None, start: np.ndarray | None = None) -> Ascent:
-        """A table without an MLE has a supremum all the same, and that is its height."""
+        """Climb on each table. The height of one without an MLE is its supremum."""
         start = self.start if start is None else start
         return ascend(self.evaluator, asked, start, self.bases, tolerance=0.02, limit=25)
 
@@ -94,13 +95,13 @@ def check_regular(model: Model, data: LifeData) -> None:
 
 
 def is_worth_calibrating(fit: Record) -> bool:
-    """Where the user has not asked for it. Off the location-scale families it takes far longer."""
+    """Whether to calibrate unasked. Off the location-scale families it takes far longer."""
     return fit.data.failures < (_SLOW_TO_CALIBRATE if fit.model.kind == "linear" else FEW_FAILURES)
 
 
 @float64
 def can_calibrate(fit: Record) -> bool:
-    """Whether the model and the censoring allow it."""
+    """Whether the model and the censoring allow a calibration."""
     underlying = fit._in_underlying_model()
     try:
         check_regular(underlying.model, fit.data)
@@ -112,7 +113,7 @@ def can_calibrate(fit: Record) -> bool:
 def signed_roots(
     profile: Profile, bound: Bound, replicates: int, seed: int, count: int | None = None
 ) -> np.ndarray:
-    """For data drawn at the bound. A root is positive if that estimate lies below the truth."""
+    """The signed roots of data drawn at the bound: positive if the estimate is below the truth."""
     region, params = profile.region, profile.region.model.unlink(bound.top.link)
     params = {name: float(value) for name, value in params.items()}
     asked = region.fit.model, region.constraint(profile.quantity, profile.value_at(bound.top))
@@ -131,7 +132,7 @@ def signed_roots(
 
 
 def smooth_quantile(roots: np.ndarray, share: float) -> float:
-    """From a local line through the ordered roots, against their normal scores.
+    """A quantile from a local line through the ordered roots, against their normal scores.
 
     The roots are nearly normal, so this has less Monte Carlo error than one of them alone. It also
     splits the ties of counts at inspections, which would otherwise be over-covered.
@@ -162,7 +163,7 @@ def calibrated_bound(
 
 
 def _fixed_point(function: Callable[[float], float], x: float) -> float:
-    """By iteration, and by false position once it is bracketed, which also ends at a jump."""
+    """A fixed point, by iteration and then by false position, which also ends at a jump."""
     ends: dict[bool, tuple[float, float]] = {}
     for _ in range(_MOST_ROUNDS):
         gap = function(x) - x

@@ -47,7 +47,7 @@ def _hazards(quantity: Quantity, model: Model, link: Array) -> Array:
 
 @public
 def unit_hazards(fit: Record, quantity: Quantity, horizon: Array) -> np.ndarray:
-    """At the estimate, for each row of the quantity's fleet."""
+    """The hazard up to the horizon for each row of the quantity's fleet, at the estimate."""
     check_usable(fit)
     require_current(fit)
     asked = replace(quantity, argument=np.float64(horizon))
@@ -57,7 +57,7 @@ def unit_hazards(fit: Record, quantity: Quantity, horizon: Array) -> np.ndarray:
 @public
 @np.errstate(all="ignore")
 def forecast(fit: Record, quantity: Quantity, method: Any = None, **options: Any) -> Estimate:
-    """The quantity has a fleet, and its argument is the horizon."""
+    """The failures of the quantity's fleet up to its argument, with prediction bounds."""
     assert quantity.fleet
     if method not in (None, PLUG_IN, *INTERVALS):
         raise DataError(f"unknown method {method!r}; use {', '.join(INTERVALS)} or {PLUG_IN}")
@@ -89,7 +89,7 @@ def _joined(*notes: str) -> str:
 def _fleet_hazard(
     fit: Record, quantity: Quantity, method: Any, tail: float, options: dict[str, Any]
 ) -> Estimate:
-    """With both bounds, each of which misses as often as a prediction bound may."""
+    """The fleet's hazard with both bounds, each missing as often as a prediction bound may."""
     both: dict[str, Any] = options | {
         "side": "both",
         "level": max(1 - 2 * min(tail, 1 - tail), 0.5),

@@ -58,7 +58,7 @@ class Estimate:
 def from_quantiles(
     found: np.ndarray, ends: tuple[float, float], options: Options, note: str = ""
 ) -> Estimate:
-    """`found` holds the values and both bounds. A side that was not asked for gets its end."""
+    """An `Estimate` from the values and both bounds. A side that was not asked for gets its end."""
     shape, side = found.shape[1:], options.side
     opens = np.full(shape, side == "upper"), (side == "lower") | np.isposinf(found[2])
     bounds = map(np.where, opens, ends, found[1:])
@@ -69,7 +69,7 @@ def from_quantiles(
 
 
 def reliability(fit: Record, quantity: Quantity, options: Options) -> Estimate:
-    """R = exp(-H), which reverses the bounds."""
+    """The estimate of R = exp(-H), from that of H with its bounds reversed."""
     hazard = estimate(fit, quantity, options.reversed())
     value, lower, upper = (np.exp(-x) for x in (hazard.value, hazard.upper, hazard.lower))
     return replace(
@@ -193,7 +193,9 @@ def _known(model: Model, points: Quantity) -> np.ndarray:
 
 
 def _holds(method: str, fit: Record, quantity: Quantity, centre: np.ndarray) -> bool:
-    """A threshold on a kink has no standard error, nor has a parameter whose square overflows. A
+    """Whether this method can bound the quantity for this fit.
+
+    A threshold on a kink has no standard error, nor has a parameter whose square overflows. A
     threshold at the first failure is no earlier in any resample, so the bootstrap could bound
     neither it nor the early lives.
     """
@@ -222,7 +224,10 @@ def common_shape(quantity: Quantity) -> tuple[int, ...]:
 
 
 def _allowed(fit: Record, points: Quantity) -> tuple[Any, Any]:
-    """A threshold ends at the first failure, and a life begins at a threshold that is fixed."""
+    """The range that the data and the fixed values allow the quantity.
+
+    A threshold ends at the first failure, and a life begins at a threshold that is fixed.
+    """
     low, high = domains.bounds(points.domain)
     if points.kind == "parameter":
         name = fit.model.parameters[int(points.argument[0])]
@@ -237,7 +242,7 @@ def _allowed(fit: Record, points: Quantity) -> tuple[Any, Any]:
 
 
 def _wald(quantity: Quantity, centre: Any, error: Any, z: float) -> np.ndarray:
-    """Symmetric on the linked scale. Of a value that is 0 or infinite, nothing is claimed."""
+    """Wald bounds, symmetric on the linked scale; open for a value that is 0 or infinite."""
     sides = np.array([[-1.0], [1.0]])
     usable = np.isfinite(centre) & np.isfinite(error)
     return quantity.unlinked(np.where(usable, centre + sides * z * error, sides * np.inf))
@@ -255,7 +260,7 @@ def wald_for_each(
 
 
 def _on_sides(bounds: np.ndarray, quantity: Quantity, options: Options) -> np.ndarray:
-    """With the end of the range for a side that was not asked for."""
+    """The bounds, with the end of the range for a side that was not asked for."""
     ends = np.reshape(domains.bounds(quantity.domain), (2, 1))
     return np.where(np.isin([[-1], [1]], options.signs), bounds, ends)
 

@@ -71,5 +71,5 @@ class Options(NamedTuple):
         return -NormalDist().inv_cdf(self.tail)
 
     def reversed(self) -> Options:
-        """For a quantity that falls as the one asked for rises."""
+        """The options for a quantity that falls as the one asked for rises."""
         return self._replace(side={"lower": "upper", "upper": "lower"}.get(self.side, self.side))

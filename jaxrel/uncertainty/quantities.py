@@ -36,7 +36,7 @@ class Quantity:
     fleet: Fleet | None = None
 
     def map(self, function: Callable[[Array], Any]) -> Self:
-        """With this function of each field that may hold several points, as a fleet does not."""
+        """The quantity with this function applied to each array field, except the fleet's."""
         return replace(jax.tree.map(function, replace(self, fleet=None)), fleet=self.fleet)
 
     @property
@@ -85,7 +85,7 @@ class Quantity:
 
 
 def _median(lifetime: Lifetime) -> Array:
-    """Of a limited population half may never fail, so it is the median of those that can."""
+    """The median life; of a limited population, that of the units that can fail."""
     can_fail = Lifetime.single(lifetime.parts[0]) if lifetime.parts[-1] is NEVER else lifetime
     return can_fail.at_hazard(jnp.log(2.0))
 
@@ -109,12 +109,12 @@ def linearised(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Ar
 
 @compiled
 def linearised_at_each(quantity: Quantity, model: Model, links: Array) -> tuple[Array, ...]:
-    """The same for one quantity at many parameter points."""
+    """As `linearised`, for one quantity at many parameter points."""
     return jax.vmap(lambda link: _linearised(quantity, model, link))(links)
 
 
 def linearised_at(quantity: Quantity, model: Model, link: Array) -> tuple[Array, Array, Array]:
-    """The same for one quantity."""
+    """As `linearised`, for one quantity."""
     found = linearised(quantity.map(lambda x: np.full(1, x, float)), model, link)
     value, linked, gradient = (np.asarray(x)[0] for x in found)
     return value, linked, gradient

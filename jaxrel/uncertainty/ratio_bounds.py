@@ -47,7 +47,7 @@ def by_likelihood_ratio(
 
 
 def _unsearched_limit(region: Region, options: Options) -> str:
-    """No search comes near a limit that is fitted outright, so no bound is certified against it."""
+    """A warning if the data allow an outright limit, which no search for a bound comes near."""
     model, data = region.model, region.surface.data
     for limit in [] if model.components or model.bare else model.outright_limits(data):
         if height_of(limit.model, data) > region.estimate.height - options.z**2 / 2:
@@ -92,7 +92,7 @@ def _begins_later(region: Region, time: float, side: float, options: Options) ->
 
 
 def _parameter_bound(region: Region, name: str, side: float, options: Options) -> float:
-    """Of a parameter of the region's own model."""
+    """A bound on a parameter of the region's own model."""
     if region.renamed:
         region = Region(region.fit._in_underlying_model())
     model = region.model
@@ -109,7 +109,7 @@ def _bound(profile: Profile, side: float, options: Options) -> Bound:
 
 
 def _rests_on_a_failure(profile: Profile) -> bool:
-    """A threshold that a failure time bounds has a deviance of two degrees of freedom."""
+    """Whether a failure time bounds a threshold, whose deviance then has two degrees of freedom."""
     region, data = profile.region, profile.region.surface.data
     if _has_forgotten_its_start(profile):
         return False
@@ -120,7 +120,10 @@ def _rests_on_a_failure(profile: Profile) -> bool:
 
 
 def _has_forgotten_its_start(profile: Profile) -> bool:
-    """As an exponential or Pareto life has, once it is past the first failure."""
+    """Whether the quantity no longer depends on where failures begin.
+
+    That is so of an exponential or Pareto life, once it is past the first failure.
+    """
     region, reached = profile.region, profile.quantity.reached
     starts = {x.name: x.wall for x in region.thresholds}
     starts |= {x.name: x.at if x.side > 0 else math.inf for x in region.walls}

@@ -22,7 +22,10 @@ class NotFiniteError(DataError):
 
 
 def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> Solved:
-    """Newton's method runs in any case, since only its failure is evidence that there is no MLE."""
+    """Climb from every start, and choose among the maxima.
+
+    Newton's method runs in any case, since only its failure is evidence that there is no MLE.
+    """
     own = surface.model.definition() is None
     starts = [start] if start else usable_starts(surface)
     if own and not start:
@@ -47,7 +50,10 @@ def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> 
 
 
 def _with_other_levels(surface: Surface, found: list[Attempt], seed: int) -> list[Attempt]:
-    """Again from each new best maximum. A lone start skips the subsample, which lacks its level."""
+    """Add climbs from the levels' other peaks, again from each new best maximum.
+
+    Each start runs alone, and so skips the subsample, which lacks its level.
+    """
     scanned_from = None
     while (maxima := distinct(found)) and maxima[0] is not scanned_from:
         scanned_from = maxima[0]
@@ -85,7 +91,7 @@ def _choose(surface: Surface, found: list[Attempt], own: bool) -> Solved:
 
 
 def _has_spikes(surface: Surface) -> bool:
-    """A threshold makes one only at a failure whose time is known."""
+    """Whether the likelihood may have a spike; a threshold makes one only at an exact failure."""
     found = thresholds(surface.model, surface.data)
     masked = getattr(surface.model, "unseen", ())
     return surface.model.has_spikes and bool(masked or not found or any(x.spike for x in found))

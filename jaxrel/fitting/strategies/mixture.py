@@ -55,7 +55,7 @@ def solve(
 
 
 def _ranked(surface: Surface, attempts: list[Attempt], highest: bool = True) -> list[_Weighed]:
-    """Best first; of equals, the earliest."""
+    """The attempts with their merits, best first; of equals, the earliest."""
     shares = shares_each(surface, [attempt.point.params for attempt in attempts])
     weighed = [
         _Weighed(x, y, height(x) - y.penalty * (not highest)) for x, y in zip(attempts, shares)
@@ -78,7 +78,7 @@ def _on_other_maxima(best: _Weighed, passed: list[_Weighed]) -> Iterator[str]:
 
 
 def _on_infinity(surface: Surface, found: list[Attempt], best: Attempt) -> Iterator[str]:
-    """A component may move past the end of the test. That is no maximum, but users should know."""
+    """A remark if the likelihood rises, to no maximum, as a component moves past the test's end."""
     higher = [x for x in found if height(x) > height(best) + 1e-3 and not x.point.converged]
     beyond = [x for x in _ranked(surface, higher) if x.shares.failures.sum(axis=0).min() < 1e-3]
     if beyond:
@@ -111,13 +111,13 @@ def _explore(surface: Surface, method: Method, seed: int, highest: bool) -> list
 
 
 def _as_maxima(surface: Surface, runs: list[Attempt]) -> list[Attempt]:
-    """So that the higher maxima that were passed over can be named."""
+    """The runs measured as maxima, so that higher ones that were passed over can be named."""
     points = surface.measure_each([run.point.params for run in runs])
     return [x._replace(point=y._replace(converged=y.strict)) for x, y in zip(runs, points)]
 
 
 def _short_runs(surface: Surface, starts: list[Params]) -> list[Attempt]:
-    """Only the height of each end is measured."""
+    """A few steps of Louis's method from each start, measuring only the height of each end."""
     ends = SHORT_RUN.ends(surface, starts, 0) if starts else []
     reached = [
         (x, named(surface.model, end.values))
@@ -132,7 +132,7 @@ def _short_runs(surface: Surface, starts: list[Params]) -> list[Attempt]:
 
 
 def _recombined(surface: Surface, found: list[Attempt], highest: bool) -> list[Params]:
-    """Levels are tied only by the weights, so try the best maximum with one level changed."""
+    """Starts at the best maximum with one level changed, since only the weights tie the levels."""
     model = cast(Mixture, surface.model)
     if not model.stresses:
         return []

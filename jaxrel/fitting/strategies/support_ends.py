@@ -14,7 +14,7 @@ _MOST_KINKS = 20
 
 
 def at_support_ends(surface: Surface, starts: list[Params]) -> Iterator[Attempt]:
-    """With each end, and then both, held on its wall or on a kink; and climbs from beside those."""
+    """Maxima with each end, then both, held on its wall or a kink; and climbs from beside those."""
     found = walls(surface.model, surface.data)
     for held in [*itertools.combinations(found, 1), *itertools.combinations(found, 2)]:
         names = [wall.name for wall in held]
@@ -35,7 +35,7 @@ def at_support_ends(surface: Surface, starts: list[Params]) -> Iterator[Attempt]
 
 
 def _places(surface: Surface, wall: Wall, ends: int) -> list[float]:
-    """The likelihood has a kink wherever an end passes a time of the data."""
+    """The values at which to hold an end: its wall, and the nearest kinks at the data's times."""
     data = surface.data
     times = np.unique([data.lower, data.upper, data.entry, data.cutoff])
     kinks = times[(times > 0) & (times < np.inf) & (wall.side * (wall.at - times) > 0)]
@@ -55,7 +55,7 @@ def _beside(surface: Surface, held: tuple[Wall, ...], params: Params, share: flo
 
 
 def _is_peak(surface: Surface, held: tuple[Wall, ...], params: Params) -> bool:
-    """The likelihood falls as an end moves, and without a jump, which a spike would make."""
+    """Whether the likelihood falls as an end moves, and without the jump of a spike."""
     top, *beside = surface.logliks([params, *_beside(surface, held, params, 1e-7)])
     falls = top - np.array(beside)
     return bool(((falls > 1e-13 * abs(top)) & (falls < 1e-2 + 1e-4 * surface.data.units)).all())

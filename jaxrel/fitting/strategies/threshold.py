@@ -70,7 +70,7 @@ def _bisect(surface: Surface, method: Method) -> tuple[Params, int]:
 
 
 def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> Solved:
-    """No start is needed. On a kink the threshold has no standard error."""
+    """Find the threshold, which needs no start, and on a kink has no standard error."""
     if method.kind == "maximizer":
         params, steps = _bisect(surface, method)
     else:

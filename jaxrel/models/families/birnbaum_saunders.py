@@ -28,7 +28,10 @@ class _FatigueLife(NamedTuple):
         return self.log_tails(t)[0]
 
     def log_tails(self, t: Times) -> tuple[Array, Array]:
-        """z grows as a root of t, to where only Mills' ratio keeps the second derivative."""
+        """log S and log F.
+
+        z grows as a root of t, to where only Mills' ratio keeps the second derivative.
+        """
         z = self._z(t)
         log_sf, log_cdf = NORMAL.log_tails(z)
         far = NORMAL.log_pdf(z) + log_mills(jnp.abs(z))
@@ -42,7 +45,7 @@ class _FatigueLife(NamedTuple):
 
 
 def _widened(side: int, links: Links, closeness: float) -> Links:
-    """Keeps scale / shape^2 if the scale grows, and scale * shape^2 if it falls."""
+    """Links near a limit: scale / shape^2 is kept if the scale grows, else scale * shape^2."""
     shape = -np.log(closeness)
     return {"shape": shape, "scale": links["scale"] + 2 * side * (shape - max(links["shape"], 0))}
 

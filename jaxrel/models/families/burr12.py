@@ -67,7 +67,7 @@ def _moments(power: float) -> tuple[float, float]:
 
 
 def _with_power(links: Links, power: float) -> Links:
-    """With the same mean and standard deviation of log T."""
+    """The links at this power that keep the mean and standard deviation of log T."""
     (mean, size), (new_mean, new_size) = _moments(np.exp(links["power"])), _moments(power)
     shift = (mean - new_mean * size / new_size) * np.exp(-links["shape"])
     return {
@@ -100,7 +100,7 @@ class Burr12(CurvedFamily):
     )
 
     def guesses(self, centre: float, spread: float) -> list[Params]:
-        """The mean and standard deviation of shape * log(T / scale) depend on the power alone."""
+        """A guess for each of three powers, which set the moments of shape * log(T / scale)."""
         moments = {1.0: (0.0, 1.81), 5.0: (-2.08, 1.37), 0.25: (3.65, 4.34)}
         return [
             {"shape": size / spread, "power": power, "scale": np.exp(centre - mean * spread / size)}

@@ -28,7 +28,7 @@ class Gamma(CurvedFamily):
         return [{"shape": shape, "scale": np.exp(centre + 0.6 / shape) / shape}]
 
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
-        """The shape at a constant mean, and the mean. Of a tight sample only that is well known."""
+        """Moves of the shape at a constant mean, and of the mean, which a tight sample fixes."""
         width = min(params["shape"] ** -0.5, 1.0)
         if len(self.free) < 2:
             return width * np.eye(len(self.free))

@@ -61,7 +61,7 @@ class GeneralizedExponential(CurvedFamily):
         ]
 
     def basis(self, params: Params, data: LifeData) -> np.ndarray:
-        """A large shape puts the lives at scale * ln(shape): their place, and then their width."""
+        """Moves of the lives' place and width; a large shape puts them at scale * ln(shape)."""
         if len(self.free) < 2:
             return np.eye(len(self.free))
         return np.array([[1.0, max(np.log(params["shape"]), 0.0)], [0.0, -1.0]])

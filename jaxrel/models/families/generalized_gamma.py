@@ -60,7 +60,7 @@ def _moments(q: float) -> tuple[float, float]:
 
 
 def _with_q(links: Links, q: float) -> Links:
-    """With the same mean and standard deviation of log T."""
+    """The links at this q that keep the mean and standard deviation of log T."""
     (mean, size), (new_mean, new_size) = _moments(links["q"]), _moments(q)
     shift = (mean - new_mean * size / new_size) * np.exp(links["sigma"])
     return {"mu": links["mu"] + shift, "sigma": links["sigma"] + np.log(size / new_size), "q": q}
@@ -99,5 +99,5 @@ class GeneralizedGamma(CurvedFamily):
         return [params["sigma"] if name == "mu" else 1.0 for name in self.free]
 
     def limit(self, moves: Mapping[str, float], params: Params) -> str:
-        """A q that is large shows the limit, however far it has moved."""
+        """The limit that a large q shows, however far it has moved."""
         return super().limit({"q": params["q"]} if "q" in moves else {}, params)

@@ -24,7 +24,7 @@ class _Gompertz(NamedTuple):
         return jnp.where(self.growth < 0, 0.0, jnp.inf)
 
     def _log_hazards(self, t: Times) -> Array:
-        """Of H = rate (exp(growth t) - 1) / growth, whose derivatives need a series near 0."""
+        """log H, for H = rate (exp(growth t) - 1) / growth; near 0, by a series for its slopes."""
         y = self.growth * t.value
         near = jnp.abs(y) < 1
         small, size = jnp.where(near, y, 0.0), jnp.where(near, 1.0, jnp.abs(y))
@@ -49,7 +49,7 @@ class _Gompertz(NamedTuple):
         return self.log_sf(t), EXTREME_VALUE.log_tails(self._log_hazards(t))[1]
 
     def at_hazard(self, hazard: Array) -> Array:
-        """With a negative growth, a share exp(rate / growth) of the units never fails."""
+        """The time at this hazard. With negative growth, a share exp(rate / growth) never fails."""
         x = self.growth * hazard / self.rate
         near = jnp.abs(x) < 1e-3
         wide = jnp.where(near | (x <= -1), 1.0, x)

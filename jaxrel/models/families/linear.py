@@ -76,7 +76,10 @@ class LinearModel(Model):
 
     @property
     def only_intercept(self) -> bool:
-        """The usual case, in which the linear algebra would cost a tenth of a small fit."""
+        """Whether the location is one free intercept.
+
+        It is the usual case, in which the linear algebra would cost a tenth of a small fit.
+        """
         return not self.stresses and self.coefficients[0] not in self.fixed
 
     def assemble(self, coefficients: Any, slope: Any, xp: Any = np) -> Params:
@@ -96,7 +99,7 @@ class LinearModel(Model):
         return self.design_at(self.coded(data.stress), len(data))
 
     def design_at(self, stress: Mapping[str, Array], rows: int) -> DesignMatrix:
-        """Of stresses that are `coded`."""
+        """The design matrix of stresses that are `coded`."""
         columns = np.empty((rows, len(self.free_coefficients)), order="F")
         offset, free = 0.0, iter(columns.T)
         for name, x in zip(self.coefficients, self.regressors(stress)):

@@ -110,7 +110,7 @@ class ShiftedFamily(Model):
         return [Limit(law, path, f"Use {self.far_limit}", ends, self._further)]
 
     def _further(self, links: Links, closeness: float) -> Links:
-        """With the threshold far below the same centre, but not so far that ages lose digits."""
+        """Links with the threshold far below the same centre, but not so far as to lose digits."""
         closeness = max(closeness, 2e-7)
         own = self.rest.unlink([links[name] for name in self.rest.free])
         scale = np.exp(self.rest.coefficient(own, self.rest.coefficients[0]))

@@ -63,7 +63,7 @@ class ShiftedPareto(Model):
         return Lifetime.single(_FromFirstEntry(params["first"], params["gap"], index))
 
     def starts(self, data: LifeData) -> list[Params]:
-        """For each gap, the index is the failures over the exposure in log age."""
+        """A start for each gap, whose index is the failures over the exposure in log age."""
         first, found = self.fixed["first"], []
         entry = np.maximum(data.entry, first)
         times = np.maximum(typical_times(data), entry)

@@ -68,7 +68,10 @@ def _loglik(density: Density, values: np.ndarray) -> Derivatives:
 
 
 def _skew(density: Density, at: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """The incomplete gamma has only two derivatives in its shape, so the third is a difference."""
+    """The sum over i and j of L_ijk sigma_ij, by differences where autodiff fails.
+
+    The incomplete gamma has only two derivatives in its shape, so the third is a difference.
+    """
     found = np.array(_third_derivatives(density.model, density.table, at, sigma))
     if np.isfinite(found).all():
         return found
@@ -90,7 +93,7 @@ def _in_links(
 
 
 def _inverse(hessian: np.ndarray) -> np.ndarray:
-    """Of its negative; NaN unless that is positive definite."""
+    """The inverse of minus the Hessian; NaN unless that is positive definite."""
     scaled, sizes = equilibrated(-hessian)
     if not (np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 0):
         return np.nan * hessian
@@ -100,7 +103,7 @@ def _inverse(hessian: np.ndarray) -> np.ndarray:
 def _maximum(
     function: Differentiated, coordinates: Coordinates, links: np.ndarray, name: str
 ) -> tuple[np.ndarray, float, np.ndarray]:
-    """To the last digit, from nearby: the point, the height, and the inverse of minus the Hessian.
+    """A nearby maximum to the last digit: its point, its height and its `_inverse`.
 
     Newton's steps are taken in the links, in which a ridge is straighter.
     """
@@ -121,7 +124,7 @@ def _maximum(
 
 
 class Approximations:
-    """Of one estimate. What is compiled serves every data set."""
+    """The approximations to one estimate. What is compiled serves every data set."""
 
     def __init__(
         self, model: Model, log_prior: Callable[[Params], Array], of: Estimand, loss: Loss

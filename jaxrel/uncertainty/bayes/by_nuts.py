@@ -44,12 +44,15 @@ class ByNuts(Reference):
         self.warnings = []
 
     def means(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The chains are independent, so the errors need no model of their autocorrelation."""
+        """The columns' means, with standard errors from the spread of the independent chains."""
         each = columns.reshape(_CHAINS, _DRAWS, -1).mean(axis=1)
         return each.mean(axis=0), each.std(axis=0, ddof=1) / math.sqrt(_CHAINS)
 
     def _average(self, column: np.ndarray, survey: Survey) -> Value:
-        """Draws say nothing of where they never went, and little if a few outweigh the rest."""
+        """A column's mean, with its error.
+
+        Draws say nothing of where they never went, and little if a few outweigh the rest.
+        """
         unseen = survey.share_outside(np.array([self.links.min(axis=0), self.links.max(axis=0)]))
         sizes = np.abs(column - np.median(column))
         if unseen > 0.01 or not sizes.max() < 0.01 * sizes.sum():

@@ -29,7 +29,7 @@ _DIGITS = 1e-12
 
 
 class Coordinates:
-    """Arrays of links or values hold the free parameters on their last axis."""
+    """The map between links and values, whose arrays hold the free parameters on the last axis."""
 
     def __init__(self, model: Model, data: Any, supports: Mapping[str, Range]) -> None:
         self.names, self._spare = model.free, model._spare_weight()
@@ -56,12 +56,12 @@ class Coordinates:
         return self.reach is not self.limits
 
     def extend(self) -> None:
-        """To where logarithms tell values apart. The programs for that are slow to compile."""
+        """Extend the reach to where logarithms tell values apart, which is slow to compile."""
         is_open = (np.abs(self.limits) == FLOATS) & ~np.array(self._weights)
         self.reach = np.where(is_open, np.sign(self.limits) * _FURTHEST, self.limits)
 
     def are_beyond_floats(self, links: np.ndarray) -> np.ndarray:
-        """For each point."""
+        """Whether each point lies outside `limits`."""
         return _are_outside(links, self.limits)
 
     def are_out_of_reach(self, links: np.ndarray) -> np.ndarray:
@@ -80,7 +80,7 @@ class Coordinates:
         return np.where(self.is_real, np.maximum(np.abs(links), 1.0), 1.0)
 
     def _range(self, j: int, earlier: list[Array], xp: ModuleType) -> tuple[Array, Array]:
-        """A weight may take only what those before it leave."""
+        """The range of parameter j. A weight may take only what those before it leave."""
         low, high = self.ranges[j]
         if not self._weights[j]:
             return low, high
@@ -88,7 +88,7 @@ class Coordinates:
         return low, xp.minimum(high, self._spare - taken)
 
     def values(self, links: Array, xp: ModuleType = np) -> tuple[Array, Array]:
-        """With the logarithm of the Jacobian."""
+        """The values at these links, and the logarithm of the Jacobian."""
         found: list[Array] = []
         log_jacobian = xp.zeros(links.shape[:-1])
         for j, (first, last) in enumerate(self.ranges):
@@ -111,7 +111,7 @@ class Coordinates:
 
     @np.errstate(all="ignore")
     def links(self, values: np.ndarray) -> np.ndarray:
-        """NaN for a value outside its range."""
+        """The links of these values; NaN for a value outside its range."""
         columns, found = list(np.moveaxis(values, -1, 0)), []
         for j, (first, last) in enumerate(self.ranges):
             low, high = self._range(j, columns[:j], np)

@@ -44,7 +44,7 @@ def named(model: Model, values: Array) -> Params:
 
 
 def _in_chunks(function: Callable[[Array], Array], values: Array, count: Array) -> Array:
-    """One program serves any number of points, and computes only the chunks that hold some."""
+    """Map the function over the first `count` chunks, so that one program serves any count."""
 
     def one(i: Array, found: Array) -> Array:
         return found.at[i].set(jax.vmap(function)(values[i]))
@@ -68,7 +68,7 @@ def _batched(program: Callable[[np.ndarray, int], Array]) -> Batched:
 
 
 def _beyond_floats(function: Callable[[Array], Array], point: Array) -> Extended:
-    """At a point from `Coordinates.extended`."""
+    """The function's value at a point from `Coordinates.extended`."""
     values, logs = jnp.split(point, 2)
     return extended(function, Extended.sized(values, logs, jnp.abs(logs) > FLOATS))
 
@@ -120,7 +120,7 @@ def _or(values: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 @compiled
 def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
-    """At points of values, or at those of `Coordinates.extended`, which are twice as long."""
+    """The log-likelihood at points of values, or at those of `Coordinates.extended`."""
     rows = table.rows()
 
     def one(point: Array) -> Array:
@@ -136,7 +136,7 @@ def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
 
 
 def _rough_values(model: Model, data: Any) -> list[Params]:
-    """A model's starts may count on failures, which a posterior does not need."""
+    """The model's starts; without failures, those that it has if every unit is taken to fail."""
     if not model.bare and not data.failures:
         times = typical_times(data)
         data = data._but(lower=times, upper=times, entry=None, cutoff=None)
@@ -144,7 +144,7 @@ def _rough_values(model: Model, data: Any) -> list[Params]:
 
 
 class Density:
-    """Called on links, it is their log density, with the Jacobian."""
+    """The log posterior density of the links, with the Jacobian."""
 
     def __init__(self, model: Model, data: Any, prior: Prior, log_prior: Function) -> None:
         self.model, self.data, self.prior, self._log_prior = model, data, prior, log_prior
@@ -168,7 +168,7 @@ class Density:
         return np.sum([part(values) for part in self._parts], axis=0)
 
     def log_prior(self, values: np.ndarray) -> np.ndarray:
-        """A prior such as `log(20 - x)` is NaN where it means 0."""
+        """The log prior, with NaN read as -inf: one such as `log(20 - x)` means a density of 0."""
         return np.where(np.isnan(found := self._log_prior.at(values)), -np.inf, found)
 
     @np.errstate(all="ignore")
@@ -212,7 +212,7 @@ class Density:
 
     @np.errstate(all="ignore")
     def params(self, links: np.ndarray) -> Params:
-        """Of one point."""
+        """The named parameters of one point."""
         values = named(self.model, self.coordinates.values(links)[0].tolist())
         return {name: values[name] for name in self.model.domains}
 
@@ -222,7 +222,7 @@ class Density:
 
     @np.errstate(all="ignore")
     def _starts(self) -> np.ndarray:
-        """The model's own, and others ever further from them, at which the density is positive."""
+        """The model's starts, and others ever further away, at which the density is positive."""
         own = [[x[name] for name in self.model.free] for x in _rough_values(self.model, self.data)]
         links = np.nan_to_num(self.coordinates.links(np.array(own, float)), posinf=3, neginf=-3)
         random, units = np.random.default_rng(0), self.coordinates.units(links[0])

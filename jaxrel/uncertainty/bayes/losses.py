@@ -44,7 +44,7 @@ class Loss(NamedTuple):
         )
 
     def slope(self, estimate: float) -> float:
-        """Of the estimate in `log_mean`, without its sign."""
+        """The absolute derivative of the estimate in `log_mean`."""
         return abs((1.0 if self.name == "linex" else estimate) / self.constant)
 
     def expectation(self, of: str) -> str:

@@ -15,7 +15,7 @@ _MOST_PROBES = 10_000
 
 @np.errstate(all="ignore")
 def first_peaks(density: Density) -> Peaks:
-    """From the model's starts, and from the prior's own peak, which may lie far from the data's."""
+    """The peaks reached from the model's starts, and from the prior's, which may lie far off."""
     starts = density.starts
     axes = 0.3 * density.coordinates.units(starts)[:, :, None] * np.eye(starts.shape[1])
 
@@ -62,7 +62,7 @@ def _pieces(density: Density, start: np.ndarray) -> np.ndarray:
 
 
 def _in_piece(density: Density, start: np.ndarray) -> Batched:
-    """So that a climb does not leap to a higher one."""
+    """The density within the start's piece of the prior, so that a climb cannot leap to another."""
     own = density.pieces(start)
     return lambda links: np.where(
         (density.pieces(links) == own).all(axis=-1), density(links), -np.inf
@@ -112,7 +112,7 @@ def _has_valley(function: Batched, density: Density, peaks: Peaks, old: int, new
 
 
 def distinct(function: Batched, density: Density, peaks: Peaks) -> Peaks:
-    """Two peaks are one unless a valley lies between them. Of those, the earlier stays."""
+    """The distinct peaks. Two are one unless a valley lies between, and then the earlier stays."""
     masses = np.where(np.isfinite(peaks.heights), peaks.log_masses, -np.inf)
     # The width of a peak on a cliff is not known.
     most = np.where(peaks.settled, masses, np.maximum(masses, peaks.heights))

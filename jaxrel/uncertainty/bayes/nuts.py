@@ -23,7 +23,7 @@ class Chains(NamedTuple):
 
 
 def _starts(density: Density, modes: Peaks, chains: int, seed: int) -> np.ndarray:
-    """Scattered as the peak is, and drawn in where that is far less likely."""
+    """The chains' starts: scattered as the peak is, and drawn in where that is far less likely."""
     moves = np.random.default_rng(seed).normal(size=(chains, modes.points.shape[1]))
     for _ in range(30):
         drops = modes.heights[0] - density(modes.points[0] + moves @ modes.axes[0].T)
@@ -98,7 +98,7 @@ def effective_size(draws: np.ndarray) -> float:
 
 @np.errstate(all="ignore")
 def signs_of_failure(samples: list[np.ndarray], diverging: np.ndarray, most_r_hat: float) -> str:
-    """A chain that never moves has no R-hat, and fails too."""
+    """The signs that the chains have failed, in words. One that never moves fails too."""
     worst, least = np.max([r_hat(x) for x in samples]), np.min([effective_size(x) for x in samples])
     signs = {
         f"R-hat is {worst:.2f}": not worst < most_r_hat,

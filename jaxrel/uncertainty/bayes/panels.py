@@ -12,7 +12,7 @@ WEIGHTS = _TO_INTEGRAL.sum(axis=0)
 
 
 def errors(values: np.ndarray) -> np.ndarray:
-    """Of the integral over any part of each panel, by the last terms of its series.
+    """A bound on the error of the integral over any part of each panel, by its last terms.
 
     For a smooth function that is far more than the error over the whole panel.
     """
@@ -20,7 +20,7 @@ def errors(values: np.ndarray) -> np.ndarray:
 
 
 def integrals_below(values: np.ndarray, levels: np.ndarray, cut: float) -> np.ndarray:
-    """Of each panel's `values`, over the part in which its `levels` are at most `cut`."""
+    """The integral of each panel's `values` over the part where its `levels` are at most `cut`."""
     below = levels <= cut
     found = below[:, -1] * (values @ WEIGHTS)
     rows, gaps = np.nonzero(below[:, 1:] != below[:, :-1])

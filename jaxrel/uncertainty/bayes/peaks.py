@@ -31,7 +31,7 @@ class Peaks(NamedTuple):
 
     @property
     def log_masses(self) -> np.ndarray:
-        """By Laplace's approximation."""
+        """The log mass of each peak, by Laplace's approximation."""
         sides = np.abs(np.diagonal(np.linalg.qr(self.axes, "r"), axis1=1, axis2=2))
         return self.heights + np.log(math.sqrt(2 * math.pi) * sides + 1e-300).sum(axis=1)
 
@@ -54,7 +54,7 @@ def _derivatives(rises: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 @np.errstate(all="ignore")
 def climb(density: Batched, starts: np.ndarray, axes: np.ndarray, most_steps: int = 40) -> Peaks:
-    """Each start moves along its `axes`, whose lengths are a first guess of the peak's width."""
+    """Climb from each start along its `axes`, whose lengths are a guess of the peak's width."""
     points, heights, axes = starts.copy(), density(starts), axes.copy()
     size, idle = axes.shape[-1], np.zeros(len(points), int)
     settled = np.isfinite(heights) & (size == 0)
@@ -96,8 +96,10 @@ def climb(density: Batched, starts: np.ndarray, axes: np.ndarray, most_steps: in
 
 
 def holding(axes: np.ndarray, j: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of a normal law with these axes: coordinate j's deviation, how every coordinate's mean moves
-    with it, and the axes once it is held.
+    """Condition a normal law with these axes on coordinate j.
+
+    It gives that coordinate's deviation, how every coordinate's mean moves with it, and the axes
+    once it is held.
     """
     turn = np.linalg.qr(axes[:, j, :, None], "complete")[0]
     turned = axes @ turn

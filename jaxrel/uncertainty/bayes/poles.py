@@ -19,7 +19,7 @@ _GAPS = np.array([1e-5, 1e-8, 1e-11])
 
 @np.errstate(all="ignore")
 def pole_of(exponent: Batched, density: Batched, tails: list[Tail]) -> np.ndarray | None:
-    """Of exp(exponent), on the ways that the tails were followed."""
+    """A pole of exp(exponent) on the paths along which the tails were followed, if there is one."""
     brackets = np.concatenate([_brackets(exponent, tail) for tail in tails], axis=1)
     if not brackets.size:
         return None

@@ -91,7 +91,10 @@ def _support(name: str, prior: Any, domain: str) -> Range:
 
 
 def _ends(prior: Any) -> Range:
-    """NumPyro gives a shifted or scaled distribution the whole line as its support."""
+    """The ends of a prior's support.
+
+    NumPyro gives a shifted or scaled distribution the whole line as its support.
+    """
     from numpyro.distributions import TransformedDistribution
 
     first = float(getattr(prior.support, "lower_bound", -math.inf))
@@ -106,7 +109,7 @@ def _ends(prior: Any) -> Range:
 
 
 def users_function(model: Model, function: OfParams, role: str) -> OfParams:
-    """Of the model's scalars, once it is seen that JAX can trace it to one number."""
+    """The function on the model's scalars, once it is seen that JAX can trace it to one number."""
 
     def of_scalars(params: Params) -> Array:
         return jnp.asarray(function(grouped(model.vectors, params, jnp)), float).reshape(())
@@ -123,7 +126,7 @@ def users_function(model: Model, function: OfParams, role: str) -> OfParams:
 
 
 def vague_priors(model: Model, data: Any, centre: Params) -> dict[str, Any]:
-    """Proper, and ten times as wide as the data's own spread."""
+    """Priors that are proper, and ten times as wide as the data's own spread."""
     import numpyro.distributions as dist
 
     priors, walls = {}, {x.name: x.wall for x in thresholds(model, data)}

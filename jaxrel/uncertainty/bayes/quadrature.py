@@ -67,7 +67,7 @@ class Cuts(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """For each line, or each node of some panels."""
+    """The integrals for each line, or for each node of some panels."""
 
     log_values: np.ndarray
     log_errors: np.ndarray
@@ -108,7 +108,7 @@ class _Panels:
         )
 
     def nodes(self, lines: _Lines, done: np.ndarray) -> Nodes:
-        """Those within the panels that are done, with this line's weights."""
+        """The nodes within the panels that are done, with this line's weights."""
         if (inner := self.found.nodes) is None:
             return Nodes(self.points[done], (self.logs + self.log_half)[done], self.line[done])
         panel, node = np.divmod(inner.lines, len(panels.NODES))
@@ -139,7 +139,7 @@ class _Integrator:
     used: int = 0
 
     def over_lines(self, starts: np.ndarray, axes: np.ndarray, log_floors: np.ndarray) -> _Sums:
-        """Over the last coordinates of `order`, as many as each start has axes."""
+        """Integrate over the last coordinates of `order`, as many as each start has axes."""
         depth = len(self.order) - axes.shape[-1]
         j, log_tolerance = self.order[depth], math.log(self.tolerance / 3**depth)
         peaks = climb(self.density, np.clip(starts, *self.box), axes, 20)
@@ -208,7 +208,7 @@ class _Integrator:
     def _split(
         self, lines: _Lines, line: np.ndarray, t: np.ndarray, logs: np.ndarray, errors: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each panel in two. The density at an edge beyond which it is unknown goes to `errors`."""
+        """Split each panel. The density at an edge beyond which it is unknown goes to `errors`."""
         finite = np.isfinite(logs)
         changes = finite[:, 1:] != finite[:, :-1]
         cut = np.repeat(t[:, len(panels.NODES) // 2, None], 2, axis=1)
@@ -232,7 +232,7 @@ class _Integrator:
 
 
 def _share_of(density: Batched, modes: Peaks, mode: int) -> Batched:
-    """The shares sum to the density, and each has one mode."""
+    """One mode's share of the density. The shares sum to the density, and each has one mode."""
     inverses, ones = np.linalg.inv(modes.axes), np.ones(modes.points.shape[1])
 
     def share(points: np.ndarray) -> np.ndarray:
@@ -256,7 +256,7 @@ def integral(
     box: np.ndarray,
     log_guess: float,
 ) -> tuple[Integral, np.ndarray]:
-    """With each mode's share of it."""
+    """The integral of the density, and each mode's share of it."""
     parts = [
         _Integrator(_share_of(density, modes, i), box, order, tolerance, cuts, steps).over_lines(
             modes.points[[i]], modes.axes[[i]], np.array([log_guess - 1])

@@ -24,8 +24,10 @@ def _with(points: np.ndarray, j: int, values: Any) -> np.ndarray:
 def steps_of(
     log_prior: Any, switches: Any, coordinates: Coordinates, start: np.ndarray, j: int
 ) -> Steps:
-    """Along coordinate j through `start`. Each change of `switches` is closed in on, to the last
-    digit, so a piece of the prior is found however narrow it is.
+    """The prior's steps along coordinate j through `start`.
+
+    Each change of `switches` is closed in on, to the last digit, so a piece of the prior is found
+    however narrow it is.
     """
     moves = np.geomspace(1e-2, 1e12 if coordinates.is_real[j] else FAR, 60)
     moves = np.concatenate([-moves[::-1], [0.0], moves])

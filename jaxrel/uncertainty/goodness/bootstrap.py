@@ -82,7 +82,7 @@ def _sentence(name: str, p_value: float, replicates: int, note: str) -> str:
 def _by_mode(
     model: Any, params: Params, data: LifeData, replicates: int, seed: int
 ) -> GoodnessOfFit:
-    """With every cause known, a mode sees the others' failures as censoring."""
+    """Test each mode apart: with every cause known, it sees the others' failures as censoring."""
     if (~data.survived & ((data.cause == "") | ~data.exact)).any() or data.right_truncated:
         raise UncalibratedError("modes are tested only if every failure has its cause and its time")
     found = {}
@@ -149,7 +149,7 @@ def _subsample(
 
 
 def _distances(model: Model, design: Residuals | Counts, tables: Table) -> np.ndarray:
-    """Of each table from its own fit; NaN if it has none."""
+    """The distance of each table from its own fit; NaN if it has none."""
     refitted, usable = _refitted(model, design.params, design.data, tables)
     return np.where(usable, design.distance(tables, refitted), np.nan)
 

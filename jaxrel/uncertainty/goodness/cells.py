@@ -42,7 +42,10 @@ class Cells(NamedTuple):
 
     @property
     def _own_edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first cell holds all that came earlier, as where 0 is recorded as one step."""
+        """The edges of each value's own cell, before any are joined.
+
+        The first cell holds all that came earlier, as where 0 is recorded as one step.
+        """
         lower = np.fmax(self.before + self.share * (self.values - self.before), 0.0)
         lower[1:] = np.maximum(lower[1:], self.values[:-1])
         upper = self.values + self.share * (self.after - self.values)
@@ -50,7 +53,7 @@ class Cells(NamedTuple):
 
     @property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each value, those of the cell that it has or shares."""
+        """The edges of the cell that each value has or shares."""
         (lower, upper), firsts = self._own_edges, np.flatnonzero(~self.joined)
         cell = np.cumsum(~self.joined) - 1
         return lower[firsts][cell], upper[np.append(firsts, len(upper))[1:] - 1][cell]

@@ -55,7 +55,7 @@ def _anchors(data: LifeData, groups: list[np.ndarray]) -> np.ndarray:
 
 
 def _heaps(times: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """If there are three, their values; and by their usual step, those between and after them."""
+    """The heaps' values, if there are three; and by their usual step, those between and after."""
     nearby = np.lib.stride_tricks.sliding_window_view(np.pad(counts, _NEARBY, "edge"), _NEARBY)
     usual = np.median(nearby, axis=1)
     heaps = times[counts > _HEAP * np.maximum(usual[: len(times)], usual[_NEARBY + 1 :])]
@@ -72,9 +72,10 @@ def _alike(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _own_steps(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """Where even steps begin after an odd and shorter gap, their first cell is as wide as the rest.
+    """The step below each value.
 
-    So if a time that rounds to 0 is recorded as half a step or less, its cell is that of 0.
+    Where even steps begin after an odd and shorter gap, their first cell is as wide as the rest. So
+    if a time that rounds to 0 is recorded as half a step or less, its cell is that of 0.
     """
     earlier, later = np.append(np.nan, below[:-1]), np.append(below[2:], [np.nan] * 2)[: len(below)]
     begins = _alike(above, later) & (_SHORTER * below < above) & ~_alike(below, earlier)
@@ -123,7 +124,7 @@ class Values(NamedTuple):
 
 
 def _step_beyond(data: LifeData, times: np.ndarray, counts: np.ndarray, last: int) -> float:
-    """Past the last failure the step may have grown, as that of significant figures does.
+    """The step past the last failure, which may have grown, as that of significant figures does.
 
     Survivors that were rounded alike show by how much, if no empty cell is plausible.
     """

@@ -43,7 +43,10 @@ class Nested(NamedTuple):
 def simulated_p_value(
     nested: Nested, statistic: float, df: int, replicates: int, seed: int
 ) -> float:
-    """Far in the tail, that of a chi-squared with the simulated mean: Bartlett's correction."""
+    """The p-value of the statistic among ratios simulated under the narrower model.
+
+    Far in the tail it is that of a chi-squared with the simulated mean: Bartlett's correction.
+    """
     from scipy.special import chdtrc
 
     check_regular(nested.model, nested.data)
@@ -62,7 +65,7 @@ def simulated_p_value(
 
 
 def _ratios(nested: Nested, design: Timed | Inspected, tables: Table, count: int) -> np.ndarray:
-    """NaN where a level has no fit of its own, since each of the observed ones has."""
+    """The likelihood ratio of each table; NaN where, unlike in the data, a level has no fit."""
     rows = design.data._but(design.sources)
     gains = -Refits(nested.model, nested.params, rows, tables, count).climb().heights
     for model, start, level in nested.wider:

@@ -48,7 +48,7 @@ class _Claim(NamedTuple):
 
 
 def _fitted(model: Model, data: LifeData) -> Record | None:
-    """None if there is no regular maximum."""
+    """The fit, or None if there is no regular maximum."""
     with contextlib.suppress(NoMLEError, DataError):
         fit = estimate(data, model, "newton", None, 0).record
         if fit.status in ("global", "local"):
@@ -69,7 +69,10 @@ def _apart(model: Model, data: LifeData, index: np.ndarray) -> tuple[dict[int, R
 
 
 def _free_scales(family: Model, data: LifeData) -> Record | None:
-    """A level without failures adds 0, as its scale grows without limit."""
+    """The fit with a free scale for each level.
+
+    A level without failures adds 0, as its scale grows without limit.
+    """
     index = data.stress[LEVEL_COLUMN]
     kept = data[np.isin(index, index[~data.survived])]
     if len(np.unique(kept.stress[LEVEL_COLUMN])) < 2:
@@ -95,7 +98,7 @@ def _one_shape(family: Model, data: LifeData, index: np.ndarray) -> Iterator[_Cl
 
 
 def _at_level(model: Any, params: dict[str, float], stress: dict[str, Any]) -> dict[str, float]:
-    """The family's own parameters."""
+    """The family's own parameters at this stress."""
     coded = model.coded({name: np.array(value) for name, value in stress.items()})
     own = model.at_log_scale(params, model.log_scale(params, coded))
     return {name: float(value) for name, value in own.items()}

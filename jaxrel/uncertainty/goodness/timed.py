@@ -44,8 +44,10 @@ class _Reading(NamedTuple):
 
 
 class Residuals:
-    """Where most times are tied, the data do not say whether they were rounded to the nearest
-    value, up or down. The distance is then the least of the three, for simulated data too.
+    """The distance of a fit's residuals, for the data and for data drawn like them.
+
+    Where most times are tied, the data do not say whether they were rounded to the nearest value,
+    up or down. The distance is then the least of the three, for simulated data too.
     """
 
     name = "weighted Cramér-von Mises distance"

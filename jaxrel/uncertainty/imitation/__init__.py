@@ -29,6 +29,6 @@ def is_timed(data: LifeData) -> bool:
 def imitation(
     model: Model, params: Params, data: LifeData, by: Sequence[str] = ()
 ) -> Timed | Inspected:
-    """`by` names columns whose levels were censored apart, besides the model's stresses."""
+    """A simulator of the data's censoring, apart for each level of the stresses and of `by`."""
     data = watched(data)
     return (Timed if is_timed(data) else Inspected)(model, params, data, by)

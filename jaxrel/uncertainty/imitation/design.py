@@ -19,7 +19,7 @@ _GRID = 256
 
 
 class UncalibratedError(Exception):
-    """Its text says why the data cannot be simulated."""
+    """The data cannot be simulated, for the reason that its text gives."""
 
 
 @compiled
@@ -68,7 +68,9 @@ def given_cutoff(hazard: np.ndarray, chance: np.ndarray) -> np.ndarray:
 
 
 def lives(model: Model, params: Params, stress: dict[str, Array], hazards: Array) -> np.ndarray:
-    """A quantile that is a root costs far more than a fit. So those of thousands of tables are
+    """The lives at these cumulative hazards.
+
+    A quantile that is a root costs far more than a fit. So those of thousands of tables are
     interpolated, which is good to about 1e-3 of the spread.
     """
     if model.kind != "linear" and len(hazards) > 2 * _GRID:

@@ -57,7 +57,7 @@ class Inspected:
         self.table = table_of(model, cells)
 
     def chances(self, params: Params, count: int) -> np.ndarray:
-        """Of being found failed at each look, for a unit that is still there."""
+        """The chance of being found failed at each look, for a unit that is still there."""
         at = hazards(self.model, params, self.table.stress, np.tile(self.table.lower, (count, 1)))
         at = at[:, : 2 * len(self.looks)]
         return np.nan_to_num(-np.expm1(at[:, ::2] - at[:, 1::2]), nan=1.0)

@@ -85,7 +85,10 @@ class Timed:
         return _Slots(source, np.where(rest, units - own, 1.0), running, first, first & False)
 
     def _most_failures(self, rows: np.ndarray, crowded: np.ndarray) -> np.ndarray:
-        """More would come once in a million. It is rounded up, so that it seldom changes."""
+        """The most failures of each row: more would come once in a million.
+
+        It is rounded up, so that it seldom changes.
+        """
         if not crowded.any():
             return np.zeros(len(rows))
         table = self.model.table(self.data[rows]).padded()
@@ -96,7 +99,7 @@ class Timed:
         return np.ceil(expected + 5 * np.sqrt(expected) + 4)
 
     def draw(self, random: np.random.Generator, count: int, positive: bool = False) -> Table:
-        """With `positive`, a family that reaches below 0 gives only the lives above it."""
+        """Draw `count` tables. With `positive`, only lives above 0 are drawn."""
         slots, table, size = self.slots, self.table, len(self.sources)
         own = np.ones((count, len(table.lower)))
         own[:, :size] = _hazards_in_order(slots, random, count)
@@ -129,7 +132,7 @@ class Timed:
         return ends
 
     def _causes(self, random: np.random.Generator, times: np.ndarray) -> np.ndarray:
-        """By the modes' hazards at each failure. As large a share is masked as in the data."""
+        """Draw causes by the modes' hazards, and mask as large a share as in the data."""
         shares = np.asarray(_shares(self.model, self.params, self.table.stress, times))
         cause = 1.0 + (np.cumsum(shares, axis=1)[:, :-1] < random.random(times.shape)[:, None]).sum(
             1
@@ -146,7 +149,10 @@ def _shares(model: Model, params: Params, stress: dict[str, Array], times: Array
 
 
 def _hazards_in_order(slots: _Slots, random: np.random.Generator, count: int) -> np.ndarray:
-    """The next of m running units fails after a further hazard that is exponential, of mean 1/m."""
+    """Draw the cumulative hazard at which each slot fails.
+
+    The next of m running units fails after a further hazard that is exponential, of mean 1/m.
+    """
     gaps = random.standard_exponential((len(slots.running), count)) / slots.running[:, None]
     for row in np.flatnonzero(~slots.first):
         gaps[row] += gaps[row - 1]
@@ -170,7 +176,7 @@ def _in_order(data: LifeData, rows: np.ndarray) -> _Slots:
 def _censoring(
     units: LifeData, failed: LifeData, random: np.random.Generator, count: int
 ) -> np.ndarray:
-    """A failure's censoring time is drawn from those of the units that outlasted it.
+    """Draw each failure's censoring time from those of the units that outlasted it.
 
     This is the conditional bootstrap of Davison and Hinkley (1997), algorithm 7.3. Where the last
     unit failed, the censoring times' estimate has some mass left. If it has stopped most units by

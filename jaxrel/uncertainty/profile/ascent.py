@@ -21,7 +21,7 @@ _STALLED = 1e-4
 
 
 class Ascent(NamedTuple):
-    """The jobs are along the last axis."""
+    """Where the ascents ended, with the jobs along the last axis."""
 
     points: np.ndarray
     heights: np.ndarray
@@ -39,7 +39,7 @@ class _Aim(NamedTuple):
 
 
 def _solved(matrix: np.ndarray, vector: np.ndarray, floor: float) -> np.ndarray:
-    """By elimination, with each pivot replaced by its size, so that the result leads uphill."""
+    """Solve by elimination, with each pivot replaced by its size, so the result leads uphill."""
     matrix, vector, size = matrix.copy(), vector.copy(), len(vector)
     for j in range(size):
         matrix[j, j] = np.abs(matrix[j, j]) + floor
@@ -92,7 +92,7 @@ def ascend(
     tolerance: float = 1e-9,
     limit: int = 300,
 ) -> Ascent:
-    """From points that meet the constraint, until twice the gain in view is below `tolerance`."""
+    """Climb from points that meet the constraint, until the decrement is below `tolerance`."""
 
     def aim(trial: np.ndarray, jobs: np.ndarray, pivot: np.ndarray) -> tuple[np.ndarray, _Aim]:
         own, constraint = bases[..., jobs], None

@@ -130,7 +130,7 @@ class Profile:
         return self._from_infinity(side, depth)
 
     def _furthest(self, side: float, depth: float) -> Trial:
-        """Of the points known to lie inside, which may be apart from the estimate's own hill."""
+        """The furthest point known to lie inside, which may be near another maximum."""
         known = [x for x in self.trials if x.depth < depth]
         for way in self.region.approaches:
             top = Top(self.region.model.link(way.path[-1].params), way.path[-1].loglik, True)
@@ -142,7 +142,7 @@ class Profile:
         return max(known, key=lambda x: side * x.at)
 
     def _from_infinity(self, side: float, depth: float) -> Bound:
-        """The estimate is at the other end of the range, so a finite value inside is sought."""
+        """The bound of an estimate at the other end of the range, from a finite value inside."""
         typical = self._typical()
         origin, step = (typical, typical) if self.real else (math.log(typical), 1.0)
         origin = next(
@@ -220,7 +220,7 @@ class Profile:
         return self._open(side, inside, _SPIKE if on_spike else _LOST)
 
     def _is_level_up_to(self, last: Trial) -> bool:
-        """Over most of the way from the estimate, which is many standard errors."""
+        """Whether the profile is level over most of a way of many standard errors to `last`."""
         way = last.at - self.centre
         early = [x for x in self.trials if way and 0 < (x.at - self.centre) / way < 0.5]
         return abs(way) > 100 * self.unit and any(abs(x.depth - last.depth) < 1e-5 for x in early)
@@ -254,7 +254,7 @@ class _Search:
 
     @property
     def is_closed(self) -> bool:
-        """The bracket has shrunk onto a jump of the profile, or onto a rounding error."""
+        """Whether the bracket has shrunk onto a jump of the profile, or onto a rounding error."""
         if self.outside is None:
             return False
         scale = abs(self.inside.at - self.origin) + self.unit

@@ -29,10 +29,11 @@ class Constraint:
 
     @classmethod
     def of(cls, quantity: Quantity, value: float, by_time: bool, renamed: bool) -> "Constraint":
-        """A quantile and a reliability both fix one point of the curve H(t).
+        """The constraint that the quantity has this value.
 
-        That is held through H at fixed t, which is always finite and needs no root. Before a
-        threshold H is 0 and has no slope, so there it is held `by_time`, through t at fixed H.
+        A quantile and a reliability both fix one point of the curve H(t). That is held through H at
+        fixed t, which is always finite and needs no root. Before a threshold H is 0 and has no
+        slope, so there it is held `by_time`, through t at fixed H.
         """
         sign = 1.0
         if quantity.kind in ("quantile", "hazard"):

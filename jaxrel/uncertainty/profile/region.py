@@ -40,9 +40,11 @@ class Top(NamedTuple):
 
 
 class Region:
-    """Spikes are left out, as they are from the estimate: an ascent that never settles is taken
-    to be on one. A three-parameter Weibull has no spike at a shape of 1 or more, so that is its
-    floor. With late entry it may peak below 1 too, and `parts` then has a region for each.
+    """The parameter values over which a profile is maximised.
+
+    Spikes are left out, as they are from the estimate: an ascent that never settles is taken to be
+    on one. A three-parameter Weibull has no spike at a shape of 1 or more, so that is its floor.
+    With late entry it may peak below 1 too, and `parts` then has a region for each.
     """
 
     def __init__(self, fit: Record, finite_mean: bool = False) -> None:
@@ -93,13 +95,13 @@ class Region:
         return {name: float(value) for name, value in found.items()}
 
     def fit_link(self, link: np.ndarray) -> np.ndarray:
-        """As a link of the fit's own model."""
+        """The same point, as a link of the fit's own model."""
         model = self.fit.model
         return model.link(model.from_base(self.model.unlink(link))) if self.renamed else link
 
     @cached_property
     def floors_of_mean(self) -> dict[str, float]:
-        """Past any of these the mean is infinite. Competing modes make up for one another."""
+        """The values below which the mean is infinite; competing modes make up for one another."""
         members = [] if self.model.modes else self.model.members()
         found = {x.names[k]: end for x in members for k, end in x.family.finite_mean.items()}
         return {name: end for name, end in found.items() if name in self.model.free}
@@ -181,13 +183,13 @@ class Region:
         return Constraint.of(quantity, value, by_time, self.renamed)
 
     def near(self, constraint: Constraint, start: Top) -> Top:
-        """By one ascent in each part, unless one does not settle."""
+        """The constrained maximum by one ascent in each part; or `best`, if one does not settle."""
         found = [x._highest(constraint, [start.link]) for x in self.parts]
         settled = all(top.settled for top in found)
         return max(found, key=_merit) if settled else self.best(constraint, start)
 
     def best(self, constraint: Constraint, start: Top) -> Top:
-        """By ascents from all starts, and with a threshold held on each kink nearby."""
+        """The constrained maximum from all starts, and with a threshold on each kink nearby."""
         return max((x._best_from(self._starts, constraint, start) for x in self.parts), key=_merit)
 
     def _best_from(self, links: list[np.ndarray], constraint: Constraint, start: Top) -> Top:
@@ -198,7 +200,7 @@ class Region:
         return self._with_other_levels(constraint, found)
 
     def _with_other_levels(self, constraint: Constraint, found: Top) -> Top:
-        """Away from the estimate, a level may do better on a peak that it did not have there."""
+        """Climb on from the levels' other peaks, which they may have lacked at the estimate."""
         while found.height > -np.inf:
             starts = level_starts(self.surface, self.model.unlink(found.link))
             links = [self.model.link(start) for start in starts]
