@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import merged
+from jaxrel.display.wording import counted
 from jaxrel.errors import NotApplicableError
 from jaxrel.fitting.attempts import Attempt
 from jaxrel.fitting.compiled_methods import CompiledMethod, named, solved
@@ -123,6 +124,6 @@ class Derived(CompiledMethod):
             note = f"Monte Carlo error {end.error:.2g} standard errors"
             return attempt._replace(note=note, monte_carlo_error=float(end.error))
         if (leaps := end.iterations - int(self.limit)) > 0:
-            note = f"slow: after {self.limit:g} plain steps, {leaps} extrapolated ones"
+            note = f"slow: after {self.limit:g} plain steps, {counted(leaps, 'extrapolated one')}"
             return attempt._replace(note=note)
         return attempt

@@ -138,8 +138,8 @@ def _mixture(model: Mixture, data: LifeData, seen: _Seen) -> bool:
     needed = MIN_FAILURES * len(model.components)
     if data.failures < needed:
         raise NoMLEError(
-            f"{len(model.components)} components need at least {needed:g} failures, and there are "
-            f"{data.failures:g}. Fit a single family"
+            f"{len(model.components)} components need at least {needed:g} failures, and the data "
+            f"have {data.failures:g}. Fit a single family"
         )
     for level, rows in zip(model.levels, model.level_masks(data.stress)):
         if data.survived[rows].all():

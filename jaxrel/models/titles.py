@@ -11,6 +11,7 @@ _IRREGULAR = {
     "burr12": "Burr XII",
     "frechet": "Fréchet",
     "sev": "smallest extreme value",
+    "arrhenius-celsius": "Arrhenius",
     "arrhenius-kelvin": "Arrhenius",
     "arrhenius-fahrenheit": "Arrhenius",
 }

@@ -275,4 +275,5 @@ def _bootstrap(fit: Record, quantities: list[Quantity], options: Options) -> tup
         for one in quantities
     ]
     lost = replicates - len(links)
-    return np.array(bounds).T, f"{lost} of {replicates} resamples have no MLE" if lost else ""
+    note = f"{lost} of {replicates} resamples {'has' if lost == 1 else 'have'} no MLE"
+    return np.array(bounds).T, note if lost else ""

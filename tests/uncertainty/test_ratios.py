@@ -61,7 +61,7 @@ def test_two_sigmas_have_their_f_test_and_a_level_without_a_fit_is_left_out():
     assert (shape.name, shape.df) == ("one shape", 1)
     assert shape.statistic == pytest.approx(10 * np.log(5 / 3))
     assert shape.p_value == pytest.approx(2 * stats.f.sf(9, 4, 4), abs=0.008)
-    assert "one sigma for" in shape.message and "1 of 3 levels have no fit" in shape.message
+    assert "one sigma for" in shape.message and "1 of 3 levels has no fit" in shape.message
 
 
 def two_levels(count, ratio):

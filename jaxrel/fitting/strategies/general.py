@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError, NoMLEError
 from jaxrel.fitting.attempts import NEWTON, Attempt, Method, Solved
 from jaxrel.fitting.levels import level_starts
@@ -86,7 +87,8 @@ def _choose(surface: Surface, found: list[Attempt], own: bool) -> Solved:
             told = faults(surface, run.attempt.point.params) if run.level else []
             raise NoMLEError(". ".join([reason, *(f"Or else {text}" for text in told)]))
     if best is None or not own:
-        remark = f"The search failed from {len(found)} starts; there may be an MLE. Give start="
+        tried = counted(len(found), "start")
+        remark = f"The search failed from {tried}; there may be an MLE. Give start="
     return Solved(best if best and own else runs[0].attempt, "local", remark=remark)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from jaxrel.data.summaries import thinned
+from jaxrel.display.wording import counted
 from jaxrel.errors import NoMLEError
 from jaxrel.fitting.attempts import NEWTON, Attempt, Method, Solved
 from jaxrel.fitting.compiled_methods import named
@@ -152,7 +153,8 @@ def _recombined(surface: Surface, found: list[Attempt], highest: bool) -> list[P
 
 def _no_mixture(surface: Surface, start: Params | None, spikes: int) -> NoMLEError:
     where = "from any start" if start is None else "from this start"
-    found = f"; {spikes} found were spikes on fewer" if spikes else ""
+    seen = counted(spikes, "found was a spike", "found were spikes")
+    found = f"; {seen} on fewer" if spikes else ""
     return NoMLEError(
         f"{where}, {surface.model} has no strict maximum at which each component explains at "
         f"least {MIN_FAILURES:g} failures{found}. A component collapses onto a few times, vanishes "

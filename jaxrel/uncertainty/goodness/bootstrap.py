@@ -10,6 +10,7 @@ import numpy as np
 from jaxrel.data.life_data import LifeData
 from jaxrel.data.summaries import occupied
 from jaxrel.data.table import Table
+from jaxrel.display.wording import counted
 from jaxrel.errors import DataError, NoMLEError
 from jaxrel.fitting.attempts import NEWTON
 from jaxrel.fitting.batch import OK, fit_many
@@ -113,7 +114,8 @@ def _calibrated(
         note = f", on {_MOST_UNITS} of the units, drawn at random"
         data, params = _subsample(model, params, data, random)
     if data.failures < len(model.free) + 3:
-        raise UncalibratedError(f"{data.failures:g} failures are too few to show a misfit{note}")
+        failures = counted(data.failures, "failure is", "failures are")
+        raise UncalibratedError(f"{failures} too few to show a misfit{note}")
     design = (Residuals if timed else Counts)(model, params, data)
     statistic = design.statistic
     most = max(_CELLS_AT_ONCE // len(design.imitation.table.lower), 1)

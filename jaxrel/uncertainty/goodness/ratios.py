@@ -65,7 +65,8 @@ def _apart(model: Model, data: LifeData, index: np.ndarray) -> tuple[dict[int, R
     every = {i: _fitted(model, data[index == i]) for i in range(index.max() + 1)}
     fits = {i: fit for i, fit in every.items() if fit}
     left_out = len(every) - len(fits)
-    return fits, f"; {left_out} of {len(every)} levels have no fit of their own" * bool(left_out)
+    lack = "has no fit of its own" if left_out == 1 else "have no fit of their own"
+    return fits, f"; {left_out} of {len(every)} levels {lack}" * bool(left_out)
 
 
 def _free_scales(family: Model, data: LifeData) -> Record | None:
