@@ -109,8 +109,8 @@ class CompiledMethod(Method):
         solver, samples = Static(self.solver(model, stack.pooled)), Stacked(self.samples_of(stack))
         jobs = self._jobs(stack.starts, bases, stack.seeds)
         end = solved(solver, model, samples, jobs, len(stack))
-        solution = stack.solutions(stack.links(named(model, end.values.T)), 0)
-        solution = solution._replace(link=stack.links(named(model, end.values.T)))
+        links = stack.links(named(model, end.values.T))
+        solution = stack.solutions(links, 0)._replace(link=links)
         strict, distance = is_strict(solution, False), np.abs(solution.decrement) ** 0.5
         converged = (end.status == CONVERGED) & self.reached(
             end.status, strict, distance, solution.loglik

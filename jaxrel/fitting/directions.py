@@ -44,7 +44,7 @@ def pinned_by_failure_times(model: LinearModel, data: LifeData) -> bool:
     return _full_rank(np.column_stack([rows, ages])) and np.abs(ages).max() > _TOLERANCE
 
 
-class Ends(NamedTuple):
+class RowEnds(NamedTuple):
     """The constraints on a direction (b, g), with one row for each finite end of the data's rows.
 
     The direction never lowers the likelihood just when x @ b + g * y >= 0 in every row.
@@ -55,7 +55,7 @@ class Ends(NamedTuple):
     whiten: np.ndarray
 
     @classmethod
-    def of(cls, model: LinearModel, data: LifeData, lower: np.ndarray) -> "Ends":
+    def of(cls, model: LinearModel, data: LifeData, lower: np.ndarray) -> "RowEnds":
         offset, columns = model.design(data)
         with np.errstate(divide="ignore"):
             latest, earliest = (model.response(times) - offset for times in (lower, data.upper))

@@ -17,7 +17,7 @@ from jaxrel.data.table import Table
 from jaxrel.errors import DataError, NoMLEError
 from jaxrel.fitting.coefficients import check_coefficients, confounded, sample_and_whole
 from jaxrel.fitting.directions import (
-    Ends,
+    RowEnds,
     pinned_by_failure_times,
     rises_from_slope_zero,
     spans_all_directions,
@@ -228,7 +228,7 @@ def _regression(model: LinearModel, data: LifeData, lower: np.ndarray) -> None:
     if any(pinned_by_failure_times(model, part) for part in sample_and_whole(model, data)):
         return
     check_coefficients(model, data)
-    ends = Ends.of(model, data, lower)
+    ends = RowEnds.of(model, data, lower)
     names = model.free_coefficients
     if not spans_all_directions(ends.columns):  # Rows that say nothing of life have no ends.
         raise confounded(names)

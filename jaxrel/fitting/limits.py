@@ -82,8 +82,8 @@ def _near(model: Model, member: Member, limit: Limit, params: Params, closeness:
 def height_of(model: Model, data: LifeData) -> float:
     """The greatest log-likelihood that is reached from its starts, be that a maximum or a ridge."""
     surface = Surface(model, data)
-    starts = [x for x in model.starts(surface.sample) if not model.outside_domain(x)]
-    return max((x.loglik for x in surface.climb(starts) if np.isfinite(x.loglik)), default=-np.inf)
+    ends = surface.climb(surface.usable_starts())
+    return max((x.loglik for x in ends if np.isfinite(x.loglik)), default=-np.inf)
 
 
 class _Rival(NamedTuple):

@@ -99,6 +99,9 @@ class Surface:
     def blocks(self) -> Blocks:
         return Blocks(self.model, self.model.table(self.data))
 
+    def usable_starts(self) -> list[Params]:
+        return [x for x in self.model.starts(self.sample) if not self.model.outside_domain(x)]
+
     def loglik(self, params: Params) -> float:
         return float(likelihood.evaluate(self.model, params, self.table))
 
@@ -217,6 +220,12 @@ class Surface:
     def climb_holding(self, starts: Sequence[Params], *held: str) -> list[Point]:
         """Climb in all parameters but `held`, on a likelihood that is not proved concave."""
         return [self.point(x) for x in self.solutions(starts, newton.MAX_ITERATIONS // 2, *held)]
+
+    def without_errors(self, point: Point, *held: str) -> Point:
+        """The point as a maximum on a kink or a wall, where `held` have no standard errors."""
+        others = ~np.isin(self.model.free, held)
+        covariance = np.where(np.outer(others, others), point.covariance, np.nan)
+        return point._replace(covariance=covariance, strict=False)
 
     def _climb_from(self, starts: Sequence[Params], charts_left: int = 2) -> list[Point]:
         found = []

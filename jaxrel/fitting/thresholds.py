@@ -79,7 +79,7 @@ def scanned(surface: Surface, threshold: Threshold) -> Iterator[Attempt]:
         shoulder = i < len(rises) - 1 and 0 < rises[i] < min(rises[i - 1], rises[i + 1])
         if point.params[name] in threshold.kinks and _is_cusp(surface, threshold, point):
             if not threshold.spike:
-                yield Attempt(point.params, _without_error(model, name, point))
+                yield Attempt(point.params, surface.without_errors(point, name))
         elif peak or shoulder:
             yield from NEWTON.run(surface, [point.params], 0)
 
@@ -88,9 +88,3 @@ def _is_cusp(surface: Surface, threshold: Threshold, point: Point) -> bool:
     at = point.params[threshold.name]
     beside = [at + side * 1e-7 * threshold.width for side in (-1, 1)]
     return max(surface.logliks([point.params | {threshold.name: x} for x in beside])) < point.loglik
-
-
-def _without_error(model: Model, name: str, point: Point) -> Point:
-    others = np.array(model.free) != name
-    covariance = np.where(np.outer(others, others), point.covariance, np.nan)
-    return point._replace(covariance=covariance, strict=False)

@@ -206,9 +206,6 @@ class Accelerated(LinearModel):
     def rescaled(self, params: Params, factor: float) -> Params | None:  # type: ignore[override]
         return super().rescaled(params, factor) if self.kind == "linear" else None
 
-    def starts_of(self, tables: Any, xp: Any = np) -> None:
-        return None
-
     def members(self) -> list[Member]:
         names = {name: name for name in self.base.domains} | {self.base.scale_name: "intercept"}
         return [Member(self.base, names)]

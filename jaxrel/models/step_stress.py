@@ -184,9 +184,6 @@ class StepStress(Model):
         share = np.full(len(self.times), 1 / len(self.times))
         return model.basis_for(self.regressors[:, free], share, params)
 
-    def rescaled(self, params: Params, factor: float) -> None:
-        return None
-
     def members(self) -> list[Member]:
         return self.constant.members()
 

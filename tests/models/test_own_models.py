@@ -85,9 +85,7 @@ def test_rounding_may_spoil_only_the_far_tails(place, value, slope, fault):
 
 
 def test_a_family_finds_the_parameters_that_match_a_place_and_width():
-    ranges = {"shape": "positive", "scale": "positive"}
-    own = Family("own", lambda t, shape, scale: -((t / scale) ** shape), ranges)
-    assert own.matching(9.0, 0.3) == pytest.approx(jaxrel.Weibull().matching(9.0, 0.3), rel=0.01)
+    assert MINE.matching(9.0, 0.3) == pytest.approx(jaxrel.Weibull().matching(9.0, 0.3), rel=0.01)
 
 
 def test_another_parameterisation():

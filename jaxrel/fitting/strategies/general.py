@@ -28,7 +28,7 @@ def solve(surface: Surface, method: Method, start: Params | None, seed: int) -> 
     Newton's method runs in any case, since only its failure is evidence that there is no MLE.
     """
     own = surface.model.definition() is None
-    starts = [start] if start else usable_starts(surface)
+    starts = [start] if start else surface.usable_starts()
     if own and not start:
         starts += scattered(Surface(surface.model, surface.sample) if surface.long else surface)
     found = finite(surface, NEWTON.run(surface, starts, seed))
@@ -101,11 +101,6 @@ def _has_spikes(surface: Surface) -> bool:
 
 def height(attempt: Attempt) -> float:
     return attempt.point.loglik
-
-
-def usable_starts(surface: Surface) -> list[Params]:
-    model = surface.model
-    return [start for start in model.starts(surface.sample) if not model.outside_domain(start)]
 
 
 def finite(surface: Surface, attempts: Sequence[Attempt]) -> list[Attempt]:

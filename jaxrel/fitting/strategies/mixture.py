@@ -17,7 +17,7 @@ from jaxrel.fitting.compiled_methods import named
 from jaxrel.fitting.components import Shares, is_spike, shares_each
 from jaxrel.fitting.formula_methods import SHORT_RUN
 from jaxrel.fitting.record import Maximum
-from jaxrel.fitting.strategies.general import distinct, finite, height, usable_starts
+from jaxrel.fitting.strategies.general import distinct, finite, height
 from jaxrel.fitting.subsamples import SEARCH_ROWS
 from jaxrel.fitting.surface import Point, Surface
 from jaxrel.models.mixture import MIN_FAILURES, Mixture
@@ -94,7 +94,7 @@ def _explore(surface: Surface, method: Method, seed: int, highest: bool) -> list
         sample = Surface(surface.model, thinned(surface.data, SEARCH_ROWS))
         rough = _explore(sample, method, seed, highest)
         return method.run(surface, [x.point.params for x in distinct(rough) or rough[:1]], seed)
-    starts = usable_starts(surface)
+    starts = surface.usable_starts()
     if method.kind == "maximizer":
         found = method.run(surface, starts, seed)
         return found + method.run(surface, _recombined(surface, found, highest), seed)

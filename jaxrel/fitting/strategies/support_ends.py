@@ -26,9 +26,7 @@ def at_support_ends(surface: Surface, starts: list[Params]) -> Iterator[Attempt]
             point = max(points, key=lambda x: x.loglik)
             params = point.params | ends
             if _is_peak(surface, held, params):
-                others = ~np.isin(surface.model.free, names)
-                covariance = np.where(np.outer(others, others), point.covariance, np.nan)
-                point = point._replace(params=params, covariance=covariance, strict=False)
+                point = surface.without_errors(point._replace(params=params), *names)
                 yield Attempt(starts[0], point)
             else:
                 yield from NEWTON.run(surface, _beside(surface, held, params, 1e-3), 0)

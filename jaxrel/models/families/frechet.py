@@ -5,9 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from jaxrel.models.distributions import (
-    LARGEST_EXTREME_VALUE,
-)
+from jaxrel.models.distributions import LARGEST_EXTREME_VALUE
 from jaxrel.models.families.linear import LogFamily
 
 

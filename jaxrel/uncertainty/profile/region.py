@@ -160,7 +160,7 @@ class Region:
         found = [centre, *(centre + moves), *(centre - moves)]
         found += [x.link for x in self.landmarks if x.height > self.estimate.height - 30]
         if not (self.concave or model.components):
-            rough = [x for x in model.starts(self.surface.sample) if not model.outside_domain(x)]
+            rough = self.surface.usable_starts()
             found += [model.link(x) for x in rough[:: math.ceil(len(rough) / _MOST_STARTS) or 1]]
         found += [x._corner for x in self.parts if x.ranges.limited.any()]
         return found
