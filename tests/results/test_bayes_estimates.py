@@ -699,6 +699,20 @@ def test_a_tail_that_only_seems_to_fall_as_a_power_is_not_continued(g):
         bayes_estimate(LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal, g)
 
 
+@pytest.mark.parametrize(("power", "side"), [(0.7, 1), (0.6, -1)])
+def test_an_integrable_pole_at_the_end_of_a_range(power, side):
+    """Its distance from 5 is standard exponential, and floats give out at 5e-12."""
+    ends = (5.0, np.inf) if side > 0 else (-np.inf, 5.0)
+    model = jaxrel.LogLikelihood(lambda p, _: -jnp.abs(p["x"] - 5), {"x": ends})
+    estimate = bayes_estimate(None, model, lambda p: 0.0, lambda p: jnp.abs(p["x"] - 5) ** -power)
+    assert estimate.value == pytest.approx(special.gamma(1 - power), rel=1e-6)
+    with pytest.warns(DataWarning, match="known only to within"):
+        steep = bayes_estimate(None, model, lambda p: 0.0, lambda p: jnp.abs(p["x"] - 5) ** -0.95)
+    assert abs(steep.value - special.gamma(0.05)) < float(steep.note.split()[-1]) < 0.02
+    with pytest.raises(DataError, match="infinite"):
+        bayes_estimate(None, model, lambda p: 0.0, lambda p: 1 / jnp.abs(p["x"] - 5))
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_mean_counts_the_mass_where_g_overflows(sign):
     """The scale is inverse gamma, of shape 2; a thousandth of this mean is made beyond floats."""

@@ -30,6 +30,11 @@ _FINE, _USELESS = 1e-6, 1e-3
 _DRAWS = 20_000
 
 
+def _lost(survey: Survey, found: Integral) -> float:
+    """The share beyond the ends of the tails, allowing that they may go on to fall more slowly."""
+    return 10 * math.exp(min(survey.log_lost - found.log_value, 0.0))
+
+
 class ByQuadrature(Reference):
     method, usual_error = "quadrature", 1e-5
 
@@ -57,21 +62,18 @@ class ByQuadrature(Reference):
         inner: int = -1,
         cuts: Cuts | None = None,
         finer: float = 1.0,
+        slow: SlowTails | None = None,
     ) -> tuple[Integral, np.ndarray]:
         """Where the survey's extent or mass proves to be off, again more widely."""
         coordinates, box = self.density.coordinates, survey.box()
-        slow: list[Tail] = []
-        if survey is not self.survey:  # The posterior's own nodes must stand where its mass is.
-            survey, slow = survey.without_slow_tails(coordinates.reach)
-        beyond = SlowTails.of(slow) if slow else None
         if self.density.on_steps:  # A climb on this function may have left one of the pieces.
             box = np.array(
                 [np.minimum(box, self.survey.box())[0], np.maximum(box, self.survey.box())[1]]
             )
         order, steps = sorted(range(box.shape[1]), key=lambda j: j == inner), self.density.steps
-        if beyond:
-            function, steps = beyond.cut_off(function), beyond.among(steps)
-            order.sort(key=lambda j: j != beyond.coordinate)
+        if slow:
+            function, steps = slow.cut_off(function), slow.among(steps)
+            order.sort(key=lambda j: j != slow.coordinate)
         tolerance = _TOLERANCE * (10 if cuts else 1) * (3 if len(order) == 3 else 1) / finer
         modes = self._integrated_modes(survey)
         attempt = partial(quadrature.integral, function, modes, steps, tolerance, order, cuts)
@@ -83,19 +85,25 @@ class ByQuadrature(Reference):
                 log_mass = found[0].log_value
                 again = attempt(wider, log_mass if math.isfinite(log_mass) else survey.log_mass)
                 found = found if found[0].error < again[0].error else again
-        if beyond:
-            found = beyond.continued(found[0]), found[1]
-            if not found[0].error < _USELESS:
-                raise UnsettledError.along(slow[0], towards(self.density, slow[0]))
-        # A tail that is cut short may go on to fall more slowly.
-        lost = 10 * math.exp(min(survey.log_lost - found[0].log_value, 0.0))
-        found = found[0]._replace(error=found[0].error + lost), found[1]
+        found = found[0]._replace(error=found[0].error + _lost(survey, found[0])), found[1]
         if not found[0].error < _USELESS:
             raise UnsettledError(
                 "cannot be integrated: it may be infinite, or the density may be NaN where it is "
                 "not negligible"
             )
         return found
+
+    def _to_the_ends(self, function: Batched, survey: Survey, finer: float) -> Integral:
+        """The integral, with the rest of its slow tails if that makes it more exact."""
+        rest, tails = survey.without_slow_tails(self.density.coordinates.reach)
+        if tails:
+            slow = SlowTails.of(tails)
+            found = slow.continued(self._integral(function, rest, finer=finer, slow=slow)[0])
+            if found.error < min(lost := _lost(survey, found), _USELESS):
+                return found
+            if lost > _USELESS or (found.error == math.inf and tails[0].is_beyond_floats):
+                raise UnsettledError.along(tails[0], towards(self.density, tails[0]))
+        return self._integral(function, survey, finer=finer)[0]
 
     def _endless_tail(self, tilted: Survey) -> Tail | None:
         return tilted.without_slow_tails(self.density.coordinates.reach)[0].endless_tail()
@@ -111,15 +119,19 @@ class ByQuadrature(Reference):
         """Of the density times exp(exponent), with a panel's end wherever g jumps."""
         survey = self._tilted(exponent) if exponent else self.survey
         function = self._times(exponent) if exponent else self.density
+
+        def integral(function: Batched, finer: float) -> Integral:
+            if exponent:
+                return self._to_the_ends(function, survey, finer)
+            return self._integral(function, survey, inner, cuts, finer)[0]
+
         if not self._has_steps(of):
-            return self._integral(function, survey, inner, cuts)[0]
+            return integral(function, 1)
 
         def steps(links: np.ndarray) -> np.ndarray:
             return np.nan_to_num(self.at_links(of.switches)(links))
 
-        found = self._integral(
-            lambda x: function(x) + steps(x), survey, inner, cuts, 1 if cuts else 50
-        )[0]
+        found = integral(lambda x: function(x) + steps(x), 1 if cuts else 50)
         values = found.values * np.exp(-steps(found.points))
         mass = float((values @ panels.WEIGHTS).sum())
         # At a jump, the last terms of a series understate the error.

@@ -51,10 +51,14 @@ class Tail(NamedTuple):
             means = np.logaddexp(self.log_densities[1:], self.log_densities[:-1]) - math.log(2)
             return means + np.log(np.diff(self.distances))
 
+    @property
+    def is_beyond_floats(self) -> bool:
+        return bool(abs(self.points[-1, self.coordinate]) > FLOATS)
+
     def ends_at(self, reach: np.ndarray) -> bool:
-        """Whether it was followed all the way, and that is beyond floats."""
+        """Whether it was followed all the way."""
         end = reach[int(self.side > 0), self.coordinate]
-        return not self.flaw and abs(end) > FLOATS and self.points[-1, self.coordinate] / end > 0.99
+        return not self.flaw and math.isclose(self.points[-1, self.coordinate], end, rel_tol=1e-6)
 
     def _end(self) -> tuple[float, float]:
         """Its last height, and how fast that falls: in the distance, or else in its logarithm."""
