@@ -140,7 +140,7 @@ def _check_methods_apply(design: StudyDesign) -> None:
         m for m in design.methods.values() if isinstance(m, str) and named(m).kind != "maximizer"
     ]
     for name, cell in itertools.product(names, range(len(design.cells))):
-        samples = (replicate(design, cell, index) for index in range(5))
+        samples = (replicate(design, cell, index) for index in range(min(5, design.replicates)))
         if all(named(name).obstacle(design.model, sample) for sample in samples):
             chosen(name, design.model, replicate(design, cell, 0))
 

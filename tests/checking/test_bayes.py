@@ -120,6 +120,16 @@ def test_a_right_step(step):
     assert "Mixing" in report.diagnosis
 
 
+def test_the_mixing_is_reported_under_a_scheme_too():
+    def step(p, data, rng):
+        return {"rate": rng.gamma(data.failures + 1.5) / (0.5 + data.count @ data.lower)}
+
+    plans = [schemes.TypeII(20, 12), schemes.Complete(9)]
+    one, two = (check_sampler(step, x, *RATE[1:], resolution=0.09) for x in (plans[0], plans))
+    assert "rate takes about 1 step." in one.diagnosis and "first data set" not in one.diagnosis
+    assert "Mixing" in two.diagnosis and "first data set" in two.diagnosis
+
+
 def test_randomness_beside_the_key_is_not_frozen():
     report = check_sampler(lambda p, d, key: gibbs(p, d, OWN), *RATE, resolution=0.09, seconds=200)
     assert report.verdict == "confirmed"

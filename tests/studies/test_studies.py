@@ -170,6 +170,13 @@ def test_bad_specs(spec, message, tmp_path):
 def test_a_method_that_cannot_apply_is_refused_at_once():
     with pytest.raises(DataError, match="amle does not apply"):
         jaxrel.study("weibull", TRUTH, plans.ALL["complete"], ["amle"])
+    bare = jaxrel.LogLikelihood(
+        lambda p, x: -((x - p["m"]) ** 2).sum(),
+        {"m": "real"},
+        simulate=lambda p, n, rng: rng.normal(p["m"], 0.5**0.5, n),
+    )
+    with pytest.raises(DataError, match="em does not apply"):
+        jaxrel.study(bare, {"m": 1}, schemes.Complete(5), ["em"], replicates=3)
 
 
 SINGLE = {"shape": 1.6, "scale": 1.1}

@@ -117,7 +117,8 @@ def check_sampler(
     report = inquiry.reported(step, pairs, explain)
     if report.verdict != REFUTED:
         mixing = [finding.explanation for _, finding in pairs if finding.explanation]
-        return replace(report, diagnosis=mixing[0] if len(mixing) == 1 else "")
+        where = " That is on the first data set." * (len(mixing) > 1)
+        return replace(report, diagnosis="".join(mixing[:1]) + where)
     return inquiry.repaired(report, step, pairs) if repair else report
 
 

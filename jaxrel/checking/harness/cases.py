@@ -239,6 +239,7 @@ def _merged(findings: list[Finding]) -> Finding:
         worst[check.name] = max(check, worst.get(check.name, check), key=_badness)
     return Finding(
         list(worst.values()),
+        explanation=kept[0].explanation,
         warnings=[*left_out, *(text for finding in kept for text in finding.warnings)],
         resolution=max((x.resolution for x in kept if x.resolution is not None), default=None),
         samples=len(kept),

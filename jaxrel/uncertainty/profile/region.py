@@ -59,7 +59,7 @@ class Region:
         self.failures = 9.0 if model.bare else max(data.failures, 1.0)
         self.thresholds = thresholds(model, data)
         self.walls = walls(model, data)
-        self._other_floors = self.floors_of_mean if finite_mean else {}
+        self._other_floors = dict(self.floors_of_mean) if finite_mean else {}
         self._other_floors |= {wall.name: wall.at for wall in self.walls if wall.side < 0}
         self._shapes = [x.member.names.get("shape", "") for x in self.thresholds if x.spike]
         self._keep_above_one([name for name in self._shapes if self.params.get(name, 0.0) > 1])
