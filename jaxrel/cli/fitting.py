@@ -93,7 +93,7 @@ def main(options: SimpleNamespace) -> Result:
     simulates = options.test_fit or options.report or options.forecast
     simulates = simulates or options.interval not in ("wald", "profile")
     brief = len(data) <= _FEW_ROWS and options.method == "newton" and not simulates
-    with unoptimised() if brief else contextlib.nullcontext():
+    with unoptimised(loops_too=True) if brief else contextlib.nullcontext():
         return _fitted(options, data, model, picture)
 
 

@@ -15,7 +15,7 @@ from jaxrel.fitting.stack import Ends, Stack
 from jaxrel.fitting.surface import Surface, is_strict
 from jaxrel.models.base import Model
 from jaxrel.runtime.loops import CONVERGED, End, Job, Stacked, Static, for_each
-from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.runtime.numerics import Array, Params, compiled_loop
 
 CONVERGED_WITHIN = 1e-4
 """Standard errors from a stationary point, as autodiff measures it."""
@@ -25,7 +25,7 @@ _PATH_LENGTH = 5001
 Solver = Callable[[Model, Any, Job, Array], End]
 
 
-@compiled
+@compiled_loop
 def _solve_each(
     solver: Static, model: Model, sample: Any, jobs: Job, count: Array
 ) -> tuple[Array, Array]:

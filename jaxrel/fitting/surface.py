@@ -22,7 +22,7 @@ from jaxrel.maximizers.newton import Solution
 from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.runtime.loops import Stacked, for_each
-from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.runtime.numerics import Array, Params, compiled_loop
 
 _STARTS_AT_ONCE = 32
 _WORTH_A_SAMPLE = 4
@@ -63,7 +63,7 @@ def columns_of(points: Sequence[Params], length: int) -> Params:
     return {name: np.array([point[name] for point in filled]) for name in points[0]}
 
 
-@compiled
+@compiled_loop
 def _logliks(model: Model, links: Array, table: Table | likelihood.Opaque, count: Array) -> Array:
     rows = table.rows()
 

@@ -19,7 +19,7 @@ from jaxrel.maximizers.problem import Chart
 from jaxrel.models.base import Model
 from jaxrel.runtime.algebra import positive_inverse, times
 from jaxrel.runtime.loops import Stacked, for_each
-from jaxrel.runtime.numerics import Array, compiled
+from jaxrel.runtime.numerics import Array, compiled, compiled_loop
 
 MAX_ITERATIONS = 200
 RUNNING, CONVERGED, STOPPED = 0, 1, 2
@@ -172,7 +172,7 @@ def _holding(chart: Chart, found: Quadratic) -> Quadratic:
     return value, gradient, hessian - idle * np.eye(idle.shape[-1])
 
 
-@compiled
+@compiled_loop
 def _climb_each(
     model: Model, charts: Chart, tables: Table | Opaque | Stacked, limit: Array, count: Array
 ) -> Array:

@@ -67,29 +67,53 @@ _OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
 } | ({"xla_cpu_use_fusion_emitters": False} if OLDER_EMITTERS else {})
 
-_UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
-_IS_UNOPTIMISED = ContextVar("unoptimised", default=False)
+_LOOP_LEVEL = ContextVar[int | None]("loop_level", default=None)
+"""None where programs are fully optimised."""
 
 
 @contextmanager
-def unoptimised() -> Iterator[None]:
-    """For many programs on small data: they compile in two thirds of the time, and run slower."""
-    token = _IS_UNOPTIMISED.set(True)
+def unoptimised(loops_too: bool = False) -> Iterator[None]:
+    """For many programs on small data: they compile in two thirds of the time, and run slower.
+
+    A long loop would run ten times as long, so by default it keeps the first level of optimisation.
+    """
+    token = _LOOP_LEVEL.set(0 if loops_too else 1)
     try:
         yield
     finally:
-        _IS_UNOPTIMISED.reset(token)
+        _LOOP_LEVEL.reset(token)
 
 
-def compiled(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -> Any:
+def _options_at(loop_level: int | None, options: dict[str, Any], is_loop: bool) -> dict[str, Any]:
+    if loop_level is None:
+        return options
+    return options | {
+        "xla_backend_optimization_level": loop_level * is_loop,
+        "xla_cpu_parallel_codegen_split_count": 1,
+    }
+
+
+def compiled(
+    function: Callable[..., Any], options: dict[str, Any] = _OPTIONS, is_loop: bool = False
+) -> Any:
     """`jax.jit` for a function that is never called from other compiled code."""
-    choices = [tuple(choice.items()) for choice in (options, options | _UNOPTIMISED)]
+    choices = {x: tuple(_options_at(x, options, is_loop).items()) for x in (None, 0, 1)}
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        return executables.call(function, choices[_IS_UNOPTIMISED.get()], args)
+        return executables.call(function, choices[_LOOP_LEVEL.get()], args)
 
     return call
+
+
+def compiled_loop(function: Callable[..., Any]) -> Any:
+    """`compiled` for a long loop, such as one over many starts."""
+    return compiled(function, is_loop=True)
+
+
+def compiled_closure(function: Callable[..., Any]) -> Any:
+    """`jax.jit` with jaxrel's compiler options, for a function that lasts for one public call."""
+    return jax.jit(function, compiler_options=_options_at(_LOOP_LEVEL.get(), _OPTIONS, True))
 
 
 def compiled_anywhere(function: Callable[..., Any]) -> Any:

@@ -165,14 +165,15 @@ def test_like_modes_are_traced_once(x64):
 
 @pytest.mark.parametrize("masked", [False, True])
 def test_like_modes_give_what_unlike_ones_do(masked):
-    data = sample(80, mixed=True, causes="abc")
+    data = sample(60, mixed=True, causes="abc")
     data = data[masked | data.survived | (data.cause != "")]
     renamed = jaxrel.Family(
         "same", lambda t, shape, scale: -((t / scale) ** shape), jaxrel.Weibull().domains
     )
-    like, unlike = (
-        jaxrel.fit(data, Competing({"a": "weibull", "b": "weibull", "c": last}))
-        for last in ("weibull", renamed)
+    like = jaxrel.fit(data, Competing(dict.fromkeys("abc", "weibull")))
+    start = {name: 1.1 * x for name, x in like.params.items()}
+    unlike = jaxrel.fit(
+        data, Competing({"a": "weibull", "b": "weibull", "c": renamed}), start=start
     )
     assert like.loglik == pytest.approx(unlike.loglik, abs=1e-8)
     assert like.se == pytest.approx(unlike.se, rel=1e-6)

@@ -205,13 +205,13 @@ def test_refusals(build, message):
 def test_the_lower_bound_of_an_infinite_mean(alpha):
     """The end stays on the first failure, so the bound is the mean at the shape's upper bound."""
     times = stats.pareto(alpha, scale=3).ppf((np.arange(15) + 0.5) / 15)
-    total = np.log(times / times[0]).sum()
+    total, critical = np.log(times / times[0]).sum(), stats.chi2.ppf(0.9, 2)
 
     def depth(least, shape):
         def height(least, shape):
-            return stats.pareto(shape, scale=least).logpdf(times).sum()
+            return np.log(shape * least**shape / times ** (shape + 1)).sum()
 
-        return 2 * (height(times[0], 15 / total) - height(least, shape)) - stats.chi2.ppf(0.9, 2)
+        return 2 * (height(times[0], 15 / total) - height(least, shape)) - critical
 
     def least_mean(least):
         shape = optimize.brentq(lambda x: depth(least, x), 15 / total, 50)

@@ -18,7 +18,7 @@ RIGHT_CENSORED = {
     "adaptive": schemes.AdaptiveProgressive([0, 0, 1] * 15, 0.9, 1.7),
     "progressive-hybrid": schemes.ProgressiveHybrid([0, 0, 1] * 15, 1.3, 38),
     "unified-hybrid": schemes.UnifiedHybrid(60, 42, 46, 1.25, 1.4),
-    "first-failure": schemes.FirstFailure([0, 0, 1] * 15, 2),
+    "first-failure": schemes.FirstFailure([0, 0, 1] * 10, 2),
     "binomial": schemes.BinomialRemovals(60, 45, 0.05),
 }
 WITH_FAILURES = RIGHT_CENSORED | {

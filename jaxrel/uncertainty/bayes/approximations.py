@@ -23,7 +23,7 @@ from jaxrel.errors import NoMLEError
 from jaxrel.fitting.estimation import estimate
 from jaxrel.models.base import Model
 from jaxrel.runtime.algebra import equilibrated
-from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.runtime.numerics import Array, Params, compiled, compiled_closure
 from jaxrel.uncertainty.bayes.coordinates import Coordinates
 from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError, named
 from jaxrel.uncertainty.bayes.losses import Estimand, Loss
@@ -45,7 +45,9 @@ def _differentiated(model: Model, function: Callable[[Params], Array]) -> Differ
     def value(x: Array) -> Array:
         return function(named(model, x))
 
-    program = jax.jit(lambda x: (value(x), jax.jacfwd(value)(x), jax.jacfwd(jax.jacfwd(value))(x)))
+    program = compiled_closure(
+        lambda x: (value(x), jax.jacfwd(value)(x), jax.jacfwd(jax.jacfwd(value))(x))
+    )
     return lambda x: jax.tree.map(np.asarray, program(x))
 
 

@@ -21,7 +21,7 @@ from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
 from jaxrel.models.reparameterized import Reparameterized
 from jaxrel.runtime.extended import Extended, extended
-from jaxrel.runtime.numerics import Array, Params, compiled
+from jaxrel.runtime.numerics import Array, Params, compiled_closure, compiled_loop
 from jaxrel.uncertainty.bayes.coordinates import FAR, FLOATS, Coordinates
 from jaxrel.uncertainty.bayes.priors import OfParams, Prior
 from jaxrel.uncertainty.bayes.steps import steps_of
@@ -83,7 +83,7 @@ class Function:
             return function(named(model, values))
 
         def program(each: Callable[[Array], Array]) -> Batched:
-            return _batched(jax.jit(partial(_in_chunks, each)))
+            return _batched(compiled_closure(partial(_in_chunks, each)))
 
         self.at = program(one)
         self.at_extended = program(lambda x: _beyond_floats(one, x).value)
@@ -118,7 +118,7 @@ def _or(values: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), others, values)
 
 
-@compiled
+@compiled_loop
 def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
     """The log-likelihood at points of values, or at those of `Coordinates.extended`."""
     rows = table.rows()

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel import likelihood
-from jaxrel.runtime.numerics import Array
+from jaxrel.runtime.numerics import Array, compiled_closure
 from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.bayes.density import Density, named
 from jaxrel.uncertainty.bayes.peaks import Peaks
@@ -49,7 +49,7 @@ def run(density: Density, modes: Peaks, chains: int, warmup: int, draws: int, se
 
     begin, step = hmc(potential_fn_gen=potential, algo="NUTS")
 
-    @jax.jit
+    @compiled_closure
     def started(keys: Array, moves: Array, table: Any) -> Any:
         # Regularising the metric would undo the strong correlations of stress models.
         options = {"dense_mass": True, "regularize_mass_matrix": False, "target_accept_prob": 0.9}
@@ -57,7 +57,7 @@ def run(density: Density, modes: Peaks, chains: int, warmup: int, draws: int, se
             lambda key, move: begin(move, warmup, model_args=(table,), rng_key=key, **options)
         )(keys, moves)
 
-    @jax.jit
+    @compiled_closure
     def advanced(states: Any, table: Any, count: Array) -> Any:
         def one(i: Array, carried: Any) -> Any:
             states, moves, diverging = carried

@@ -12,7 +12,7 @@ from jaxrel.maximizers.problem import Chart
 from jaxrel.models import domains
 from jaxrel.models.base import Model
 from jaxrel.runtime.loops import choose, mapped
-from jaxrel.runtime.numerics import Array, compiled
+from jaxrel.runtime.numerics import Array, compiled_loop
 from jaxrel.uncertainty.quantities import Quantity
 
 
@@ -58,7 +58,7 @@ class Constraint:
         return self.sign * (linked - self.target)
 
 
-@compiled
+@compiled_loop
 def restored(model: Model, constraint: Constraint, charts: Chart, directions: Array) -> Array:
     """For each chart: how far along its direction the constraint is met, by Newton's method with
     backtracking; and there, the excess with its gradient and Hessian. One row a chart.
