@@ -116,8 +116,9 @@ def check(
     method: Annotated[
         list[str] | None,
         typer.Option(
+            metavar="NAME",
             help="Only these, beside newton. Default: all that apply. With --bayes: exact, "
-            "lindley or tierney-kadane."
+            "lindley or tierney-kadane.",
         ),
     ] = None,
     fix: flags.Fix = None,
@@ -199,10 +200,15 @@ def fit(
         typer.Option(metavar="TIME=UNITS", help="With --forecast: new units, this long from now."),
     ] = None,
     interval: Annotated[
-        str, typer.Option(help="wald, profile, bootstrap, or calibrated for few failures.")
+        str,
+        typer.Option(
+            metavar="METHOD", help="wald, profile, bootstrap, or calibrated for few failures."
+        ),
     ] = "wald",
-    side: Annotated[str, typer.Option(help="both, or lower or upper for one bound.")] = "both",
-    level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
+    side: Annotated[
+        str, typer.Option(metavar="SIDE", help="both, or lower or upper for one bound.")
+    ] = "both",
+    level: Annotated[float, typer.Option(metavar="SHARE", help="The confidence level.")] = 0.95,
     report: flags.Report = None,
     plot: Annotated[
         str | None, typer.Option(metavar="FILE", help="Draw the fit: .png, .pdf or .svg.")
@@ -222,12 +228,13 @@ def fit(
     by: flags.By = None,
     shared_shapes: flags.SharedShapes = False,
     pseudo_failures: flags.PseudoFailures = None,
-    method: Annotated[str, flags.of_models(help=flags.METHODS)] = "newton",
+    method: Annotated[str, flags.of_models(metavar="NAME", help=flags.METHODS)] = "newton",
     maximum: Annotated[
         str,
         flags.of_models(
+            metavar="WHICH",
             help="For a mixture: earned, at which a narrow component must earn its place, or "
-            "highest."
+            "highest.",
         ),
     ] = "earned",
     seed: flags.Seed = 0,
@@ -264,19 +271,32 @@ def fit(
 @app.command(cls=_Command)
 def demonstration(
     reliability: Annotated[
-        float, typer.Option(help="The chance of surviving --life, to be shown.")
+        float, typer.Option(metavar="SHARE", help="The chance of surviving --life, to be shown.")
     ],
-    life: Annotated[float, typer.Option(help="The age at which it must hold.")] = 1.0,
-    confidence: Annotated[float, typer.Option(help="With which it is shown.")] = 0.95,
+    life: Annotated[
+        float, typer.Option(metavar="TIME", help="The age at which it must hold.")
+    ] = 1.0,
+    confidence: Annotated[
+        float, typer.Option(metavar="SHARE", help="With which it is shown.")
+    ] = 0.95,
     shape: Annotated[
-        float | None, typer.Option(help="The known Weibull shape. A test of one life needs none.")
+        float | None,
+        typer.Option(
+            metavar="NUMBER", help="The known Weibull shape. A test of one life needs none."
+        ),
     ] = None,
-    n: Annotated[int | None, typer.Option("--n", help="The units; the time is found.")] = None,
-    time: Annotated[float | None, typer.Option(help="For each unit; the units are found.")] = None,
-    failures: Annotated[int, typer.Option(help="How many may fail.")] = 0,
+    n: Annotated[
+        int | None, typer.Option("--n", metavar="NUMBER", help="The units; the time is found.")
+    ] = None,
+    time: Annotated[
+        float | None, typer.Option(metavar="TIME", help="For each unit; the units are found.")
+    ] = None,
+    failures: Annotated[int, typer.Option(metavar="NUMBER", help="How many may fail.")] = 0,
     ratio: Annotated[
         list[float] | None,
-        typer.Option(help="The chance to pass for a design with this many times the life."),
+        typer.Option(
+            metavar="NUMBER", help="The chance to pass for a design with this many times the life."
+        ),
     ] = None,
     json: flags.Json = False,
 ) -> None:
@@ -293,12 +313,16 @@ def demonstration(
 @app.command(cls=_Command)
 def study(
     spec: Annotated[str, typer.Argument(help="A TOML spec, or example:NAME.")],
-    replicates: Annotated[int | None, typer.Option(help="Instead of the spec's number.")] = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="NUMBER", help="Instead of the spec's number.")
+    ] = None,
     checkpoint: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Keep finished chunks here, and resume from it."),
     ] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Use this many processes.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="NUMBER", min=1, help="Use this many processes.")
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")
     ] = None,

@@ -23,10 +23,11 @@ FileOrPlan = Annotated[
 Model = Annotated[
     str,
     typer.Option(
+        metavar="NAME",
         help="weibull, lognormal, loglogistic, exponential, exponential2, gamma, "
         "generalized-gamma, normal, logistic, sev, frechet, inverse-gaussian, birnbaum-saunders, "
         "gompertz, generalized-exponential, burr12, weibull3, lognormal3, weibull-mixture, or a "
-        "mixture such as weibull+lognormal."
+        "mixture such as weibull+lognormal.",
     ),
 ]
 of_models = partial(typer.Option, rich_help_panel="Models and methods")
@@ -66,13 +67,16 @@ SharedShapes = Annotated[
     bool, of_models("--shared-shapes", help="With --by: the levels share their shapes.")
 ]
 PseudoFailures = Annotated[
-    float | None, of_models(help="For data without failures: the count to assume, usually 0.5.")
+    float | None,
+    of_models(
+        metavar="NUMBER", help="For data without failures: the count to assume, usually 0.5."
+    ),
 ]
 At = Annotated[
     list[float] | None, typer.Option(metavar="TIME", help="Also give the reliability at this time.")
 ]
 Use = Annotated[list[str] | None, of_models(metavar="COLUMN=VALUE", help="The stress in use.")]
-Seed = Annotated[int, of_models(help="For MCEM and other random steps.")]
+Seed = Annotated[int, of_models(metavar="NUMBER", help="For MCEM and other random steps.")]
 Details = Annotated[bool, typer.Option("--details", help="Show the checks that passed, too.")]
 Report = Annotated[
     str | None, typer.Option(metavar="FILE", help="Also write one self-contained HTML page.")
@@ -121,12 +125,17 @@ Loss = Annotated[
 Simulator = Annotated[str | None, _formula("draw(params, rng): one sample of the plan.")]
 Interval = Annotated[str | None, _formula("A confidence interval for --of, under the plan.")]
 Level = Annotated[
-    float | None, typer.Option(help="Of --interval; default 0.95.", rich_help_panel="Your formulas")
+    float | None,
+    typer.Option(
+        metavar="SHARE", help="Of --interval; default 0.95.", rich_help_panel="Your formulas"
+    ),
 ]
 Seconds = Annotated[
     float | None,
     typer.Option(
-        help="The time for a sampler, simulator or interval.", rich_help_panel="Your formulas"
+        metavar="NUMBER",
+        help="The time for a sampler, simulator or interval.",
+        rich_help_panel="Your formulas",
     ),
 ]
 UnequalTails = Annotated[bool, _switch("--unequal-tails", "Its two sides may miss unequally.")]
@@ -216,7 +225,8 @@ READING = {
     "total": _number("The total on test, where the file lists only failures.", _TABLE, "NUMBER"),
     "table": _one(
         "When the failures happened: exact (at the time), readout (since the last inspection), "
-        "actuarial (in the interval that starts at the time), once (by the only inspection).",
+        "actuarial (in the interval that starts at the time), once (by the only inspection). "
+        "For a warranty chart: exact (at the end of the period) or readout (within it).",
         _TABLE,
         "KIND",
     ),

@@ -147,7 +147,8 @@ def main(options: SimpleNamespace, kinds: list[str]) -> Result:
     reports = [_report(kind, options, data, model, given) for kind in kinds]
     if options.report:
         page = [*heading, *(block for report in reports for block in evidence_view(report))]
-        write_atomically(options.report, blocks.as_page("jaxrel check", page))
+        title = f"{inputs.title(options)}: check of {', '.join(f'--{kind}' for kind in kinds)}"
+        write_atomically(options.report, blocks.as_page(title, page))
     worst = max(reports, key=lambda x: (x.verdict != CONFIRMED, x.failure is not None))
     fields = worst.to_dict() | counts | {"reports": [x.to_dict() for x in reports]}
     shown = [block for report in reports for block in report._view(options.details)]

@@ -84,8 +84,9 @@ def _styled(text: str) -> Text:
 
 
 def show(blocks: Sequence[Block], console: Console) -> None:
-    for block in blocks:
+    for before, block in zip([None, *blocks], blocks):
         if isinstance(block, Heading):
+            console.line(int(isinstance(before, Paragraph) and bool(before.text)))
             title = Text(printable(block.text) + (": " if block.verdict else ""), style="bold")
             console.print(title + _styled(block.verdict) + block.proviso, soft_wrap=True)
         elif isinstance(block, Paragraph | Lead):

@@ -9,6 +9,11 @@ def counted(count: float, one: str, many: str = "") -> str:
     return f"{count:.13g} {one if count == 1 else many or one + 's'}"
 
 
+def with_unit(time: str, unit: str) -> str:
+    """Such as "2 hours" or "1 hour". An abbreviation, such as "ms", stays as it is."""
+    return f"{time} {unit.removesuffix('s') if time == '1' and len(unit) > 3 else unit}".rstrip()
+
+
 def rounded(value: float, digits: int = 3) -> str:
     """The value to so many digits, with no exponent below a billion."""
     text = number(value, digits)

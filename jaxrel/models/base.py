@@ -72,7 +72,7 @@ class Model:
     limits: Sequence[Limit] = ()
     """Of a family: the other laws that it nears as parameters run away."""
     finite_mean: ClassVar[Mapping[str, float]] = MappingProxyType({})
-    """Of a family: a parameter that must exceed a value, for the mean to be finite."""
+    """Of a family: the least value of a parameter at which the mean is finite."""
 
     def members(self) -> list[Member]:
         """The families that it is built of."""

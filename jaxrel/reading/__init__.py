@@ -116,10 +116,8 @@ def _attempt(grid_for: Callable[[Options], CellGrid], options: Options) -> Resul
     suggestions, help_ = search.suggestions(), ""
     if not suggestions and search.unstated:
         help_ = f"One value is not in the file. With it, this would read it: {search.unstated}"
-    elif not suggestions and grid is not None:
-        help_ = overview(grid)
-    elif doubts:
-        help_ = _OTHERWISE
+    elif "shipped" not in options.columns and grid is not None:  # A chart's columns are known.
+        help_ = _OTHERWISE * bool(doubts) if suggestions else overview(grid)
     if grid and grid.guessed_code_page and not f"{messages}{help_}".isascii():
         messages[-1] += f" (decoded as {grid.guessed_code_page}, a guess that --encoding overrides)"
     return Result(data, messages, suggestions, help_)

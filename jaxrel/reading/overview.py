@@ -10,6 +10,7 @@ _FLAGS = """Say what they hold:
   lives     --time, with --time-from for a difference; --lower and --upper; or --start-date
   status    --failed (1 = failure), --censored (1 = survivor), --censored-when VALUE, --all-failed
   counts    --count; or --failures with --at-risk, --survivors or --total, and --table
+  a chart   --shipped, which the returns of each period follow, and --table
   others    --entry, --cutoff, --cause, --ignore"""
 
 

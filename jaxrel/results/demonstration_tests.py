@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from jaxrel.data.checks import positive_number, proportion, whole_number, within
 from jaxrel.display.blocks import Block, Grid, Heading, Paragraph, as_text, number
-from jaxrel.display.wording import counted
+from jaxrel.display.wording import bound, counted
 from jaxrel.errors import DataError
 
 RATIOS = (1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
@@ -49,19 +49,22 @@ class Demonstration:
         if self.failures:
             allowed = f"no more than {self.failures} fail{'s' * (self.failures == 1)}"
         assumed = f" It assumes a Weibull shape of {self.shape:g}." if self.shape else ""
+        span, age = f"a time of {number(self.time)}", f"at {number(self.life)}"
+        if self.time == self.life == 1:
+            span, age = "one life", "over that life"
         shown: list[Block] = [
             Heading("Demonstration test"),
             Paragraph(
-                f"Run {counted(self.n, 'unit')} for a time of {number(self.time)}. If {allowed}, "
-                f"that shows a reliability of {100 * self.reliability:.10g}% at {number(self.life)}"
-                f", with {100 * self.confidence:.10g}% confidence.{assumed}"
+                f"Run {counted(self.n, 'unit')} for {span}. If {allowed}, that shows a reliability "
+                f"of {100 * self.reliability:.10g}% {age}, with {100 * self.confidence:.10g}% "
+                f"confidence.{assumed}"
             ),
         ]
         if self.shape is None:
             return shown
         hazard = -math.log(self.reliability) * np.array(ratios) ** -self.shape
         rows = [
-            [f"{ratio:g}", number(reliability), f"{chance:.3f}"]
+            [f"{ratio:g}", bound(reliability, 1.0), f"{chance:.3f}"]
             for ratio, reliability, chance in zip(
                 ratios, np.exp(-hazard), self.pass_probability(ratios)
             )

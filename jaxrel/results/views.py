@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from jaxrel.display.blocks import Block, Grid, Heading, Lead, Paragraph, listed, number
-from jaxrel.display.wording import bound, counted, in_words, rounded
+from jaxrel.display.wording import bound, counted, in_words, rounded, with_unit
 from jaxrel.models.laws import level_name
 from jaxrel.results.fit import Fit
 from jaxrel.uncertainty.goodness.bootstrap import LEVEL, GoodnessOfFit
@@ -61,8 +62,9 @@ def fit_view(fit: Fit, estimates: Mapping[str, Estimate]) -> list[Block]:
         [name, number(estimate.value), "", *_bounds(estimate)] for name, estimate in derived.items()
     ]
     blocks.append(Grid(["", "estimate", "std. error", *limits], rows))
-    notes = [f"log-likelihood {fit.loglik:.6f}", f"AICc {fit.aicc:.2f}", f"BIC {fit.bic:.2f}"]
-    notes.append(counted(fit.iterations, "iteration"))
+    aicc = f"{fit.aicc:.2f}" if math.isfinite(fit.aicc) else "undefined"
+    notes = [f"log-likelihood {fit.loglik:.6f}", f"AICc {aicc}", f"BIC {fit.bic:.2f}"]
+    notes += [counted(fit.iterations, "iteration")] * bool(fit.iterations)
     if estimates:
         notes.append(f"{_methods(estimates.values()).replace('wald', 'Wald')} bounds")
     notes += sorted({estimate.note for estimate in estimates.values() if estimate.note})
@@ -109,7 +111,7 @@ def risks_view(columns: Mapping[str, Any], horizon: float) -> list[Block]:
     ]
     more = len(columns["row"]) - _MOST_RISKS
     return [
-        Heading(f"Running units, likeliest to fail within {horizon:g} first"),
+        Heading(f"Running units, by their chance of failing within {horizon:g}"),
         Grid(list(shown), list(zip(*cells))),
         *[Paragraph(f"--csv FILE writes these and the other {more}.")] * (more > 0),
     ]
@@ -143,11 +145,11 @@ def answer(
     """In words: the estimates that are `worth_saying`, and whether they can be relied on."""
     if fit.status == "not_converged":
         return Lead(f"There is no answer: the fit of the {fit.model.title} model did not converge.")
-    unit = f" {fit.data._unit}".rstrip()
+    timed = partial(with_unit, unit=fit.data._unit)
     sentences: list[str] = []
     for name, estimate in estimates.items():
         ((percent, time, age, place),) = _SAID.findall(name)
-        units = f"units{place}" + f" that have reached {age}{unit}" * bool(age)
+        units = f"units{place}" + f" that have reached {timed(age)}" * bool(age)
         survive, fail = (
             ("survive a further", "fail within a further") if age else ("survive", "fail by")
         )
@@ -159,18 +161,18 @@ def answer(
         bounds = f"{100 * estimate.level:g}% {estimate.method.replace('wald', 'Wald')} "
         bounds += span.get(estimate.side, f"upper bound: {high}")
         if time:
-            sentences.append(f"{value} of {units} {survive} {time}{unit} ({bounds}).")
+            sentences.append(f"{value} of {units} {survive} {timed(time)} ({bounds}).")
         elif estimate.value == math.inf:
             fewer = "Fewer" if sentences else "fewer"
             sentences.append(f"{fewer} than {percent}% of {units} ever fail.")
         else:
-            sentences.append(f"{percent}% of {units} {fail} {value}{unit} ({bounds}).")
+            sentences.append(f"{percent}% of {units} {fail} {timed(value)} ({bounds}).")
     if forecast:
         horizon, count = forecast
         span = {"lower": f"at least {count.lower:.0f}", "upper": f"at most {count.upper:.0f}"}
         sentences.append(
-            f"Within the next {horizon:g}{unit}, {count.value:.{_decimals(count.value)}f} more "
-            f"failures are expected ({100 * count.level:g}% prediction: "
+            f"Within the next {timed(f'{horizon:g}')}, {count.value:.{_decimals(count.value)}f} "
+            f"more failures are expected ({100 * count.level:g}% prediction: "
             f"{span.get(count.side, f'{count.lower:.0f} to {count.upper:.0f}')})."
         )
     caveat = "Whether that model fits could not be tested."

@@ -240,7 +240,7 @@ def test_a_forecast_that_cannot_be_made(flags, message):
 def test_help_has_examples_that_run_and_no_type_for_a_switch(name):
     text = run(f"{name} --help")
     examples = re.findall(r"^ +jaxrel (.*?) *$", text, re.MULTILINE)
-    assert examples and "bool" not in text.lower()
+    assert examples and "bool" not in text.lower() and not re.search(r"--\S+ +<", text)
     for line in examples:
         if ".py" not in line and name not in ("validate", "study"):
             run(line)

@@ -228,6 +228,18 @@ def frame():
     )
 
 
+@pytest.mark.parametrize("clock", ["99:99", "12:60", "24:01", "13:00 pm", "10:00:61"])
+def test_a_time_of_day_that_does_not_exist(write, clock):
+    with pytest.raises(DataError, match=r"row 3.*is not a date"):
+        content = f"in,out / 2020-01-01,2020-01-02 24:00 / 2020-01-01,2020-01-02 {clock}"
+        jaxrel.read(write(content), columns=DATES)
+
+
+def test_only_a_life_of_under_a_day_is_noted_as_one(write):
+    content = "in,out,status / 2020-01-01,2020-06-01,left / 2020-01-01,2020-01-01,failed"
+    assert "1 row failed within a day" in jaxrel.read(write(content), columns=DATES).source
+
+
 def test_a_frame_gives_the_models_columns_and_its_predictions(frame):
     model = jaxrel.Accelerated("exponential", {"lot": "factor"})
     fit = jaxrel.fit(frame, model)

@@ -7,6 +7,8 @@ import pytest
 import jaxrel
 from helpers import fit_json, practice
 from jaxrel import DataError, DataWarning
+from jaxrel.reading import attempt
+from jaxrel.reading.options import Options
 from lives import plain, rows
 
 EXACT = "1x9 2x7 3x5 1+x146 2+x134 3+x89"
@@ -45,6 +47,17 @@ CHARTS = {
     "01.07.2024;140;;2;4 / 01.08.2024;150;;;4",
     "over a century": "Month,Shipped,Dec-99,Jan-00,Feb-00 / Nov-99,100,3,3,5 / Dec-99,140,,2,4 / "
     "Jan-00,150,,,4",
+    "fiscal quarters": "Made,Shipped,FY24 Q4,FY25 Q1,FY25 Q2 / FY24 Q3,100,3,3,5 / "
+    "FY24 Q4,140,,2,4 / FY25 Q1,150,,,4",
+    "weeks over a new year": "Made,Shipped,WW52,WW1,WW2 / WW51,100,3,3,5 / WW52,140,,2,4 / "
+    "WW1,150,,,4",
+    "names, newest first": "Month,Shipped,Sep,Aug,Jul / Aug,150,4,, / Jul,140,4,2, / Jun,100,5,3,3",
+    "two products": "Part,Month,Shipped,Jul,Aug,Sep / p,Jun,60,3,1,0 / p,Jul,90,,2,1 / "
+    "p,Aug,75,,,1 / q,Jun,40,0,2,5 / q,Jul,50,,0,3 / q,Aug,75,,,3",
+    "subtotals": "Month,Shipped,Jul,Aug,Sep / Jun,100,3,3,5 / Jul,140,,2,4 / So far,240,3,5,9 / "
+    "Aug,150,,,4 / All,390,3,5,13",
+    "totals without a label": "Month,Shipped,1,2,3 / Jun,100,3,3,5 / Jul,140,2,4, / "
+    "Aug,150,4,, / ,390,9,7,5",
     "no telling names": "a,b,c,d / 100,3,3,5 / 140,,2,4 / 150,,,4",
 }
 
@@ -54,7 +67,7 @@ def read(path, table="exact", **options):
 
 
 def offered(path):
-    found = jaxrel.reading.attempt(path, jaxrel.reading.options.Options())
+    found = attempt(path, Options())
     assert found.data is None and "Nevada" in found.messages[0]
     return {x.options.table: plain(x.data) for x in found.suggestions}
 
@@ -107,6 +120,13 @@ def test_the_published_forecast_under_each_convention(write):
         ),
         ("Lot,Shipped,1,2,3 / 1,9,1,0,2 / 2,5,,0,1 / 7,8,,,3", "1x4 2 3x2 3+x6 2+x4 1+x5"),
         ("Month,Shipped,Feb,Mar,Apr / Jan,9,1,, / Feb,8,,2, / Mar,7,,,0", "1x3 1+x21"),
+        (
+            "Made,Shipped,Sem 11,Sem 12,Sem 13 / Sem 10,9,1,0,2 / Sem 12,8,0,0,3",
+            "1x4 3x2 3+x6 1+x5",
+        ),
+        ("Made,Shipped,Q2'24,Q3'24,Q4'24 / Q1'24,9,1,0,2 / Q3'24,8,0,0,3", "1x4 3x2 3+x6 1+x5"),
+        ("Month,Shipped,1,2 / Jan,9,1,2 / Feb,8,3, / Jan,7,0,1 / Feb,6,2,", "1x6 2x3 2+x12 1+x9"),
+        ("Month,Shipped,Feb,Mar / Jan,90,6,0 / Feb,8,,0", "1x6 2+x84 1+x8"),
     ],
     ids=[
         "skipped month",
@@ -117,6 +137,10 @@ def test_the_published_forecast_under_each_convention(write):
         "years",
         "lots",
         "a band",
+        "numbers that go on",
+        "short quarters",
+        "products by age",
+        "a quiet last month",
     ],
 )
 def test_ages_follow_the_labels(write, content, expected):
@@ -144,6 +168,8 @@ def test_products_in_one_chart(write):
         ("Month,Shipped,Feb,Mar / Jan,9,1, / Feb,8,,2", "row 2 .* the warranty may have ended"),
         ("Month,Shipped,Feb,Mar,Apr / Jan,9,0,,2 / Feb,8,,1,1", "row 2 .* other cells say 0"),
         ("Lot,Shipped,a,b,Cost / x,9,1,2,5 / y,8,,3,3", "'Cost' was read as the last"),
+        ("Month,Shipped,Feb,Mar,Apr / Jan,90,7,0,0 / Feb,80,,0,0", "stop at once from 'Mar' on"),
+        ("Lot,Shipped,1,2,3 / a,90,1,8,0 / b,80,2,1, / c,70,3,,", "stop at once from '3' on"),
     ],
 )
 def test_what_may_be_meant_otherwise_gets_a_warning(write, content, message):
@@ -159,7 +185,9 @@ def test_what_may_be_meant_otherwise_gets_a_warning(write, content, message):
         ("Shipped,Feb,Mar / 9,1,-2 / 8,,3", {}, "row 2.*no count of returns"),
         ("Shipped,Feb,Mar / 9,1,0.02 / 8,,3", {}, "row 2.*no count of returns"),
         ("Shipped,Feb,Mar / 9,1,? / 8,,3", {}, "row 2.*missing"),
-        ("Shipped,Feb,Mar / 9,1,2 / ,,3", {}, "row 3.*missing"),
+        ("Shipped,Feb,Mar / 9,1,2 / ,,3", {}, "row 3.*missing; write 0 if none were shipped$"),
+        ("Shipped,Mois 1,Mois 3,Mois 4 / 9,1,2,3 / 8,,3,4", {}, "is one missing"),
+        ("Month,Shipped,1,2 / Jan,9,1,2 / May,8,0,1 / Oct,7,1,0 / Jan,6,2,", {}, "month's year"),
         ("Shipped,Feb,Mar,May / 9,1,2,3 / 8,,3,4", {}, "is one missing"),
         ("Month,Shipped,Apr,May / Jan,9,1,2 / Feb,8,1,3", {}, "early returns are missing"),
         ("Shipped,1,2,3 / 9,1,1,1 / 8,0,2,0 / 7,0,0,0", {}, "of the calendar or of age"),

@@ -44,6 +44,7 @@ def test_the_answer_in_words(fans):
         "upper bound: 99.5%). The data do not contradict that model."
     )
     assert "model, fewer than 90%" in said(fans, {"B90": estimates["B90"]})
+    assert "survive 1 hour (" in said(fans, {"R(1)": estimates["R(500)"]})
     assert "no answer" in said(replace(fans, status="not_converged"), estimates)
 
 

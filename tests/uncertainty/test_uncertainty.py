@@ -107,6 +107,7 @@ def test_what_fixed_values_settle_has_no_doubt(method):
     alive = jaxrel.fit(FANS, jaxrel.Exponential2(threshold=300)).reliability(200, method=method)
     mean = jaxrel.fit(FANS, jaxrel.Loglogistic(shape=0.8)).mean(method=method)
     assert alive.lower == 1 and mean.lower == np.inf
+    assert jaxrel.fit(FANS, jaxrel.Loglogistic(shape=1.0)).mean(method=method).lower == np.inf
 
 
 def test_a_limited_population_is_accelerated_as_those_that_can_fail_are():

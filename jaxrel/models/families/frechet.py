@@ -15,7 +15,7 @@ class Frechet(LogFamily):
     family, standard = "frechet", LARGEST_EXTREME_VALUE
     moments = (np.euler_gamma, math.pi / math.sqrt(6))
     coefficients, dispersion = ("scale",), "shape"
-    finite_mean: ClassVar = {"shape": 1.0}
+    finite_mean: ClassVar = {"shape": math.nextafter(1.0, 2.0)}
 
     def __init__(self, *, shape: float | None = None, scale: float | None = None) -> None:
         domains = {"shape": "positive", "scale": "positive"}

@@ -24,7 +24,7 @@ class Loglogistic(LogFamily):
     standard = LOGISTIC
     moments = (0.0, math.pi / math.sqrt(3))
     coefficients, dispersion = ("scale",), "shape"
-    finite_mean: ClassVar = {"shape": 1.0}
+    finite_mean: ClassVar = {"shape": math.nextafter(1.0, 2.0)}
 
     def __init__(self, *, shape: float | None = None, scale: float | None = None) -> None:
         domains = {"shape": "positive", "scale": "positive"}

@@ -58,10 +58,13 @@ def _midnight(parts: dict[str, str]) -> float:
 
 
 def _hours(hour: str, minute: str, second: str, half: str, zone: str) -> float:
-    hours = int(hour or 0) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+    clock = int(hour or 0), int(minute or 0), float(second or 0)
+    if clock[1] > 59 or clock[2] >= 61 or clock > ((12, 59, 61) if half else (24, 0, 0)):
+        raise ValueError("no such time of day")
+    hours = clock[0] % 12 + 12 * (half == "pm") if half else clock[0]
     offset = int(zone[1:3]) + int(zone[-2:]) / 60 if zone and zone[0] in "+-" else 0.0
     sign = -1 if zone and zone[0] == "-" else 1
-    return hours + int(minute or 0) / 60 + float(second or 0) / 3600 - sign * offset
+    return hours + clock[1] / 60 + clock[2] / 3600 - sign * offset
 
 
 def is_date(cell: str) -> bool:

@@ -151,7 +151,7 @@ def _notes(
         notes.append("no status column, so every unit failed")
     if calendar.is_dated(plan):
         notes.append(f"times are in {options.unit or 'days'}")
-        early = int(((data.lower == 0) & (data.upper < np.inf)).sum())
+        early = int(((data.lower == 0) & (data.upper <= calendar.one_day(plan))).sum())
         if early and not options.zero_within:
             notes.append(f"{counted(early, 'row')} failed within a day of starting")
     if options.as_of and not options.total:

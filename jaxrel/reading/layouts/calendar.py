@@ -119,7 +119,7 @@ def _between_dates(values: Values) -> Lives:
         refuse(end > as_of, lambda _: "the date is after the as-of date")
         life = np.where(np.isnan(end), as_of, end) - start
         refuse(life < 0, lambda _: "the unit's life ends before it starts")
-        step = _step(plan)
+        step = one_day(plan)
         lower, upper = with_status(life * step, life * step, said)
     # A unit that failed on its first day lived for less than a day, and not for no time.
     first_day = (upper == 0) & (start % 1 == 0) & (is_dated(plan) and not plan.options.zero_within)
@@ -130,10 +130,11 @@ def age_on(values: Values, column: Column) -> np.ndarray:
     """Each unit's age on this column's date."""
     values.grid.require(column.blank, column)
     start = day_numbers(values, values.plan.roles["start_date"])
-    return (day_numbers(values, column) - start) * _step(values.plan)
+    return (day_numbers(values, column) - start) * one_day(values.plan)
 
 
-def _step(plan: Plan) -> float:
+def one_day(plan: Plan) -> float:
+    """A day in the unit of the lives."""
     return 1 / DAYS_IN[plan.options.unit or "days"] if is_dated(plan) else 1.0
 
 

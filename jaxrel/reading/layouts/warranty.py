@@ -5,7 +5,6 @@ that each ends sooner.
 """
 
 from itertools import takewhile
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,14 @@ from jaxrel.display.wording import counted
 from jaxrel.errors import DataError
 from jaxrel.reading.files.column import Column
 from jaxrel.reading.files.periods import Periods, are_periods, names_a_total, periods_of
+from jaxrel.reading.layouts.chart_shapes import (
+    Shape,
+    by_age,
+    by_calendar,
+    empty_cells,
+    sudden_silence,
+    within_warranty,
+)
 from jaxrel.reading.layouts.plan import Plan
 from jaxrel.reading.layouts.values import Lives, Values
 from jaxrel.reading.obstacles import Doubt, ObstacleError
@@ -34,22 +41,10 @@ _IDLE = (
     "censored_when",
     "left_when",
 )
-_OF_AGE = "of age"
-_TELLING = 3
-"""So many empty cells beyond one age are more than chance."""
+_SUMMED = 5
+"""A row of fewer returns may equal a sum by chance."""
 _UNITS = {("months", 1): "months", ("months", 3): "quarters", ("months", 12): "years"}
 _UNITS |= {("names", 1): "months", ("days", 1): "days", ("days", 7): "weeks"}
-
-
-class _Shape(NamedTuple):
-    """For each row, the columns from `first` up to `end` are its periods in service."""
-
-    by: str
-    first: np.ndarray
-    end: np.ndarray
-
-    def inside(self, width: int) -> np.ndarray:
-        return (self.first[:, None] <= np.arange(width)) & (np.arange(width) < self.end[:, None])
 
 
 def set_periods_apart(plan: Plan) -> None:
@@ -108,11 +103,17 @@ def time_unit(plan: Plan) -> str:
 
 def chart(values: Values) -> Lives:
     plan = values.plan
-    shipped = values.of(plan.roles["shipped"])
-    returns = np.stack([_counts(values, column) for column in plan.periods], axis=1)
+    column = plan.roles["shipped"]
+    plan.grid.require(
+        column.blank, column, cause="the value is missing; write 0 if none were shipped"
+    )
+    shipped = values.of(column)
+    returns = np.stack([_counts(values, x) for x in plan.periods], axis=1)
+    _refuse_sums(plan, np.c_[shipped, np.nan_to_num(returns)])
     shape = _shape(values, returns)
     returns = np.nan_to_num(returns)
-    with plan.grid.locating(plan.roles["shipped"]):
+    values.doubts += sudden_silence(plan, shape, returns)
+    with plan.grid.locating(column):
         gone = returns.sum(axis=1)
         refuse(
             gone > shipped,
@@ -132,6 +133,22 @@ def chart(values: Values) -> Lives:
     )
 
 
+def _refuse_sums(plan: Plan, table: np.ndarray) -> None:
+    """Refuse subtotals, which add up the rows since the last, and totals of all the rows above."""
+    sums: list[int] = []
+    section, whole, length = 0 * table[0], 0 * table[0], 0
+    for i, row in enumerate(table):
+        is_sum = (length > 1 and (row == section).all()) or (sums and (row == whole).all())
+        if is_sum and row[1:].sum() >= _SUMMED:
+            sums.append(i)
+            section, length = 0 * row, 0
+        else:
+            section, whole, length = section + row, whole + row, length + 1
+    if rows := tuple(map(str, plan.grid.rows[sums].tolist())):
+        message = f"row {rows[0]} is the sum of those above it; leave it out with --skip-row"
+        raise ObstacleError(message, [{"skip_row": (*plan.options.skip_row, *rows)}])
+
+
 def _counts(values: Values, column: Column) -> np.ndarray:
     """A column's counts of returns, with NaN for an empty cell."""
     found = values.of(column, np.nan)
@@ -141,30 +158,30 @@ def _counts(values: Values, column: Column) -> np.ndarray:
     return found
 
 
-def _shape(values: Values, returns: np.ndarray) -> _Shape:
+def _shape(values: Values, returns: np.ndarray) -> Shape:
     plan, filled, width = values.plan, ~np.isnan(returns), returns.shape[1]
     headings = _headings(plan)
     if headings and not headings.are_even:
         raise DataError("the columns of returns are not one period after another; is one missing?")
     spacings, lead = _shipping_times(plan, headings)
-    shapes = [_by_calendar(later, lead, filled) for later in spacings]
-    if not headings or headings.kind == "numbers":
-        shapes += [shape for later in spacings for shape in _by_age(later, filled)]
+    shapes = [by_calendar(later, lead, filled) for later in spacings]
+    if not headings or (headings.kind == "numbers" and lead is None):
+        shapes += [shape for later in spacings for shape in by_age(later, filled)]
     possible = [x for x in shapes if not (returns > 0)[~x.inside(width)].any()]
     exact = [x for x in shapes if (x.inside(width) == filled).all()]
     if not possible:
         row, column = np.argwhere((returns > 0) & ~shapes[0].inside(width))[0]
         raise DataError(
             f"row {plan.grid.rows[row]}, column {plan.periods[column].label!r}: returns come "
-            "before the shipment; each row must be one period later than the last, or be dated"
+            "before the shipment; rows without dates are taken to be one period apart"
         )
     if len(possible) > 1 and not exact:
         raise DataError(
             "the chart's periods may be of the calendar or of age; write 0 where none came back, "
             "and leave empty the cells outside a shipment's service"
         )
-    shape = exact[0] if exact else _within_warranty(possible[0], filled)
-    doubts = _doubts(plan, shape, returns, lead is not None)
+    shape = exact[0] if exact else within_warranty(possible[0], filled)
+    doubts = empty_cells(plan, shape, returns, lead is not None)
     if not headings and width > spacings[0].max() + 1:
         doubts.append(
             f"there are more periods than shipments, and {plan.periods[-1].label!r} was read as "
@@ -172,41 +189,6 @@ def _shape(values: Values, returns: np.ndarray) -> _Shape:
         )
     values.doubts += [Doubt(message, False, []) for message in doubts[:1]]
     return shape
-
-
-def _oldest(shape: _Shape, filled: np.ndarray) -> int:
-    """The greatest age at which a cell is filled in."""
-    ages = np.arange(filled.shape[1]) - shape.first[:, None] + 1
-    return int(ages[filled & shape.inside(filled.shape[1])].max(initial=0))
-
-
-def _within_warranty(shape: _Shape, filled: np.ndarray) -> _Shape:
-    """The shape cut off at the warranty's end, if the cells that are filled in make a band."""
-    limit = _oldest(shape, filled)
-    band = _Shape(
-        f"{shape.by}, up to the age {limit}", shape.first, shape.end.clip(0, shape.first + limit)
-    )
-    is_band = (band.inside(filled.shape[1]) == filled).all()
-    return band if is_band and (shape.end - band.end).sum() >= _TELLING else shape
-
-
-def _doubts(plan: Plan, shape: _Shape, returns: np.ndarray, is_dated: bool) -> list[str]:
-    """Doubts about empty cells that were read as 0."""
-    filled, inside = ~np.isnan(returns), shape.inside(returns.shape[1])
-    empty, columns = inside & ~filled, np.arange(returns.shape[1])
-    edge = shape.end - 1 if shape.by == _OF_AGE else shape.first
-    late = empty & (columns - shape.first[:, None] >= _oldest(shape, filled))
-    reasons = {
-        "the warranty may have ended": late * (late.sum() >= _TELLING or (late == empty).all()),
-        "the shipment may be later": empty & (columns == edge[:, None]) & (not is_dated),
-        "other cells say 0": empty & (inside & (returns == 0)).any(),
-    }
-    return [
-        f"row {plan.grid.rows[cells.any(axis=1).argmax()]} has an empty cell that was read as no "
-        f"returns, but {reason}; write 0 wherever none came back"
-        for reason, cells in reasons.items()
-        if cells.any()
-    ]
 
 
 def _labels(plan: Plan) -> list[tuple[Column, Periods]]:
@@ -230,11 +212,15 @@ def _shipping_times(plan: Plan, headings: Periods | None) -> tuple[list[np.ndarr
     """
     spacings = [np.arange(len(plan.grid.rows))]
     for column, labels in _labels(plan):
+        if headings and labels.go_on_in(headings):
+            return [labels.at - labels.at.min()], int(labels.at.min() - headings.at[0])
         if labels.kind == "numbers":
             steps = np.diff(labels.at)
             if not labels.are_even and (steps > 0).all() and labels.step == 1:
                 spacings.append(labels.at - labels.at[0])
             continue
+        if labels.lack_years:
+            raise DataError(f"{column.label!r} names a month twice; write each month's year")
         if not headings or headings.kind == "numbers":
             return [_whole(labels.at - labels.at.min(), labels.step)], None
         labels = labels if headings.kind == "days" else labels.in_months()
@@ -250,29 +236,3 @@ def _whole(times: np.ndarray, step: float) -> np.ndarray:
     if (times % step).any():
         raise DataError("the shipments are not a whole number of the returns' periods apart")
     return (times // step).astype(int)
-
-
-def _by_calendar(later: np.ndarray, lead: int | None, filled: np.ndarray) -> _Shape:
-    """The shape of a chart whose periods are those of the calendar.
-
-    Service begins in the period of shipment if the chart fills that in, and else in the next.
-    """
-    if lead is not None and lead < -1:
-        raise DataError(
-            "the first shipment is over a period older than the first column of returns, so its "
-            "early returns are missing; add them, or leave that shipment out with --skip-row"
-        )
-    own, width = later + (lead or 0), filled.shape[1]
-    shown = (own >= 0) & (own < width)
-    waits = lead == -1 or not filled[shown, own[shown]].any()
-    return _Shape("of the calendar", own + waits, np.full(len(own), width))
-
-
-def _by_age(later: np.ndarray, filled: np.ndarray) -> list[_Shape]:
-    """The shape of a chart by age, if the youngest shipment has fewer periods than columns."""
-    width = filled.shape[1]
-    reached = (filled * np.arange(1, width + 1)).max(axis=1)
-    now = width if filled.all() else (reached + later)[reached > 0].max(initial=width)
-    return [_Shape(_OF_AGE, 0 * later, np.minimum(now - later, width))] * int(
-        now - later.max() < width
-    )
