@@ -171,7 +171,7 @@ class Accelerated(LinearModel):
             log_scale = start[name] if family.domains[name] == "real" else np.log(start[name])
             values = rough | start | {"intercept": rough["intercept"] + log_scale - centre}
             found.append({key: float(self.fixed.get(key, values[key])) for key in self.domains})
-        return found
+        return found or self._pooled_starts(data)  # Adjusted times may precede a fixed threshold.
 
     def _pooled_starts(self, data: LifeData) -> list[Params]:
         """Starts with no effect of any stress, where the stresses do more than stretch time."""

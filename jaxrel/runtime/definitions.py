@@ -7,7 +7,7 @@ Definition = ast.FunctionDef | ast.Lambda
 
 
 def definitions(code: CodeType, text: str) -> list[Definition]:
-    """Those of its name on its line. Lambdas may share one; a text that is no Python has none."""
+    """The definitions of the code's name on its line. Lambdas may share a line."""
     try:
         nodes = list(ast.walk(ast.parse(text)))
     except (SyntaxError, ValueError):

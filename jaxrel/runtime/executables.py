@@ -30,8 +30,10 @@ _TRACING = threading.RLock()
 
 @functools.cache
 def _own_device() -> Any:
-    """A CPU that computes in the caller's thread. Handing a small fit to another thread, and
-    waiting for it, takes several times as long as the fit; JAX's setting for that is global.
+    """A CPU device that computes in the caller's thread.
+
+    Handing a small fit to another thread, and waiting for it, takes several times as long as the
+    fit; JAX's setting for that is global.
     """
     from jaxlib import xla_client
 
@@ -51,7 +53,7 @@ def placed(tree: Any) -> Any:
 def call(
     function: Callable[..., Any], options: tuple[Any, ...] | None, args: tuple[Any, ...]
 ) -> Any:
-    """`options` are the compiler's. With None, the call may be part of a larger trace."""
+    """Call the compiled function. With no compiler `options`, it may be part of a larger trace."""
     config: Any = jax.config
     if config.jax_disable_jit:
         return function(*args)

@@ -50,7 +50,7 @@ class Extended(NamedTuple):
 
     @classmethod
     def sized(cls, value: Array, log_size: Array, is_lost: Any = False) -> "Extended":
-        """Where the value is lost or beyond floats, it gives only the sign."""
+        """A number of this log size. A value that is lost or beyond floats gives only the sign."""
         size = jnp.exp(jnp.where(_is_beyond(log_size), jnp.sign(log_size) * _HELD, log_size))
         held = jnp.where(is_lost | _is_beyond(log_size), jnp.copysign(size, value), value)
         return cls(*(jnp.where(jnp.isnan(value), jnp.nan, x) for x in (held, log_size)))
@@ -68,7 +68,7 @@ class Extended(NamedTuple):
 
     @property
     def value(self) -> Array:
-        """As floats have it."""
+        """The number as a float, which may be 0 or infinite."""
         return jnp.where(self.is_beyond, self.relative_to(0.0), self.held)
 
 
@@ -93,7 +93,7 @@ def _chosen(condition: Array, first: Extended, second: Extended) -> Extended:
 
 
 def _total(plain: Array, top: Array, share: Array) -> Extended:
-    """Of terms whose largest log size is `top`, and whose sum is `share` times that size."""
+    """The sum of terms whose largest log size is `top`; it is `share` times that size."""
     by_logs = Extended.sized(share, top + jnp.log(jnp.abs(share)), True)
     return _chosen(jnp.isfinite(top) & (jnp.abs(top) > _HELD - 40), by_logs, Extended.of(plain))
 
@@ -110,7 +110,7 @@ def _sum(x: Extended, y: Extended, sign: float = 1.0) -> Extended:
 
 
 def _by_rule(name: str, given: Sequence[Any], plain: Array, params: Any) -> Extended | None:
-    """`plain` is the result for the values as they are held."""
+    """The result of an operation that has a rule. `plain` is that of the values as held."""
     x, y = given[0], given[-1]
     is_lost = x.is_beyond | (name in _BINARY and isinstance(y, Extended) and y.is_beyond)
     powers = {"abs": 1, "neg": 1, "square": 2, "sqrt": 1 / 2, "cbrt": 1 / 3, "rsqrt": -1 / 2}
@@ -194,7 +194,7 @@ def _called(eqn: Any) -> ClosedJaxpr:
 
 
 def _cost(traced: ClosedJaxpr) -> float:
-    """Its operations. A loop may never end on such numbers."""
+    """The number of operations; infinite with a loop, which may never end on such numbers."""
     return sum(
         _cost(_called(x))
         if x.primitive.name in _CALLS
@@ -206,7 +206,7 @@ def _cost(traced: ClosedJaxpr) -> float:
 
 
 def extended(function: Callable[[Array], Array], point: Extended) -> Extended:
-    """`function` takes an array of floats, and returns one. If it loops or is long, that is NaN."""
+    """A function of an array, at a point beyond floats. It is NaN if it loops or is long."""
     traced = jax.make_jaxpr(lambda x: function(x))(point.held)
     if not _cost(traced) < _MOST_OPERATIONS:
         return Extended.of(jnp.full(traced.out_avals[0].shape, jnp.nan))

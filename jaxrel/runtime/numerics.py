@@ -73,9 +73,10 @@ _LOOP_LEVEL = ContextVar[int | None]("loop_level", default=None)
 
 @contextmanager
 def unoptimised(loops_too: bool = False) -> Iterator[None]:
-    """For many programs on small data: they compile in two thirds of the time, and run slower.
+    """Compile programs in two thirds of the time, for many of them on small data.
 
-    A long loop would run ten times as long, so by default it keeps the first level of optimisation.
+    They run slower. A long loop would run ten times as long, so by default it keeps the first level
+    of optimisation.
     """
     token = _LOOP_LEVEL.set(0 if loops_too else 1)
     try:
@@ -127,17 +128,17 @@ def compiled_anywhere(function: Callable[..., Any]) -> Any:
 
 
 def compiled_lightly(function: Callable[..., Any]) -> Any:
-    """For simulators: optimising a random generator fully takes far longer than it saves."""
+    """`compiled` for simulators: optimising a generator fully takes longer than it saves."""
     return compiled(function, _OPTIONS | {"xla_backend_optimization_level": 1})
 
 
 def compiled_for_one_core(function: Callable[..., Any]) -> Any:
-    """For a program that threads run side by side, and that loses if XLA splits it further."""
+    """`compiled` for a program that threads run side by side, which XLA should not split."""
     return compiled(function, _OPTIONS | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"})
 
 
 def as_one_kernel(function: Callable[[], Array]) -> Array:
-    """On a small table, starting some seventy kernels in each step takes longer than their work.
+    """Compute the function in one kernel, where starting seventy would outlast their work.
 
     XLA does this by itself only to loops over a few numbers. Not every operation can be in such a
     kernel, so it is for the built-in location-scale families alone.

@@ -34,7 +34,7 @@ class Signature(NamedTuple):
     def of(
         cls, function: Callable[..., Any], options: tuple[Any, ...] | None, args: tuple[Any, ...]
     ) -> tuple["Signature", list[Any]]:
-        """With the arguments' leaves."""
+        """The signature of a call, and its arguments' leaves."""
         leaves, tree = jax.tree_util.tree_flatten(args)
         kinds = [
             (x.shape, x.dtype, isinstance(x, _NUMPY)) if hasattr(x, "shape") else type(x)
@@ -43,7 +43,7 @@ class Signature(NamedTuple):
         return cls(function, options, tree, tuple(kinds), traces.settings()), leaves
 
     def digest(self, content: Callable[[], str]) -> str:
-        """The same in any process on this machine. Users' code is known by its `content`."""
+        """A name that holds in any process on this machine. Users' code is known by `content`."""
         devices = [(str(device), device.device_kind) for device in jax.devices()]
         try:
             own = _described((self.function, self.options, self.tree))

@@ -14,7 +14,7 @@ _OFF = ("", "0", "off", "false", "no", "none")
 
 
 def folder() -> Path | None:
-    """None if it is turned off, cannot be made, or could be written by someone else."""
+    """The store's folder; None if it is off, cannot be made, or others could write to it."""
     place = os.environ.get("JAXREL_CACHE")
     if place is not None and place.lower() in _OFF:
         return None
@@ -61,7 +61,7 @@ def write(path: Path, content: bytes) -> None:
 
 
 def _prune(own: Path) -> None:
-    """Those that were used longest ago go first."""
+    """Delete the least recently used programs, until the rest are within the limit."""
     found = []
     for entry in os.scandir(own):
         with contextlib.suppress(OSError):

@@ -22,7 +22,7 @@ _INTERRUPTED = contextvars.ContextVar[threading.Event | None]("interrupted", def
 
 
 def stop_if_interrupted() -> None:
-    """Only the main thread hears Ctrl-C, so the others ask before each call of a program."""
+    """Raise Ctrl-C in a helper thread, since only the main thread hears it."""
     if (event := _INTERRUPTED.get()) and event.is_set():
         raise KeyboardInterrupt
 
@@ -38,9 +38,10 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def aside(function: Callable[[], R]) -> R:
-    """In a thread that Python waits for at exit, if the caller is the one that hears Ctrl-C.
+    """Call the function in another thread, if the caller's is the one that hears Ctrl-C.
 
     When a compilation is interrupted, XLA carries on in a thread of its own, and crashes at exit.
+    Python waits for this one.
     """
     if threading.current_thread() is not threading.main_thread():
         return function()
@@ -54,7 +55,7 @@ def aside(function: Callable[[], R]) -> R:
 def on_all_cores(
     function: Callable[[Any], R], items: Sequence[Any], users_code: Any = ()
 ) -> list[R]:
-    """Results and warnings come in order, whatever the number of cores; or else the first error.
+    """Map the function over the items. Results, warnings and the first error keep their order.
 
     Work that calls `users_code` stays in this thread, since that need not be safe in several.
     """

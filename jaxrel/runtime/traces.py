@@ -40,7 +40,7 @@ class Afresh:
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """All of JAX's, since no list of those that matter would stay whole. Equal ones are one."""
+    """All of JAX's settings, since no list of those that matter would stay whole."""
 
     values: dict[str, Any]
 
@@ -49,7 +49,7 @@ _SEEN: list[Settings] = []
 
 
 def settings() -> Settings:
-    """As they held in the thread of this public call, at their first use."""
+    """JAX's settings at their first use in this public call. Equal ones are one object."""
     call = _CALL.get() or _Call()
     if call.settings is None:
         values = jax.config.values
@@ -82,12 +82,12 @@ def have_changed() -> bool:
 
 
 def jaxpr_of(function: Callable[..., Any], *args: Any) -> Any:
-    """JAX remembers the trace of a function that it has met, so this one is wrapped anew."""
+    """A fresh trace. JAX remembers that of a function it has met, so this is wrapped anew."""
     return jax.make_jaxpr(lambda *values: function(*values))(*args)
 
 
 def digest(function: Callable[..., Any], variables: Any, *others: Any) -> str:
-    """Of `function(variables, *others)`, and of any rule that it has for its own derivative."""
+    """A digest of `function(variables, *others)`, and of any rule for its own derivative."""
     traced = [jaxpr_of(function, variables, *others)]
     texts = [str(traced[0])]
 
@@ -110,7 +110,7 @@ def with_constants(text: str, jaxprs: Any) -> str:
 
 
 def _constants(item: Any) -> Iterator[Any]:
-    """The text of a jaxpr leaves out its arrays, and those of the jaxprs within it."""
+    """The arrays of a jaxpr and of those within it, which its text leaves out."""
     if isinstance(item, list | tuple):
         for part in item:
             yield from _constants(part)

@@ -76,7 +76,7 @@ class _Sharing:
 
 
 class _Line:
-    """Redrawn by a thread, since the compiler and users' functions do not stop to report."""
+    """The line of progress. A thread redraws it, as the compiler does not stop to report."""
 
     def __init__(self) -> None:
         self._shown, self.is_taken = "", False

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 
 class WorkerPool(ProcessPoolExecutor):
-    """Leave its futures for it to cancel: it cannot be stopped while it holds cancelled ones."""
+    """A pool that must cancel its own futures: it cannot stop while it holds cancelled ones."""
 
 
 def _end_with_parent() -> None:
@@ -26,7 +26,7 @@ def _begin() -> None:
 
 @contextmanager
 def worker_pool(count: int) -> Iterator[WorkerPool]:
-    """Spawned, because JAX deadlocks after a fork. An error or Ctrl-C stops them at once."""
+    """A pool of processes, which an error or Ctrl-C stops at once. JAX deadlocks after a fork."""
     pool = WorkerPool(count, multiprocessing.get_context("spawn"), _begin)
     try:
         yield pool

@@ -10,7 +10,7 @@ import jaxrel
 from jaxrel import LifeData
 from jaxrel.data.table import Times
 from jaxrel.runtime.numerics import compiled
-from listed import MODELS, sample_for
+from listed import FAMILY_MODELS, MODELS, sample_for
 
 HAZARDS = np.geomspace(1e-11, 500, 1500)
 COSTLY = {"gamma", "generalized-gamma", "inverse-gaussian", "own"}
@@ -95,3 +95,16 @@ def test_a_burr_mean_keeps_its_digits_near_the_weibull(power):
 def test_a_users_heavy_tail():
     means = [held(MODELS["alone", "own"], alpha=x, scale=3).mean().value for x in (0.9, 1, 1.01)]
     assert means == pytest.approx([np.inf, np.inf, 300])
+
+
+@pytest.mark.parametrize(
+    ("structure", "refused"),
+    [
+        ("accelerated", "exponential2 normal logistic sev inverse-gaussian gompertz"),
+        ("mixed", "exponential2 weibull3 lognormal3"),
+        ("limited", "exponential2"),
+        ("competing", "exponential2"),
+    ],
+)
+def test_a_structure_takes_every_family_but_those_that_the_manual_names(structure, refused):
+    assert {x for x in FAMILY_MODELS if (structure, x) not in MODELS} == set(refused.split())

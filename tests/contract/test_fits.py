@@ -6,6 +6,7 @@ import warnings
 
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import integrate, stats
 
@@ -172,3 +173,21 @@ def test_modes_and_strange_options(fit):
                 ask(**options)
         if fit.model.modes and i != 3:
             assert ask(mode="a") == ask(without="b") != ask()
+
+
+def test_a_posterior_mean_is_the_integral_of_the_likelihood(fit):
+    """One parameter has a flat prior about its estimate, and the others are held."""
+    fit = jaxrel.fit(fit.data, base) if (base := fit.model.underlying) is not fit.model else fit
+    name = [x for x in base.free if "threshold" not in x and x not in base.free_ends][-1]
+    centre = fit.scalars[name]
+    width = np.fmin(fit.scalar_errors[name], 0.2 * abs(centre))
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    values = centre + width * (nodes + 0.5)
+    heights = [jaxrel.log_likelihood(fit.model, fit.scalars | {name: x}, fit.data) for x in values]
+    exact = np.average(values, weights=weights * np.exp(np.array(heights) - fit.loglik))
+    held = fit.model.fix(**{k: fit.scalars[k] for k in fit.model.free if k != name})
+    with jax.enable_x64():
+        prior = {name: dist.Uniform(centre - width / 2, centre + 3 * width / 2)}
+    assert jaxrel.bayes_estimate(fit.data, held, prior).value == pytest.approx(
+        exact, abs=1e-6 * width
+    )

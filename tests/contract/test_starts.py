@@ -278,3 +278,11 @@ def test_a_threshold_that_runs_to_the_first_failure_is_named_with_a_small_shape(
     model = FAMILY_MODELS["weibull3"]
     small, large = (model.limit({"threshold": 1.0}, {"shape": x}) for x in (0.62, 3.0))
     assert "first failure, where the shape is 0.62. Use" in small and "first failure. Use" in large
+
+
+def test_a_fixed_threshold_under_a_stress_has_a_start():
+    """At the faster level, the times that are adjusted for the stress fall below it."""
+    data, model = sample_for("accelerated", "weibull3"), MODELS["accelerated", "weibull3"]
+    free = jaxrel.fit(data, model)
+    held = jaxrel.fit(data, model.fix(threshold=free.params["threshold"]))
+    assert held.params == pytest.approx(free.params, rel=1e-6)

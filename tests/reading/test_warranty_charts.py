@@ -55,7 +55,7 @@ CHARTS = {
     "two products": "Part,Month,Shipped,Jul,Aug,Sep / p,Jun,60,3,1,0 / p,Jul,90,,2,1 / "
     "p,Aug,75,,,1 / q,Jun,40,0,2,5 / q,Jul,50,,0,3 / q,Aug,75,,,3",
     "subtotals": "Month,Shipped,Jul,Aug,Sep / Jun,100,3,3,5 / Jul,140,,2,4 / So far,240,3,5,9 / "
-    "Aug,150,,,4 / All,390,3,5,13",
+    "Aug,150,,,4",
     "totals without a label": "Month,Shipped,1,2,3 / Jun,100,3,3,5 / Jul,140,2,4, / "
     "Aug,150,4,, / ,390,9,7,5",
     "no telling names": "a,b,c,d / 100,3,3,5 / 140,,2,4 / 150,,,4",
@@ -194,6 +194,7 @@ def test_what_may_be_meant_otherwise_gets_a_warning(write, content, message):
         ("Shipped,Cum 1,Cum 2 / 9,1,2 / 8,3,", {}, "running totals"),
         ("Shipped,Feb,Mar,Cost / 9,1,2,3 / 8,,3,1", {}, "'Cost' is not a period"),
         ("Shipped,Feb,Mar,Apr / 9,1,2, / 8,,3,", {}, "'Apr' is empty"),
+        (CHARTS["subtotals"] + " / All,390,3,5,13", {}, "rows 4, 6 are sums"),
         ("Month,Shipped / Jan,9", {}, "no columns of returns"),
         (CHARTS["names"], {"table": "once"}, "--table exact"),
         (CHARTS["names"], {"table": None}, "--table exact"),

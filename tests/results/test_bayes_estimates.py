@@ -196,9 +196,17 @@ def test_both_approximations_of_a_conjugate_mean():
     lindley = bayes_estimate(FANS, "exponential", PRIOR, method="lindley")
     assert lindley.value == pytest.approx(mle + (5e4 - 4 * mle) / r + 2 * mle / r, rel=1e-10)
     assert f"exact value is {B / (A - 1):.7g}" in lindley.note
+    bounds = stats.invgamma(A, scale=B).ppf([0.025, 0.975])
+    assert (lindley.lower, lindley.upper) == pytest.approx(bounds, rel=1e-6)
     laplace = [(m - 1.5) * np.log(m) - m - (m - 1) * np.log(B) for m in (A, A + 1)]
     estimate = bayes_estimate(FANS, "exponential", PRIOR, method="tierney-kadane")
     assert estimate.value == pytest.approx(np.exp(laplace[0] - laplace[1]), rel=1e-10)
+
+
+def test_a_fixed_threshold_past_a_failure_leaves_no_posterior():
+    model = as_model("weibull3").fix(threshold=500.0, scale=3e4)
+    with pytest.raises(DataError, match="no point was found"):
+        bayes_estimate(FANS, model, {"shape": dist.Gamma(2.0, 1.0)})
 
 
 def test_an_approximation_to_an_infinite_mean_warns():

@@ -1,6 +1,7 @@
 """The library keeps its programs between processes, and never runs a stale or foreign one."""
 
 import os
+import shutil
 
 import jax
 import jax.numpy as jnp
@@ -35,6 +36,12 @@ def test_a_program_is_kept_privately_and_not_compiled_again(anew, monkeypatch):
     assert value == -4 and not (path.stat().st_mode | path.parent.stat().st_mode) & 0o077
     monkeypatch.setattr(jax, "jit", None)
     assert anew() == (-4, [path]) and dict(jax.config.values) == settings
+
+
+def test_the_folder_may_be_deleted_while_a_process_runs(anew, tmp_path):
+    before = anew()
+    shutil.rmtree(tmp_path)
+    assert anew() == before
 
 
 def test_patched_code_neither_reads_nor_poisons_the_store(anew, monkeypatch):

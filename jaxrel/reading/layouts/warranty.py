@@ -145,8 +145,8 @@ def _refuse_sums(plan: Plan, table: np.ndarray) -> None:
         else:
             section, whole, length = section + row, whole + row, length + 1
     if rows := tuple(map(str, plan.grid.rows[sums].tolist())):
-        message = f"row {rows[0]} is the sum of those above it; leave it out with --skip-row"
-        raise ObstacleError(message, [{"skip_row": (*plan.options.skip_row, *rows)}])
+        named = f"rows {', '.join(rows)} are sums" if len(rows) > 1 else f"row {rows[0]} is a sum"
+        raise ObstacleError(f"{named} of the rows above; use --skip-row", [{"skip_row": rows}])
 
 
 def _counts(values: Values, column: Column) -> np.ndarray:

@@ -49,7 +49,7 @@ class ByQuadrature(Reference):
         self.warnings = list(filter(None, [on_modes(density, survey, self._shares(shares))]))
 
     def _shares(self, integrated: np.ndarray) -> np.ndarray:
-        """Of each mode. Under a prior with steps, that of the piece in which it lies."""
+        """Each mode's share of the mass; under a prior with steps, that of its piece."""
         if not self.density.on_steps:
             return integrated
         nodes, modes = (self.density.pieces(x) for x in (self.links, self.survey.modes.points))
@@ -64,7 +64,7 @@ class ByQuadrature(Reference):
         finer: float = 1.0,
         slow: SlowTails | None = None,
     ) -> tuple[Integral, np.ndarray]:
-        """Where the survey's extent or mass proves to be off, again more widely."""
+        """The integral and its modes' shares; in a wider box, if the survey's proves too small."""
         coordinates, box = self.density.coordinates, survey.box()
         if self.density.on_steps:  # A climb on this function may have left one of the pieces.
             box = np.array(
@@ -109,14 +109,14 @@ class ByQuadrature(Reference):
         return tilted.without_slow_tails(self.density.coordinates.reach)[0].endless_tail()
 
     def _integrated_modes(self, survey: Survey) -> Peaks:
-        """The lines end their panels at the prior's steps, so its pieces need no centres."""
+        """The modes that get a centre. A prior's pieces need none, as panels end at its steps."""
         smooth = survey.modes.settled | (not self.density.on_steps)
         return survey.modes.taken(smooth if smooth.any() else np.zeros(1, int))
 
     def _weighted(
         self, of: Estimand, exponent: Batched | None, inner: int = -1, cuts: Cuts | None = None
     ) -> Integral:
-        """Of the density times exp(exponent), with a panel's end wherever g jumps."""
+        """The integral of the density times exp(exponent), with a panel's end at g's jumps."""
         survey = self._tilted(exponent) if exponent else self.survey
         function = self._times(exponent) if exponent else self.density
 
@@ -141,13 +141,13 @@ class ByQuadrature(Reference):
 
     @cached_property
     def _draws(self) -> np.ndarray:
-        """No two are equal."""
+        """Draws from the posterior, of which no two are equal."""
         random = np.random.default_rng(0)
         draws = self.draws(random, _DRAWS)
         return draws + 1e-4 * random.normal(size=draws.shape) @ self.survey.modes.axes[0].T
 
     def _is_flat_somewhere(self, of: Estimand) -> bool:
-        """As an indicator is."""
+        """Whether g is constant on part of the posterior, as an indicator is."""
         return (
             not of.is_parameter and len(np.unique(self.at_links(of)(self._draws))) < 0.99 * _DRAWS
         )
@@ -160,7 +160,7 @@ class ByQuadrature(Reference):
         return found.points.reshape(-1, self.links.shape[1]), found.weights.ravel()
 
     def _check_peaks(self, of: Estimand, found: Integral) -> None:
-        """One of g that lies between the nodes shows among random draws."""
+        """Refuse a g with a peak between the nodes, which shows among random draws."""
         if not of.is_parameter:
             heavy = np.concatenate([x.points[x.values > 1e-12] for x in (found, self._whole)])
             known, drawn = (self.at_links(of)(x) for x in (heavy, self._draws))
@@ -187,7 +187,7 @@ class ByQuadrature(Reference):
         return Value(centre + mean, error)
 
     def _compare_masses(self, ratio: float, error: float) -> None:
-        """Two quadratures on different nodes have each found the posterior's mass."""
+        """Refuse if two quadratures, on different nodes, disagree on the posterior's mass."""
         if not abs(ratio - 1) < _FINE + 10 * (error + self._whole.error):
             raise UnsettledError(f"cannot be integrated: two quadratures differ by {ratio - 1:.2g}")
 
@@ -206,7 +206,7 @@ class ByQuadrature(Reference):
 
     @np.errstate(all="ignore")
     def quantile_function(self, of: Estimand, near: Sequence[float]) -> Quantiles:
-        """The innermost lines run along the coordinate that moves g most, and are cut by it."""
+        """The quantiles of g. The innermost lines run along the coordinate that moves it most."""
         from scipy.optimize import brentq
 
         g, modes = self.at_links(of), self.survey.modes

@@ -224,7 +224,8 @@ class Density:
     def _starts(self) -> np.ndarray:
         """The model's starts, and others ever further away, at which the density is positive."""
         own = [[x[name] for name in self.model.free] for x in _rough_values(self.model, self.data)]
-        links = np.nan_to_num(self.coordinates.links(np.array(own, float)), posinf=3, neginf=-3)
+        values = np.array(own or [[1.0] * len(self.model.free)], float)
+        links = np.nan_to_num(self.coordinates.links(values), posinf=3, neginf=-3)
         random, units = np.random.default_rng(0), self.coordinates.units(links[0])
         for scales, count in (([0.3, 1.0, 3.0], 4), ([0.3, 1.0, 3.0, 0.03, 10.0, 30.0], 4096)):
             moves = np.repeat(scales, count)[:, None] * units

@@ -45,7 +45,7 @@ class Reference:
         self.weights = weights.ravel() / weights.sum()
 
     def means(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of smooth, bounded functions of `links`; with their standard errors."""
+        """The means of smooth, bounded functions of `links`, with their standard errors."""
         raise NotImplementedError
 
     def _mean(self, of: Estimand, centre: float, deviation: float) -> Value:
@@ -55,7 +55,7 @@ class Reference:
         raise NotImplementedError
 
     def quantile_function(self, of: Estimand, near: Sequence[float]) -> Quantiles:
-        """It is most exact near these probabilities."""
+        """The quantile function of g, which is most exact near these probabilities."""
         raise NotImplementedError
 
     def at_links(self, of: Function) -> Batched:
@@ -178,7 +178,7 @@ class Reference:
         return size
 
     def draws(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """Points by their weights. Metropolis steps, which keep the law, then part equal ones."""
+        """Draws of points by their weights. Metropolis steps then part equal ones."""
         are_beyond = self.density.coordinates.are_beyond_floats
         below = np.cumsum(np.where(are_beyond(self.links), 0.0, self.weights))
         chosen = np.searchsorted(below[:-1], below[-1] * random.random(count))
@@ -231,7 +231,7 @@ def spread(column: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
 def weighted_quantiles(
     column: np.ndarray, weights: np.ndarray, levels: Sequence[float]
 ) -> list[float]:
-    """Each distinct value stands at the middle of its weight."""
+    """Quantiles in which each distinct value stands at the middle of its weight."""
     values, index = np.unique(
         np.nan_to_num(column, nan=1e300, posinf=1e300, neginf=-1e300), return_inverse=True
     )

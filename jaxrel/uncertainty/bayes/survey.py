@@ -27,7 +27,7 @@ class Survey(NamedTuple):
 
     @property
     def log_mass(self) -> float:
-        """Roughly."""
+        """The logarithm of the whole mass, roughly."""
         if self.modes.settled.all():
             return float(logsumexp(self.modes.log_masses))
         walked = np.full(self.modes.points.shape[1], -np.inf)
@@ -45,7 +45,7 @@ class Survey(NamedTuple):
         return np.array([points.min(axis=0), points.max(axis=0)])
 
     def limits(self, of_floats: np.ndarray) -> np.ndarray:
-        """Beyond which the density is not to be trusted."""
+        """The box beyond which the density is not to be trusted."""
         found, box = of_floats.copy(), self.box()
         for tail in self.tails:
             if tail.flaw:
@@ -54,7 +54,7 @@ class Survey(NamedTuple):
         return found
 
     def share_outside(self, box: np.ndarray) -> float:
-        """Roughly."""
+        """The share of the mass outside a box, roughly."""
         found = [self.modes.log_masses[_is_outside(self.modes.points, box)]]
         for tail in self.tails:
             j = [tail.coordinate]
@@ -75,9 +75,9 @@ class Survey(NamedTuple):
         return bool(tail.may_turn or (is_far and is_heavy and not (tail.flaw or is_rising)))
 
     def without_slow_tails(self, reach: np.ndarray) -> tuple["Survey", list[Tail]]:
-        """Those of one coordinate that still fall where its reach ends them, the heaviest first.
+        """The survey less what lies beyond its slow tails; and those tails, the heaviest first.
 
-        In the survey that is returned, they have nothing beyond their ends.
+        They belong to one coordinate, and still fall where its reach ends them.
         """
         least = self.log_mass + _LEAST_CONTINUED
         slow = [x for x in self.tails if x.ends_at(reach) and least < x.log_remainder < math.inf]
@@ -87,7 +87,7 @@ class Survey(NamedTuple):
         return self._replace(tails=tails), slow
 
     def endless_tail(self, is_proper: bool = False) -> Tail | None:
-        """One that does not fall off, or does so too slowly for floats to reach its mass."""
+        """A tail that does not fall off, or does so too slowly for floats to reach its mass."""
         for tail in sorted(self.tails, key=lambda x: -x.log_densities[-1]):
             beyond = tail.log_remainder
             if is_proper and beyond == math.inf:
@@ -102,7 +102,7 @@ def _is_outside(points: np.ndarray, box: np.ndarray) -> np.ndarray:
 
 
 def towards(density: Density, tail: Tail) -> str:
-    """Such as "as scale grows"."""
+    """The direction of a tail in words, such as "as scale grows"."""
     name, j = density.model.free[tail.coordinate], tail.coordinate
     end = density.coordinates.ranges[j][tail.side > 0]
     if math.isinf(end):
@@ -112,7 +112,7 @@ def towards(density: Density, tail: Tail) -> str:
 
 @np.errstate(all="ignore")
 def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
-    """Of the density, or of its product with something; beyond floats, if that may matter."""
+    """The survey of the density, or of a product with it; beyond floats, if that may matter."""
     survey = _within_reach(function, density, peaks)
     if density.coordinates.is_extended or not any(map(survey.leaves_in_doubt, survey.tails)):
         return survey
@@ -121,7 +121,7 @@ def surveyed(function: Batched, density: Density, peaks: Peaks) -> Survey:
 
 
 def _within_reach(function: Batched, density: Density, peaks: Peaks) -> Survey:
-    """A tail that rises leads to another mode."""
+    """The survey within the coordinates' reach. A tail that rises leads to another mode."""
     flaws = [density.cancellation(x) for x in peaks.points]
     if not np.isfinite(peaks.heights[sound := np.array(flaws) == ""]).any():
         raise NoPosteriorError(f"at the posterior's peak, {max(flaws)}")
@@ -147,7 +147,7 @@ def _within_reach(function: Batched, density: Density, peaks: Peaks) -> Survey:
 
 
 def _sound_part(density: Density, tail: Tail) -> Tail:
-    """It ends within a sixteenth of the step in which a user's log S loses its digits."""
+    """The tail, up to a sixteenth of a step before a user's log S loses its digits."""
     for end in range(2, len(tail.points)):
         if flaw := density.cancellation(tail.points[end]):
             shares = np.linspace(0, 1, 17)[1:]
@@ -165,7 +165,9 @@ def _sound_part(density: Density, tail: Tail) -> Tail:
 
 
 def _with_turn(function: Batched, density: Density, tail: Tail) -> Tail:
-    """A prior, or a g, that grows as a power of a parameter wins in the end over a likelihood that
+    """The tail, marked if it seems set to rise again beyond its end.
+
+    A prior, or a g, that grows as a power of a parameter wins in the end over a likelihood that
     falls as a power of its logarithm.
     """
     if tail.by_power or tail.distances[-1] < FAR or tail.log_remainder == math.inf:
@@ -184,13 +186,13 @@ def _with_turn(function: Batched, density: Density, tail: Tail) -> Tail:
 
 
 def _tops(heights: np.ndarray) -> np.ndarray:
-    """Of all but the first: those that a rise leads to, and a fall follows."""
+    """The mask of the heights, after the first, that a rise leads to and a fall follows."""
     rises = np.diff(heights)
     return (rises > 0) & np.append(rises[1:] <= 0, False)
 
 
 def survey_of(density: Density) -> Survey:
-    """Raise `NoPosteriorError` if the posterior is improper."""
+    """The posterior's survey. An improper one raises `NoPosteriorError`."""
     survey = surveyed(density, density, first_peaks(density))
     if tail := survey.endless_tail(density.prior.is_proper):
         where = towards(density, tail)
@@ -216,7 +218,7 @@ def survey_of(density: Density) -> Survey:
 
 
 def check_within_floats(density: Density, survey: Survey) -> Survey:
-    """A chain, unlike a quadrature, cannot go beyond them."""
+    """Refuse a posterior with mass beyond floats, where a chain cannot go."""
     if (share := survey.share_outside(density.coordinates.limits)) > _MOST_BEYOND:
         raise NoPosteriorError(
             f"about {share:.0e} of the posterior's mass lies beyond the range of floats, where no "
@@ -226,7 +228,7 @@ def check_within_floats(density: Density, survey: Survey) -> Survey:
 
 
 def on_modes(density: Density, survey: Survey, shares: np.ndarray) -> str:
-    """A sentence, if there are several."""
+    """A sentence on the modes, if there are several."""
     found = [
         f"{share:.2%} near {density.place(x)}"
         for share, x in zip(shares, survey.modes.points)

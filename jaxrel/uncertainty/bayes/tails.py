@@ -46,7 +46,7 @@ class Tail(NamedTuple):
 
     @property
     def log_masses(self) -> np.ndarray:
-        """From each point to the next."""
+        """The log mass from each point to the next."""
         with np.errstate(divide="ignore"):
             means = np.logaddexp(self.log_densities[1:], self.log_densities[:-1]) - math.log(2)
             return means + np.log(np.diff(self.distances))
@@ -81,12 +81,12 @@ class Tail(NamedTuple):
 
     @property
     def surely_falls(self) -> bool:
-        """By more than the error of Laplace's approximation could feign."""
+        """Whether it falls by more than the error of Laplace's approximation could feign."""
         return self._end()[1] > 0.02
 
     @property
     def log_rough_remainder(self) -> float:
-        """That mass, where it is known to be finite but the tail shows no fall."""
+        """The mass beyond its end, where that is known to be finite but no fall shows."""
         return self.log_densities[-1] + math.log(max(1e5, 100 * self.distances[-1]))
 
     def slows(self, growth: float) -> bool:
@@ -111,7 +111,7 @@ def _next_distance(deviations: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def tails(density: Batched, coordinates: Coordinates, peak: Peaks, units: float) -> list[Tail]:
-    """Both ways along each coordinate, from one peak. More units of data make deeper valleys."""
+    """The two tails of each coordinate, from one peak. More units make deeper valleys."""
     deepest = max(_DEEPEST, _DEPTH_A_UNIT * units)
     size, origin = peak.points.shape[1], peak.points[0]
     moved, sides = np.repeat(np.arange(size), 2), np.tile([-1, 1], size)
@@ -161,8 +161,9 @@ def tails(density: Batched, coordinates: Coordinates, peak: Peaks, units: float)
 
 
 def _ahead(at: np.ndarray, last: np.ndarray, moved: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """For each walk and share of its step, the other coordinates held, moved as much as last time,
-    moved in proportion, and moved further still.
+    """The points to try next, for each walk and share of its step.
+
+    The other coordinates are held, moved as much as last time, moved in proportion, and further.
     """
     own = np.arange(at.shape[1]) == moved[:, None]
     steps = steps[:, None] * _SHARES
