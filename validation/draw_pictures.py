@@ -84,6 +84,14 @@ def chains(figure: Figure) -> None:
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
+def crosscheck(figure: Figure) -> None:
+    """The fans' probability plot, and each method's way to their MLE."""
+    report = jaxrel.crosscheck(jaxrel.example("diesel_fan"), "weibull")
+    left, right = figure.subplots(1, 2)
+    jaxrel.plot.probability(report.fit, left)
+    jaxrel.plot.convergence(report, right).legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for draw, height in [(rows, 2.6), (survival, 3.8), (life_stress, 3.8)]:
@@ -93,3 +101,5 @@ if __name__ == "__main__":
     with jax.enable_x64():
         chains(figure := plt.figure(figsize=(7.6, 4.0), layout="constrained"))
     figure.savefig(FOLDER / "chains.png", dpi=90)
+    crosscheck(figure := plt.figure(figsize=(10.0, 3.7), layout="constrained"))
+    figure.savefig(FOLDER / "crosscheck.png", dpi=90)

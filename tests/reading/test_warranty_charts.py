@@ -127,6 +127,14 @@ def test_the_published_forecast_under_each_convention(write):
         ("Made,Shipped,Q2'24,Q3'24,Q4'24 / Q1'24,9,1,0,2 / Q3'24,8,0,0,3", "1x4 3x2 3+x6 1+x5"),
         ("Month,Shipped,1,2 / Jan,9,1,2 / Feb,8,3, / Jan,7,0,1 / Feb,6,2,", "1x6 2x3 2+x12 1+x9"),
         ("Month,Shipped,Feb,Mar / Jan,90,6,0 / Feb,8,,0", "1x6 2+x84 1+x8"),
+        ("Lot,Shipped,1,2 / a,90,1,0 / b,80,9,", "1x10 2+x89 1+x71"),
+        ("Lot,Shipped,1,2 / a,9,1,0 / b,8,0,1 / c,17,1,1 / d,5,0,", "1x2 2x2 2+x30 1+x5"),
+        ("Lot,Shipped,W2,W3,W4 / L1,9,1,0,2 / L3,8,,0,3", "1x1 2x3 3x2 3+x6 2+x5"),
+        (
+            "Month,Shipped,1,2,3,4,5,6,7,8,9 / Jan,9,1,0,0,0,0,0,0,0,2 / Feb,8,0,0,0,0,0,0,0,1, / "
+            "Sep,7,3,,,,,,,,",
+            "1x4 8 9x2 9+x6 8+x7 1+x4",
+        ),
     ],
     ids=[
         "skipped month",
@@ -141,6 +149,10 @@ def test_the_published_forecast_under_each_convention(write):
         "short quarters",
         "products by age",
         "a quiet last month",
+        "a quiet last age",
+        "a sum by chance",
+        "lots that are no weeks",
+        "a long gap",
     ],
 )
 def test_ages_follow_the_labels(write, content, expected):
