@@ -86,9 +86,10 @@ def chains(figure: Figure) -> None:
 
 def crosscheck(figure: Figure) -> None:
     """The fans' probability plot, and each method's way to their MLE."""
-    report = jaxrel.crosscheck(jaxrel.example("diesel_fan"), "weibull")
+    fans = jaxrel.example("diesel_fan")
+    report = jaxrel.crosscheck(fans, "weibull")
     left, right = figure.subplots(1, 2)
-    jaxrel.plot.probability(report.fit, left)
+    jaxrel.plot.probability(jaxrel.fit(fans, "weibull"), left)
     jaxrel.plot.convergence(report, right).legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
