@@ -145,7 +145,10 @@ SURVIVORS = LifeData([1.0, 2.0], np.inf)
         ((SURVIVORS, "exponential", {"scale": dist.InverseGamma(1e-12, 1.0)}), "all but improper"),
         ((FANS, "weibull", reciprocal, "scale"), r"E\[scale\] is infinite"),
         ((FANS, "exponential", PRIOR, "scale", ("linex", -1e-9)), "infinite.*as scale grows"),
-        ((FANS, "exponential", PRIOR, rate, ("linex", -1.001 * B)), "infinite.*as scale nears 0"),
+        *(
+            ((FANS, "exponential", PRIOR, rate, ("linex", -x * B)), "infinite.*as scale nears 0")
+            for x in (1.001, 1.00001, 1.000001)
+        ),
         ((FANS, "exponential", PRIOR, rate, ("entropy", A)), "infinite"),
         ((BALLS[:2], "lognormal", lambda p: -jnp.log(p["sigma"]), "mu"), r"E\[mu\] is infinite"),
         ((FANS, "exponential", PRIOR, lambda p: 1 / (p["scale"] - 3e4)), "infinite"),

@@ -15,6 +15,8 @@ from jaxrel.uncertainty.bayes.peaks import Peaks, climb, holding
 
 _DEEPEST, _DEPTH_A_UNIT = 1e5, 100.0
 """A walk ends so far below its start. Further on, a likelihood may be all rounding error."""
+_ROUNDING = 1e-3
+"""Of a height, at most. Where a climb ran away, the rounding of its height exceeds any depth."""
 _MOST_DEVIATIONS = 1e13
 _MOST_STEPS = 90
 _SHARES = 2.0 ** -np.arange(7)
@@ -112,7 +114,7 @@ def _next_distance(deviations: np.ndarray) -> np.ndarray:
 @np.errstate(all="ignore")
 def tails(density: Batched, coordinates: Coordinates, peak: Peaks, units: float) -> list[Tail]:
     """The two tails of each coordinate, from one peak. More units make deeper valleys."""
-    deepest = max(_DEEPEST, _DEPTH_A_UNIT * units)
+    deepest = max(_DEEPEST, _DEPTH_A_UNIT * units, _ROUNDING * abs(peak.heights[0]))
     size, origin = peak.points.shape[1], peak.points[0]
     moved, sides = np.repeat(np.arange(size), 2), np.tile([-1, 1], size)
     held = [holding(peak.axes, j) for j in moved.tolist()]
