@@ -107,9 +107,11 @@ def test_a_bare_log_likelihood(method):
     def normal(p, x):
         return -jnp.log(p["sd"]) - 0.5 * ((x - p["mean"]) / p["sd"]) ** 2
 
-    x = np.random.default_rng(0).normal(500, 30, 40)
-    result = jaxrel.fit(x, jaxrel.LogLikelihood(normal, {"mean": "real", "sd": "positive"}), method)
-    assert distance({"mean": x.mean(), "sd": x.std()}, result) < 1e-4
+    model = jaxrel.LogLikelihood(normal, {"mean": "real", "sd": "positive"})
+    for x in np.random.default_rng(0).normal(500, 30, (6, 40)):
+        result = jaxrel.fit(x, model, method)
+        assert result.status == "local"
+        assert distance({"mean": x.mean(), "sd": x.std()}, result) < 1e-4
 
 
 def test_a_family_that_underflows_names_the_remedy():
