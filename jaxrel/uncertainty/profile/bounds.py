@@ -220,10 +220,16 @@ class Profile:
         return self._open(side, inside, _SPIKE if on_spike else _LOST)
 
     def _is_level_up_to(self, last: Trial) -> bool:
-        """Whether the profile is level over most of a way of many standard errors to `last`."""
-        way = last.at - self.centre
-        early = [x for x in self.trials if way and 0 < (x.at - self.centre) / way < 0.5]
-        return abs(way) > 100 * self.unit and any(abs(x.depth - last.depth) < 1e-5 for x in early)
+        """Whether the profile is level over most of a way of many standard errors to `last`.
+
+        Any late trial may show it, since underflow can spoil those at the very edge of floats.
+        """
+        if not abs(way := last.at - self.centre) > 100 * self.unit:
+            return False
+        shares = [((x.at - self.centre) / way, x.depth) for x in (*self.trials, last)]
+        early = [depth for share, depth in shares if 0 < share < 0.5]
+        late = [depth for share, depth in shares if 0.8 < share <= 1]
+        return any(abs(x - y) < 1e-5 for x in early for y in late)
 
 
 class _Search:
