@@ -4,14 +4,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST = $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: validate test lint docs notebooks mutants coverage forecasts sweep goodness mixture-search bench wheel-check
+.PHONY: validate test test-slow lint docs notebooks mutants coverage forecasts sweep goodness mixture-search bench wheel-check
 
 validate: $(VENV)/.has-core
 	$(BIN)/jaxrel validate
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

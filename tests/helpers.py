@@ -28,6 +28,11 @@ LOMAX = jaxrel.Family(
 )
 
 
+def slow_unless(is_quick, *values):
+    """One case of a test, some of whose cases `make test` leaves to `make test-slow`."""
+    return pytest.param(*values, marks=() if is_quick else pytest.mark.slow)
+
+
 def python(*arguments, cwd=None, **environment):
     return subprocess.run(
         [sys.executable, *map(str, arguments)],

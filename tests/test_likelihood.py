@@ -87,6 +87,7 @@ def kinds_of_row(t):
     return [(t, t), (t, inf), (0.0, t), *((t, t * (1 + width)) for width in widths)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 1e12])
 @pytest.mark.parametrize("family", _LAWS)
 def test_tails_and_narrow_intervals(family, scale, x64):
@@ -98,6 +99,7 @@ def test_tails_and_narrow_intervals(family, scale, x64):
             assert_matches_mpmath(family, params, *row)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-9, 1e12])
 def test_exponential_tails(scale, x64):
     for age in (1e-3, 1, 700):
@@ -107,6 +109,7 @@ def test_exponential_tails(scale, x64):
             assert_matches_mpmath("exponential2", {"threshold": 2 * scale, "scale": scale}, *row)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", _LAWS)
 def test_reverse_mode_is_finite_in_the_tails(family, x64):
     params = {"mu": 0.0, "sigma": 0.5} if family == "lognormal" else {"shape": 20.0, "scale": 1.0}

@@ -113,6 +113,7 @@ RIGHT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", RIGHT.values(), ids=RIGHT)
 def test_a_right_step(step):
     report = check_sampler(step, *RATE, seconds=200)
@@ -175,6 +176,7 @@ def along_a_line(p, _, rng):
     return {"a": p["a"] + move, "b": p["b"] + move}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "verdict", "said"),
     [
@@ -201,6 +203,7 @@ def test_a_step_that_keeps_the_posterior_must_also_reach_it(step, verdict, said)
     assert report.verdict == verdict and said in " ".join(str(report).split())
 
 
+@pytest.mark.slow
 def test_a_right_step_that_moves_very_seldom_is_not_refuted():
     def seldom(p, data, rng):
         return gibbs(p, data, rng) if rng.random() < 5e-5 else p
@@ -221,6 +224,7 @@ def test_the_resolution_is_of_the_law_to_which_a_slow_step_leads():
     )
 
 
+@pytest.mark.slow
 def test_the_evidence_against_a_right_step_has_a_mean_of_one(monkeypatch):
     """So by Markov's inequality it is seldom large."""
     monkeypatch.setattr(samplers, "_FIRST_ROUND", 120)
@@ -254,6 +258,7 @@ def test_an_approximation_is_held_to_itself():
     assert "give method='exact'" in check_bayes(mean_rate, *RATE, method="lindley").diagnosis
 
 
+@pytest.mark.slow
 def test_an_infinite_expectation_confirms_nothing():
     report = check_bayes(mean_rate, *RATE, loss=("linex", -100))
     assert report.verdict == "inconclusive" and "infinite" in report.checks[0].message
@@ -307,6 +312,7 @@ def slipped_step(p, data, rng):
     return {"rate": rng.gamma(data.units + 1.5) / (0.5 + data.count @ data.lower)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "formula", "after"),
     [
@@ -333,6 +339,7 @@ def test_bad_input(call, said):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at", range(len(bayes_mutation.SUBJECTS)))
 def test_some_of_the_mutation_study(at):
     subject = bayes_mutation.SUBJECTS[at]
@@ -380,6 +387,7 @@ def test_the_small_bias_of_a_right_monte_carlo_formula_is_allowed_for():
     assert report.verdict == "confirmed" and report.checks[0].value > 0.005
 
 
+@pytest.mark.slow
 def test_with_four_parameters_the_resolution_is_that_of_nuts():
     model = jaxrel.LogLikelihood(lambda p, _: -(p["x"] @ p["x"]) / 2, {"x": ("real", 4)})
     given = None, model, lambda p: p["x"][1]

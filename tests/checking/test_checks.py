@@ -129,6 +129,7 @@ def test_dependence_on_the_unit_is_a_warning():
     assert "unit of time" in report.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("slip", "verdict"), [(1.0, "confirmed"), (1.05, "refuted")])
 def test_random_updates(slip, verdict):
     def with_seed(params, data, seed):
@@ -246,6 +247,7 @@ def test_crosscheck_refutes_a_built_in_formula_that_is_spoilt(monkeypatch):
     }
 
 
+@pytest.mark.slow
 def test_no_method_starts_from_the_answer():
     report = jaxrel.crosscheck(FANS, "exponential")
     assert report.verdict == "confirmed"

@@ -131,6 +131,7 @@ def test_quadrature_agrees_with_simulation(plan, x64, monkeypatch):
     assert (np.abs(mean - exact) < 4 * error).all() and (error < 0.05 * np.abs(exact)).any()
 
 
+@pytest.mark.slow
 def test_a_simulated_plan_states_its_resolution_in_its_first_line():
     def all_displayed(p, plan, excess=1.0):
         failing = 1 + p["scale"] / 9 * np.expm1(-9 / p["scale"])
@@ -151,6 +152,7 @@ def in_two_steps(t, early, late):
     return -early * jnp.minimum(t, 3.0) - late * jnp.maximum(t - 3.0, 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("slip", "verdict"), [(1, "confirmed"), (1.00001, "refuted")])
 def test_step_stress_is_integrated_across_its_steps(slip, verdict):
     def failures(early, late, plan):
@@ -175,6 +177,7 @@ def test_step_stress_is_integrated_across_its_steps(slip, verdict):
         assert (report.verdict, report.resolution) == (verdict, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan", [schemes.TypeII(20, 12), schemes.Grouped(20, [3, 7])])
 def test_failure_modes_are_integrated(plan, x64, monkeypatch):
     monkeypatch.setattr("jaxrel.checking.likelihoods.fisher._MOST_REPLICATES", 1000)
@@ -243,6 +246,7 @@ def test_of_may_have_a_constant_of_its_own():
         assert check_expectation(square, FANS, "exponential", of=of).verdict == "confirmed"
 
 
+@pytest.mark.slow
 def test_an_interval_domain_under_every_maximizer():
     model = jaxrel.LogLikelihood(lambda p, x: -((x - p["rho"]) ** 2).sum(), {"rho": (-1, 1)})
     assert jaxrel.crosscheck(np.array([-0.5, -0.1]), model).verdict == "confirmed"

@@ -89,6 +89,7 @@ def test_an_ending_that_no_parameters_give_is_said_to_be_left_out():
     assert report.verdict == "confirmed" and "at a time was left out" in report.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_closed_form_that_is_only_nearly_efficient_does_not_close():
     def downton(data):
         """It has an efficiency of 98%, and so stays about 0.12 standard errors away."""
@@ -100,6 +101,7 @@ def test_a_closed_form_that_is_only_nearly_efficient_does_not_close():
     assert report.failure == "does not close on the MLE" and report.parameter == "sigma"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("floor", "power", "verdict"),
     [
@@ -130,6 +132,7 @@ def test_a_fault_in_a_branch_that_few_samples_take_is_not_confirmed():
     assert report.verdict == "refuted"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inefficiency", "bias", "is_small"), [(0.3, 1.0, False), (0, 1.001, True)]
 )

@@ -30,6 +30,7 @@ def pivotal(data, more=(0, 0), tails=(0.025, 0.025)):
     return data.count @ data.lower / gammaincinv(shapes, [1 - tails[0], tails[1]])
 
 
+@pytest.mark.slow
 def test_an_exact_interval():
     report = checked(pivotal)
     assert report.verdict == "confirmed" and 1 < report.resolution < 2.5
@@ -126,6 +127,7 @@ def by_delta(data, z=1.96, covariance=1.0):
     return np.exp(mu + q / k + z * error * np.array([-1, 1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "verdict"),
     [
@@ -149,6 +151,7 @@ def wald(data, more=0.0, r=None):
     return mean * np.exp([-half, half])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_one_that_closes_slowly_is_judged_at_a_larger_size(monkeypatch, seed):
     """It covers in 92.5% with 200 failures, and in 94.3% with 2000."""
@@ -175,6 +178,7 @@ def test_bounds_in_the_wrong_order():
     assert "swap them" in checked(lambda d: pivotal(d)[::-1]).diagnosis
 
 
+@pytest.mark.slow
 def test_a_models_own_simulator_is_tested_at_each_truth():
     model = jaxrel.LogLikelihood(
         lambda p, x: -jnp.log(p["mean"]) - x / p["mean"],
@@ -209,6 +213,7 @@ def slipped(data):
     return total / gammaincinv(data.units, 0.975), total / gammaincinv(data.failures, 0.025)
 
 
+@pytest.mark.slow
 def test_repair():
     repaired = checked(slipped, repair=True).repairs[0].function
     data = PLAN.simulate("exponential", {"scale": 1.0})

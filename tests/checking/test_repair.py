@@ -32,6 +32,7 @@ def lognormal_em(p, data):
     return {"mu": p["mu"] + p["sigma"] * first, "sigma": p["sigma"] * np.sqrt(second - first**2)}
 
 
+@pytest.mark.slow
 def test_a_slip_in_a_helper_is_found_and_nothing_is_changed():
     text = Path(__file__).read_text()
     report = jaxrel.check_update(lognormal_em, FANS, "lognormal", explain=False, repair=True)
@@ -150,6 +151,7 @@ def f(data):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "model", "source", "right", "wrong"),
     [

@@ -138,6 +138,7 @@ def test_right_margins_with_the_wrong_dependence():
     assert checked(shuffled, schemes.Complete(2)).verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_stresses_and_causes():
     model = jaxrel.Accelerated("exponential", {"lot": "factor"})
     plan = schemes.AtStresses(schemes.Complete(5), {"lot": ["a", "b"]})
@@ -187,6 +188,7 @@ def slipped(p, rng):
     return LifeData.progressive_type_ii(p["scale"] * hazards, R)
 
 
+@pytest.mark.slow
 def test_repair():
     report = checked(slipped, model="exponential", truth={"scale": 2.0}, repair=True)
     ours, right = (
@@ -214,6 +216,7 @@ def bare(factor):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1.0, 1.3])
 def test_a_log_likelihoods_own_simulator_is_tested_first(factor, monkeypatch):
     monkeypatch.setattr("jaxrel.checking.likelihoods.fisher._MOST_REPLICATES", 200)

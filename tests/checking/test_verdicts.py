@@ -44,6 +44,7 @@ def test_a_random_update_is_judged_by_its_limit(slip):
     assert "wrong once" not in report.diagnosis and "even on" not in report.diagnosis
 
 
+@pytest.mark.slow
 def test_a_right_random_update_with_its_own_generator_is_confirmed():
     update, rng = stochastic_em(), np.random.default_rng(1)
     report = check_update(lambda p, d: update(p, d, rng), TEN_IN_100, "lognormal")
@@ -56,6 +57,7 @@ def em(params, data):
     return {"scale": (data.count @ data.lower + data.survivors * params["scale"]) / data.units}
 
 
+@pytest.mark.slow
 def test_noise_that_cannot_be_averaged_away_is_inconclusive():
     def noisy(params, data, rng):
         return {"scale": em(params, data)["scale"] * rng.lognormal(-0.02, 0.2)}
@@ -65,6 +67,7 @@ def test_noise_that_cannot_be_averaged_away_is_inconclusive():
     assert report.resolution > 0.1
 
 
+@pytest.mark.slow
 def test_crosscheck_does_not_take_a_methods_word(monkeypatch):
     def spoilt(model, sample, job, path):
         end = mcem.FORMULA(model, sample, job._replace(limit=1.0), path)
@@ -136,6 +139,7 @@ def test_a_normal_mixture_far_from_zero_with_its_labels_either_way():
     assert check_estimator(lambda _: swapped, x, model).verdict == "confirmed"
 
 
+@pytest.mark.slow
 def test_a_threshold_near_ten_thousand():
     def loglik(p, x):
         z = (x - p["threshold"]) / p["scale"]
@@ -180,6 +184,7 @@ def test_a_maximum_with_a_mass_of_zero():
     )
 
 
+@pytest.mark.slow
 def test_a_fault_in_log_s_is_told():
     def kinked(t, early, late):
         return -early * jnp.minimum(t, 3.0) - late * jnp.maximum(t - 3.0, 0.0)
@@ -232,6 +237,7 @@ def test_a_diagnosis_is_true_or_absent():
     assert closed_over.diagnosis.endswith("away.")
 
 
+@pytest.mark.slow
 def test_a_gamma_family_returns_where_there_is_no_mle():
     domains = {"shape": "positive", "scale": "positive"}
     gamma = jaxrel.Family(

@@ -28,6 +28,7 @@ def test_help_does_not_import_jax():
     assert " jax\n" not in done.stderr
 
 
+@pytest.mark.slow
 def test_check_on_the_engine_data():
     output = run("check example:engine --model exponential")
     assert "rate = 3.2688177e-05" in output
@@ -120,6 +121,7 @@ claims = [
     assert "1 of 1 claims" in run("validate mine.py -k known")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fit", "check --method em"])
 def test_a_page_is_self_contained_and_escaped(name, tmp_path):
     (tmp_path / "a.csv").write_text("time,status,<script>$x^$\n1,1,1\n2,1,1\n3,1,2\n5,1,2\n6,0,2\n")
@@ -131,6 +133,7 @@ def test_a_page_is_self_contained_and_escaped(name, tmp_path):
     assert page.count(" src=") == page.count(' src="data:image/png') >= 2
 
 
+@pytest.mark.slow
 def test_study_writes_its_files(tmp_path):
     output = run("study example:amle --replicates 10 --csv a.csv --latex a.tex --plot a.png")
     assert "Grouped(n=1000" in output
@@ -139,6 +142,7 @@ def test_study_writes_its_files(tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_cache_is_used_and_may_be_spoilt_or_unwritable(tmp_path):
     def fitted(cache, *flags):
         done = command("fit", "example:diesel_fan", "--json", *flags, XDG_CACHE_HOME=str(cache))
@@ -162,6 +166,7 @@ def test_the_cache_is_used_and_may_be_spoilt_or_unwritable(tmp_path):
         assert fitted(tmp_path, "--fix", f"shape={shape}")["params"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_fit_a_mixture_by_stress_level(tmp_path):
     data = matrix.data_for("levels", "type-II")
     rows = zip(data.lower, data.upper, data.count, data.stress["stress"])
@@ -173,6 +178,7 @@ def test_fit_a_mixture_by_stress_level(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_spec_names_a_users_estimator_and_runs_on_workers(tmp_path):
     (tmp_path / "mine.py").write_text("def mean(data): return {'scale': data.lower.mean()}")
     (tmp_path / "spec.toml").write_text("""
@@ -206,6 +212,7 @@ def test_remaining_life_from_the_command():
     assert "age must lie in" in run("fit example:diesel_fan --age -1", 2)
 
 
+@pytest.mark.slow
 def test_a_forecast_from_the_command(tmp_path):
     line = "fit example:diesel_fan --interval profile --forecast 2000 --forecast 900 --age 5000"
     found = run(f"{line} --ship 500=30 --ship 500=10 --csv risks.csv --report fans.html --json")
@@ -236,6 +243,7 @@ def test_a_forecast_that_cannot_be_made(flags, message):
     assert message in run(f"fit example:motor_insulation {flags}", 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fit", "check", "validate", "study", "demonstration"])
 def test_help_has_examples_that_run_and_no_type_for_a_switch(name):
     text = run(f"{name} --help")

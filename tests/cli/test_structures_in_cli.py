@@ -22,6 +22,7 @@ def fit(tmp_path):
     return fitted
 
 
+@pytest.mark.slow
 def test_competing_modes(fit):
     fields = fit("--competing")
     assert fields["params"] == pytest.approx({"scale_seal": 200 / 3, "scale_shaft": 200})

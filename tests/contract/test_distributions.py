@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import jaxrel
+from helpers import slow_unless
 from jaxrel import LifeData
 from jaxrel.data.table import Times
 from jaxrel.runtime.numerics import compiled
@@ -26,7 +27,9 @@ def measured(model, params, stress):
     return times, back, lifetime.mean()
 
 
-@pytest.mark.parametrize(("structure", "family"), MODELS)
+@pytest.mark.parametrize(
+    ("structure", "family"), [slow_unless("alone" in x or "weibull" in x, *x) for x in MODELS]
+)
 def test_quantiles_and_mean(structure, family, x64, request):
     if family in COSTLY and structure in REPEATS and not request.config.getoption("exhaustive"):
         pytest.skip("with --exhaustive")

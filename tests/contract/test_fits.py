@@ -11,6 +11,7 @@ import pytest
 from scipy import integrate, stats
 
 import jaxrel
+from helpers import slow_unless
 from jaxrel import DataError, DataWarning
 from jaxrel.results.fit import Fit
 from listed import MODELS, sample_for
@@ -27,12 +28,14 @@ STRUCTURES = [
     ("renamed", "weibull"),
 ]
 FITTED = [key for key in MODELS if key[0] == "alone"] + STRUCTURES
+QUICK = [("alone", "weibull"), ("alone", "own, with a free end"), ("renamed", "weibull")]
 METHODS = ("profile", "calibrated", "bootstrap")
 
 
 def pytest_generate_tests(metafunc):
     listed = list(MODELS) if metafunc.config.getoption("exhaustive") else FITTED
-    metafunc.parametrize("fit", listed, indirect=True, scope="module", ids=" ".join)
+    cases = [slow_unless(key in QUICK, key) for key in listed]
+    metafunc.parametrize("fit", cases, indirect=True, scope="module", ids=" ".join)
 
 
 @pytest.fixture(scope="module")

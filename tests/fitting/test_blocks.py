@@ -62,11 +62,13 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_each_structure(model, x64):
     agree(model, sample(60, mixed=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last", [WEIBULL.fix(x=0.1), "lognormal"], ids=["alike", "unlike"])
 def test_competing_modes_with_a_predictor_each(last, x64):
     agree(Competing({"a": WEIBULL, "b": WEIBULL, "c": last}), sample(60, causes="abc"))
@@ -78,6 +80,7 @@ def test_a_floor_under_a_shared_parameter(x64):
     agree(WEIBULL, sample(60), ranges)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "causes"),
     [("lognormal", ""), (WEIBULL, ""), (Competing(dict.fromkeys("ab", "weibull")), "ab")],
@@ -119,6 +122,7 @@ def test_the_steps_far_from_the_maximum(both_ways, x64):
     np.testing.assert_allclose(ours.link, right.link, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["profile", "bootstrap", "calibrated"])
 def test_bounds(both_ways, method):
     fit = lambda: jaxrel.fit(sample(60), WEIBULL)  # noqa: E731
@@ -163,6 +167,7 @@ def test_like_modes_are_traced_once(x64):
     assert operations(3) == operations(9) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("masked", [False, True])
 def test_like_modes_give_what_unlike_ones_do(masked):
     data = sample(60, mixed=True, causes="abc")
@@ -228,6 +233,7 @@ def test_existence_is_decided_by_rows_beyond_the_first_choice():
         assert fitted(failed | (np.arange(3000) == row)).status == "global"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["gamma", "burr12"])
 def test_a_search_on_a_sample_ends_at_the_maximum_of_all_rows(model):
     data = sample(100)

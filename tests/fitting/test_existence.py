@@ -27,6 +27,7 @@ def tables(cells, most):
     return [r for r in itertools.product(range(most + 1), repeat=cells) if 0 < sum(r) <= most]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", LAWS)
 def test_all_small_grouped_tables(family):
     """Over a wide grid of (z at the first and last inspection), an MLE beats the whole rim."""
@@ -51,6 +52,7 @@ def test_all_small_grouped_tables(family):
     assert outcomes == {True, False}
 
 
+@pytest.mark.slow
 def test_all_small_current_status_tables_with_a_stress():
     """A maximum exists when penalised fits stay put as the penalty fades, at a positive slope."""
     times, volts = np.array([1.0, 3.0, 1.5, 7.0]), np.array([0.0, 0.0, 1.0, 1.0])

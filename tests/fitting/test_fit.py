@@ -61,6 +61,7 @@ def test_a_long_table_loses_no_accuracy(rows):
     assert result.se["shape"] == pytest.approx(spread**-0.5, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_long_table_with_every_kind_of_row_equals_its_counts():
     lower, upper = np.array([1, 2, 0, 1, 3.0]), np.array([1, np.inf, 2.5, 4, 3.001])
     entry, stress = np.array([0, 1, 0, 0.5, 2]), np.array([1, 2, 2, 1, 2.0])
@@ -72,6 +73,7 @@ def test_a_long_table_with_every_kind_of_row_equals_its_counts():
     assert long.se == pytest.approx(short.se, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_hundred_sizes_compile_only_a_few_times(monkeypatch):
     traced, packed = [], newton._packed
     monkeypatch.setattr(newton, "_packed", lambda *args: traced.append(1) or packed(*args))
@@ -142,6 +144,7 @@ def test_a_wrong_choice_lists_the_right_ones(model, method, message):
         jaxrel.fit(FANS, model, method)
 
 
+@pytest.mark.slow
 def test_a_fit_changes_no_setting_and_loads_nothing_heavy():
     code = """
 import sys, jax
@@ -167,6 +170,7 @@ def test_lbfgs_does_not_leap_onto_the_plateau_of_current_status_data(seed):
     assert jaxrel.crosscheck(data, "weibull", ["lbfgs"]).verdict == "confirmed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [k for k, x in FAMILIES.items() if x().kind == "linear"])
 def test_one_kernel_does_what_many_do(family):
     """On the longest such table, with the kinds of row that take the most operations."""

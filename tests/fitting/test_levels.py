@@ -32,6 +32,7 @@ def test_the_level_that_runs_away_is_named(family, level, way, entry):
         jaxrel.fit(LifeData(*ends, None, entry, data.stress), Accelerated(family, LAWS))
 
 
+@pytest.mark.slow
 def test_a_level_without_failures_may_be_held():
     data = sample(60)
     upper = np.where(data.stress["lot"] == "L2", np.inf, data.upper)
@@ -110,6 +111,7 @@ def with_a_small_level(small, survivors=(6,) * 6):
     return data, Limited(Accelerated("weibull", {"lot": "factor"}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("small", ["a", "c"])
 def test_a_small_level_of_a_limited_population_may_have_two_maxima(small):
     data, model = with_a_small_level(small)
@@ -140,6 +142,7 @@ def test_bounds_from_a_given_start_reach_a_levels_other_maximum():
     assert upper == pytest.approx(searched.interval("lot[c]", method="profile").upper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["shape", "fraction"])
 def test_a_bound_is_where_a_whole_search_has_fallen_far_enough(name):
     """Towards a bound, a level may gain a second peak that it lacks at the estimate."""
@@ -175,6 +178,7 @@ def test_the_level_whose_cutoffs_hide_its_life_is_named(level):
         jaxrel.fit(data, Accelerated("weibull", {"lot": "factor"}))
 
 
+@pytest.mark.slow
 def test_the_levels_are_scanned_under_other_names_too():
     data, model = with_a_small_level("c", [10] * 5)
     plain = jaxrel.fit(data, model)

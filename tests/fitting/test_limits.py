@@ -36,6 +36,7 @@ HEIGHTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", HEIGHTS)
 def test_each_limit_is_fitted_to_its_own_maximum(family, x64):
     found = estimate(LifeData.complete(TIMES), family, "newton", None, 0)
@@ -50,6 +51,7 @@ def test_a_higher_limit_is_named(family):
     assert fit.loglik < pareto(TIMES) and f"rises to {pareto(TIMES):.4f}" in fit.message
 
 
+@pytest.mark.slow
 def test_units_that_enter_long_before_a_pareto_law_begins_change_nothing():
     with pytest.warns(DataWarning, match=f"rises to {pareto(TIMES):.4f}"):
         jaxrel.fit(LifeData(TIMES, TIMES, entry=0.1), "generalized-gamma")
@@ -81,11 +83,13 @@ def outright_heights(model, data):
     return [height_of(x.model, data) for x in found]
 
 
+@pytest.mark.slow
 def test_late_entry_gives_a_threshold_family_a_shifted_pareto_limit():
     with pytest.warns(DataWarning, match=f"{shifted_pareto():.4f} as the shape.*shifted Pareto"):
         jaxrel.fit(LifeData(LATE, LATE, entry=ENTRY), "weibull3")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["weibull3", "lognormal3"])
 def test_the_shifted_pareto_is_fitted_in_every_structure(family, x64):
     data, alone = LifeData(LATE, LATE, entry=ENTRY, stress={"volts": VOLTS}), shifted_pareto()
@@ -116,6 +120,7 @@ def test_each_start_of_the_shifted_pareto_is_the_best_at_its_threshold(family):
         assert jaxrel.log_likelihood(limit.model, start, data) == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_the_shifted_pareto_with_intervals_from_the_entry_on(x64):
     lower, upper = np.maximum(np.floor(LATE / 4) * 4, ENTRY), np.floor(LATE / 4) * 4 + 4
     data = LifeData(lower, upper, entry=ENTRY)
@@ -131,6 +136,7 @@ def test_the_shifted_pareto_with_intervals_from_the_entry_on(x64):
     assert outright_heights(idle, data._but(cause="a")) == pytest.approx([best], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_profile_bounds_warn_if_the_shifted_pareto_lies_inside_their_region():
     fit = jaxrel.fit(LifeData(LATE, LATE, entry=ENTRY), FAMILIES["lognormal3"](threshold=-1))
     level = stats.chi2.cdf(2 * (fit.loglik - shifted_pareto(threshold=-1)), 1)
@@ -174,6 +180,7 @@ def test_the_command_says_so(tmp_path):
     assert "Pareto law" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "law"), [("generalized-exponential", stats.gumbel_r), ("gompertz", stats.gumbel_l)]
 )
@@ -188,12 +195,14 @@ def test_a_parameter_of_200_digits_gives_an_extreme_value_law(family, law):
         jaxrel.fit(LifeData.complete(times + 2000), family)
 
 
+@pytest.mark.slow
 def test_a_search_that_runs_out_of_digits_names_that_cause():
     data = LifeData.grouped(1500 + np.arange(3.0), [8, 7, 5], 5)
     with pytest.raises(jaxrel.NoMLEError, match="vary too little"):
         jaxrel.fit(data.rescaled(1.49e-6), "generalized-exponential")
 
 
+@pytest.mark.slow
 def test_inspections_far_from_zero_only_move_the_threshold():
     times, failed = np.arange(1.0, 7.0), [9, 30, 33, 21, 11, 4]
     near, far = (
@@ -217,6 +226,7 @@ def assert_peak(fit, step):
     assert top == pytest.approx(fit.loglik, abs=1e-7) and max(before, after) < top
 
 
+@pytest.mark.slow
 def test_a_threshold_may_peak_on_a_kink():
     data = LifeData([0.5, 1, 1.3, 2, 3, 6], [1.4, 2, 3, 5, 9, 30], [6, 9, 5, 6, 4, 3])
     fit = jaxrel.fit(data, "weibull3")

@@ -30,6 +30,7 @@ def test_membership(best):
     np.testing.assert_allclose(best.membership(), (joint / joint.sum(axis=0)).T, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_quantiles_and_the_mean(best):
     assert best.reliability(best.quantile(0.1).value).value == pytest.approx(0.9)
     grid = np.linspace(1e-9, 4, 4001)
@@ -43,6 +44,7 @@ def test_components_are_ordered_by_scale_unless_told_apart(best):
     assert held["scale_1"] > held["scale_2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mcem", "mcem-louis"])
 def test_mcem_is_random_repeatable_and_within_its_error(best, method):
     first, again, other = (jaxrel.fit(DATA, "weibull-mixture", method, seed=s) for s in (1, 1, 2))
@@ -51,6 +53,7 @@ def test_mcem_is_random_repeatable_and_within_its_error(best, method):
     assert 0 < distance(first.params, best) < 6 * first.monte_carlo_error < 0.012
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["newton", "em", "em-louis"])
 def test_three_components(method):
     model = Mixture("weibull", "weibull", "weibull")
@@ -62,6 +65,7 @@ def test_three_components(method):
     )
 
 
+@pytest.mark.slow
 def test_grouped_data():
     data = schemes.Grouped(2000, np.arange(1, 16) / 10).simulate("weibull-mixture", plans.MIXTURE)
     assert distance(plans.MIXTURE, jaxrel.fit(data, "weibull-mixture")) < 4
@@ -79,6 +83,7 @@ def test_no_component_is_collapsed(seed):
         assert max(result.params["shape_1"], result.params["shape_2"]) < 100
 
 
+@pytest.mark.slow
 def test_levels_share_one_weight():
     model = ConstantStressMixture("weibull-mixture", "volts", [5, 9], shared_shapes=True)
     assert model.parameters == (
@@ -102,6 +107,7 @@ def test_a_real_narrow_mode_earns_its_place():
     assert jaxrel.fit(data, "weibull-mixture").params["shape_1"] > 80
 
 
+@pytest.mark.slow
 def test_a_chance_cluster_is_passed_over_and_does_not_refute_an_update():
     truth = {"weight_1": 0.4, "shape_1": 2, "scale_1": 3, "shape_2": 4, "scale_2": 10}
     data = schemes.TypeII(100, 90).simulate("weibull-mixture", truth, seed=1)

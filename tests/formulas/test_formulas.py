@@ -135,6 +135,7 @@ def test_the_display_probability():
     assert (chance.value, chance.lower, chance.upper) == pytest.approx((0.3, *wilson))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["exponential", "weibull", "lognormal"])
 def test_the_iterated_amle_reaches_the_mle_on_awkward_tables(family):
     """On these inspections a plain re-expansion overshoots, as at (0, 1, 7, 2, 0)."""
@@ -194,6 +195,7 @@ def test_the_bayesian_formulas_use_no_autodiff_and_no_likelihood():
     assert "gammaln" in names and not names & {*FORBIDDEN, "jaxrel", "log_likelihood", "scipy"}
 
 
+@pytest.mark.slow
 def test_every_formula_has_a_claim_wherever_it_applies():
     formulas = {name for name, method in METHODS.items() if method.kind != "maximizer"}
     expected = set()
@@ -213,6 +215,7 @@ def test_the_exponential_em_takes_entries_far_in_the_tail():
     assert jaxrel.fit(data, "exponential", "em").params["scale"] == pytest.approx(4.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "name", "scheme"),
     [

@@ -5,6 +5,7 @@ import pytest
 from measurements import oracles, package_mutation, tested_mutation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", oracles.ORACLES)
 def test_oracle(name):
     oracles.run(name)

@@ -45,6 +45,7 @@ def verdict(check, formula, data, model, **options):
     return check(model.for_formula(formula), data, model, explain=False, **options).verdict
 
 
+@pytest.mark.slow
 def test_a_mixtures_em_is_confirmed_on_many_samples_and_slips_are_refuted():
     def last_weight(p, x):
         return em(p, x) | {"w": em(p, x)["w"] * [1, 1.01]}
@@ -131,6 +132,7 @@ def test_intervals_in_a_family_and_in_other_parameters():
         jaxrel.fit(times, renamed)
 
 
+@pytest.mark.slow
 def test_an_approximation_is_judged_from_one_data_set():
     data = np.full(20, 0.25)
     for shrink, expected in ((lambda n: 1 - 1 / n, "confirmed"), (lambda n: 0.9, "refuted")):

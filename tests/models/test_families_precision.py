@@ -224,6 +224,7 @@ def computed(model, times, values, units):
     return jax.vmap(one)(times, values, units)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", CASES)
 def test_values_and_two_derivatives_match_mpmath(family):
     model, (reference, cases) = as_model(family), CASES[family]

@@ -15,6 +15,7 @@ POSITIVE = {"shape": "positive", "scale": "positive"}
 MINE = Family("mine", lambda t, shape, scale: -((t / scale) ** shape), POSITIVE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["progressive", "undisplayed", "withdrawals", "truncated"])
 def test_a_family_equals_the_built_in_one(scheme):
     data = plans.ALL[scheme].simulate(MINE, plans.WEIBULL).rescaled(1e5)
@@ -32,6 +33,7 @@ def test_its_quantities_equal_the_built_in_ones():
         assert (a.value, a.lower, a.upper) == pytest.approx((b.value, b.lower, b.upper), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_family_in_every_maximizer_and_in_a_mixture():
     data = schemes.TypeII(200, 180).simulate(LOMAX, {"alpha": 1.5, "scale": 300})
     assert jaxrel.crosscheck(data, LOMAX).verdict == "confirmed"
@@ -102,6 +104,7 @@ def test_another_parameterisation():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["newton", "lbfgs", "numpyro", "simplex"])
 def test_a_bare_log_likelihood(method):
     def normal(p, x):
@@ -120,6 +123,7 @@ def test_a_family_that_underflows_names_the_remedy():
         jaxrel.fit(LifeData.complete([1, 9]), cliff)
 
 
+@pytest.mark.slow
 def test_a_gamma_family():
     gamma = Family("gamma", lambda t, shape, scale: jnp.log(gammaincc(shape, t / scale)), POSITIVE)
     data = jaxrel.example("ball_bearings")

@@ -70,6 +70,7 @@ def test_bounds_on_a_paretos_end_shape_and_median():
         fit.mean(method="calibrated")
 
 
+@pytest.mark.slow
 def test_an_upper_end_lies_at_the_last_failure_or_beyond_a_survivor():
     x = 7 * SHARES ** (1 / 1.5)
     fit = jaxrel.fit(LifeData.complete(x), POWER)
@@ -122,6 +123,7 @@ def test_known_ends():
         jaxrel.fit(LifeData.complete([0.2, 0.5, 0.7, 1.0]), KUMARASWAMY)
 
 
+@pytest.mark.slow
 def test_formulas_for_a_pareto_and_a_bounded_law_are_judged():
     def mle(data, divisor="failures"):
         least = np.exp(np.log(data.lower).min())
@@ -156,6 +158,7 @@ def test_formulas_for_a_pareto_and_a_bounded_law_are_judged():
     assert report.verdict == "inconclusive" and "rounds onto an end" in report.checks[0].message
 
 
+@pytest.mark.slow
 def test_stresses_on_a_named_parameter():
     x, volts = stats.pareto(2, scale=3).ppf(SHARES), 1.0 + np.arange(30) % 3
     x = 3 * (x / 3) ** (1 / volts)

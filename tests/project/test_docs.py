@@ -11,19 +11,21 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxrel
-from helpers import ROOT, command
+from helpers import ROOT, command, slow_unless
 from jaxrel.cli import app
 from jaxrel.studies.spec import read_spec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+SLOW = {"bayes", "commands", "fit", "fleet", "models", "studies", "tutorial"}
 
 
 def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@each_page
+@pytest.mark.parametrize(
+    "page", [slow_unless(x.stem not in SLOW, x) for x in PAGES], ids=lambda page: page.stem
+)
 def test_examples(page, tmp_path, monkeypatch):
     """A `text` block is the output of the Python before it."""
     monkeypatch.chdir(tmp_path)
@@ -47,7 +49,7 @@ def test_examples(page, tmp_path, monkeypatch):
                 assert done.returncode == 0, done.stderr
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
         assert (page.parent / target).exists()
@@ -62,6 +64,7 @@ def test_every_public_name_is_in_the_manual():
         assert re.search(rf"[`.]{name}[`(.]", manual), name
 
 
+@pytest.mark.slow
 def test_each_layout_is_read_as_its_command_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = [x for x in blocks(ROOT / "docs" / "files.md") if x[0] in ("csv", "console")]

@@ -15,6 +15,7 @@ from measurements import (
 )
 
 
+@pytest.mark.slow
 def test_every_mutant_that_changes_the_answer_is_refuted():
     tallies, missed = mutation.measure_mutants(stride=4)
     assert missed == []
@@ -27,11 +28,13 @@ def test_updates_a_few_thousandths_of_an_error_off_are_refuted():
     assert tally[True, True] >= 8
 
 
+@pytest.mark.slow
 def test_no_correct_formula_is_refuted():
     for tally in mutation.measure_correct(10).values():
         assert tally == {"confirmed": 10}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("subject", "mutant"), [(0, 1), (3, 1), (7, 0)])
 def test_a_wrong_simulator_interval_or_table_is_seen_by_both_routes(subject, mutant):
     assert sampling_mutation.judged_mutant(subject, mutant)[1:] == ("wrong", "refuted")
@@ -41,6 +44,7 @@ def test_a_table_whose_solver_fails_is_not_counted_as_refuted():
     assert sampling_mutation.judged_mutant(7, 1)[1:] == ("prints no numbers", "refused")
 
 
+@pytest.mark.slow
 def test_a_forecast_holds_its_level_where_plug_in_bounds_do_not():
     """Each side should miss 5%. Over 30 samples, the Monte Carlo error of their sum is under 4%."""
     plan = forecasts.PLANS["type I, 5 of 1000; 5 more"]
@@ -48,6 +52,7 @@ def test_a_forecast_holds_its_level_where_plug_in_bounds_do_not():
     assert forecasts.misses(plan, "calibrated", 30, replicates=199).sum(axis=1).mean() < 0.2
 
 
+@pytest.mark.slow
 def test_calibrated_bounds_hold_where_wald_bounds_do_not():
     """Of 150 samples, 7.5 should miss on each side, and 16 would come once in 300 runs."""
     plan = coverage.PLANS["type II, 5 of 20"]

@@ -33,6 +33,7 @@ def rounds_to(value, text):
     return abs(value - float(text)) <= 0.505 * 10.0 ** -len(text.partition(".")[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAGES)
 def test_errata_tables(name):
     table = re.search(r"^\| Formula \| Claim .*\n.*\n((?:\|.*\n)+)", page(name), re.MULTILINE)[1]

@@ -159,6 +159,7 @@ def test_a_case_follows_from_its_seed_and_number():
     assert not np.array_equal(cases.draw(3, 7).rows.lower, cases.draw(4, 7).rows.lower)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("only", ["loglogistic", "sev"])
 def test_a_short_sweep_finds_no_error(only):
     tally = sweep([0], fits=4, bounds=4, only=only, workers=1)[0]

@@ -61,6 +61,7 @@ def units(data, times=1):
     return pytest.approx(found)
 
 
+@pytest.mark.slow
 def test_every_suggestion_runs_and_keeps_the_typed_flags(tmp_path):
     made = 0
     for seed in range(TABLES):
@@ -76,6 +77,7 @@ def test_every_suggestion_runs_and_keeps_the_typed_flags(tmp_path):
     assert made > TABLES / 20
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_and_the_length_of_the_file_change_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(long_text, "LEAST_BYTES", 20_000)
     compared = 0

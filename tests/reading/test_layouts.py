@@ -207,6 +207,7 @@ def test_a_long_file_changes_form_late(write):
     assert data.failures == 1501
 
 
+@pytest.mark.slow
 def test_suggested_commands_can_be_pasted(write, tmp_path):
     path = write("Hours,How it ended / 5,it's gone / 6,it's gone / 8,it's gone / 9,$fine / 9,$fine")
     page = tmp_path / "page.html"

@@ -184,6 +184,7 @@ def test_no_number_is_given(given, said):
         bayes_estimate(*given)
 
 
+@pytest.mark.slow
 def test_nuts_does_not_average_what_is_infinite():
     names = dict.fromkeys("abcd", "real")
     model = jaxrel.LogLikelihood(
@@ -217,6 +218,7 @@ def test_an_approximation_to_an_infinite_mean_warns():
         bayes_estimate(FANS, "weibull", reciprocal, "scale", method="lindley")
 
 
+@pytest.mark.slow
 def test_lindley_for_a_censored_gamma():
     """Its third derivative in the shape is not autodiff's."""
     data, model = (
@@ -276,6 +278,7 @@ def test_the_bearings_printed_results_do_not_follow_from_their_printed_priors():
         assert errors < 2 if follows else errors > 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("low", np.linspace(1.5e4, 4.5e4, 7))
 def test_the_chance_of_a_narrow_window(low):
     law, high = stats.invgamma(A, scale=B), 1.001 * low
@@ -331,6 +334,7 @@ def test_an_approximation_outside_the_range_warns():
         bayes_estimate(FANS, "exponential", {"scale": dist.Exponential(1e-3)}, method="lindley")
 
 
+@pytest.mark.slow
 def test_rounding_in_a_users_family_makes_no_mode():
     """Below b = 1e-16 the first form is 0, and the likelihood seems to rise without end in a."""
     forms = lambda t, a, b: -a / b * (jnp.exp(b * t) - 1), lambda t, a, b: -a / b * jnp.expm1(b * t)
@@ -423,6 +427,7 @@ def test_a_thin_bent_ridge_is_one_mode():
     )
 
 
+@pytest.mark.slow
 def test_the_error_counts_a_tail_that_is_cut_short():
     forms = (
         lambda t, a, b: jnp.log(1 - (1 - jnp.exp(-b * t)) ** a),
@@ -446,6 +451,7 @@ def rounded_sample(n):
     return LifeData.complete(np.ceil(30 * np.random.default_rng(n).weibull(1.5, n)) / 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [200, 5000, 100_000])
 def test_a_tail_that_turns_beyond_the_range_of_floats(n):
     """Far out, the likelihood of a scale s falls only as a power of ln s."""
@@ -549,6 +555,7 @@ def test_a_finite_mean_that_is_made_where_g_overflows():
     assert np.log(estimate.value) == pytest.approx(400, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [30, 100, 200, 300, 20_000])
 def test_a_tail_that_rises_where_g_overflows(n):
     data = (
@@ -570,6 +577,7 @@ def test_a_g_that_cannot_be_followed_beyond_its_overflow():
         )
 
 
+@pytest.mark.slow
 def test_a_likelihood_that_cannot_be_followed_beyond_floats():
     def log_survival(t, shape, scale):
         return -((t / jax.lax.fori_loop(0, 1, lambda _, x: 1.0 * x, scale)) ** shape)
@@ -582,6 +590,7 @@ def test_a_likelihood_that_cannot_be_followed_beyond_floats():
     assert values[0] == pytest.approx(values[1], rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data", [LifeData.type_ii([410, 950.0], 20), LifeData.type_i([410, 950.0, 1300], 5000, 2000.0)]
 )
@@ -605,6 +614,7 @@ def test_a_scale_with_mass_beyond_floats(data):
         assert value == pytest.approx(mean(given), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_g_is_not_taken_at_a_scale_that_has_overflowed():
     def failed(p):
         return jax.lax.igamma(1.0, (3000 / p["scale"]) ** p["shape"])
@@ -625,6 +635,7 @@ def test_no_chain_is_run_where_floats_do_not_reach():
     assert report.verdict == "inconclusive" and "where no chain can go" in str(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [10, 100, 30_000])
 @pytest.mark.parametrize("hazard", [0.1, 0.7])
 def test_a_quantile_outgrows_the_density_off_its_ridges(n, hazard):
@@ -669,6 +680,7 @@ def test_an_entropy_estimate_counts_the_mass_where_g_overflows():
     assert np.log(estimate.value) == pytest.approx(250, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [0.5, 0.7, 0.9])
 def test_a_mean_that_all_but_diverges_along_a_real_parameter(power):
     """Of two failures, 1 / sigma^2 is gamma, of shape 1/2; and mu is Cauchy."""
@@ -679,6 +691,7 @@ def test_a_mean_that_all_but_diverges_along_a_real_parameter(power):
     assert abs(estimate.value - exact) < float(estimate.note.split()[-1]) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("power", "loss"), [(0.5, "squared"), (0.7, ("entropy", -1.0)), (0.9, "squared")]
 )
@@ -696,6 +709,7 @@ def test_a_tail_that_falls_as_a_power_is_continued(power, loss):
     assert estimate.value == pytest.approx(exact, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "g",
     [
@@ -724,6 +738,7 @@ def test_an_integrable_pole_at_the_end_of_a_range(power, side):
         bayes_estimate(None, model, lambda p: 0.0, lambda p: 1 / jnp.abs(p["x"] - 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_mean_counts_the_mass_where_g_overflows(sign):
     """The scale is inverse gamma, of shape 2; a thousandth of this mean is made beyond floats."""

@@ -42,6 +42,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "options"), CASES.values(), ids=CASES)
 @pytest.mark.filterwarnings("ignore::jaxrel.DataWarning")
 def test_each_row_is_the_groups_own_fit(frame, model, options):

@@ -29,6 +29,7 @@ def test_the_numpyro_model_holds_the_one_likelihood_far_in_the_tail(x64):
     assert log_density(model, (), {}, {"scale": 1.0})[0] == pytest.approx(-700)
 
 
+@pytest.mark.slow
 def test_nuts_finds_the_conjugate_posterior():
     found = jaxrel.sample_posterior(FANS, "exponential", {"scale": dist.InverseGamma(3.0, 5e4)})
     exact = stats.invgamma(3 + FANS.failures, scale=5e4 + FANS.count @ FANS.lower)
@@ -39,6 +40,7 @@ def test_nuts_finds_the_conjugate_posterior():
     assert found.to_arviz().posterior["scale"].shape == (4, 1000)
 
 
+@pytest.mark.slow
 def test_a_sampler_that_has_not_converged_says_so():
     far = {"scale": dist.LogNormal(0.0, 0.01)}
     with pytest.warns(jaxrel.DataWarning, match="has not converged: R-hat is"):
@@ -79,6 +81,7 @@ def test_vague_priors_are_centred_on_the_estimate_within_each_domain(x64):
     assert prior["threshold"].high == 3
 
 
+@pytest.mark.slow
 def test_a_prior_function_and_the_bounds_of_life_and_reliability():
     """The rate is gamma, and both quantities are monotone in it."""
     found = jaxrel.sample_posterior(FANS, "exponential", lambda p: -jnp.log(p["scale"]), draws=5000)
@@ -100,6 +103,7 @@ def test_an_improper_posterior_is_not_sampled():
         jaxrel.sample_posterior(FANS, "weibull", lambda p: 0.0)
 
 
+@pytest.mark.slow
 def test_a_second_mode_is_said():
     def log_prior(p):
         return jnp.logaddexp(*(-(((p["scale"] - x) / 300) ** 2) for x in (2e4, 4e4)))
@@ -128,6 +132,7 @@ def test_a_prior_that_cannot_be_one(prior, cause):
         jaxrel.sample_posterior(FANS, model, {"fraction": prior()})
 
 
+@pytest.mark.slow
 def test_the_modes_of_a_mixed_prior_and_the_steps_of_another_are_said():
     parts = dist.Gamma(np.array([900.0, 5000.0]), np.array([900 / 2e4, 5000 / 4e4]))
     mixed = dist.MixtureSameFamily(dist.Categorical(np.array([0.5, 0.5])), parts)
@@ -139,6 +144,7 @@ def test_the_modes_of_a_mixed_prior_and_the_steps_of_another_are_said():
         )
 
 
+@pytest.mark.slow
 def test_cancellation_at_the_peak_is_a_warning_under_proper_priors():
     rough = jaxrel.Family(
         "rough", lambda t, a: 1e11 * a * (1 - jnp.exp(1e-11 * t)), {"a": "positive"}

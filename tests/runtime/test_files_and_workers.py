@@ -36,6 +36,7 @@ def test_an_unwritable_path_is_found_without_writing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_stored_programs_load_with_two_devices(tmp_path):
     settings = {"JAX_NUM_CPU_DEVICES": "2", "XDG_CACHE_HOME": str(tmp_path)}
     first, second = (command("fit", "example:diesel_fan", "--json", **settings) for _ in range(2))

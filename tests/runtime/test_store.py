@@ -62,6 +62,7 @@ DRAW = """import jaxrel
 print(jaxrel.schemes.TypeII(20, 3).simulate("exponential", {"scale": 1}, seed=1).lower)"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting", [{"JAX_RANDOM_SEED_OFFSET": "7"}, {"JAX_DEFAULT_PRNG_IMPL": "rbg"}]
 )

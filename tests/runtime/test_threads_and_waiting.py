@@ -120,6 +120,7 @@ def test_the_line_fits_the_terminal_and_makes_way_for_other_output(watch, monkey
     assert before.endswith("\r" + " " * 10) and sys.stdout is stream
 
 
+@pytest.mark.slow
 def test_compiling_the_bootstrap_checks_and_repair_say_so(watch):
     stream, data = watch(), jaxrel.example("diesel_fan")
     family = jaxrel.Family("new", lambda t, scale: -t / scale * 1.0001, {"scale": "positive"})

@@ -78,6 +78,7 @@ def test_a_python_loop_over_long_data_is_not_unrolled():
     assert log_likelihood(model, {"scale": 1}, x) == -100_000
 
 
+@pytest.mark.slow
 def test_a_family_sees_changes_to_what_it_reads(monkeypatch):
     factor = np.ones(1)
     family = jaxrel.Family("own", lambda t, scale: -t * factor[0] * UNIT[0] / scale, SCALE)
@@ -106,6 +107,7 @@ def settings(monkeypatch):
     return module
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "factor", [by_import, lambda: vars(sys.modules["own_settings"])["FACTOR"], in_a_loop]
 )
@@ -178,6 +180,7 @@ def test_a_compiled_gradient_with_64_bits_off():
     assert float(slope(0.0)) == pytest.approx(1 + np.sqrt(2 / np.pi))
 
 
+@pytest.mark.slow
 def test_a_fit_refuses_to_pair_its_estimate_with_a_changed_function(tmp_path):
     unit = [1.0]
     family = jaxrel.Family("own", lambda t, scale: -unit[0] * t / scale, SCALE)

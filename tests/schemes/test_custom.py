@@ -45,6 +45,7 @@ def test_it_gets_the_models_lifetimes_and_a_generator_of_its_own():
     assert stats.kstest(draws, "uniform").pvalue > 1e-3 < stats.spearmanr(lives, draws).pvalue
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("censor", [until, ragged])
 def test_a_study_gives_the_fits_of_its_samples(censor):
     result = jaxrel.study("weibull", TRUTH, Custom(20, censor), replicates=45)
@@ -87,6 +88,7 @@ def test_without_a_truth_a_check_meets_censored_units(time):
     assert uncensored.verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_the_other_checks_take_it():
     plan, prior = Custom(20, until), {"scale": dist.InverseGamma(2.0, 1.0)}
 

@@ -101,6 +101,7 @@ SPECS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPECS)
 def test_a_specs_replicates_get_the_estimates_of_single_fits(name, tmp_path):
     (path := tmp_path / "spec.toml").write_text(SPECS[name])

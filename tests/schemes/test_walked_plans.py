@@ -201,6 +201,7 @@ def test_a_formula_that_makes_the_removals_which_were_called_off():
     assert report.verdict == "refuted" and "it ran past its time" in report.diagnosis
 
 
+@pytest.mark.slow
 @each_plan
 def test_an_approximation_is_judged_as_the_plan_grows(plan):
     def nearly(data):

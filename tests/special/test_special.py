@@ -44,6 +44,7 @@ def log_gamma_tail(a, x, upper):
     return mp.log(small) if upper == (x > a) else mp.log1p(-small)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "upper"), [(special.log_gammainc, False), (special.log_gammaincc, True)]
 )
@@ -52,6 +53,7 @@ def test_the_incomplete_gamma_function(ours, upper, x64):
     assert np.asarray(ours(2.0, np.array([0.0, np.inf]))).tolist()[upper] == -np.inf
 
 
+@pytest.mark.slow
 def test_the_incomplete_beta_function(x64):
     def theirs(a, b, x):
         return mp.log(mp.betainc(a, b, 0, x, regularized=True))

@@ -87,6 +87,7 @@ def test_an_estimator_that_counts_its_calls_resumes(tmp_path):
     assert calls == [8]
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_module_that_is_imported_late_is_seen_by_a_new_process(tmp_path):
     (tmp_path / "run.py").write_text(
         "import jaxrel\n"
@@ -178,6 +179,7 @@ def test_each_estimator_has_its_own_data():
             np.testing.assert_allclose(result.estimates[name]["scale"], means)
 
 
+@pytest.mark.slow
 def test_a_study_of_a_family_with_several_maxima_gives_the_estimates_of_single_fits():
     def log_cauchy(t, scale):
         return jnp.log(jnp.arctan2(0.05, jnp.log(t / scale)) / jnp.pi)

@@ -37,6 +37,7 @@ def test_the_batch_equals_single_fits_and_hides_nothing(small):
     assert f"{row['no_mle']} no_mle" in repr(small)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "plan", [schemes.Grouped(5, [1, 2, 3]), schemes.CurrentStatus(5, schemes.Uniform(1, 3))]
 )
@@ -74,6 +75,7 @@ def test_a_grid_with_users_estimators(tmp_path):
     assert r"=A1 \& b\_c" in result.to_latex()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
 def test_any_executor_gives_the_same_replicates(small, pool):
     with pool(2) as executor:
@@ -88,6 +90,7 @@ scheme = { type = "TypeI", n = 8, time = 0.8 }
 """
 
 
+@pytest.mark.slow
 def test_dask(small, tmp_path):
     from distributed import LocalCluster
 
@@ -99,6 +102,7 @@ def test_dask(small, tmp_path):
     assert strict_loads(run.stdout)["rows"] == small.to_frame().to_dict("records")
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes(tmp_path):
     (tmp_path / "run.py").write_text("""
 import os, signal, sys, jaxrel
@@ -144,6 +148,7 @@ def test_another_file_is_not_overwritten_as_a_checkpoint(tmp_path):
     assert (tmp_path / "notes").read_text() == SPEC
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SHIPPED.iterdir()), ids=lambda path: path.stem)
 def test_shipped_specs_run(path):
     arguments = read_spec(f"example:{path.stem}")
@@ -183,6 +188,7 @@ SINGLE = {"shape": 1.6, "scale": 1.1}
 BUMPS = {"weight_1": 0.4, "shape_1": 2.5, "scale_1": 0.25, "shape_2": 4.0, "scale_2": 1.2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "truth", "plan", "methods", "start"),
     [

@@ -37,6 +37,7 @@ def table():
     return jaxrel.study(*SETTING, replicates=300, of={"R": (survival, "unit")}, intervals=intervals)
 
 
+@pytest.mark.slow
 def test_a_function_is_estimated_at_the_mle(table):
     scale = table.estimates["newton"]["scale"]
     row = table.to_frame().set_index(["method", "parameter"]).loc["newton", "R"]
@@ -87,6 +88,7 @@ def test_a_study_without_intervals_keeps_its_columns():
     assert "length" not in jaxrel.study(*SETTING, replicates=4).to_frame()
 
 
+@pytest.mark.slow
 def test_a_functions_wald_interval_counts_the_covariance():
     plan = schemes.TypeI(20, 2.0)
     given = {"of": {"b10": (b10, "positive")}, "intervals": ["wald", "profile"], "level": 0.9}
@@ -99,6 +101,7 @@ def test_a_functions_wald_interval_counts_the_covariance():
         assert found[2] == pytest.approx([own.lower, own.upper], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_renamed_model_is_resampled_through_its_base():
     given = {"replicates": 4, "intervals": ["bootstrap-p", "bootstrap-t"], "resamples": 99}
     plan, rate = schemes.TypeII(15, 10), {"rate": lambda p: p["scale"] ** -p["shape"]}
@@ -121,6 +124,7 @@ def test_a_bare_log_likelihood_has_them_too():
     assert lengths["bootstrap-t"] == pytest.approx(stats.norm.ppf(0.9), rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_replicate_without_an_mle_has_no_interval():
     given = {"replicates": 60, "intervals": ["wald", "bootstrap-p"], "resamples": 59, "level": 0.8}
     frame = jaxrel.study(*SETTING[:2], schemes.TypeI(6, 1.0), **given).to_frame()

@@ -20,6 +20,7 @@ def test_an_exponential_mean_has_its_chi_squared_bounds(plan):
     assert tails == pytest.approx([0.05, 0.95], abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_normal_sample_has_its_tolerance_bounds_even_below_zero():
     times = np.array([1.0, 2.2, 4.1, 4.9, 9.3])
     fit = jaxrel.fit(LifeData.complete(times), "normal")
@@ -29,6 +30,7 @@ def test_a_normal_sample_has_its_tolerance_bounds_even_below_zero():
     assert tails == pytest.approx([0.05, 0.95], abs=0.005)
 
 
+@pytest.mark.slow
 def test_one_inspection_gives_the_mid_p_bounds_of_a_binomial():
     fit = jaxrel.fit(LifeData.grouped([1], [12], 48), "exponential")
     alive = fit.reliability(1, method="calibrated", level=0.9, replicates=19999)
@@ -119,6 +121,7 @@ def test_a_simulation_has_its_size_and_other_data_get_other_draws(x64):
     assert first == scaled != other
 
 
+@pytest.mark.slow
 def test_the_command_warns_of_few_failures_and_its_report_opens_with_better_bounds(tmp_path):
     page, flags = tmp_path / "page.html", ("example:diesel_fan", "--side", "lower", "--level", 0.9)
     wald = fit_json(*flags, "--report", page)

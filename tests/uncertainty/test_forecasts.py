@@ -53,6 +53,7 @@ def test_plug_in_bounds_are_quantiles_of_the_sum(horizon):
     assert "leave out the error" in found.note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["profile", None])
 def test_the_bounds_of_an_exponential_are_those_of_its_pivot(method):
     """After r failures the rate is gamma distributed, and so a count is negative binomial."""
@@ -65,6 +66,7 @@ def test_the_bounds_of_an_exponential_are_those_of_its_pivot(method):
         assert found.method == (method or "calibrated")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["wald", "profile", "calibrated", "bootstrap"])
 def test_each_method_and_side(method):
     fit, how = jaxrel.fit(FANS), {"method": method, "replicates": 199}
@@ -114,6 +116,7 @@ def test_each_unit_runs_at_its_own_stress_also_after_loading(tmp_path):
         fit.forecast(900, shipments={0: 5})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("third", ["weibull", "lognormal"])
 def test_modes_share_out_the_failures(third):
     laws = [stats.weibull_min(0.8, scale=90), stats.weibull_min(3, scale=40)]
@@ -144,6 +147,7 @@ def test_modes_share_out_the_failures(third):
     assert found(mode="a") + found(mode=["b", "c"]) == pytest.approx(found())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "key",
     [

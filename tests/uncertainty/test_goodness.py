@@ -15,6 +15,7 @@ from jaxrel.uncertainty.imitation.design import repeated
 from measurements.goodness import p_values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "title",
     [
@@ -132,6 +133,7 @@ def test_rounded_survivors_favour_no_way_of_rounding(rounding, share, x64):
         assert Residuals(HELD, HELD.fixed, data).cells.share == share
 
 
+@pytest.mark.slow
 def test_days_then_weeks_then_months_do_not_contradict_their_model():
     lives = stats.weibull_min.ppf(np.arange(0.5, 3000) / 3000, 1.5, scale=60)
     step = np.select([lives < 30, lives < 90], [1, 7], 30)
@@ -163,6 +165,7 @@ def test_modes_are_tested_apart_and_the_worst_is_named():
     assert found.p_value == pytest.approx(1 - (1 - least) ** 2) and "b fits worst" in found.message
 
 
+@pytest.mark.slow
 def test_rounding_does_not_hide_a_misfit():
     times = np.maximum(np.round(stats.lognorm(0.7, scale=9).ppf(np.arange(0.5, 200) / 200)), 1)
     p_values = [
@@ -194,6 +197,7 @@ def test_it_says_when_it_cannot_be_calibrated(data, reason):
     assert math.isnan(result.p_value) and reason in result.message
 
 
+@pytest.mark.slow
 def test_the_command_and_its_page(tmp_path):
     page, picture = tmp_path / "page.html", tmp_path / "fit.png"
     fields = fit_json(

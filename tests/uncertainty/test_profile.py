@@ -46,6 +46,7 @@ def cured_deviance(fit, p, time):
     return 2 * (fit.loglik - highest(loglik, [0.7, -2], [0, 2]))
 
 
+@pytest.mark.slow
 def test_a_quantile_that_some_likely_fraction_never_reaches_is_open(cured):
     assert cured.interval("fraction", method="profile").lower < 0.4 < cured.params["fraction"]
     life = cured.quantile(0.4, method="profile")
@@ -93,6 +94,7 @@ def test_survival_before_the_estimated_threshold_is_not_certain(late):
     assert late.quantile(1 - alive.lower, method="profile").lower == pytest.approx(time)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*not the highest point")
 @pytest.mark.parametrize(("seed", "p"), [(373, 0.1), (352, 0.5)])
 def test_an_estimate_below_a_shape_of_one_has_the_shapes_above_it_in_its_region(seed, p):
@@ -148,6 +150,7 @@ def test_a_mean_that_may_be_infinite(shape, n):
     assert 2 * (fit.loglik - highest(loglik, [-1])) == pytest.approx(CRITICAL, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_gompertz_mean_is_open_if_the_growth_may_be_negative():
     fit = jaxrel.fit(LifeData.complete(spaced(stats.weibull_min(1.2), 20)), "gompertz")
     assert fit.interval("growth", method="profile").lower < 0 < fit.params["growth"]
@@ -175,6 +178,7 @@ def test_a_search_that_does_not_finish_warns_and_claims_nothing(monkeypatch):
     assert life.lower_open and life.upper_open and "left open" in life.note
 
 
+@pytest.mark.slow
 def test_a_profile_that_stays_level_until_the_numbers_overflow_is_open_without_a_doubt():
     """As its intercept grows a Lomax becomes an exponential, which these data allow."""
     data, steps = sample_for("stepped", "own"), {"times": [0, 60], "levels": {"volts": [1, 2]}}

@@ -13,6 +13,7 @@ FLUID = jaxrel.example("insulating_fluid")
 LEVELS = [FLUID[FLUID.stress["voltage"] == x] for x in np.unique(FLUID.stress["voltage"])]
 
 
+@pytest.mark.slow
 def test_statistics_in_closed_form():
     fit = jaxrel.fit(FLUID, jaxrel.Accelerated("exponential", {"voltage": "power"}))
     pooled, *apart = (
@@ -40,6 +41,7 @@ def levels(count, logs):
     return LifeData(times, times, stress={"lot": np.repeat(1 + np.arange(len(logs)), count)})
 
 
+@pytest.mark.slow
 def test_a_lognormal_regression_has_its_f_tests():
     data = levels(4, [(5, 0.5), (2.85, 0.5), (2.0, 0.5)])
     fit = jaxrel.fit(data, jaxrel.Accelerated("lognormal", {"lot": "linear"}))
@@ -53,6 +55,7 @@ def test_a_lognormal_regression_has_its_f_tests():
     assert effect.p_value == pytest.approx(exact, rel=0.5) and exact < 1 / 8000
 
 
+@pytest.mark.slow
 def test_two_sigmas_have_their_f_test_and_a_level_without_a_fit_is_left_out():
     data = levels(5, [(5, 0.3), (3, 0.9), (9, 0)])
     data = data._but(upper=np.where(data.stress["lot"] == 3, np.inf, data.upper))
@@ -121,6 +124,7 @@ def test_counts_at_one_inspection_have_a_mid_p_value():
     )
 
 
+@pytest.mark.slow
 def test_with_many_failures_it_is_chi_squared_and_its_degrees_of_freedom_count():
     (groups,) = jaxrel.fit(two_levels(60, 1.3)).likelihood_ratio_tests()
     assert (groups.df, groups.method) == (2, "chi-squared")

@@ -76,6 +76,7 @@ def test_profile_bounds_are_the_extremes_over_the_likelihood_region(name):
         assert bound == pytest.approx(side * best.fun, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["wald", "profile", "calibrated", "bootstrap"])
 def test_an_exponential_life_has_no_memory(method):
     fit, how = jaxrel.fit(FANS, "exponential"), {"method": method, "replicates": 199}
@@ -90,6 +91,7 @@ def test_an_exponential_life_has_no_memory(method):
     assert [1 / rate.value, 1 / rate.upper, 1 / rate.lower] == ends(fit.mean(**how))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "params", "law", "age"),
     [
@@ -107,6 +109,7 @@ def test_ages_at_the_ends(model, params, law, age):
     assert fit.mean(age=age).value == pytest.approx(further_mean(law, age), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_rate_keeps_its_digits_far_in_the_tail():
     rates = held("weibull", shape=10, scale=2).hazard([1e-9, 500]).value
     assert rates == pytest.approx(5 * (np.array([1e-9, 500]) / 2) ** 9, rel=1e-11, abs=0)
@@ -152,6 +155,7 @@ def test_a_rate_is_bounded_by_0_where_failures_may_not_have_begun():
     assert late.lower == 0 and late.upper > late.value == pytest.approx(1 / fit.params["scale"])
 
 
+@pytest.mark.slow
 def test_the_mean_of_a_pareto_moves_with_its_end_only_before_it():
     fit = jaxrel.fit(LifeData.complete(100 * stats.pareto.ppf(np.arange(1, 40) / 40, 4)), PARETO)
     alpha, old = fit.interval("alpha", method="profile"), fit.mean(age=150, method="profile")
