@@ -16,7 +16,8 @@ from jaxrel.checking.bayes.invariance import Trial
 from jaxrel.checking.bayes.statistics import Statistics
 from jaxrel.checking.harness.guard import Guarded
 from jaxrel.uncertainty.bayes.estimates import Posteriors, reference
-from jaxrel_validation.bayes.setting import exponential, priors, sample, weibull
+from jaxrel_validation.bayes import formulas
+from jaxrel_validation.bayes.setting import GAMMAS, exponential, priors, sample, weibull
 from measurements import bayes_mutation
 from measurements.mutants import mutants
 
@@ -407,3 +408,13 @@ def test_an_approximation_is_judged_in_the_exact_posteriors_deviations():
         lambda _: lindley + (high - low) / 2, *RATE, method="lindley", explain=False
     )
     assert report.checks[0].value == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_compiled_step_that_forgets_a_parameter():
+    def step(params, data, key):
+        return params | {"rate": formulas.rate_draw(params, data, key, GAMMAS["rate"])}
+
+    with jax.numpy_dtype_promotion("standard"):
+        report = check_sampler(step, *WEIBULL)
+    assert report.verdict == "refuted" and "shape" in report.diagnosis

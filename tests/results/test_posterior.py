@@ -14,6 +14,7 @@ from jaxrel.uncertainty.bayes import nuts
 from jaxrel.uncertainty.bayes.estimates import Posteriors
 from jaxrel.uncertainty.bayes.modes import first_peaks
 from jaxrel.uncertainty.bayes.priors import vague_priors
+from jaxrel_validation.bayes.references import both_routes
 
 FANS = jaxrel.example("diesel_fan")
 
@@ -182,3 +183,10 @@ def test_a_shifted_prior_ends_where_its_base_does(x64, shift, factor, ends):
     move = dist.transforms.AffineTransform(shift, factor)
     priors = {"scale": dist.TransformedDistribution(dist.Exponential(0.1), move)}
     assert Posteriors(as_model("exponential"), priors).prior.supports == {"scale": ends}
+
+
+@pytest.mark.slow
+def test_quadrature_and_nuts_agree_under_a_stress():
+    model = jaxrel.Accelerated("weibull", {"temperature_c": "arrhenius"})
+    report = both_routes(jaxrel.example("motor_insulation"), model, lambda p: -p["shape"])
+    assert report.verdict == "confirmed"

@@ -4,10 +4,12 @@ from functools import partial
 
 import jaxrel
 from jaxrel import Claim, Report
+from jaxrel.runtime.numerics import unoptimised
 
 
 def _crosscheck(example: str, model: str) -> Report:
-    return jaxrel.crosscheck(jaxrel.example(example), model)
+    with unoptimised(loops_too=True):  # From one start, each loop is short.
+        return jaxrel.crosscheck(jaxrel.example(example), model)
 
 
 claims = [

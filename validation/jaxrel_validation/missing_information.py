@@ -15,6 +15,7 @@ from scipy import stats
 
 import jaxrel
 from jaxrel import Check, Claim, Fit, LifeData, Report
+from jaxrel.runtime.numerics import compiled_closure, unoptimised
 from jaxrel_validation import matrix
 
 Params = dict[str, Any]
@@ -85,8 +86,9 @@ def _rate(method: str, name: str, scheme: str) -> Report:
         return jnp.stack([new[key] for key in free])
 
     at = jnp.array([fit.params[key] for key in free])
-    jacobian = jax.jit(jax.jacfwd(moved))(at)
-    complete = -jax.jit(jax.jacfwd(jax.jacfwd(lambda x: q(dict(zip(free, x))))))(at)
+    with unoptimised(loops_too=True):  # Each runs once.
+        jacobian = compiled_closure(jax.jacfwd(moved))(at)
+        complete = -compiled_closure(jax.jacfwd(jax.jacfwd(lambda x: q(dict(zip(free, x))))))(at)
     fraction = np.eye(len(free)) - np.linalg.inv(fit.covariance @ np.asarray(complete))
     errors = np.sqrt(fit.covariance.diagonal())
     gap = np.abs((np.asarray(jacobian) - fraction) * errors[None, :] / errors[:, None]).max()

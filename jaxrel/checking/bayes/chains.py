@@ -18,6 +18,7 @@ from jaxrel.models.domains import bounds
 from jaxrel.models.returned import Fault, as_params
 from jaxrel.models.simulator import RANDOMNESS
 from jaxrel.models.vectors import grouped
+from jaxrel.runtime.numerics import compiled_closure
 
 _SIDE_BY_SIDE, _AT_ONCE = 256, 32
 """Chains, and steps of each, in one call of a compiled step."""
@@ -128,7 +129,7 @@ class Chains:
                 result = result | dict(zip(vector.entries, result[vector.name]))
             return jnp.stack([jnp.reshape(result[name], ()) for name in model.free]).astype(float)
 
-        @jax.jit
+        @compiled_closure
         def several(points: Any, seed: Any) -> Any:
             keys = jax.random.split(jax.random.key(seed), (_AT_ONCE, _SIDE_BY_SIDE))
             return jax.lax.scan(lambda x, k: (jax.vmap(one)(x, k),) * 2, points, keys)[1]

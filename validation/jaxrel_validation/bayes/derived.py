@@ -53,10 +53,6 @@ def stale_value(params: Params, data: LifeData, key: Any) -> Params:
     }
 
 
-def forgotten_shape(params: Params, data: LifeData, key: Any) -> Params:
-    return params | {"rate": formulas.rate_draw(params, data, key, GAMMAS["rate"])}
-
-
 def _sampler(step: Callable[..., Params]) -> Report:
     return jaxrel.check_sampler(step, sample(), weibull(), priors())
 
@@ -100,7 +96,6 @@ claims = [
         partial(_sampler, sweep),
         lost_jacobian=(partial(_sampler, lost_jacobian), "A walk in ln(shape), with no Jacobian"),
         stale_value=(partial(_sampler, stale_value), "The shape's step sees the old rate"),
-        forgotten_shape=(partial(_sampler, forgotten_shape), "The shape is never moved"),
     ),
     *(
         claim

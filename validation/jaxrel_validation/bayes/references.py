@@ -78,7 +78,8 @@ def _student_by_nuts() -> Report:
     )
 
 
-def _both_routes(data: LifeData, model: Any, chosen: Any) -> Report:
+def both_routes(data: LifeData, model: Any, chosen: Any) -> Report:
+    """Each parameter's mean and bounds by quadrature, against the draws of NUTS."""
     draws = jaxrel.sample_posterior(data, model, chosen, draws=2500, chains=8)
     checks = []
     for name, values in draws.samples.items():
@@ -88,11 +89,6 @@ def _both_routes(data: LifeData, model: Any, chosen: Any) -> Report:
         tails = np.abs(below - _TAILS).max() / (0.025 * 0.975 / size) ** 0.5
         checks += [Check(f"mean of {name}", mean, 4.5), Check(f"tails of {name}", tails, 4.5)]
     return Report("quadrature against NUTS, in Monte Carlo errors", checks)
-
-
-def _stress_routes() -> Report:
-    model = jaxrel.Accelerated("weibull", {"temperature_c": "arrhenius"})
-    return _both_routes(jaxrel.example("motor_insulation"), model, lambda p: -p["shape"])
 
 
 def _refused(title: str, word: str, *arguments: Any) -> Report:
@@ -124,10 +120,9 @@ claims = [
     Claim("bayes/reference/student-4", _student_by_nuts, about="So is NUTS, in four"),
     Claim(
         "bayes/reference/routes-2",
-        lambda: _both_routes(sample(), weibull(), priors()),
+        lambda: both_routes(sample(), weibull(), priors()),
         about="Quadrature and NUTS agree on a censored Weibull",
     ),
-    Claim("bayes/reference/routes-3", _stress_routes, about="And on one with a stress"),
     Claim("bayes/reference/improper", _improper, about="An improper posterior gives no number"),
     Claim("bayes/reference/infinite", _infinite, about="Nor does an infinite expectation"),
 ]
