@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrel.data.table import SIZES, Table
 from jaxrel.formulas.driver import Formula, to_fixed_point
-from jaxrel.formulas.rows import logarithm, picked
+from jaxrel.formulas.rows import logarithm, picked, shift
 from jaxrel.formulas.weibull_step import Weighted, best_shape
 from jaxrel.models.mixture import Mixture
 from jaxrel.runtime.numerics import Array, Params
@@ -70,11 +70,12 @@ def e_step(model: Mixture, params: Params, sample: Sample) -> Posterior:
     z = alpha * (y - jnp.log(scale))
     log_hazard = sample.failed[None] * (jnp.log(alpha) + z - y)
     joint = log_weights[:, None, None] + log_hazard - jnp.exp(jnp.minimum(z, 700.0))
-    relative = joint - joint.max(axis=0, keepdims=True)
+    top = shift(joint, 0)
+    relative = joint - top[None]
     odds = jnp.exp(relative)
     sums = odds.sum(axis=0, keepdims=True)
     log_membership = relative - jnp.log(sums)
-    marginal = joint.max(axis=0) + jnp.log(sums[0])
+    marginal = top + jnp.log(sums[0])
     return Posterior(odds / sums, log_membership, (sample.units * marginal).sum())
 
 

@@ -45,6 +45,15 @@ def total(count: Array, terms: Array) -> Array:
     return jnp.where(count > 0, count * terms, 0.0).sum(axis=-1)
 
 
+def shift(logs: Array, axis: int) -> Array:
+    """The largest of the logarithms, to be taken out before they are exponentiated.
+
+    It cancels, and so is a constant. The derivative of a maximum is NaN if compiled code rounds
+    the logarithms in two ways, since none of them then equals it.
+    """
+    return jax.lax.stop_gradient(logs.max(axis))
+
+
 def least_squares(columns: np.ndarray, weights: np.ndarray, free: np.ndarray) -> np.ndarray:
     """The matrix that takes a response to its weighted least-squares coefficients.
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jaxrel.formulas.chebyshev import positive_root
+from jaxrel.formulas.rows import shift
 from jaxrel.runtime.numerics import Array
 
 Triple = tuple[Array, Array, Array]
@@ -49,7 +50,7 @@ class Weighted(NamedTuple):
     def log_scale(self, alpha: Array) -> Array:
         """lam = a / S0, as the logarithm of the scale lam^(-1/alpha)."""
         terms = self.log_weight + jnp.asarray(alpha)[..., None] * self.log_time
-        top = terms.max(-1)
+        top = shift(terms, -1)
         return (top + jnp.log(jnp.exp(terms - top[..., None]).sum(-1) / self.failures)) / alpha
 
 
