@@ -14,6 +14,8 @@ import jaxrel
 from jaxrel import Claim, LifeData, Report
 from jaxrel.data.table import Table
 from jaxrel.formulas import amle
+from jaxrel.runtime.loops import Static
+from jaxrel.runtime.numerics import compiled
 from jaxrel_validation.grouped import printed
 from jaxrel_validation.grouped.printed import Named
 from jaxrel_validation.tools import compared
@@ -36,10 +38,14 @@ _STANDARD = {
 }
 
 
-@partial(jax.jit, static_argnums=0)
 def true_coefficients(standard: str, p: Any) -> Named:
     """The tangents of the four ratios, by autodiff of F alone."""
-    cdf, quantile = _STANDARD[standard]
+    return _tangents(Static(standard), p)
+
+
+@compiled
+def _tangents(standard: Static, p: Any) -> Named:
+    cdf, quantile = _STANDARD[standard.value]
     pdf, xi = jax.grad(cdf), quantile(p)
 
     def tangent(ratio: Any, *at: Any) -> tuple[Any, ...]:
@@ -106,13 +112,13 @@ class Forms(NamedTuple):
 def _forms(family: str, table: int) -> Forms:
     t, r = (np.array(column, float) for column in TABLES[table])
     x, p = (t if family.startswith("exp") else np.log(t)), printed.fractions(r)
-    true = jax.device_get(true_coefficients(family.removesuffix("2"), p))
+    true = true_coefficients(family.removesuffix("2"), p)
     constants = _true_constants(family, x, r, true)
     theirs = printed.COEFFICIENTS[family](p) | printed.constants(family, x, r, true, constants)
     theirs["root"] = printed.root(family, x, r, constants, true["beta_0"])
 
     groups = amle.prepare(MODELS[family], Table.of(LifeData.grouped(t, r[:-1], r[-1]), ()))
-    tangents, terms, root = jax.device_get(_implemented(MODELS[family], groups))
+    tangents, terms, root = _implemented(MODELS[family], groups)
     last = len(r) - 1
     ours = {name: values[1:last] for name, values in tangents._asdict().items()}
     ours |= {"alpha_0": tangents.rho[0], "beta_0": tangents.delta[0]}
@@ -120,7 +126,7 @@ def _forms(family: str, table: int) -> Forms:
     return Forms(true | constants | {"root": root}, theirs, ours | _in_papers_names(family, terms))
 
 
-@jax.jit
+@compiled
 def _implemented(model: Any, groups: amle.Groups) -> tuple[amle.Tangents, amle.Quadratic, Any]:
     at = amle.empirical_cells(model, groups)
     tangents = amle.tangents(at)

@@ -15,6 +15,7 @@ from jaxrel.data.table import Table
 from jaxrel.formulas import louis, mixture_em
 from jaxrel.formulas.chebyshev import chebyshev_step, positive_root
 from jaxrel.formulas.weibull_step import Weighted, q_gradient, q_hessian, shape_equation
+from jaxrel.runtime.numerics import compiled
 from jaxrel_validation.mixed_weibull.notation import Point, points
 from jaxrel_validation.tools import compared, distance, rule
 
@@ -143,7 +144,7 @@ def _paper_model() -> jaxrel.Reparameterized:
     return jaxrel.Reparameterized(FREE_SHAPES, domains, to_base=_in_lam, from_base=_from_scales)
 
 
-@jax.jit
+@compiled
 def _information(params: Params, sample: mixture_em.Sample) -> louis.Information:
     labels = mixture_em.e_step(FREE_SHAPES, params, sample)
     return louis.information(FREE_SHAPES, params, sample, labels)
@@ -152,7 +153,7 @@ def _information(params: Params, sample: mixture_em.Sample) -> louis.Information
 def _our_derivatives(params: Params, data: LifeData) -> tuple[np.ndarray, np.ndarray]:
     """Louis's gradient and -I_obs, carried from each component's own unit to the paper's lam."""
     scaled = _in_lam(**params)
-    info = jax.device_get(_information(scaled, mixture_em.prepare(FREE_SHAPES, Table.of(data, ()))))
+    info = _information(scaled, mixture_em.prepare(FREE_SHAPES, Table.of(data, ())))
     jacobian, bend = np.eye(5), np.zeros(5)
     for j, row in (("1", 2), ("2", 4)):  # our coordinate is ln lam + alpha ln(scale)
         jacobian[row, row - 1 : row + 1] = math.log(scaled[f"scale_{j}"]), 1 / params[f"lam_{j}"]

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.formulas.weibull_step import Sums
+from jaxrel.runtime.numerics import compiled
 
 
 class Point:
@@ -47,9 +48,7 @@ class Point:
 
     @cached_property
     def true(self) -> "Truth":
-        return jax.device_get(
-            _truth(self.p, self.lam, self.al, (self.x, self.T, self.c, self.k * self.d))
-        )
+        return _truth(self.p, self.lam, self.al, (self.x, self.T, self.c, self.k * self.d))
 
 
 def _shares(joint: np.ndarray) -> np.ndarray:
@@ -71,7 +70,7 @@ class Truth(NamedTuple):
     lam_em: Any
 
 
-@jax.jit
+@compiled
 def _truth(p: Any, lam: Any, al: Any, sample: Any) -> Truth:
     x, end, c, survivors = sample
 
