@@ -64,11 +64,11 @@ def maximize(model: Model, table: Table | Opaque, job: Job, path: Array | None) 
     """BFGS ends at its first failed line search, often at a worse point, so it is restarted."""
     chart, rows, origin = Chart(job.origin, job.basis), table.rows(), jnp.zeros(len(model.free))
     height = objective(origin, model, chart, rows)
-    # The curvature in a chart is about the number of units, as is the size of the log-likelihood.
-    shrink = 1.0 / jnp.sqrt(1.0 + jnp.abs(height))
 
     def step(state: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array, Array], Array]:
         u, best, idle = state
+        # The curvature in a chart is about the number of units, as is the log-likelihood's size.
+        shrink = 1.0 / jnp.sqrt(1.0 + jnp.abs(best))
         factor, limit = (jnp.array(column)[idle] for column in zip(*_RETRIES))
         new = _bfgs_round(u, shrink * factor, limit, model, chart, table)
         value = objective(new, model, chart, rows)
