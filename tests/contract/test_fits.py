@@ -124,7 +124,11 @@ def test_remaining_life_follows_from_the_reliability(fit):
         return
     steps = np.append(0, np.geomspace(1e-4, 1e90, 200_000))
     for age, mean, share in zip(ages, means, reached):
-        area = integrate.trapezoid(fit._survival(age + steps, at), steps)
+        left = fit._survival(age + steps, at)
+        area = integrate.trapezoid(left, steps)
+        if left[-1] > 0:  # So far out, what is left falls as a power of the time.
+            power = np.log(left[-2] / left[-1]) / np.log(steps[-1] / steps[-2])
+            area += left[-1] * steps[-1] / (power - 1)
         assert mean == pytest.approx(area / share, rel=1e-5)
 
 
