@@ -70,9 +70,8 @@ def bayes_estimate(
     question = Question(Posteriors(model, priors), of, loss, method)
     density = question.posteriors.density(data)
     posterior = reference(density, whole_number("seed", seed, 0))
-    doubts = list(posterior.warnings)
     if method == "exact":
-        value, error, deviation = posterior.estimate(question.of, question.loss)
+        value, error, deviation, doubts = posterior.estimate(question.of, question.loss)
         note = f"under {question.loss}, by {posterior.method}, to within {error:.2g}"
         if error > posterior.usual_error * deviation:
             doubts.append(f"the estimate is known only to within {error:.2g}")
@@ -80,11 +79,10 @@ def bayes_estimate(
         value = question.approximated(density, method).value
         note = f"under {question.loss}, by {METHODS[method]}"
         try:
-            note += (
-                f"; the exact value is {posterior.estimate(question.of, question.loss).value:.7g}"
-            )
+            exact = posterior.estimate(question.of, question.loss)
+            note, doubts = f"{note}; the exact value is {exact.value:.7g}", exact.warnings
         except NoPosteriorError as fault:
-            doubts.append(f"{METHODS[method]} has nothing to approximate: {fault}")
+            doubts = [*posterior.warnings, f"{METHODS[method]} has nothing to approximate: {fault}"]
         values = posterior.at_links(question.of)(posterior.links)
         if not np.nanmin(values) <= value <= np.nanmax(values):
             doubts.append(

@@ -83,6 +83,16 @@ def test_an_improper_posterior_is_said_by_every_check():
         assert report.verdict == "inconclusive" and "improper" in report.checks[0].message
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["exact", "lindley"])
+def test_a_check_says_that_its_reference_rests_on_a_long_tail(method):
+    data = jaxrel.LifeData.type_ii([0.7, 1.9], 6)
+    given = data, "weibull", lambda p: -jax.numpy.log(p["shape"] * p["scale"])
+    report = check_bayes(len, *given, lambda p: p["shape"] ** -0.7, method=method, explain=False)
+    assert report.verdict == "refuted"
+    assert sum("too long to follow" in x for x in report.warnings) == 1
+
+
 def gibbs(p, data, rng):
     return {"rate": rng.gamma(data.failures + 1.5) / (0.5 + data.count @ data.lower)}
 

@@ -21,6 +21,7 @@ from jaxrel_validation.bayes.setting import weibull
 pytestmark = pytest.mark.filterwarnings("error::jaxrel.DataWarning", "error::RuntimeWarning")
 FANS, BALLS = jaxrel.example("diesel_fan"), jaxrel.example("ball_bearings")
 PRIOR = {"scale": dist.InverseGamma(3.0, 5e4)}
+LONG_TAIL = "rests on a tail that is too long to follow"
 A, B = 3 + FANS.failures, 5e4 + FANS.count @ FANS.lower
 
 
@@ -30,6 +31,10 @@ def rate(p):
 
 def reciprocal(p):
     return -sum(jnp.log(x) for x in p.values())
+
+
+def stated_error(estimate):
+    return float(estimate.note.split(";")[0].split()[-1])
 
 
 def found(estimate):
@@ -438,10 +443,11 @@ def test_the_error_counts_a_tail_that_is_cut_short():
         LifeData.type_ii([1.2, 1.35, 1.5], 10),
         dict.fromkeys("ab", dist.Gamma(1e-4, 1e-4)),
     )
-    with pytest.warns(DataWarning, match="known only to within") as said:
-        rough = bayes_estimate(data, naive, priors, "a").value
-    stated = float(str(said[0].message).split()[-1])
-    assert stated > abs(rough - bayes_estimate(data, careful, priors, "a").value) > stated / 30
+    with pytest.warns(DataWarning, match=f"known only to within|{LONG_TAIL}"):
+        rough = bayes_estimate(data, naive, priors, "a")
+    assert "known only to within" in rough.note
+    error = abs(rough.value - bayes_estimate(data, careful, priors, "a").value)
+    assert stated_error(rough) > error > stated_error(rough) / 30
 
 
 GAMMAS = dict.fromkeys(["rate", "shape"], dist.Gamma(1.0, 1.0))
@@ -687,8 +693,9 @@ def test_a_mean_that_all_but_diverges_along_a_real_parameter(power):
     half_squares = np.log(9 / 2) ** 2 / 4
     exact = half_squares ** (power / 2) * special.gamma(0.5 - power / 2) / np.pi**0.5
     given = LifeData.complete([2, 9.0]), "lognormal", lambda p: -jnp.log(p["sigma"])
-    estimate = bayes_estimate(*given, lambda p: p["sigma"] ** power)
-    assert abs(estimate.value - exact) < float(estimate.note.split()[-1]) < 1e-5
+    with pytest.warns(DataWarning, match=LONG_TAIL):
+        estimate = bayes_estimate(*given, lambda p: p["sigma"] ** power)
+    assert abs(estimate.value - exact) < stated_error(estimate) < 1e-5
 
 
 @pytest.mark.slow
@@ -704,8 +711,9 @@ def test_a_tail_that_falls_as_a_power_is_continued(power, loss):
     exact = integrate.quad(density, 0, 60, weight="alg", wvar=(-power, 0), epsrel=1e-12)[0]
     exact /= integrate.quad(density, 0, 60, epsrel=1e-12)[0]
     given = LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal
-    estimate = bayes_estimate(*given, lambda p: p["shape"] ** -power, loss)
-    assert abs(estimate.value - exact) < float(estimate.note.split()[-1]) < 1e-5 * exact
+    with pytest.warns(DataWarning, match=LONG_TAIL):
+        estimate = bayes_estimate(*given, lambda p: p["shape"] ** -power, loss)
+    assert abs(estimate.value - exact) < stated_error(estimate) < 1e-5 * exact
     assert estimate.value == pytest.approx(exact, rel=1e-6)
 
 
@@ -724,18 +732,62 @@ def test_a_tail_that_only_seems_to_fall_as_a_power_is_not_continued(g):
         bayes_estimate(LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal, g)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("power", "weight", "loss"),
+    [
+        (-0.7, 1e-9, "squared"),
+        (-0.1, 1e-11, ("entropy", -1.0)),
+        (1, 1e-9, "squared"),
+        (1, 1e-14, "squared"),
+    ],
+)
+def test_an_infinite_mean_that_hides_behind_a_finite_one_is_not_given_in_silence(
+    power, weight, loss
+):
+    given = LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal
+    with pytest.warns(DataWarning, match=f"{LONG_TAIL}, as scale .* may be infinite"):
+        estimate = bayes_estimate(*given, lambda p: p["shape"] ** power + weight / p["shape"], loss)
+    assert LONG_TAIL in estimate.note
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "g", ["shape", lambda p: p["shape"] ** 0.5, lambda p: jnp.exp(-(p["scale"] ** -p["shape"]))]
+)
+def test_a_function_that_levels_off_along_a_long_tail_gets_no_warning(g):
+    estimate = bayes_estimate(LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal, g)
+    assert LONG_TAIL not in estimate.note
+
+
+@pytest.mark.parametrize("g", [lambda p: 1 / (1 + p["x"]), lambda p: 1 / (1 + 1 / p["x"])])
+def test_a_posteriors_own_long_tail_is_said_once(g):
+    """The prior is improper, by a term that does not show within the tail's reach."""
+    model = jaxrel.LogLikelihood(lambda p, _: -1 / p["x"], {"x": "positive"})
+
+    def prior(p):
+        return jnp.log((1 + jnp.log(p["x"]) ** 2) ** -0.85 + 1e-30) - jnp.log(p["x"])
+
+    with pytest.warns(DataWarning) as said:
+        bayes_estimate(None, model, prior, g)
+    assert sum(LONG_TAIL in str(x.message) for x in said) == 1
+
+
 @pytest.mark.parametrize(("power", "side"), [(0.7, 1), (0.6, -1)])
 def test_an_integrable_pole_at_the_end_of_a_range(power, side):
     """Its distance from 5 is standard exponential, and floats give out at 5e-12."""
     ends = (5.0, np.inf) if side > 0 else (-np.inf, 5.0)
     model = jaxrel.LogLikelihood(lambda p, _: -jnp.abs(p["x"] - 5), {"x": ends})
-    estimate = bayes_estimate(None, model, lambda p: 0.0, lambda p: jnp.abs(p["x"] - 5) ** -power)
+    given = None, model, lambda p: 0.0
+    with pytest.warns(DataWarning, match=f"{LONG_TAIL}, as x nears 5"):
+        estimate = bayes_estimate(*given, lambda p: jnp.abs(p["x"] - 5) ** -power)
     assert estimate.value == pytest.approx(special.gamma(1 - power), rel=1e-6)
-    with pytest.warns(DataWarning, match="known only to within"):
-        steep = bayes_estimate(None, model, lambda p: 0.0, lambda p: jnp.abs(p["x"] - 5) ** -0.95)
-    assert abs(steep.value - special.gamma(0.05)) < float(steep.note.split()[-1]) < 0.02
+    with pytest.warns(DataWarning, match=f"known only to within|{LONG_TAIL}"):
+        steep = bayes_estimate(*given, lambda p: jnp.abs(p["x"] - 5) ** -0.95)
+    assert abs(steep.value - special.gamma(0.05)) < stated_error(steep) < 0.02
+    assert "known only to within" in steep.note
     with pytest.raises(DataError, match="infinite"):
-        bayes_estimate(None, model, lambda p: 0.0, lambda p: 1 / jnp.abs(p["x"] - 5))
+        bayes_estimate(*given, lambda p: 1 / jnp.abs(p["x"] - 5))
 
 
 @pytest.mark.slow

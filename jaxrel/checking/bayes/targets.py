@@ -30,8 +30,7 @@ class Target:
         self.warnings: list[str] = []
         if question.method == "exact":
             found = self._posterior.estimate(question.of, question.loss)
-            self.value, self._error, self.deviation = found
-            self.warnings = self._posterior.warnings
+            self.value, self._error, self.deviation, self.warnings = found
         else:
             self.value, rough = question.approximated(density, question.method)
             self.deviation, self._error = self._exact_deviation() or rough, 0.0
@@ -95,4 +94,4 @@ class Target:
             f"{'above' if gap > 0 else 'below'} the exact value, {exact.value:.7g}"
         )
         how = f" (by NUTS, to within {exact.error:.2g})" * (self._posterior.method == "NUTS")
-        return f"{remark}{how}.", self._posterior.warnings
+        return f"{remark}{how}.", exact.warnings

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxrel.uncertainty.bayes import nuts
-from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
 from jaxrel.uncertainty.bayes.losses import Estimand
 from jaxrel.uncertainty.bayes.reference import (
     Quantiles,
     Reference,
+    Tilt,
     UnsettledError,
     Value,
 )
@@ -41,7 +42,6 @@ class ByNuts(Reference):
         if signs := nuts.signs_of_failure(list(np.moveaxis(links, -1, 0)), diverging, 1.01):
             raise NoPosteriorError(f"NUTS has not converged on the posterior: {signs}")
         super().__init__(density, survey, links, np.ones(diverging.shape))
-        self.warnings = []
 
     def means(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The columns' means, with standard errors from the spread of the independent chains."""
@@ -60,12 +60,11 @@ class ByNuts(Reference):
         (mean,), (error,) = self.means(column)
         return Value(float(mean), float(_ERRORS * error + 5 * unseen * sizes.mean()))
 
-    def _mean(self, of: Estimand, centre: float, deviation: float) -> Value:
-        survey = self._tilted(self._size(of, centre, deviation))
-        return self._average(self.at_links(of)(self.links), survey)
+    def _mean(self, of: Estimand, tilt: Tilt, centre: float, deviation: float) -> Value:
+        return self._average(self.at_links(of)(self.links), tilt.survey)
 
-    def _log_mean(self, of: Estimand, exponent: Batched) -> Value:
-        excess, error = self._average(np.expm1(exponent(self.links)), self._tilted(exponent))
+    def _log_mean(self, of: Estimand, tilt: Tilt) -> Value:
+        excess, error = self._average(np.expm1(tilt.exponent(self.links)), tilt.survey)
         return Value(math.log1p(excess), error / (1 + excess))
 
     def quantile_function(self, of: Estimand, near: Sequence[float]) -> Quantiles:

@@ -15,6 +15,7 @@ from jaxrel.uncertainty.bayes.quadrature import Cuts, Integral
 from jaxrel.uncertainty.bayes.reference import (
     Quantiles,
     Reference,
+    Tilt,
     UnsettledError,
     Value,
     spread,
@@ -46,7 +47,7 @@ class ByQuadrature(Reference):
         except UnsettledError as fault:
             raise NoPosteriorError(f"the posterior's mass {fault}") from None
         super().__init__(density, survey, self._whole.points, self._whole.weights)
-        self.warnings = list(filter(None, [on_modes(density, survey, self._shares(shares))]))
+        self.warnings += filter(None, [on_modes(density, survey, self._shares(shares))])
 
     def _shares(self, integrated: np.ndarray) -> np.ndarray:
         """Each mode's share of the mass; under a prior with steps, that of its piece."""
@@ -114,16 +115,15 @@ class ByQuadrature(Reference):
         return survey.modes.taken(smooth if smooth.any() else np.zeros(1, int))
 
     def _weighted(
-        self, of: Estimand, exponent: Batched | None, inner: int = -1, cuts: Cuts | None = None
+        self, of: Estimand, tilt: Tilt | None, inner: int = -1, cuts: Cuts | None = None
     ) -> Integral:
-        """The integral of the density times exp(exponent), with a panel's end at g's jumps."""
-        survey = self._tilted(exponent) if exponent else self.survey
-        function = self._times(exponent) if exponent else self.density
+        """The integral of the density, tilted or not, with a panel's end at g's jumps."""
+        function = self._times(tilt.exponent) if tilt else self.density
 
         def integral(function: Batched, finer: float) -> Integral:
-            if exponent:
-                return self._to_the_ends(function, survey, finer)
-            return self._integral(function, survey, inner, cuts, finer)[0]
+            if tilt:
+                return self._to_the_ends(function, tilt.survey, finer)
+            return self._integral(function, self.survey, inner, cuts, finer)[0]
 
         if not self._has_steps(of):
             return integral(function, 1)
@@ -171,10 +171,9 @@ class ByQuadrature(Reference):
     def means(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.weights @ columns, np.full(columns.shape[1], max(self._whole.error, 1e-4))
 
-    def _mean(self, of: Estimand, centre: float, deviation: float) -> Value:
-        size = self._size(of, centre, deviation)
-        self._check_peaks(of, found := self._weighted(of, size))
-        sizes, gaps = size(found.points), self.at_links(of)(found.points) - centre
+    def _mean(self, of: Estimand, tilt: Tilt, centre: float, deviation: float) -> Value:
+        self._check_peaks(of, found := self._weighted(of, tilt))
+        sizes, gaps = tilt.exponent(found.points), self.at_links(of)(found.points) - centre
         log_growth = found.log_value - self._whole.log_value
         logs = np.log(found.weights) + log_growth
         self._compare_masses(np.nansum(np.exp(logs - sizes)), found.error * np.exp(log_growth))
@@ -191,8 +190,8 @@ class ByQuadrature(Reference):
         if not abs(ratio - 1) < _FINE + 10 * (error + self._whole.error):
             raise UnsettledError(f"cannot be integrated: two quadratures differ by {ratio - 1:.2g}")
 
-    def _log_mean(self, of: Estimand, exponent: Batched) -> Value:
-        found = self._weighted(of, exponent)
+    def _log_mean(self, of: Estimand, tilt: Tilt) -> Value:
+        exponent, found = tilt.exponent, self._weighted(of, tilt)
         self._check_peaks(of, found)
         error = found.error + self._whole.error
         width = spread(exponent(self.links), self.weights)[1]

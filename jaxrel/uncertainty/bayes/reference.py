@@ -12,7 +12,7 @@ from jaxrel.uncertainty.bayes.losses import Estimand, Loss
 from jaxrel.uncertainty.bayes.modes import higher_far_off, joined
 from jaxrel.uncertainty.bayes.peaks import climb
 from jaxrel.uncertainty.bayes.poles import pole_of
-from jaxrel.uncertainty.bayes.survey import Survey, surveyed, towards
+from jaxrel.uncertainty.bayes.survey import Survey, on_long_tails, surveyed, towards
 from jaxrel.uncertainty.bayes.tails import Tail
 
 Quantiles = Callable[[float], float]
@@ -24,18 +24,25 @@ class Value(NamedTuple):
     """It is off by no more."""
 
 
+class Tilt(NamedTuple):
+    exponent: Batched
+    survey: Survey
+    """Of the density times exp(exponent)."""
+
+
 class BayesEstimate(NamedTuple):
     value: float
     error: float
     deviation: float
     """Of the estimand."""
+    warnings: list[str]
+    """The posterior's, and its own."""
 
 
 class Reference:
     method: str
     usual_error: float
     """Of an estimate, at most, in posterior deviations."""
-    warnings: list[str]
 
     def __init__(
         self, density: Density, survey: Survey, links: np.ndarray, weights: np.ndarray
@@ -43,15 +50,16 @@ class Reference:
         self.density, self.survey = density, survey
         self.links = links.reshape(-1, links.shape[-1])
         self.weights = weights.ravel() / weights.sum()
+        self.warnings = [] if density.prior.is_proper else on_long_tails(density, survey)
 
     def means(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means of smooth, bounded functions of `links`, with their standard errors."""
         raise NotImplementedError
 
-    def _mean(self, of: Estimand, centre: float, deviation: float) -> Value:
+    def _mean(self, of: Estimand, tilt: Tilt, centre: float, deviation: float) -> Value:
         raise NotImplementedError
 
-    def _log_mean(self, of: Estimand, exponent: Batched) -> Value:
+    def _log_mean(self, of: Estimand, tilt: Tilt) -> Value:
         raise NotImplementedError
 
     def quantile_function(self, of: Estimand, near: Sequence[float]) -> Quantiles:
@@ -102,7 +110,8 @@ class Reference:
             )
         try:
             if loss.name == "squared":
-                found = self._mean(of, centre, deviation)
+                tilt = self._tilt(self._size(of, centre, deviation))
+                found = self._mean(of, tilt, centre, deviation)
                 deviation = max(deviation, abs(found.value - centre))
             else:
                 offset = loss.exponent(centre or deviation)
@@ -114,14 +123,16 @@ class Reference:
                         found = np.where(np.isinf(found), logs, found)
                     return found - offset
 
-                log_mean, error = self._log_mean(of, exponent)
+                log_mean, error = self._log_mean(of, tilt := self._tilt(exponent))
                 value = loss.estimate(log_mean + offset)
                 found = Value(value, error * loss.slope(value))
         except UnsettledError as fault:
             raise NoPosteriorError(f"{what} {fault}") from None
         if not math.isfinite(found.value + found.error):
             raise NoPosteriorError(f"{what} is infinite, or beyond the range of floats")
-        return BayesEstimate(float(found.value), float(found.error), deviation)
+        own = on_long_tails(self.density, tilt.survey, tilt.exponent)
+        warnings = self.warnings + [x for x in own if x not in self.warnings]
+        return BayesEstimate(float(found.value), float(found.error), deviation, warnings)
 
     def _times(self, exponent: Batched) -> Batched:
         """The log of the density times exp(exponent)."""
@@ -137,7 +148,7 @@ class Reference:
     def _endless_tail(self, tilted: Survey) -> Tail | None:
         return tilted.endless_tail()
 
-    def _tilted(self, exponent: Batched) -> Survey:
+    def _tilt(self, exponent: Batched) -> Tilt:
         density, tilted, modes = self.density, self._times(exponent), self.survey.modes
         if (pole := pole_of(exponent, density, self.survey.tails)) is not None:
             raise UnsettledError(
@@ -161,7 +172,7 @@ class Reference:
                     f"may be infinite: what is averaged grows ever faster {towards(density, tail)}"
                     ", until it overflows"
                 )
-        return survey
+        return Tilt(exponent, survey)
 
     def _size(self, of: Estimand, centre: float, deviation: float) -> Batched:
         """The log of a smooth, positive function that grows as |g| does, and jumps where g does."""

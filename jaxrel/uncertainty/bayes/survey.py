@@ -14,7 +14,8 @@ from jaxrel.uncertainty.bayes.peaks import Peaks, climb
 from jaxrel.uncertainty.bayes.tails import Tail, tails
 
 _MOST_LOST = math.log(1e-3)
-_LEAST_CONTINUED = math.log(1e-8)
+_LEAST_LONG = math.log(1e-8)
+"""The share of the mass beyond a tail's end from which that is summed, if it can be, and said."""
 _MOST_BEYOND = 1e-4
 _SECOND_MODE = 1e-3
 """The share of the mass from which another mode is said."""
@@ -79,7 +80,7 @@ class Survey(NamedTuple):
 
         They belong to one coordinate, and still fall where its reach ends them.
         """
-        least = self.log_mass + _LEAST_CONTINUED
+        least = self.log_mass + _LEAST_LONG
         slow = [x for x in self.tails if x.ends_at(reach) and least < x.log_remainder < math.inf]
         slow.sort(key=lambda x: -x.log_remainder)
         slow = [x for x in slow if x.coordinate == slow[0].coordinate]
@@ -235,6 +236,22 @@ def on_modes(density: Density, survey: Survey, shares: np.ndarray) -> str:
         if share > _SECOND_MODE
     ]
     return f"the posterior has a second mode: of its mass, {'; '.join(found)}" * (len(found) > 1)
+
+
+def on_long_tails(density: Density, survey: Survey, exponent: Batched | None = None) -> list[str]:
+    """A warning of a tail that may hide a heavier one beyond its end.
+
+    Either mass that matters lies there, or the exponent that tilts the density has not levelled.
+    """
+    for tail in sorted(survey.tails, key=lambda x: -x.log_remainder):
+        is_heavy = tail.log_remainder > survey.log_mass + _LEAST_LONG
+        if is_heavy or (exponent and tail.outlasted_by(exponent)):
+            return [
+                f"the result rests on a tail that is too long to follow, {towards(density, tail)}. "
+                "It is taken to go on falling as it does; if it does not, the integral may be "
+                "infinite"
+            ]
+    return []
 
 
 def rough_shares(survey: Survey) -> np.ndarray:

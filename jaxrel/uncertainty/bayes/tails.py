@@ -91,6 +91,14 @@ class Tail(NamedTuple):
         """The mass beyond its end, where that is known to be finite but no fall shows."""
         return self.log_densities[-1] + math.log(max(1e5, 100 * self.distances[-1]))
 
+    def outlasted_by(self, function: Batched) -> bool:
+        """Whether it ends beyond floats while this function still moves, and hardly more slowly."""
+        if not (self.is_open and self.is_beyond_floats) or len(self.points) < 7:
+            return False
+        slopes = np.diff(function(self.points[-6:])) / np.diff(np.log(self.distances[-6:]))
+        is_steady = (slopes > 0).all() or (slopes < 0).all()
+        return bool(is_steady and abs(slopes[-1]) > max(0.5 * abs(slopes[0]), 1e-12))
+
     def slows(self, growth: float) -> bool:
         """Whether, less `growth` times the distance d, it falls more slowly than any multiple of d.
 
