@@ -687,14 +687,14 @@ def test_an_entropy_estimate_counts_the_mass_where_g_overflows():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings(f"ignore:.*{LONG_TAIL}")
 @pytest.mark.parametrize("power", [0.5, 0.7, 0.9])
 def test_a_mean_that_all_but_diverges_along_a_real_parameter(power):
     """Of two failures, 1 / sigma^2 is gamma, of shape 1/2; and mu is Cauchy."""
     half_squares = np.log(9 / 2) ** 2 / 4
     exact = half_squares ** (power / 2) * special.gamma(0.5 - power / 2) / np.pi**0.5
     given = LifeData.complete([2, 9.0]), "lognormal", lambda p: -jnp.log(p["sigma"])
-    with pytest.warns(DataWarning, match=LONG_TAIL):
-        estimate = bayes_estimate(*given, lambda p: p["sigma"] ** power)
+    estimate = bayes_estimate(*given, lambda p: p["sigma"] ** power)
     assert abs(estimate.value - exact) < stated_error(estimate) < 1e-5
 
 
@@ -758,6 +758,59 @@ def test_an_infinite_mean_that_hides_behind_a_finite_one_is_not_given_in_silence
 def test_a_function_that_levels_off_along_a_long_tail_gets_no_warning(g):
     estimate = bayes_estimate(LifeData.type_ii([0.7, 1.9], 6), "weibull", reciprocal, g)
     assert LONG_TAIL not in estimate.note
+
+
+@pytest.mark.parametrize(("model", "unit"), [("lognormal", 1.0), ("normal", 1e5)])
+@pytest.mark.parametrize("n", [4, 20])
+def test_students_tail_gets_no_warning(model, unit, n):
+    times = unit * np.linspace(12, 70, n)
+    given = LifeData.complete(times), model, lambda p: -jnp.log(p["sigma"])
+    exact = np.mean(np.log(times) if model == "lognormal" else times)
+    assert bayes_estimate(*given, "mu").value == pytest.approx(exact, rel=1e-7)
+
+
+def hazard_at(time, by_rate):
+    def hazard(p):
+        if by_rate:
+            return p["rate"] * p["shape"] * time ** (p["shape"] - 1)
+        return p["shape"] / p["scale"] * (time / p["scale"]) ** (p["shape"] - 1)
+
+    return hazard
+
+
+TWELVE = np.array([502, 618, 705, 729, 732, 857, 917, 1272, 1304, 1321, 1383, 1435]) / 1000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("c", [-3e-3, -1e-4, -1e-7])
+@pytest.mark.parametrize(("by_rate", "unit", "n"), [(1, 1, 20), (1, 3, 20), (0, 1, 200)])
+def test_a_hazard_outgrows_the_density_after_both_overflow(c, by_rate, unit, n):
+    """At the last time, it is the cumulative hazard times a shape that has no bound."""
+    model, other = (weibull(), "rate") if by_rate else ("weibull", "scale")
+    priors = {other: dist.Gamma(2.0, 3.0), "shape": dist.Gamma(3.0, 1.5)}
+    given = LifeData.type_ii(unit * TWELVE, n), model, priors
+    with pytest.raises(DataError, match="infinite"):
+        bayes_estimate(*given, hazard_at(unit * TWELVE[-1], by_rate), ("linex", c))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("time", "high"), [(1.4, 200.0), (1.435, 50.0)])
+def test_a_hazard_at_an_earlier_time_or_with_a_bounded_shape_does_not(time, high):
+    """Given the shape, the rate is gamma."""
+    data, c = LifeData.type_ii(TWELVE, 20), -1e-3
+
+    def mass(shape, c):
+        rate = 3 + data.count @ data.lower**shape + c * shape * time ** (shape - 1)
+        return np.exp(12 * np.log(shape) + shape * np.log(TWELVE).sum() - 14 * np.log(rate / 20))
+
+    tilted, whole = (integrate.quad(mass, 0, high, (x,), points=[2, 6])[0] for x in (c, 0))
+
+    def prior(p):
+        is_within = p["shape"] < high if high < 100 else True
+        return jnp.where(is_within, jnp.log(p["rate"]) - 3 * p["rate"], -jnp.inf)
+
+    estimate = bayes_estimate(data, weibull(), prior, hazard_at(time, True), ("linex", c))
+    assert estimate.value == pytest.approx(-np.log(tilted / whole) / c, rel=1e-6)
 
 
 @pytest.mark.parametrize("g", [lambda p: 1 / (1 + p["x"]), lambda p: 1 / (1 + 1 / p["x"])])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.uncertainty.bayes.density import Batched, Density, Function, NoPosteriorError
+from jaxrel.uncertainty.bayes.growth import outgrowth
 from jaxrel.uncertainty.bayes.losses import Estimand, Loss
 from jaxrel.uncertainty.bayes.modes import higher_far_off, joined
 from jaxrel.uncertainty.bayes.peaks import climb
@@ -166,12 +167,8 @@ class Reference:
             where = f"towards {density.place(far[0])}"
         if tail := self._endless_tail(survey):
             raise UnsettledError.along(tail, where or towards(density, tail))
-        for tail in self.survey.tails:
-            if _outruns_floats(exponent(tail.points), tail.distances):
-                raise UnsettledError(
-                    f"may be infinite: what is averaged grows ever faster {towards(density, tail)}"
-                    ", until it overflows"
-                )
+        if how := outgrowth(exponent, density, self.survey):
+            raise UnsettledError(f"may be infinite: what is averaged {how}")
         return Tilt(exponent, survey)
 
     def _size(self, of: Estimand, centre: float, deviation: float) -> Batched:
@@ -217,13 +214,6 @@ class UnsettledError(Exception):
             )
         what = "is infinite" + ", or undefined" * bool(tail.by_power)
         return cls(f"{what}: the posterior does not fall off fast enough {where}")
-
-
-def _outruns_floats(logs: np.ndarray, distances: np.ndarray) -> bool:
-    """Whether these logarithms of a function rise more steeply at each step, and then overflow."""
-    end = int((logs == np.inf).argmax())
-    slopes = np.diff(logs[:end]) / np.diff(distances[:end])
-    return end > 0 and (end < 3 or bool(slopes[-1] > 1.1 * max(slopes[-2], 0.0)))
 
 
 def spread(column: np.ndarray, weights: np.ndarray) -> tuple[float, float]:

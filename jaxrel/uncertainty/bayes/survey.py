@@ -16,6 +16,8 @@ from jaxrel.uncertainty.bayes.tails import Tail, tails
 _MOST_LOST = math.log(1e-3)
 _LEAST_LONG = math.log(1e-8)
 """The share of the mass beyond a tail's end from which that is summed, if it can be, and said."""
+_LEAST_MOVING = math.log(1e-12)
+"""That from which it is said, if what is averaged has not levelled off there."""
 _MOST_BEYOND = 1e-4
 _SECOND_MODE = 1e-3
 """The share of the mass from which another mode is said."""
@@ -103,11 +105,14 @@ def _is_outside(points: np.ndarray, box: np.ndarray) -> np.ndarray:
 
 
 def towards(density: Density, tail: Tail) -> str:
-    """The direction of a tail in words, such as "as scale grows"."""
-    name, j = density.model.free[tail.coordinate], tail.coordinate
-    end = density.coordinates.ranges[j][tail.side > 0]
+    return direction(density, tail.coordinate, tail.side)
+
+
+def direction(density: Density, coordinate: int, side: int) -> str:
+    """In words, such as "as scale grows"."""
+    name, end = density.model.free[coordinate], density.coordinates.ranges[coordinate][side > 0]
     if math.isinf(end):
-        return f"as {name} {'grows' if tail.side > 0 else 'falls'}"
+        return f"as {name} {'grows' if side > 0 else 'falls'}"
     return f"as {name} nears {number(end)}"
 
 
@@ -241,15 +246,15 @@ def on_modes(density: Density, survey: Survey, shares: np.ndarray) -> str:
 def on_long_tails(density: Density, survey: Survey, exponent: Batched | None = None) -> list[str]:
     """A warning of a tail that may hide a heavier one beyond its end.
 
-    Either mass that matters lies there, or the exponent that tilts the density has not levelled.
+    Either mass that matters lies there, or some does and the density's tilt has not levelled.
     """
     for tail in sorted(survey.tails, key=lambda x: -x.log_remainder):
-        is_heavy = tail.log_remainder > survey.log_mass + _LEAST_LONG
-        if is_heavy or (exponent and tail.outlasted_by(exponent)):
+        beyond = tail.log_remainder - survey.log_mass
+        if beyond > (_LEAST_MOVING if exponent and tail.outlasted_by(exponent) else _LEAST_LONG):
             return [
                 f"the result rests on a tail that is too long to follow, {towards(density, tail)}. "
-                "It is taken to go on falling as it does; if it does not, the integral may be "
-                "infinite"
+                "The tail is taken to go on falling as it does; if it does not, the integral may "
+                "be infinite"
             ]
     return []
 
