@@ -1,5 +1,7 @@
 """Bayes estimates against closed forms, SciPy and mpmath; and what must give no number."""
 
+import contextlib
+
 import jax
 import jax.numpy as jnp
 import mpmath
@@ -687,14 +689,14 @@ def test_an_entropy_estimate_counts_the_mass_where_g_overflows():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings(f"ignore:.*{LONG_TAIL}")
 @pytest.mark.parametrize("power", [0.5, 0.7, 0.9])
 def test_a_mean_that_all_but_diverges_along_a_real_parameter(power):
     """Of two failures, 1 / sigma^2 is gamma, of shape 1/2; and mu is Cauchy."""
     half_squares = np.log(9 / 2) ** 2 / 4
     exact = half_squares ** (power / 2) * special.gamma(0.5 - power / 2) / np.pi**0.5
     given = LifeData.complete([2, 9.0]), "lognormal", lambda p: -jnp.log(p["sigma"])
-    estimate = bayes_estimate(*given, lambda p: p["sigma"] ** power)
+    with pytest.warns(DataWarning, match=LONG_TAIL) if power > 0.8 else contextlib.nullcontext():
+        estimate = bayes_estimate(*given, lambda p: p["sigma"] ** power)
     assert abs(estimate.value - exact) < stated_error(estimate) < 1e-5
 
 
@@ -811,6 +813,35 @@ def test_a_hazard_at_an_earlier_time_or_with_a_bounded_shape_does_not(time, high
 
     estimate = bayes_estimate(data, weibull(), prior, hazard_at(time, True), ("linex", c))
     assert estimate.value == pytest.approx(-np.log(tilted / whole) / c, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("fifth", "time", "power"), [(99.9, 100, 0), (80, 99.9, 1)])
+def test_a_gain_that_ceases_is_no_reason_to_refuse(fifth, time, power):
+    """g is the cumulative hazard, or the hazard; given the shape, each is gamma."""
+    times, c = np.array([20, 35, 50, 60, fifth, 100]), -0.01
+
+    def mass(shape, c):
+        rate = np.sum((times / 100) ** shape) + c * (shape / time) ** power * (time / 100) ** shape
+        return shape**4 * np.prod(times / 100) ** shape / rate**6
+
+    def g(p):
+        return (p["shape"] / time) ** power * (time / p["scale"]) ** p["shape"]
+
+    tilted, whole = (integrate.quad(mass, 0, 40, (x,), epsabs=0, epsrel=1e-13)[0] for x in (c, 0))
+    estimate = bayes_estimate(LifeData.complete(times), "weibull", reciprocal, g, ("linex", c))
+    assert estimate.value == pytest.approx(-np.log(tilted / whole) / c, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("time", "c"), [(99.999, -0.01), (99.8, -0.6), (99.9999, -2.8e-4), (100, -1e-12)]
+)
+def test_a_gain_that_wins_for_a_while_or_never_ends_is(time, c):
+    """Each diverges at the shapes k for which -c k (time / 100)^k / time exceeds 1."""
+    given = LifeData.complete([20, 35, 50, 60, 80, 100]), "weibull", reciprocal
+    with pytest.raises(DataError, match="infinite"):
+        bayes_estimate(*given, hazard_at(time, False), ("linex", c))
 
 
 @pytest.mark.parametrize("g", [lambda p: 1 / (1 + p["x"]), lambda p: 1 / (1 + 1 / p["x"])])

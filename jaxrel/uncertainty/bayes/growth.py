@@ -12,10 +12,14 @@ from jaxrel.uncertainty.bayes.density import Batched, Density
 from jaxrel.uncertainty.bayes.survey import Survey, direction, towards
 
 _OFFSETS = np.array([-16.0, -4, -1, 1, 4, 16])
-"""From the mode along each coordinate, of the points at which rays start."""
+"""Rays start so far from the mode along each other coordinate, and on their own ridge."""
 _DISTANCES = 0.5 * 1.12 ** np.arange(64)
 """Along a ray, in the logarithm of the parameter."""
 _LAST = 5
+_SAFE_SHARE = 0.2
+"""Of the density's fall. Between the points of the rays, a greater one may reach the whole."""
+_OVERFLOWING = 1e20
+"""A log density that has fallen so far is on its way to overflow."""
 
 
 @np.errstate(all="ignore")
@@ -28,14 +32,10 @@ def outgrowth(exponent: Batched, density: Density, survey: Survey) -> str:
     moves = _OFFSETS[:, None, None] * np.diag(density.coordinates.units(mode))
     for j, side in itertools.product(range(len(mode)), (1, -1)):
         starts = mode + np.vstack([0 * mode, *np.delete(moves, j, axis=1)])
-        rays = _rays(density, starts, j, side)
-        heights, logs = density(rays), np.full(rays.shape[:-1], np.nan)
-        logs[np.isfinite(heights)] = exponent(rays[np.isfinite(heights)])
-        for ray, height, log in zip(rays, heights, logs):
-            last = np.flatnonzero(np.isfinite(log))[-_LAST:]
-            if _keeps_gaining(height[last], log[last]) and not density.cancellation(ray[last[-1]]):
-                where = direction(density, j, side)
-                return f"gains on the density's fall {where}, as far as it can be followed"
+        ridges = [x.points[1:] for x in survey.tails if (x.coordinate, x.side) == (j, side)]
+        if _gains_along(np.vstack([starts, *ridges]), j, side, exponent, density):
+            where = direction(density, j, side)
+            return f"gains on the density's fall {where}, as far as it can be followed"
     return ""
 
 
@@ -55,11 +55,28 @@ def _rays(density: Density, starts: np.ndarray, j: int, side: int) -> np.ndarray
     return rays
 
 
-def _keeps_gaining(heights: np.ndarray, logs: np.ndarray) -> bool:
-    """Whether the rise of `logs` for each unit that `heights` fall grows, and ever faster."""
-    falls, rises = -np.diff(heights), np.diff(logs)
-    is_clear = (falls > 1e-9 * np.abs(heights[1:])) & (rises > 1e-9 * np.abs(logs[1:]))
-    if len(heights) < _LAST or not is_clear.all():
-        return False
-    gains = np.diff(ratios := rises / falls)
-    return bool(gains[0] > 0.01 * ratios[0] and (np.diff(gains) > 0).all())
+def _gains_along(
+    starts: np.ndarray, j: int, side: int, exponent: Batched, density: Density
+) -> bool:
+    """Whether the exponent gains on the density's fall to the end of a ray from one of these.
+
+    Where an overflow ends that ray, one that leads further may show the gain to cease in good time.
+    """
+    rays = _rays(density, starts, j, side)
+    heights, logs = density(rays), np.full(rays.shape[:-1], np.nan)
+    logs[np.isfinite(heights)] = exponent(rays[np.isfinite(heights)])
+    gaining, ceasing = [], [-np.inf]
+    for ray, height, log in zip(rays, heights, logs):
+        last = np.flatnonzero(np.isfinite(log))[-_LAST:]
+        falls, rises = -np.diff(height[last]), np.diff(log[last])
+        is_clear = (falls > 1e-9 * abs(height[last[1:]])) & (rises > 1e-9 * abs(log[last[1:]]))
+        if is_clear.sum() < _LAST - 1:
+            continue
+        end = side * ray[last[-1], j] if height[last[-1]] < -_OVERFLOWING else np.inf
+        gains = np.diff(ratios := rises / falls)
+        if gains[0] > 0.01 * ratios[0] and (np.diff(gains) > 0).all():
+            gaining += [end] * (not density.cancellation(ray[last[-1]]))
+        elif end < np.inf:
+            ceasing.append(end)
+    comes_near = ((heights < -_OVERFLOWING) & (logs > -_SAFE_SHARE * heights)).any()
+    return bool(gaining) and bool(comes_near or max(gaining) >= max(ceasing))
