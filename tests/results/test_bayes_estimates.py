@@ -844,8 +844,8 @@ def test_a_gain_that_wins_for_a_while_or_never_ends_is(time, c):
         bayes_estimate(*given, hazard_at(time, False), ("linex", c))
 
 
-@pytest.mark.parametrize("g", [lambda p: 1 / (1 + p["x"]), lambda p: 1 / (1 + 1 / p["x"])])
-def test_a_posteriors_own_long_tail_is_said_once(g):
+@pytest.mark.parametrize("loss", ["squared", ("entropy", -1.0)])
+def test_a_posteriors_own_long_tail_is_said_once(loss):
     """The prior is improper, by a term that does not show within the tail's reach."""
     model = jaxrel.LogLikelihood(lambda p, _: -1 / p["x"], {"x": "positive"})
 
@@ -853,7 +853,7 @@ def test_a_posteriors_own_long_tail_is_said_once(g):
         return jnp.log((1 + jnp.log(p["x"]) ** 2) ** -0.85 + 1e-30) - jnp.log(p["x"])
 
     with pytest.warns(DataWarning) as said:
-        bayes_estimate(None, model, prior, g)
+        bayes_estimate(None, model, prior, lambda p: 1 / (1 + p["x"]), loss)
     assert sum(LONG_TAIL in str(x.message) for x in said) == 1
 
 
