@@ -14,7 +14,7 @@ from jaxrel.runtime.numerics import Array
 
 
 def floats(*values: Array) -> list[Array]:
-    return jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in values))
+    return list(jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in values)))
 
 
 @functools.cache
