@@ -883,7 +883,8 @@ def test_a_mean_counts_the_mass_where_g_overflows(sign):
     assert estimate.value == pytest.approx(sign * 11**1.98 * special.gamma(0.02), rel=1e-8)
 
 
-def test_a_parameter_with_half_its_mass_below_the_least_float():
+@pytest.mark.parametrize("shape", [1e-4, 1e-3, 1e-2])
+def test_a_parameter_with_much_of_its_mass_below_the_least_float(shape):
     model = jaxrel.LogLikelihood(lambda p, _: -p["x"], {"x": "positive"})
-    estimate = bayes_estimate(None, model, {"x": dist.Gamma(1e-3, 1.0)}, lambda p: jnp.log(p["x"]))
-    assert estimate.value == pytest.approx(special.digamma(1e-3) - np.log(2), rel=1e-7)
+    estimate = bayes_estimate(None, model, {"x": dist.Gamma(shape, 1.0)}, lambda p: jnp.log(p["x"]))
+    assert estimate.value == pytest.approx(special.digamma(shape) - np.log(2), rel=1e-7)

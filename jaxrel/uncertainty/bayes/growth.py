@@ -16,6 +16,8 @@ _OFFSETS = np.array([-16.0, -4, -1, 1, 4, 16])
 _DISTANCES = 0.5 * 1.12 ** np.arange(64)
 """Along a ray, in the logarithm of the parameter."""
 _LAST = 5
+_LEAST_FALL = 100.0
+"""A ray that ends higher is still among the mass, and shows no trend of the tail."""
 _SAFE_SHARE = 0.2
 """Of the density's fall. Between the points of the rays, a greater one may reach the whole."""
 _OVERFLOWING = 1e20
@@ -70,7 +72,7 @@ def _gains_along(
         last = np.flatnonzero(np.isfinite(log))[-_LAST:]
         falls, rises = -np.diff(height[last]), np.diff(log[last])
         is_clear = (falls > 1e-9 * abs(height[last[1:]])) & (rises > 1e-9 * abs(log[last[1:]]))
-        if is_clear.sum() < _LAST - 1:
+        if is_clear.sum() < _LAST - 1 or height[last[0]] > np.nanmax(heights) - _LEAST_FALL:
             continue
         end = side * ray[last[-1], j] if height[last[-1]] < -_OVERFLOWING else np.inf
         gains = np.diff(ratios := rises / falls)
