@@ -12,7 +12,7 @@ from jaxrel.models.base import Model
 from jaxrel.models.domains import bounds
 from jaxrel.runtime.numerics import public
 from jaxrel.uncertainty.bayes import credible
-from jaxrel.uncertainty.bayes.density import NoPosteriorError
+from jaxrel.uncertainty.bayes.density import NoAnswerError
 from jaxrel.uncertainty.bayes.estimates import METHODS, Posteriors, Question, reference
 from jaxrel.uncertainty.bayes.priors import Priors
 from jaxrel.uncertainty.intervals import Estimate
@@ -81,7 +81,7 @@ def bayes_estimate(
         try:
             exact = posterior.estimate(question.of, question.loss)
             note, doubts = f"{note}; the exact value is {exact.value:.7g}", exact.warnings
-        except NoPosteriorError as fault:
+        except NoAnswerError as fault:
             doubts = [*posterior.warnings, f"{METHODS[method]} has nothing to approximate: {fault}"]
         values = posterior.at_links(question.of)(posterior.links)
         if not np.nanmin(values) <= value <= np.nanmax(values):

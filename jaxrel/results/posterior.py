@@ -22,7 +22,7 @@ from jaxrel.models.domains import bounds
 from jaxrel.results.questions import Age, Stress, acting_modes, asked_of
 from jaxrel.runtime.numerics import public
 from jaxrel.uncertainty.bayes import nuts
-from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Density, NoAnswerError
 from jaxrel.uncertainty.bayes.estimates import Posteriors
 from jaxrel.uncertainty.bayes.modes import distinct, first_peaks
 from jaxrel.uncertainty.bayes.priors import Priors, distributions, vague_priors
@@ -252,7 +252,7 @@ def _survey(density: Density) -> Survey:
     if len(density.model.free) <= _MOST_SURVEYED:
         try:
             return check_within_floats(density, surveyed(density, density, peaks))
-        except NoPosteriorError as fault:
+        except NoAnswerError as fault:
             warn(f"{fault}. Do not rely on these draws")
     return Survey(distinct(density, density, peaks), [])
 

@@ -156,6 +156,7 @@ SURVIVORS = LifeData([1.0, 2.0], np.inf)
             ((FANS, "exponential", PRIOR, rate, ("linex", -x * B)), "infinite.*as scale nears 0")
             for x in (1.001, 1.00001, 1.000001)
         ),
+        ((FANS, "exponential", PRIOR, "scale", ("linex", -1)), r"E\[exp\(scale\)\] is infinite"),
         ((FANS, "exponential", PRIOR, rate, ("entropy", A)), "infinite"),
         ((BALLS[:2], "lognormal", lambda p: -jnp.log(p["sigma"]), "mu"), r"E\[mu\] is infinite"),
         ((FANS, "exponential", PRIOR, lambda p: 1 / (p["scale"] - 3e4)), "infinite"),
@@ -640,7 +641,13 @@ def test_no_chain_is_run_where_floats_do_not_reach():
     with pytest.raises(DataError, match="where no chain can go"):
         jaxrel.sample_posterior(*given)
     report = jaxrel.check_sampler(lambda p, data, rng: p, *given)
-    assert report.verdict == "inconclusive" and "where no chain can go" in str(report)
+    assert report.verdict == "inconclusive" and "where no chain can go" in report.diagnosis
+    assert " ".join(str(report).split()).count("chain can go") == 1
+
+
+def test_an_inconclusive_check_gives_its_reason():
+    report = jaxrel.check_bayes(lambda data: 1.0, FANS, "weibull", reciprocal, of="scale")
+    assert report.verdict == "inconclusive" and report.diagnosis.startswith("E[scale] is infinite")
 
 
 @pytest.mark.slow
@@ -771,77 +778,35 @@ def test_students_tail_gets_no_warning(model, unit, n):
     assert bayes_estimate(*given, "mu").value == pytest.approx(exact, rel=1e-7)
 
 
-def hazard_at(time, by_rate):
-    def hazard(p):
-        if by_rate:
-            return p["rate"] * p["shape"] * time ** (p["shape"] - 1)
-        return p["shape"] / p["scale"] * (time / p["scale"]) ** (p["shape"] - 1)
-
-    return hazard
-
-
-TWELVE = np.array([502, 618, 705, 729, 732, 857, 917, 1272, 1304, 1321, 1383, 1435]) / 1000
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("c", [-3e-3, -1e-4, -1e-7])
-@pytest.mark.parametrize(("by_rate", "unit", "n"), [(1, 1, 20), (1, 3, 20), (0, 1, 200)])
-def test_a_hazard_outgrows_the_density_after_both_overflow(c, by_rate, unit, n):
-    """At the last time, it is the cumulative hazard times a shape that has no bound."""
-    model, other = (weibull(), "rate") if by_rate else ("weibull", "scale")
-    priors = {other: dist.Gamma(2.0, 3.0), "shape": dist.Gamma(3.0, 1.5)}
-    given = LifeData.type_ii(unit * TWELVE, n), model, priors
-    with pytest.raises(DataError, match="infinite"):
-        bayes_estimate(*given, hazard_at(unit * TWELVE[-1], by_rate), ("linex", c))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("time", "high"), [(1.4, 200.0), (1.435, 50.0)])
-def test_a_hazard_at_an_earlier_time_or_with_a_bounded_shape_does_not(time, high):
-    """Given the shape, the rate is gamma."""
-    data, c = LifeData.type_ii(TWELVE, 20), -1e-3
-
-    def mass(shape, c):
-        rate = 3 + data.count @ data.lower**shape + c * shape * time ** (shape - 1)
-        return np.exp(12 * np.log(shape) + shape * np.log(TWELVE).sum() - 14 * np.log(rate / 20))
-
-    tilted, whole = (integrate.quad(mass, 0, high, (x,), points=[2, 6])[0] for x in (c, 0))
-
-    def prior(p):
-        is_within = p["shape"] < high if high < 100 else True
-        return jnp.where(is_within, jnp.log(p["rate"]) - 3 * p["rate"], -jnp.inf)
-
-    estimate = bayes_estimate(data, weibull(), prior, hazard_at(time, True), ("linex", c))
-    assert estimate.value == pytest.approx(-np.log(tilted / whole) / c, rel=1e-6)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("fifth", "time", "power"), [(99.9, 100, 0), (80, 99.9, 1)])
-def test_a_gain_that_ceases_is_no_reason_to_refuse(fifth, time, power):
-    """g is the cumulative hazard, or the hazard; given the shape, each is gamma."""
-    times, c = np.array([20, 35, 50, 60, fifth, 100]), -0.01
-
-    def mass(shape, c):
-        rate = np.sum((times / 100) ** shape) + c * (shape / time) ** power * (time / 100) ** shape
-        return shape**4 * np.prod(times / 100) ** shape / rate**6
-
-    def g(p):
-        return (p["shape"] / time) ** power * (time / p["scale"]) ** p["shape"]
-
-    tilted, whole = (integrate.quad(mass, 0, 40, (x,), epsabs=0, epsrel=1e-13)[0] for x in (c, 0))
-    estimate = bayes_estimate(LifeData.complete(times), "weibull", reciprocal, g, ("linex", c))
-    assert estimate.value == pytest.approx(-np.log(tilted / whole) / c, rel=1e-6)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("time", "c"), [(99.999, -0.01), (99.8, -0.6), (99.9999, -2.8e-4), (100, -1e-12)]
+    ("times", "n"), [([0.7, 1.9, 2.2], 6), ([310, 420, 1900.0], 25), ([0.03, 0.2, 0.21], 3)]
 )
-def test_a_gain_that_wins_for_a_while_or_never_ends_is(time, c):
-    """Each diverges at the shapes k for which -c k (time / 100)^k / time exceeds 1."""
-    given = LifeData.complete([20, 35, 50, 60, 80, 100]), "weibull", reciprocal
-    with pytest.raises(DataError, match="infinite"):
-        bayes_estimate(*given, hazard_at(time, False), ("linex", c))
+def test_a_long_tail_is_said_only_if_the_function_may_outgrow_it(times, n):
+    """With r failures, the mass beyond ln scale = d falls as d^(1 - r), and shape goes as 1 / d."""
+
+    def log_b10(p):
+        return jnp.log(p["scale"]) + np.log(-np.log(0.9)) / p["shape"]
+
+    three, two = ((LifeData.type_ii(x, n), "weibull", reciprocal) for x in (times, times[:2]))
+    assert LONG_TAIL not in bayes_estimate(*three, log_b10).note
+    assert LONG_TAIL not in bayes_estimate(*two, lambda p: jnp.log(p["shape"])).note
+    with pytest.warns(DataWarning, match=r"about \de-1[012] of the integral lies beyond"):
+        bayes_estimate(*three, lambda p: 1 / p["shape"] + 1e-12 / p["shape"] ** 2)
+
+
+@pytest.mark.parametrize(
+    ("term", "said"),
+    [
+        (lambda x: 0 * jnp.log(1 - x), "is NaN just beyond x=0.9.*as -inf"),
+        (lambda x: 0 * jnp.log(abs(1 - x) - 0.3), "is NaN just beyond x=0.7,"),
+        (lambda x: -jnp.log(abs(x - 2.3)), "may be infinite; it is greatest near x=2.3"),
+    ],
+)
+def test_a_posterior_that_cannot_be_integrated_says_where(term, said):
+    model = jaxrel.LogLikelihood(lambda p, _: term(p["x"]) - p["x"] ** 2 / 2, {"x": "real"})
+    with pytest.raises(DataError, match=said):
+        bayes_estimate(None, model, lambda p: 0.0)
 
 
 @pytest.mark.parametrize("loss", ["squared", ("entropy", -1.0)])

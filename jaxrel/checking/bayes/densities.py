@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel.checking.bayes.references import for_each_data_set
+from jaxrel.checking.bayes.references import for_each_data_set, with_reason
 from jaxrel.checking.harness import changes
 from jaxrel.checking.harness.cases import Case, gather
 from jaxrel.checking.harness.changes import Move
@@ -19,7 +19,7 @@ from jaxrel.data.checks import positive_number
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.runtime.numerics import public
-from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Density, NoAnswerError
 from jaxrel.uncertainty.bayes.estimates import Posteriors
 from jaxrel.uncertainty.bayes.priors import Priors
 from jaxrel.uncertainty.bayes.survey import on_modes, rough_shares, survey_of
@@ -97,7 +97,7 @@ def check_posterior(
 
     judge = on_samples(model, examine, _SAMPLES)
     inquiry = Inquiry(model, cases, seed, timeout, judge, screen, examine, "in log density")
-    return inquiry.report(formula, explain, repair)
+    return with_reason(inquiry.report(formula, explain, repair))
 
 
 def _block(model: Model, of: Any) -> list[str]:
@@ -123,7 +123,7 @@ def _points(density: Density, names: list[str]) -> _Points:
         survey = survey_of(density)
         starts, axes = list(survey.modes.points), survey.modes.axes[0]
         warnings = list(filter(None, [on_modes(density, survey, rough_shares(survey))]))
-    except NoPosteriorError as error:
+    except NoAnswerError as error:
         starts, warnings = [density.starts[0]], [str(error)]
         axes = 0.2 * np.diag(density.coordinates.units(starts[0]))
     around = _Surroundings(density, axes)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.checking.bayes import runs
-from jaxrel.checking.bayes.references import UNIT, for_each_data_set
+from jaxrel.checking.bayes.references import UNIT, for_each_data_set, with_reason
 from jaxrel.checking.bayes.targets import Target
 from jaxrel.checking.harness.cases import Case, gather
 from jaxrel.checking.harness.guard import Guarded
@@ -96,7 +96,7 @@ def check_bayes(
         remark = where * bool(remark and (len(cases) > 1 or shown[0].scheme)) + remark
         diagnosis = f"{report.diagnosis} {remark}".strip()
         report = replace(report, diagnosis=diagnosis, warnings=[*report.warnings, *warnings])
-    return inquiry.repaired(report, formula, pairs) if repair else report
+    return with_reason(inquiry.repaired(report, formula, pairs) if repair else report)
 
 
 def _near(target: Target, refuted: Guarded, tolerance: float) -> Screen:

@@ -1,12 +1,14 @@
 """What the Bayesian checks hold a formula against, found once for each data set."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxrel.checking.harness.reference import remembered
-from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
+from jaxrel.checking.verdicts.report import INCONCLUSIVE, Report, first_doubt
+from jaxrel.uncertainty.bayes.density import Density, NoAnswerError
 from jaxrel.uncertainty.bayes.estimates import Posteriors
 
 T = TypeVar("T")
@@ -25,7 +27,14 @@ def for_each_data_set(
     def found(_: Any, data: Any) -> T | str:
         try:
             return find(posteriors.density(data))
-        except NoPosteriorError as error:
+        except NoAnswerError as error:
             return str(error)
 
     return remembered(found, posteriors.model)
+
+
+def with_reason(report: Report) -> Report:
+    """The report, whose diagnosis first says why it is inconclusive, if it is."""
+    if report.verdict != INCONCLUSIVE:
+        return report
+    return replace(report, diagnosis=f"{first_doubt(report.checks)} {report.diagnosis}".strip())

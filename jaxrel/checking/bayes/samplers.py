@@ -12,7 +12,7 @@ import numpy as np
 from jaxrel.checking.bayes import arrival, faults
 from jaxrel.checking.bayes.chains import Chains, StepError, randomness_of
 from jaxrel.checking.bayes.invariance import LEAST_IN_ROUND, Trial
-from jaxrel.checking.bayes.references import COARSEST, UNIT, for_each_data_set
+from jaxrel.checking.bayes.references import COARSEST, UNIT, for_each_data_set, with_reason
 from jaxrel.checking.bayes.statistics import Statistics
 from jaxrel.checking.harness.cases import Case, gather, over_samples
 from jaxrel.checking.harness.conclusion import Pair
@@ -118,7 +118,7 @@ def check_sampler(
     if report.verdict != REFUTED:
         mixing = [finding.explanation for _, finding in pairs if finding.explanation]
         where = " That is on the first data set." * (len(mixing) > 1)
-        return replace(report, diagnosis="".join(mixing[:1]) + where)
+        return with_reason(replace(report, diagnosis="".join(mixing[:1]) + where))
     return inquiry.repaired(report, step, pairs) if repair else report
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from jaxrel.checking.bayes.references import UNIT
-from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Density, NoAnswerError
 from jaxrel.uncertainty.bayes.estimates import METHODS, Question, reference
 from jaxrel.uncertainty.bayes.quadrature import MOST_PARAMETERS
 from jaxrel.uncertainty.bayes.reference import Reference, spread
@@ -18,12 +18,12 @@ ROUNDING = 1e-12
 def _or_reason(find: Callable[[], T]) -> T | str:
     try:
         return find()
-    except NoPosteriorError as error:
+    except NoAnswerError as error:
         return str(error)
 
 
 class Target:
-    """The right value of an estimate. It raises `NoPosteriorError` if the method has none."""
+    """The right value of an estimate. It raises `NoAnswerError` if the method has none."""
 
     def __init__(self, question: Question, seed: int, density: Density) -> None:
         self.question, self.density, self._seed = question, density, seed
@@ -43,7 +43,7 @@ class Target:
     @property
     def _posterior(self) -> Reference:
         if isinstance(self._reference, str):
-            raise NoPosteriorError(self._reference)
+            raise NoAnswerError(self._reference)
         return self._reference
 
     def _exact_deviation(self) -> float:

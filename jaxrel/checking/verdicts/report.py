@@ -68,6 +68,12 @@ def overall(checks: Sequence[Check]) -> str:
     )
 
 
+def first_doubt(checks: Sequence[Check]) -> str:
+    """The note of the first check that settles nothing, as a sentence."""
+    note = next((x.message for x in checks if x.message and not x.decisive), "")
+    return f"{note[0].upper()}{note[1:].rstrip('.')}." if note else ""
+
+
 class MethodResult(NamedTuple):
     """One line of a cross-check."""
 
@@ -194,8 +200,8 @@ class Report:
     def _view(self, every_check: bool = False) -> list[Block]:
         """The blocks to show. Of many checks only those that did not pass, unless `every_check`."""
         blocks: list[Block] = [Heading(self._heading or self.title, self.verdict, self._proviso())]
-        if self.diagnosis:
-            blocks.append(Paragraph(self.diagnosis))
+        if diagnosis := self.diagnosis.removeprefix(first_doubt(self.checks)).lstrip():
+            blocks.append(Paragraph(diagnosis))
         for rank, repair in enumerate(self.repairs):
             blocks.append(Paragraph(f"{'Or' if rank else 'Repair'}, in {repair.within}, {repair}."))
         if self.on_repair:

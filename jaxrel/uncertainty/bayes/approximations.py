@@ -25,7 +25,7 @@ from jaxrel.models.base import Model
 from jaxrel.runtime.algebra import equilibrated
 from jaxrel.runtime.numerics import Array, Params, compiled, compiled_closure
 from jaxrel.uncertainty.bayes.coordinates import Coordinates
-from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError, named
+from jaxrel.uncertainty.bayes.density import Density, NoAnswerError, named
 from jaxrel.uncertainty.bayes.losses import Estimand, Loss
 from jaxrel.uncertainty.bayes.modes import first_peaks
 from jaxrel.uncertainty.bayes.peaks import climb
@@ -122,7 +122,7 @@ def _maximum(
                 break
             return point, height, _inverse(hessian)
         links, previous = links + step, distance
-    raise NoPosteriorError(f"{name} has no smooth maximum inside the parameters' ranges")
+    raise NoAnswerError(f"{name} has no smooth maximum inside the parameters' ranges")
 
 
 class Approximations:
@@ -140,12 +140,12 @@ class Approximations:
         try:
             best = estimate(density.data, density.model, "newton", None, 0)[0]
         except NoMLEError as error:
-            raise NoPosteriorError(f"Lindley's expansion needs an MLE, but {error}") from None
+            raise NoAnswerError(f"Lindley's expansion needs an MLE, but {error}") from None
         if best.status not in ("global", "local"):
-            raise NoPosteriorError(f"Lindley's expansion needs a regular MLE: {best.message}")
+            raise NoAnswerError(f"Lindley's expansion needs a regular MLE: {best.message}")
         start = np.array([best.scalars[name] for name in density.model.free])
         if not np.isfinite(density.of_values(start)):
-            raise NoPosteriorError("Lindley's expansion is about the MLE, where this prior is 0")
+            raise NoAnswerError("Lindley's expansion is about the MLE, where this prior is 0")
         loglik, links = partial(_loglik, density), density.coordinates.links(start)
         at, _, sigma = _maximum(loglik, density.coordinates, links, "the likelihood")
         shift = sigma @ (self._prior(at)[1] + _skew(density, at, sigma) / 2)
@@ -156,9 +156,7 @@ class Approximations:
         excess = slope @ shift + ((hessian + np.outer(slope, slope)) * sigma).sum() / 2
         if excess <= -1:
             what = self._loss.expectation(self._of.name)
-            raise NoPosteriorError(
-                f"Lindley's expansion of {what} is negative, and gives no estimate"
-            )
+            raise NoAnswerError(f"Lindley's expansion of {what} is negative, and gives no estimate")
         return self._finite(self._loss.estimate(exponent + np.log1p(excess)), at, sigma)
 
     @np.errstate(all="ignore")
@@ -177,7 +175,7 @@ class Approximations:
 
             found = climb(height, peaks.points, peaks.axes, 100)
             if not np.isfinite(found.heights).any():
-                raise NoPosteriorError(
+                raise NoAnswerError(
                     f"Tierney and Kadane's approximation needs {self._of.name} to be positive"
                 )
             best = np.lexsort([np.nan_to_num(found.heights, nan=-np.inf), found.settled])[-1]
@@ -196,7 +194,7 @@ class Approximations:
         deviation = np.sqrt(slope @ sigma @ slope + np.trace(hessian @ sigma @ hessian @ sigma) / 2)
         if not (math.isfinite(value) and 0 < deviation < math.inf):
             fault = "negative, " * (self._loss.name == "entropy") + "constant or not finite"
-            raise NoPosteriorError(
+            raise NoAnswerError(
                 f"the approximation has no value: at the maximum, {self._of.name} is {fault}"
             )
         return Approximation(float(value), float(deviation))

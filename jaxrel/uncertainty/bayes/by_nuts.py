@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxrel.uncertainty.bayes import nuts
-from jaxrel.uncertainty.bayes.density import Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Density, NoAnswerError
 from jaxrel.uncertainty.bayes.losses import Estimand
 from jaxrel.uncertainty.bayes.reference import (
     Quantiles,
@@ -32,15 +32,15 @@ class ByNuts(Reference):
 
     def __init__(self, density: Density, survey: Survey, seed: int) -> None:
         if density.on_steps:
-            raise NoPosteriorError(density.on_steps)
+            raise NoAnswerError(density.on_steps)
         if said := on_modes(density, survey, rough_shares(survey)):
-            raise NoPosteriorError(
+            raise NoAnswerError(
                 f"{said}. NUTS does not cross between them; give a prior that tells them apart"
             )
         check_within_floats(density, survey)
         links, diverging = nuts.run(density, survey.modes, _CHAINS, _WARMUP, _DRAWS, seed)
         if signs := nuts.signs_of_failure(list(np.moveaxis(links, -1, 0)), diverging, 1.01):
-            raise NoPosteriorError(f"NUTS has not converged on the posterior: {signs}")
+            raise NoAnswerError(f"NUTS has not converged on the posterior: {signs}")
         super().__init__(density, survey, links, np.ones(diverging.shape))
 
     def means(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxrel.runtime.waiting import Wait
 from jaxrel.uncertainty.bayes import panels, quadrature
-from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Batched, Density, NoAnswerError
 from jaxrel.uncertainty.bayes.losses import Estimand
+from jaxrel.uncertainty.bayes.modes import NEGLIGIBLE
 from jaxrel.uncertainty.bayes.peaks import Peaks
 from jaxrel.uncertainty.bayes.quadrature import Cuts, Integral
 from jaxrel.uncertainty.bayes.reference import (
@@ -45,7 +46,7 @@ class ByQuadrature(Reference):
         try:
             self._whole, shares = self._integral(density, survey)
         except UnsettledError as fault:
-            raise NoPosteriorError(f"the posterior's mass {fault}") from None
+            raise NoAnswerError(f"the posterior's mass {fault}") from None
         super().__init__(density, survey, self._whole.points, self._whole.weights)
         self.warnings += filter(None, [on_modes(density, survey, self._shares(shares))])
 
@@ -88,11 +89,25 @@ class ByQuadrature(Reference):
                 found = found if found[0].error < again[0].error else again
         found = found[0]._replace(error=found[0].error + _lost(survey, found[0])), found[1]
         if not found[0].error < _USELESS:
-            raise UnsettledError(
-                "cannot be integrated: it may be infinite, or the density may be NaN where it is "
-                "not negligible"
-            )
+            raise UnsettledError(f"cannot be integrated: {self._flaw(function, survey, found[0])}")
         return found
+
+    def _flaw(self, function: Batched, survey: Survey, found: Integral) -> str:
+        """Where an integral has not settled, as nearly as can be told."""
+        nodes = found.points.reshape(-1, found.points.shape[-1])
+        if not len(nodes):
+            return f"it has no value near {self.density.place(survey.modes.points[0])}"
+        if _lost(survey, found) > found.error / 2:
+            tail = max(survey.tails, key=lambda x: x.log_remainder)
+            return f"it falls too slowly {towards(self.density, tail)}, and may be infinite"
+        heights = np.nan_to_num(function(nodes), nan=-np.inf, neginf=-np.inf)
+        for shift in 1e-3 * np.vstack([survey.modes.axes[0].T, -survey.modes.axes[0].T]):
+            at_edge = np.isnan(function(nodes + shift)) & (heights > heights.max() - NEGLIGIBLE)
+            if at_edge.any():
+                edge = nodes[at_edge][heights[at_edge].argmax()]
+                return f"it is NaN just beyond {self.density.place(edge)}, where there is mass"
+        peak = self.density.place(nodes[heights.argmax()])
+        return f"it is too rough to settle, and may be infinite; it is greatest near {peak}"
 
     def _to_the_ends(self, function: Batched, survey: Survey, finer: float) -> Integral:
         """The integral, with the rest of its slow tails if that makes it more exact."""
@@ -102,7 +117,7 @@ class ByQuadrature(Reference):
             found = slow.continued(self._integral(function, rest, finer=finer, slow=slow)[0])
             if found.error < min(lost := _lost(survey, found), _USELESS):
                 return found
-            if lost > _USELESS or (found.error == math.inf and tails[0].is_beyond_floats):
+            if lost > _USELESS or (found.error == math.inf and tails[0].ends_far_out):
                 raise UnsettledError.along(tails[0], towards(self.density, tails[0]))
         return self._integral(function, survey, finer=finer)[0]
 
@@ -231,7 +246,7 @@ class ByQuadrature(Reference):
         try:
             found = self._weighted(of, None, int(moves.argmax()), cuts)
         except UnsettledError as fault:
-            raise NoPosteriorError(f"the distribution of {of.name} {fault}") from None
+            raise NoAnswerError(f"the distribution of {of.name} {fault}") from None
         levels = level(found.points)
         lowest, highest = levels.min(axis=1), levels.max(axis=1)
         masses = found.weights.sum(axis=1)

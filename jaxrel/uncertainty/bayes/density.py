@@ -35,7 +35,7 @@ _SIZES = (4, 16, 32, *SIZES)
 """Of each kind of row. A quadrature takes millions of points, so padding costs."""
 
 
-class NoPosteriorError(NotApplicableError):
+class NoAnswerError(NotApplicableError):
     """The posterior, or what was asked of it, does not exist or cannot be computed."""
 
 
@@ -232,7 +232,7 @@ class Density:
             points = np.concatenate([links, links[0] + moves * random.normal(size=moves.shape)])
             if len(usable := points[np.isfinite(self(points))]):
                 return usable[: len(links) + 12]
-        raise NoPosteriorError(
+        raise NoAnswerError(
             "no point was found at which both the prior and the likelihood are positive"
         )
 

@@ -1,13 +1,17 @@
 """What is averaged may outgrow the density only after both have overflowed.
 
 Under LINEX loss with a small c, a Weibull's hazard at the last time does: it is the cumulative
-hazard times the shape. So the trend is read where the numbers give out.
+hazard times the shape. So the trend is read where the numbers give out: along rays, on which one
+parameter moves, and along contours, on which a second keeps the density from overflowing. Only
+those lead far enough to show whether the hazard at a slightly earlier time wins or falls behind.
 """
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxrel.uncertainty.bayes.contours import Way, contour
 from jaxrel.uncertainty.bayes.density import Batched, Density
 from jaxrel.uncertainty.bayes.survey import Survey, direction, towards
 
@@ -15,13 +19,28 @@ _OFFSETS = np.array([-16.0, -4, -1, 1, 4, 16])
 """Rays start so far from the mode along each other coordinate, and on their own ridge."""
 _DISTANCES = 0.5 * 1.12 ** np.arange(64)
 """Along a ray, in the logarithm of the parameter."""
-_LAST = 5
+_LAST_OF_RAY, _LAST_OF_CONTOUR = 5, 20
+"""So many points show a trend."""
 _LEAST_FALL = 100.0
 """A ray that ends higher is still among the mass, and shows no trend of the tail."""
-_SAFE_SHARE = 0.2
-"""Of the density's fall. Between the points of the rays, a greater one may reach the whole."""
 _OVERFLOWING = 1e20
-"""A log density that has fallen so far is on its way to overflow."""
+"""A logarithm of this size is on its way to overflow."""
+_LEAST_SHARE = 1e-30
+"""Of a contour's depth. An exponent that is less does not grow in proportion to the fall."""
+_LEVEL = 1e-4
+"""A share is known to so much of itself."""
+_WINS = "outgrows the density far out, {}"
+_GAINS = "gains on the density's fall {}, as far as it can be followed"
+
+
+class _Rays(NamedTuple):
+    """What the rays that lead one way show."""
+
+    gaining: np.ndarray
+    """The last point of each on which the exponent gains on the density's fall to the end."""
+    end_by_overflow: bool
+    """All of those do."""
+    exponent_overflows: bool
 
 
 @np.errstate(all="ignore")
@@ -31,14 +50,34 @@ def outgrowth(exponent: Batched, density: Density, survey: Survey) -> str:
         if _outruns_floats(exponent(tail.points), tail.distances):
             return f"grows ever faster {towards(density, tail)}, until it overflows"
     mode = survey.modes.points[0]
-    moves = _OFFSETS[:, None, None] * np.diag(density.coordinates.units(mode))
-    for j, side in itertools.product(range(len(mode)), (1, -1)):
-        starts = mode + np.vstack([0 * mode, *np.delete(moves, j, axis=1)])
-        ridges = [x.points[1:] for x in survey.tails if (x.coordinate, x.side) == (j, side)]
-        if _gains_along(np.vstack([starts, *ridges]), j, side, exponent, density):
-            where = direction(density, j, side)
-            return f"gains on the density's fall {where}, as far as it can be followed"
+    ways = [Way(*x) for x in itertools.product(range(len(mode)), (1, -1))]
+    rays = {way: _along_rays(exponent, density, survey, way) for way in ways}
+    steep = [way for way in ways if rays[way].exponent_overflows]
+    for way in ways:
+        others = [x for x in steep if x.coordinate != way.coordinate]
+        if how := _along_contours(exponent, density, mode, way, others, rays[way]):
+            return how.format(direction(density, *way))
     return ""
+
+
+def _along_contours(
+    exponent: Batched, density: Density, mode: np.ndarray, way: Way, others: list[Way], rays: _Rays
+) -> str:
+    """`_WINS`, `_GAINS` or nothing. A ray's gain stands unless a contour shows it to cease."""
+    in_doubt = np.ones(len(rays.gaining), bool)
+    for across in others:
+        in_plane = np.isin(np.arange(len(mode)), [way.coordinate, across.coordinate])
+        starts = np.where(in_plane, mode, rays.gaining)
+        for start in np.unique([mode, *starts], axis=0):
+            for points, is_open in contour(density, start, way, across, _LAST_OF_CONTOUR):
+                shares = exponent(points) / -density(points)
+                if _wins(shares):
+                    return _WINS
+                if (gains := _still_gains(shares)) and is_open:
+                    return _GAINS
+                if not gains and rays.end_by_overflow and shares.max() > _LEAST_SHARE:
+                    in_doubt &= (starts != start).any(axis=1)
+    return _GAINS * bool(in_doubt.any())
 
 
 def _outruns_floats(logs: np.ndarray, distances: np.ndarray) -> bool:
@@ -48,37 +87,40 @@ def _outruns_floats(logs: np.ndarray, distances: np.ndarray) -> bool:
     return end > 0 and (end < 3 or bool(slopes[-1] > 1.1 * max(slopes[-2], 0.0)))
 
 
-def _rays(density: Density, starts: np.ndarray, j: int, side: int) -> np.ndarray:
-    moves = _DISTANCES
-    if density.coordinates.is_real[j]:
-        moves = density.coordinates.units(starts)[:, [j]] * np.expm1(_DISTANCES)
-    rays = np.repeat(starts[:, None], len(_DISTANCES), axis=1)
-    rays[..., j] += side * moves
-    return rays
+def _along_rays(exponent: Batched, density: Density, survey: Survey, way: Way) -> _Rays:
+    mode, top = survey.modes.points[0], survey.modes.heights.max()
+    moves = _OFFSETS[:, None, None] * np.diag(density.coordinates.units(mode))
+    beside = mode + np.vstack([0 * mode, *np.delete(moves, way.coordinate, axis=1)])
+    ridges = [x.points[1:] for x in survey.tails if (x.coordinate, x.side) == way]
+    rays = way.points(density.coordinates, np.vstack([beside, *ridges]), _DISTANCES)
+    falls, logs = top - density(rays), np.full(rays.shape[:-1], np.nan)
+    logs[np.isfinite(falls)] = exponent(rays[np.isfinite(falls)])
+    ends = np.zeros(logs.shape, bool)
+    for i, ray in enumerate(rays):
+        last = np.flatnonzero(np.isfinite(logs[i]))[-_LAST_OF_RAY:]
+        if _is_gaining(logs[i, last], falls[i, last]):
+            ends[i, last[-1]] = not density.cancellation(ray[last[-1]])
+    by_overflow = bool((falls[ends] > _OVERFLOWING).all())
+    return _Rays(rays[ends], by_overflow, bool((logs > _OVERFLOWING).any()))
 
 
-def _gains_along(
-    starts: np.ndarray, j: int, side: int, exponent: Batched, density: Density
-) -> bool:
-    """Whether the exponent gains on the density's fall to the end of a ray from one of these.
+def _is_gaining(logs: np.ndarray, falls: np.ndarray) -> bool:
+    """Whether the logs rise by an ever greater share of the falls, clear of their rounding."""
+    if len(logs) < _LAST_OF_RAY or falls[0] < _LEAST_FALL:
+        return False
+    is_clear = all((np.diff(x) > 1e-9 * abs(x[1:])).all() for x in (logs, falls))
+    gains = np.diff(shares := np.diff(logs) / np.diff(falls))
+    return bool(is_clear and gains[0] > 0.01 * shares[0] and (np.diff(gains) > 0).all())
 
-    Where an overflow ends that ray, one that leads further may show the gain to cease in good time.
-    """
-    rays = _rays(density, starts, j, side)
-    heights, logs = density(rays), np.full(rays.shape[:-1], np.nan)
-    logs[np.isfinite(heights)] = exponent(rays[np.isfinite(heights)])
-    gaining, ceasing = [], [-np.inf]
-    for ray, height, log in zip(rays, heights, logs):
-        last = np.flatnonzero(np.isfinite(log))[-_LAST:]
-        falls, rises = -np.diff(height[last]), np.diff(log[last])
-        is_clear = (falls > 1e-9 * abs(height[last[1:]])) & (rises > 1e-9 * abs(log[last[1:]]))
-        if is_clear.sum() < _LAST - 1 or height[last[0]] > np.nanmax(heights) - _LEAST_FALL:
-            continue
-        end = side * ray[last[-1], j] if height[last[-1]] < -_OVERFLOWING else np.inf
-        gains = np.diff(ratios := rises / falls)
-        if gains[0] > 0.01 * ratios[0] and (np.diff(gains) > 0).all():
-            gaining += [end] * (not density.cancellation(ray[last[-1]]))
-        elif end < np.inf:
-            ceasing.append(end)
-    comes_near = ((heights < -_OVERFLOWING) & (logs > -_SAFE_SHARE * heights)).any()
-    return bool(gaining) and bool(comes_near or max(gaining) >= max(ceasing))
+
+def _wins(shares: np.ndarray) -> bool:
+    """Whether the exponent's share of a contour's depth exceeds 1, at a point or between two."""
+    before, peak, after = shares[:-2], shares[1:-1], shares[2:]
+    is_smooth_peak = (peak >= np.maximum(before, after)) & (np.minimum(before, after) > 0.9 * peak)
+    between = (peak + (2 * peak - before - after) / 8)[is_smooth_peak]
+    return bool((np.append(shares, between) > 1 + _LEVEL).any())
+
+
+def _still_gains(shares: np.ndarray) -> bool:
+    last = shares[-_LAST_OF_CONTOUR:]
+    return bool(last[0] > _LEAST_SHARE and (last[1:] > last[:-1] * (1 + _LEVEL)).all())

@@ -49,7 +49,9 @@ class Loss(NamedTuple):
 
     def expectation(self, of: str) -> str:
         power = f"{-self.constant:g}"
-        averaged = {"squared": of, "linex": f"exp({power} {of})", "entropy": f"{of}^{power}"}
+        factor = {"1": "", "-1": "-"}.get(power, f"{power} ")
+        powered = of if power == "1" else f"{of}^{power}"
+        averaged = {"squared": of, "linex": f"exp({factor}{of})", "entropy": powered}
         return f"E[{averaged[self.name]}]"
 
     def __str__(self) -> str:

@@ -53,8 +53,17 @@ def _derivatives(rises: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @np.errstate(all="ignore")
-def climb(density: Batched, starts: np.ndarray, axes: np.ndarray, most_steps: int = 40) -> Peaks:
-    """Climb from each start along its `axes`, whose lengths are a guess of the peak's width."""
+def climb(
+    density: Batched,
+    starts: np.ndarray,
+    axes: np.ndarray,
+    most_steps: int = 40,
+    shortfall: float = 1e-2,
+) -> Peaks:
+    """Climb from each start along its `axes`, whose lengths are a guess of the peak's width.
+
+    It has settled when its squared distance from the peak is under `shortfall`, in deviations.
+    """
     points, heights, axes = starts.copy(), density(starts), axes.copy()
     size, idle = axes.shape[-1], np.zeros(len(points), int)
     settled = np.isfinite(heights) & (size == 0)
@@ -83,7 +92,7 @@ def climb(density: Batched, starts: np.ndarray, axes: np.ndarray, most_steps: in
         move = (turned @ step[:, :, None])[:, :, 0]
         axes[rows] = turned / np.sqrt(np.clip(np.abs(bends), 2.0**-8, 1e4))[:, None]
         scaled = ((bends > 0.25) & (bends < 4)).all(axis=1) & np.isfinite(nearby).all(axis=1)
-        settled[rows] = scaled & (decrement < 1e-2)
+        settled[rows] = scaled & (decrement < shortfall)
         going = ~settled[rows]
         tried = (here + move)[going, None]
         take_the_best(rows[going], tried, density(tried))

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.uncertainty.bayes.density import Batched, Density, Function, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Batched, Density, Function, NoAnswerError
 from jaxrel.uncertainty.bayes.growth import outgrowth
+from jaxrel.uncertainty.bayes.long_tails import LONG_TAIL, Averaged, on_long_tails
 from jaxrel.uncertainty.bayes.losses import Estimand, Loss
 from jaxrel.uncertainty.bayes.modes import higher_far_off, joined
 from jaxrel.uncertainty.bayes.peaks import climb
 from jaxrel.uncertainty.bayes.poles import pole_of
-from jaxrel.uncertainty.bayes.survey import Survey, on_long_tails, surveyed, towards
+from jaxrel.uncertainty.bayes.survey import Survey, surveyed, towards
 from jaxrel.uncertainty.bayes.tails import Tail
 
 Quantiles = Callable[[float], float]
@@ -84,11 +85,11 @@ class Reference:
         try:
             links, weights = self.points_for(of)
         except UnsettledError as fault:
-            raise NoPosteriorError(f"{what} {fault}") from None
+            raise NoAnswerError(f"{what} {fault}") from None
         column = g(links)
         unknown = np.isnan(column) & self.density.coordinates.are_beyond_floats(links)
         if (chance := weights[unknown].sum()) > 1e-9:
-            raise NoPosteriorError(
+            raise NoAnswerError(
                 f"{what} cannot be found: {chance:.2g} of the posterior's mass lies beyond the "
                 f"range of floats, where {of.name} cannot be followed. Give a narrower prior"
             )
@@ -100,12 +101,12 @@ class Reference:
             ((column < 0) & (loss.name == "entropy"), "is negative"),
         ):
             if (chance := weights[bad].sum()) > 1e-9:
-                raise NoPosteriorError(
+                raise NoAnswerError(
                     f"{what} does not exist: {of.name} {flaw} with a probability of {chance:.2g}"
                 )
         centre, deviation = spread(column, weights)
         if not deviation:
-            raise NoPosteriorError(
+            raise NoAnswerError(
                 f"{of.name} is {centre:g} at every point of the {self.method}: it is constant, or "
                 "differs from that too rarely to be seen"
             )
@@ -128,11 +129,12 @@ class Reference:
                 value = loss.estimate(log_mean + offset)
                 found = Value(value, error * loss.slope(value))
         except UnsettledError as fault:
-            raise NoPosteriorError(f"{what} {fault}") from None
+            raise NoAnswerError(f"{what} {fault}") from None
         if not math.isfinite(found.value + found.error):
-            raise NoPosteriorError(f"{what} is infinite, or beyond the range of floats")
-        own = on_long_tails(self.density, tilt.survey, tilt.exponent)
-        warnings = self.warnings + [x for x in own if x not in self.warnings]
+            raise NoAnswerError(f"{what} is infinite, or beyond the range of floats")
+        averaged = g if loss.name == "squared" else lambda x: np.exp(tilt.exponent(x))
+        own = on_long_tails(self.density, tilt.survey, Averaged(averaged, tilt.exponent))
+        warnings = [x for x in self.warnings if not (own and x.startswith(LONG_TAIL))] + own
         return BayesEstimate(float(found.value), float(found.error), deviation, warnings)
 
     def _times(self, exponent: Batched) -> Batched:

@@ -26,7 +26,7 @@ _ROUNDING = 1e-5
 
 def _edges(tail: Tail) -> np.ndarray:
     end = tail.side * tail.points[-1, tail.coordinate]
-    if tail.is_beyond_floats:
+    if tail.ends_far_out:
         return end / 2 * 0.1**_DECADES
     return end - math.log(10) * (_ROUNDED_DECADES + _DECADES)
 

@@ -8,16 +8,14 @@ from scipy.special import logsumexp
 
 from jaxrel.display.blocks import number
 from jaxrel.uncertainty.bayes.coordinates import FAR
-from jaxrel.uncertainty.bayes.density import Batched, Density, NoPosteriorError
+from jaxrel.uncertainty.bayes.density import Batched, Density, NoAnswerError
 from jaxrel.uncertainty.bayes.modes import MOST_MODES, NEGLIGIBLE, distinct, first_peaks, joined
 from jaxrel.uncertainty.bayes.peaks import Peaks, climb
 from jaxrel.uncertainty.bayes.tails import Tail, tails
 
 _MOST_LOST = math.log(1e-3)
-_LEAST_LONG = math.log(1e-8)
+LEAST_LONG = math.log(1e-8)
 """The share of the mass beyond a tail's end from which that is summed, if it can be, and said."""
-_LEAST_MOVING = math.log(1e-12)
-"""That from which it is said, if what is averaged has not levelled off there."""
 _MOST_BEYOND = 1e-4
 _SECOND_MODE = 1e-3
 """The share of the mass from which another mode is said."""
@@ -82,7 +80,7 @@ class Survey(NamedTuple):
 
         They belong to one coordinate, and still fall where its reach ends them.
         """
-        least = self.log_mass + _LEAST_LONG
+        least = self.log_mass + LEAST_LONG
         slow = [x for x in self.tails if x.ends_at(reach) and least < x.log_remainder < math.inf]
         slow.sort(key=lambda x: -x.log_remainder)
         slow = [x for x in slow if x.coordinate == slow[0].coordinate]
@@ -130,7 +128,7 @@ def _within_reach(function: Batched, density: Density, peaks: Peaks) -> Survey:
     """The survey within the coordinates' reach. A tail that rises leads to another mode."""
     flaws = [density.cancellation(x) for x in peaks.points]
     if not np.isfinite(peaks.heights[sound := np.array(flaws) == ""]).any():
-        raise NoPosteriorError(f"at the posterior's peak, {max(flaws)}")
+        raise NoAnswerError(f"at the posterior's peak, {max(flaws)}")
     modes, walked = distinct(function, density, peaks.taken(sound)), dict[bytes, list[Tail]]()
     while new := [i for i, x in enumerate(modes.points) if x.tobytes() not in walked]:
         mode = modes.taken(np.array(new[:1]))
@@ -198,25 +196,32 @@ def _tops(heights: np.ndarray) -> np.ndarray:
 
 
 def survey_of(density: Density) -> Survey:
-    """The posterior's survey. An improper one raises `NoPosteriorError`."""
+    """The posterior's survey. An improper one raises `NoAnswerError`."""
     survey = surveyed(density, density, first_peaks(density))
     if tail := survey.endless_tail(density.prior.is_proper):
         where = towards(density, tail)
         if tail.flaw:
-            raise NoPosteriorError(
+            raise NoAnswerError(
                 f"the posterior may be improper: it has not fallen off {where} when {tail.flaw}"
             )
+        end = tail.points[-1]
+        if np.abs(end).max() < FAR and not tail.ends_at(density.coordinates.reach):
+            raise NoAnswerError(
+                f"the posterior's density is NaN just beyond {density.place(end)}, where it has "
+                "not fallen off. Either a term leaves the range of floats, or the density is 0 "
+                "there; then write its logarithm as -inf"
+            )
         if density.prior.is_proper:
-            raise NoPosteriorError(
+            raise NoAnswerError(
                 f"the posterior is all but improper: much of its mass lies beyond the range of "
                 f"floats, {where}. Give a narrower prior"
             )
         if tail.log_remainder < math.inf:
-            raise NoPosteriorError(
+            raise NoAnswerError(
                 f"the posterior is improper, or all but so: its density falls too slowly {where} "
                 "for floats to reach its mass. Give a proper prior"
             )
-        raise NoPosteriorError(
+        raise NoAnswerError(
             f"the posterior is improper: its density does not fall off {where}, or not within "
             "the range of floats. Give a proper prior"
         )
@@ -226,7 +231,7 @@ def survey_of(density: Density) -> Survey:
 def check_within_floats(density: Density, survey: Survey) -> Survey:
     """Refuse a posterior with mass beyond floats, where a chain cannot go."""
     if (share := survey.share_outside(density.coordinates.limits)) > _MOST_BEYOND:
-        raise NoPosteriorError(
+        raise NoAnswerError(
             f"about {share:.0e} of the posterior's mass lies beyond the range of floats, where no "
             "chain can go. Give a narrower prior"
         )
@@ -241,22 +246,6 @@ def on_modes(density: Density, survey: Survey, shares: np.ndarray) -> str:
         if share > _SECOND_MODE
     ]
     return f"the posterior has a second mode: of its mass, {'; '.join(found)}" * (len(found) > 1)
-
-
-def on_long_tails(density: Density, survey: Survey, exponent: Batched | None = None) -> list[str]:
-    """A warning of a tail that may hide a heavier one beyond its end.
-
-    Either mass that matters lies there, or some does and the density's tilt has not levelled.
-    """
-    for tail in sorted(survey.tails, key=lambda x: -x.log_remainder):
-        beyond = tail.log_remainder - survey.log_mass
-        if beyond > (_LEAST_MOVING if exponent and tail.outlasted_by(exponent) else _LEAST_LONG):
-            return [
-                f"the result rests on a tail that is too long to follow, {towards(density, tail)}. "
-                "The tail is taken to go on falling as it does; if it does not, the integral may "
-                "be infinite"
-            ]
-    return []
 
 
 def rough_shares(survey: Survey) -> np.ndarray:

@@ -54,7 +54,8 @@ class Tail(NamedTuple):
             return means + np.log(np.diff(self.distances))
 
     @property
-    def is_beyond_floats(self) -> bool:
+    def ends_far_out(self) -> bool:
+        """Whether it ends at a huge coordinate, and not near the end of a range."""
         return bool(abs(self.points[-1, self.coordinate]) > FLOATS)
 
     def ends_at(self, reach: np.ndarray) -> bool:
@@ -82,22 +83,19 @@ class Tail(NamedTuple):
         return height - math.log(fall) if fall > _LEVEL else math.inf
 
     @property
+    def fall(self) -> float:
+        """How fast it falls at its end. Far out, the mass beyond d is d to the minus this."""
+        return self._end()[1]
+
+    @property
     def surely_falls(self) -> bool:
         """Whether it falls by more than the error of Laplace's approximation could feign."""
-        return self._end()[1] > 0.02
+        return self.fall > 0.02
 
     @property
     def log_rough_remainder(self) -> float:
         """The mass beyond its end, where that is known to be finite but no fall shows."""
         return self.log_densities[-1] + math.log(max(1e5, 100 * self.distances[-1]))
-
-    def outlasted_by(self, function: Batched) -> bool:
-        """Whether it ends beyond floats while this function still moves, and hardly more slowly."""
-        if not (self.is_open and self.is_beyond_floats) or len(self.points) < 7:
-            return False
-        slopes = np.diff(function(self.points[-6:])) / np.diff(np.log(self.distances[-6:]))
-        is_steady = (slopes > 0).all() or (slopes < 0).all()
-        return bool(is_steady and abs(slopes[-1]) > max(0.5 * abs(slopes[0]), 1e-12))
 
     def slows(self, growth: float) -> bool:
         """Whether, less `growth` times the distance d, it falls more slowly than any multiple of d.
