@@ -801,11 +801,23 @@ def test_a_long_tail_is_said_only_if_the_function_may_outgrow_it(times, n):
         (lambda x: 0 * jnp.log(1 - x), "is NaN just beyond x=0.9.*as -inf"),
         (lambda x: 0 * jnp.log(abs(1 - x) - 0.3), "is NaN just beyond x=0.7,"),
         (lambda x: -jnp.log(abs(x - 2.3)), "may be infinite; it is greatest near x=2.3"),
+        (lambda x: jnp.where(x == 1, 0, -jnp.inf), "has no value near x=1"),
     ],
 )
 def test_a_posterior_that_cannot_be_integrated_says_where(term, said):
     model = jaxrel.LogLikelihood(lambda p, _: term(p["x"]) - p["x"] ** 2 / 2, {"x": "real"})
     with pytest.raises(DataError, match=said):
+        bayes_estimate(None, model, lambda p: 0.0)
+
+
+def test_a_posterior_whose_own_tail_is_too_slow_says_which():
+    """Over 1e-4 of its mass lies beyond ln x = 1e10."""
+
+    def log_density(p, _):
+        return -jnp.log(p["x"]) - 0.675 * jnp.log1p(jnp.log(p["x"]) ** 2)
+
+    model = jaxrel.LogLikelihood(log_density, {"x": "positive"})
+    with pytest.raises(DataError, match="cannot be integrated: it falls too slowly as x "):
         bayes_estimate(None, model, lambda p: 0.0)
 
 
