@@ -22,6 +22,9 @@ from jaxrel.special.series import complement, exp_remainder, floats, polynomial,
 _NEAR_NORMAL = 0.2
 """Below this q, a is over 25, and quadrature takes over from the series and the fraction."""
 
+_LEAST_SHAPE = 1e-7
+"""Below it the series for log P loses its digits, and log P is in proportion to the shape."""
+
 _DEEP = 36.0
 _TERMS = 60
 _DROP = 42.0
@@ -35,6 +38,9 @@ def _by_series(a: Array, log_x: Array, front: Array) -> tuple[Array, Array]:
     """
     x = jnp.exp(jnp.where(log_x > 600, 600.0, log_x))
     early = x < a + 3
+    is_tiny = early & (a < _LEAST_SHAPE)
+    share, a = jnp.where(is_tiny, a / _LEAST_SHAPE, 1.0), jnp.where(is_tiny, _LEAST_SHAPE, a)
+    front = jnp.where(is_tiny, a * log_x - x - math.lgamma(1 + _LEAST_SHAPE), front)
     below, above = jnp.where(early, x, 0.0), jnp.where(early, a + 3, x)
 
     def deeper(tails: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], None]:
@@ -46,8 +52,8 @@ def _by_series(a: Array, log_x: Array, front: Array) -> tuple[Array, Array]:
 
     depths = np.arange(_TERMS, 0.0, -1)
     (series, fraction), _ = lax.scan(deeper, (jnp.ones_like(x), jnp.zeros_like(x)), depths)
-    factor = jnp.where(early, a / series, above + 1 - a - fraction)
-    direct = front - jnp.log(factor)
+    factor = jnp.where(early, jnp.where(is_tiny, 1.0, a) / series, above + 1 - a - fraction)
+    direct = share * (front - jnp.log(factor))
     other = jnp.where(
         direct < -1,
         complement(jnp.minimum(direct, -0.5)),

@@ -54,6 +54,15 @@ def test_the_incomplete_gamma_function(ours, upper, x64):
 
 
 @pytest.mark.slow
+def test_the_upper_gamma_tail_keeps_its_digits_at_a_tiny_shape(x64):
+    a, x = np.meshgrid([1e-7, 1e-9, 3.7e-14, 2.5e-16, 1e-200], [1e-300, 0.19, 2.9, 40.0])
+    with mp.workdps(40):
+        exact = [mp.log(mp.gammainc(k, z) / mp.gamma(k)) for k, z in zip(a.flat, x.flat)]
+    assert np.ravel(special.log_gammaincc(a, x)) == pytest.approx(np.array(exact, float), abs=1e-6)
+    assert special.log_gammaincc(1e-20, 0.0) == 0
+
+
+@pytest.mark.slow
 def test_the_incomplete_beta_function(x64):
     def theirs(a, b, x):
         return mp.log(mp.betainc(a, b, 0, x, regularized=True))
