@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr, Literal
+from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
+from jax.scipy.special import log_ndtr
 
 from jaxrel.runtime.numerics import Array
 
@@ -154,10 +155,16 @@ def _unknown(result: Array, given: Sequence[Any]) -> Any:
     return Extended.of(jnp.where(functools.reduce(operator.or_, beyond, False), jnp.nan, result))
 
 
-def _applied(eqn: Any, given: Sequence[Any]) -> list[Any]:
+def _applied(eqn: Any, given: Sequence[Any], special: bool) -> list[Any]:
     name = eqn.primitive.name
+    if name in _CALLS and _cost(_called(eqn), special) < _MOST_OPERATIONS:
+        return _run(_called(eqn), given, special)
     if name in _CALLS:
-        return _run(_called(eqn), given)
+        floats = [x.value if isinstance(x, Extended) else x for x in given]
+        return [_unknown(x, given) for x in jaxpr_as_fun(_called(eqn))(*floats)]
+    if name == "erfc" and special:
+        log = math.log(2) + log_ndtr(-math.sqrt(2) * given[0].value)
+        return [Extended.sized(jnp.exp(log), log)]
 
     def on(values: Sequence[Array]) -> list[Array]:
         found = eqn.primitive.bind(*values, **eqn.params)
@@ -176,7 +183,7 @@ def _applied(eqn: Any, given: Sequence[Any]) -> list[Any]:
     return [found] if found else [_unknown(x, given) for x in plain]
 
 
-def _run(traced: ClosedJaxpr, given: Sequence[Any]) -> list[Any]:
+def _run(traced: ClosedJaxpr, given: Sequence[Any], special: bool) -> list[Any]:
     jaxpr = traced.jaxpr
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(_lifted, traced.consts), *given]))
 
@@ -185,7 +192,7 @@ def _run(traced: ClosedJaxpr, given: Sequence[Any]) -> list[Any]:
         return _lifted(jnp.asarray(x.val, aval.dtype)) if isinstance(x, Literal) else known[x]
 
     for eqn in jaxpr.eqns:
-        known.update(zip(eqn.outvars, _applied(eqn, [read(x) for x in eqn.invars])))
+        known.update(zip(eqn.outvars, _applied(eqn, [read(x) for x in eqn.invars], special)))
     return [read(x) for x in jaxpr.outvars]
 
 
@@ -193,22 +200,28 @@ def _called(eqn: Any) -> ClosedJaxpr:
     return next(x for x in eqn.params.values() if isinstance(x, ClosedJaxpr))
 
 
-def _cost(traced: ClosedJaxpr) -> float:
+def _cost(traced: ClosedJaxpr, special: bool) -> float:
     """The number of operations; infinite with a loop, which may never end on such numbers."""
-    return sum(
-        _cost(_called(x))
-        if x.primitive.name in _CALLS
-        else math.inf
-        if x.primitive.name in _LOOPS
-        else 1
-        for x in traced.jaxpr.eqns
-    )
+
+    def one(eqn: Any) -> float:
+        if eqn.primitive.name in _CALLS:
+            cost = _cost(_called(eqn), special)
+            return 1 if special and cost >= _MOST_OPERATIONS else cost
+        return math.inf if eqn.primitive.name in _LOOPS else 1
+
+    return sum(map(one, traced.jaxpr.eqns))
 
 
-def extended(function: Callable[[Array], Array], point: Extended) -> Extended:
-    """A function of an array, at a point beyond floats. It is NaN if it loops or is long."""
+def extended(
+    function: Callable[[Array], Array], point: Extended, special: bool = False
+) -> Extended:
+    """A function of an array, at a point beyond floats. It is NaN if it loops or is long.
+
+    With `special`, a normal tail may leave floats, and a call that loops or is long is run on
+    floats. That is slow to compile, and ends only if the function itself does.
+    """
     traced = jax.make_jaxpr(lambda x: function(x))(point.held)
-    if not _cost(traced) < _MOST_OPERATIONS:
+    if not _cost(traced, special) < _MOST_OPERATIONS:
         return Extended.of(jnp.full(traced.out_avals[0].shape, jnp.nan))
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-        return _run(traced, [point])[0]
+        return _run(traced, [point], special)[0]

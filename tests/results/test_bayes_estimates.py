@@ -69,6 +69,40 @@ def test_intervals():
     )
 
 
+@pytest.mark.slow
+def test_the_shortest_interval_of_a_function_has_equal_densities_at_its_ends():
+    """Given its growth, a Gompertz hazard is gamma. Its posterior deviation is 1e-4."""
+    times, counts = np.array([410, 1350, 2200, 3900.0]), np.array([3, 1, 2, 6])
+    growth = np.exp(np.linspace(-40, -3, 4000))
+    total = counts @ np.expm1(growth * times[:, None]) / growth
+    weights = np.exp(np.log(growth) + growth * (times.sum() - 1) - 4 * np.log(total))
+    laws, weights = stats.gamma(4, scale=np.exp(3000 * growth) / total), weights / weights.sum()
+
+    def gaps(logs):
+        pdf, cdf = ([weights @ f(x) for x in np.exp(logs)] for f in (laws.pdf, laws.cdf))
+        return pdf[1] / pdf[0] - 1, cdf[1] - cdf[0] - 0.95
+
+    exact = np.exp(optimize.fsolve(gaps, np.log([3e-5, 4e-4]), xtol=1e-11))
+    domains = {"rate": "positive", "b": "positive"}
+    model = jaxrel.Family("own", lambda t, rate, b: -rate * jnp.expm1(b * t) / b, domains)
+    given = LifeData.progressive_type_ii(times, counts - 1), model
+    estimate = bayes_estimate(
+        *given,
+        lambda p: -jnp.log(p["rate"]) - p["b"],
+        lambda p: p["rate"] * jnp.exp(3000 * p["b"]),
+        interval="hpd",
+    )
+    assert found(estimate)[1:] == pytest.approx(exact, abs=1e-9)
+
+
+def test_an_infinite_expectation_names_each_parameter_that_runs_off():
+    priors = {"shape": dist.Gamma(2.0, 1.0), "scale": dist.Gamma(2.0, 0.3)}
+    with pytest.raises(DataError, match=r"is infinite.*scale grows"):
+        bayes_estimate(
+            LifeData.type_ii([1.7, 3.4], 6), "weibull", priors, "scale", ("linex", -0.31)
+        )
+
+
 def test_a_bent_ridge():
     """With lives of thousands, log rate falls by 9 for each unit of shape."""
     r, logs = FANS.failures, FANS.count[FANS.exact] @ np.log(FANS.lower[FANS.exact])

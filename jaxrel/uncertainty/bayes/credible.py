@@ -1,5 +1,7 @@
 """Credible intervals, from a quantile function."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from jaxrel.errors import DataError
@@ -10,6 +12,8 @@ from jaxrel.uncertainty.options import Options
 INTERVALS = ("equal-tailed", "hpd")
 _OUTERMOST = 1e-9
 """Of the mass that is left out. Where a density is highest at an end, so much stays out."""
+_REACH = 0.7
+"""Of the curve through the widths, in the log odds of the lower tail against the upper."""
 
 
 def checked_interval(interval: str, options: Options) -> str:
@@ -53,4 +57,23 @@ def highest_density(posterior: Reference, of: Estimand, level: float) -> tuple[f
     best = int(np.argmin([width(x) for x in odds]))
     if best in (0, len(odds) - 1):
         return interval(odds[best])
-    return interval(minimize_scalar(width, bounds=odds[[best - 1, best + 1]]).x)
+    least = minimize_scalar(width, bounds=odds[[best - 1, best + 1]]).x
+    near = (1 - level) * expit(least + _REACH * np.linspace(-1, 1, 7))
+    quantile = posterior.quantile_function(of, [*near, *(near + level)])  # For `interval`.
+    return interval(_polished(width, least))
+
+
+def _polished(width: Callable[[float], float], near: float) -> float:
+    """Where a smooth curve through the widths is least; or `near`, if they have a kink.
+
+    The place of the least width itself is off by the square root of the widths' error.
+    """
+    places = near + _REACH * np.polynomial.chebyshev.chebpts1(21)
+    widths = np.array([width(x) for x in places])
+    if not np.isfinite(widths).all():
+        return near
+    curves = [np.polynomial.Chebyshev.fit(places, widths, degree) for degree in (4, 6, 8)]
+    misfits = [np.std(x(places) - widths) for x in curves]
+    curve = next(x for x, misfit in zip(curves, misfits) if not misfit > 2 * misfits[-1])
+    turns = [x.real for x in curve.deriv().roots().astype(complex) if abs(x - near) < _REACH / 10]
+    return float(turns[0]) if turns and misfits[-1] < 2e-3 * np.ptp(widths) else near

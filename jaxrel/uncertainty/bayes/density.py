@@ -67,10 +67,12 @@ def _batched(program: Callable[[np.ndarray, int], Array]) -> Batched:
     return at
 
 
-def _beyond_floats(function: Callable[[Array], Array], point: Array) -> Extended:
+def _beyond_floats(
+    function: Callable[[Array], Array], point: Array, special: bool = False
+) -> Extended:
     """The function's value at a point from `Coordinates.extended`."""
     values, logs = jnp.split(point, 2)
-    return extended(function, Extended.sized(values, logs, jnp.abs(logs) > FLOATS))
+    return extended(function, Extended.sized(values, logs, jnp.abs(logs) > FLOATS), special)
 
 
 class Function:
@@ -87,7 +89,7 @@ class Function:
 
         self.at = program(one)
         self.at_extended = program(lambda x: _beyond_floats(one, x).value)
-        self._log_size = program(lambda x: _beyond_floats(one, x).log_size)
+        self._log_size = program(lambda x: _beyond_floats(one, x, special=True).log_size)
 
     @cached_property
     def switches(self) -> "Function":

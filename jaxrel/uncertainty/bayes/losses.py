@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
+from jaxrel.models.substitution import substituted
 from jaxrel.runtime.numerics import Array
 from jaxrel.uncertainty.bayes.density import Function
 from jaxrel.uncertainty.bayes.priors import users_function
@@ -76,7 +77,8 @@ class Estimand(Function):
             super().__init__(model, lambda params: params[of])
             self.name, self.at = of, lambda values: values[..., model.free.index(of)]
         elif callable(of):
-            super().__init__(model, users_function(model, of, "the function given as of="))
+            given = users_function(model, of, "the function given as of=")
+            super().__init__(model, lambda params: substituted(lambda: given(params)))
             self.name = getattr(of, "__name__", "g").replace("<lambda>", "g")
         else:
             raise DataError(

@@ -14,10 +14,12 @@ from jaxrel.uncertainty.bayes.losses import Estimand, Loss
 from jaxrel.uncertainty.bayes.modes import higher_far_off, joined
 from jaxrel.uncertainty.bayes.peaks import climb
 from jaxrel.uncertainty.bayes.poles import pole_of
-from jaxrel.uncertainty.bayes.survey import Survey, surveyed, towards
+from jaxrel.uncertainty.bayes.survey import Survey, course, surveyed
 from jaxrel.uncertainty.bayes.tails import Tail
 
 Quantiles = Callable[[float], float]
+_DEEPEST_ZERO = 1e20
+"""Further below the log density's peak, even a well written g may give out."""
 
 
 class Value(NamedTuple):
@@ -116,18 +118,7 @@ class Reference:
                 found = self._mean(of, tilt, centre, deviation)
                 deviation = max(deviation, abs(found.value - centre))
             else:
-                offset = loss.exponent(centre or deviation)
-
-                def exponent(links: np.ndarray) -> np.ndarray:
-                    found = loss.exponent(g(links))
-                    if loss.name == "entropy" and np.isinf(found).any():
-                        logs = -loss.constant * self._log_size(of, links)
-                        found = np.where(np.isinf(found), logs, found)
-                    return found - offset
-
-                log_mean, error = self._log_mean(of, tilt := self._tilt(exponent))
-                value = loss.estimate(log_mean + offset)
-                found = Value(value, error * loss.slope(value))
+                tilt, found = self._under_loss(of, loss, loss.exponent(centre or deviation))
         except UnsettledError as fault:
             raise NoAnswerError(f"{what} {fault}") from None
         if not math.isfinite(found.value + found.error):
@@ -136,6 +127,37 @@ class Reference:
         own = on_long_tails(self.density, tilt.survey, Averaged(averaged, tilt.exponent))
         warnings = [x for x in self.warnings if not (own and x.startswith(LONG_TAIL))] + own
         return BayesEstimate(float(found.value), float(found.error), deviation, warnings)
+
+    def _under_loss(self, of: Estimand, loss: Loss, offset: float) -> tuple[Tilt, Value]:
+        """A LINEX or entropy estimate. `offset` is a usual value of the loss's exponent."""
+        zeros = [self.links[:0]]
+
+        def exponent(links: np.ndarray) -> np.ndarray:
+            found = loss.exponent(self.at_links(of)(links))
+            if loss.name == "entropy" and np.isinf(found).any():
+                logs = -loss.constant * self._log_size(of, links)
+                found = np.where(np.isinf(found), logs, found)
+                zeros.append(links[(found == np.inf) & (loss.constant > 0)])
+            return found - offset
+
+        try:
+            log_mean, error = self._log_mean(of, tilt := self._tilt(exponent))
+        except UnsettledError:
+            self._check_zeros(of, np.concatenate(zeros))
+            raise
+        value = loss.estimate(log_mean + offset)
+        return tilt, Value(value, error * loss.slope(value))
+
+    def _check_zeros(self, of: Estimand, zeros: np.ndarray) -> None:
+        """Refuse in other words if g is 0 at these links, since 1 - F(t) may be so by rounding."""
+        heights = np.nan_to_num(self.density(zeros), nan=-np.inf, neginf=-np.inf)
+        if heights.max(initial=-np.inf) > self.survey.modes.heights.max() - _DEEPEST_ZERO:
+            place = self.density.place(zeros[heights.argmax()])
+            raise UnsettledError(
+                f"may be infinite: {of.name} is 0 at {place}, where the posterior is not. If that "
+                "is rounding, write it without a difference from 1: with expm1 and log1p, or "
+                "ndtr(-z) for 1 - ndtr(z)"
+            )
 
     def _times(self, exponent: Batched) -> Batched:
         """The log of the density times exp(exponent)."""
@@ -161,14 +183,14 @@ class Reference:
         peaks = climb(tilted, modes.points, modes.axes, 200)
         if not np.isfinite(peaks.heights).any():
             raise UnsettledError("is infinite, or beyond the range of floats")
-        survey, where = surveyed(tilted, density, peaks), ""
+        survey, beyond = surveyed(tilted, density, peaks), ""
         far = higher_far_off(tilted, density, modes, survey.modes)
         if len(far) and not self._endless_tail(survey):
             peaks = joined(peaks, climb(tilted, far, modes.axes[:1], 100))
             survey = surveyed(tilted, density, peaks)
-            where = f"towards {density.place(far[0])}"
+            beyond = f", somewhere beyond {density.place(far[0])}"
         if tail := self._endless_tail(survey):
-            raise UnsettledError.along(tail, where or towards(density, tail))
+            raise UnsettledError.along(tail, course(density, modes.points[0], tail) + beyond)
         if how := outgrowth(exponent, density, self.survey):
             raise UnsettledError(f"may be infinite: what is averaged {how}")
         return Tilt(exponent, survey)

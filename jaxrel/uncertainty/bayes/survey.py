@@ -106,6 +106,15 @@ def towards(density: Density, tail: Tail) -> str:
     return direction(density, tail.coordinate, tail.side)
 
 
+def course(density: Density, mode: np.ndarray, tail: Tail) -> str:
+    """The same, with each other parameter that has run far from the mode at the tail's end."""
+    moves = (tail.points[-1] - mode) / density.coordinates.units(mode)
+    others = [int(j) for j in np.flatnonzero(np.abs(moves) > FAR / 4) if j != tail.coordinate]
+    return towards(density, tail) + "".join(
+        direction(density, j, int(np.sign(moves[j]))).replace("as", " and", 1) for j in others
+    )
+
+
 def direction(density: Density, coordinate: int, side: int) -> str:
     """In words, such as "as scale grows"."""
     name, end = density.model.free[coordinate], density.coordinates.ranges[coordinate][side > 0]
