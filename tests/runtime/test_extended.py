@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import mpmath
 import pytest
+from jax.scipy.special import ndtr
 
 from jaxrel.runtime.extended import Extended, extended
 
@@ -54,3 +55,9 @@ def test_a_loop_is_not_run(x64):
     assert jnp.isnan(
         at(lambda a, _: jax.lax.while_loop(lambda x: x > 1, lambda x: x - 1, a), 99.0)[1]
     )
+
+
+@pytest.mark.parametrize("z", [0.2, -3.0, -40.0, -1e5])
+def test_a_normal_tail_keeps_its_size_where_it_underflows(x64, z):
+    found = extended(lambda x: ndtr(x[0]), Extended.of(jnp.array([z])), special=True)
+    assert float(found.log_size) == pytest.approx(float(mpmath.log(mpmath.ncdf(z))), rel=1e-10)
