@@ -1,13 +1,13 @@
-"""Entropy estimates of a reliability, which rounds to 0 where the posterior is still followed."""
+"""Estimates that need a reliability, which rounds to 0 where the posterior is still followed."""
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from jax.scipy.special import gammaincc, ndtr
+from jax.scipy.special import gammaincc, log_ndtr, ndtr
 from scipy import special, stats
 
-from jaxrel import DataError, LifeData, bayes_estimate
+from jaxrel import DataError, Family, LifeData, bayes_estimate
 
 pytestmark = [
     pytest.mark.slow,
@@ -70,3 +70,47 @@ def test_a_difference_from_one_is_refused_with_the_remedy():
     with pytest.raises(DataError, match=r"printed is 0 at shape=.*expm1 and log1p"):
         bayes_estimate(*given, printed, ("entropy", 1))
     assert bayes_estimate(*given, rewritten, ("entropy", 1)).value == pytest.approx(0.700151153)
+
+
+LIVES = np.array([42, 61, 77, 93, 105, 118, 131, 144, 162, 179, 195, 221, 248, 286]) / 100
+
+
+def test_rounding_in_a_hazard_is_not_taken_for_growth():
+    """The inverse Gaussian's R is a difference, which is all rounding error far from the mass."""
+
+    def hazard(p):
+        mean, shape, root = p["mean"], p["shape"], jnp.sqrt(p["shape"] / 2)
+        second = jnp.exp(2 * shape / mean + log_ndtr(-root * (2 / mean + 1)))
+        density = jnp.exp(jnp.log(shape / (16 * np.pi)) / 2 - shape * (2 / mean - 1) ** 2 / 4)
+        return density / (ndtr(-root * (2 / mean - 1)) - second)
+
+    mean, shape = np.exp(np.meshgrid(np.linspace(-0.7, 3.7, 300), np.linspace(-3, 3.5, 300)))
+    law = stats.invgauss(mean / shape, scale=shape)
+    logs = 3 * np.log(mean) - mean + 2 * np.log(shape) - shape / 2
+    weights = np.exp(logs + sum(map(law.logpdf, LIVES)) + 4 * law.logsf(3.0))
+    exact = np.average(np.exp(law.logpdf(2.0) - law.logsf(2.0)), weights=weights)
+    priors = {"mean": dist.Gamma(3.0, 1.0), "shape": dist.Gamma(2.0, 0.5)}
+    estimate = bayes_estimate(LifeData.type_i(LIVES, 18, 3.0), "inverse-gaussian", priors, hazard)
+    assert estimate.value == pytest.approx(exact, rel=1e-7)
+
+
+def test_a_gain_is_followed_beyond_floats_until_it_levels_off():
+    """A generalized half-normal's 1 / R(t) has a mean before the last time, and none after it."""
+    model = Family(
+        "own",
+        lambda t, a, s: np.log(2) + log_ndtr(-((t / s) ** a)),
+        {"a": "positive", "s": "positive"},
+    )
+    given = LifeData.type_ii(LIVES, 20), model, {"a": dist.Gamma(2, 1), "s": dist.Gamma(3, 1)}
+    a, s = np.exp(np.meshgrid(np.linspace(-3, 2.5, 300), np.linspace(-1, 3.7, 400)))
+    logs = 2 * np.log(a) - a + 3 * np.log(s) - s + 6 * stats.norm.logsf((LIVES[-1] / s) ** a)
+    logs += sum(np.log(a * (t / s) ** a) - (t / s) ** (2 * a) / 2 for t in LIVES)
+    tilted = logs - 0.7 * (np.log(2) + stats.norm.logsf(s**-a))
+    exact = np.exp((special.logsumexp(logs) - special.logsumexp(tilted)) / 0.7)
+
+    def at(time):
+        return lambda p: 2 * ndtr(-((time / p["s"]) ** p["a"]))
+
+    assert bayes_estimate(*given, at(1), ("entropy", 0.7)).value == pytest.approx(exact, rel=1e-7)
+    with pytest.raises(DataError, match=r"E\[g\^-1\] may be infinite: its integrand rises to"):
+        bayes_estimate(*given, at(4), ("entropy", 1))

@@ -19,6 +19,8 @@ _OFFSETS = np.array([-16.0, -4, -1, 1, 4, 16])
 """Rays start so far from the mode along each other coordinate, and on their own ridge."""
 _DISTANCES = 0.5 * 1.12 ** np.arange(64)
 """Along a ray, in the logarithm of the parameter."""
+_ONWARD = 1.12 ** np.arange(200) - 1
+"""The same, from the end of one that still gains."""
 _LAST_OF_RAY, _LAST_OF_CONTOUR = 5, 20
 """So many points show a trend."""
 _LEAST_FALL = 100.0
@@ -29,6 +31,8 @@ _LEAST_SHARE = 1e-30
 """Of a contour's depth. An exponent that is less does not grow in proportion to the fall."""
 _LEVEL = 1e-4
 """A share is known to so much of itself."""
+_MOST_OVERFLOWS = 8
+"""An exponent that goes to infinity and back more often divides by rounding error."""
 _WINS = "outgrows the density far out, {}"
 _GAINS = "gains on the density's fall {}, as far as it can be followed"
 
@@ -99,9 +103,25 @@ def _along_rays(exponent: Batched, density: Density, survey: Survey, way: Way) -
     for i, ray in enumerate(rays):
         last = np.flatnonzero(np.isfinite(logs[i]))[-_LAST_OF_RAY:]
         if _is_gaining(logs[i, last], falls[i, last]):
-            ends[i, last[-1]] = not density.cancellation(ray[last[-1]])
+            before, end = ray[last[-2:]]
+            ends[i, last[-1]] = not (
+                density.cancellation(end)
+                or (np.diff(exponent(np.linspace(before, end, 64))) < 0).any()  # By rounding.
+                or (falls[i, last[-1]] < _OVERFLOWING and _ceases(exponent, density, top, way, end))
+            )
     by_overflow = bool((falls[ends] > _OVERFLOWING).all())
     return _Rays(rays[ends], by_overflow, bool((logs > _OVERFLOWING).any()))
+
+
+def _ceases(exponent: Batched, density: Density, top: float, way: Way, end: np.ndarray) -> bool:
+    """Whether, further along a ray, the exponent stays behind the fall until that overflows."""
+    density.coordinates.extend()
+    ray = way.points(density.coordinates, end[None], _ONWARD)[0]
+    falls = top - density(ray)
+    logs, falls = exponent(ray[np.isfinite(falls)]), falls[np.isfinite(falls)]
+    shares = (logs / falls)[falls > _OVERFLOWING]
+    is_level = len(shares) > 1 and shares[-1] <= shares[-2] * (1 + _LEVEL)
+    return bool(is_level and (logs < falls / 2).all())
 
 
 def _is_gaining(logs: np.ndarray, falls: np.ndarray) -> bool:
@@ -115,6 +135,8 @@ def _is_gaining(logs: np.ndarray, falls: np.ndarray) -> bool:
 
 def _wins(shares: np.ndarray) -> bool:
     """Whether the exponent's share of a contour's depth exceeds 1, at a point or between two."""
+    if np.count_nonzero(np.diff(shares == np.inf)) > _MOST_OVERFLOWS:
+        shares = np.where(shares == np.inf, np.nan, shares)
     before, peak, after = shares[:-2], shares[1:-1], shares[2:]
     is_smooth_peak = (peak >= np.maximum(before, after)) & (np.minimum(before, after) > 0.9 * peak)
     between = (peak + (2 * peak - before - after) / 8)[is_smooth_peak]

@@ -155,8 +155,8 @@ class Reference:
             place = self.density.place(zeros[heights.argmax()])
             raise UnsettledError(
                 f"may be infinite: {of.name} is 0 at {place}, where the posterior is not. If that "
-                "is rounding, write it without a difference from 1: with expm1 and log1p, or "
-                "ndtr(-z) for 1 - ndtr(z)"
+                "is rounding, write it without a difference: with expm1 and log1p, with ndtr(-z) "
+                "for 1 - ndtr(z), or as exp of a survivor's jaxrel.log_likelihood"
             )
 
     def _times(self, exponent: Batched) -> Batched:
@@ -183,6 +183,10 @@ class Reference:
         peaks = climb(tilted, modes.points, modes.axes, 200)
         if not np.isfinite(peaks.heights).any():
             raise UnsettledError("is infinite, or beyond the range of floats")
+        flaws = [density.cancellation(x) for x in peaks.points[np.isfinite(peaks.heights)]]
+        if all(flaws):
+            top = density.place(peaks.points[np.nanargmax(peaks.heights)])
+            raise UnsettledError(f"may be infinite: its integrand rises to {top}, where {flaws[0]}")
         survey, beyond = surveyed(tilted, density, peaks), ""
         far = higher_far_off(tilted, density, modes, survey.modes)
         if len(far) and not self._endless_tail(survey):
@@ -192,7 +196,9 @@ class Reference:
         if tail := self._endless_tail(survey):
             raise UnsettledError.along(tail, course(density, modes.points[0], tail) + beyond)
         if how := outgrowth(exponent, density, self.survey):
-            raise UnsettledError(f"may be infinite: what is averaged {how}")
+            raise UnsettledError(
+                f"may be infinite: what is averaged {how}. A prior that ends sooner avoids that"
+            )
         return Tilt(exponent, survey)
 
     def _size(self, of: Estimand, centre: float, deviation: float) -> Batched:
