@@ -15,7 +15,7 @@ from jaxrel.runtime.numerics import Array, Params, compiled
 _NEAR, _NEARER = 1e-7, 1e-8
 _CANCELS = (
     "log S loses its digits to cancellation at t = {:g}. Write it in log space: use log1p, "
-    "expm1, log_ndtr or jaxrel.special, and not log(1 - F)"
+    "expm1, log_ndtr, jax.nn.log1mexp or jaxrel.special, and not log(1 - F)"
 )
 
 

@@ -627,7 +627,7 @@ def test_a_likelihood_that_cannot_be_followed_beyond_floats():
 
     model = jaxrel.Family("opaque", log_survival, dict.fromkeys(["shape", "scale"], "positive"))
     data = rounded_sample(50_000)
-    with pytest.raises(DataError, match=r"E\[scale\] may be infinite.*as scale grows"):
+    with pytest.raises(DataError, match=r"E\[scale\] .*may be infinite.*as scale grows"):
         bayes_estimate(data, model, reciprocal, "scale")
     values = [bayes_estimate(data, x, reciprocal, "shape").value for x in (model, "weibull")]
     assert values[0] == pytest.approx(values[1], rel=1e-8)

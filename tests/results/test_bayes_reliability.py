@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from jax.nn import log1mexp
 from jax.scipy.special import gammaincc, log_ndtr, ndtr
 from scipy import special, stats
 
@@ -114,3 +115,16 @@ def test_a_gain_is_followed_beyond_floats_until_it_levels_off():
     assert bayes_estimate(*given, at(1), ("entropy", 0.7)).value == pytest.approx(exact, rel=1e-7)
     with pytest.raises(DataError, match=r"E\[g\^-1\] may be infinite: its integrand rises to"):
         bayes_estimate(*given, at(4), ("entropy", 1))
+
+
+def test_an_exponentiated_family_keeps_its_digits_in_log1mexp():
+    """It is the built-in generalized exponential."""
+    model = Family(
+        "own",
+        lambda t, shape, scale: log1mexp(-shape * log1mexp(t / scale)),
+        {"shape": "positive", "scale": "positive"},
+    )
+    own, built_in = (
+        bayes_estimate(DATA, x, GAMMA[2], "shape").value for x in (model, "generalized-exponential")
+    )
+    assert own == pytest.approx(built_in, rel=1e-7)

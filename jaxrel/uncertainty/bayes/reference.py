@@ -237,7 +237,9 @@ class UnsettledError(Exception):
     @classmethod
     def along(cls, tail: Tail, where: str) -> "UnsettledError":
         if tail.flaw:
-            return cls(f"may be infinite: it has not settled {where} when {tail.flaw}")
+            return cls(
+                f"cannot be found, and may be infinite: it has not settled {where} when {tail.flaw}"
+            )
         if tail.surely_falls:
             return cls(
                 f"may be infinite: the posterior falls too slowly {where} for it to be found"
