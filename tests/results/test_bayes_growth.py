@@ -93,3 +93,25 @@ def test_a_gain_that_ceases_in_time_is_no_reason_to_refuse(form, last, fifth, be
 def test_a_gain_that_wins_for_a_while_or_never_ends_is(form, last, before, c):
     with pytest.raises(DataError, match="infinite"):
         bayes_estimate(*six_lives(form, last), hazard_at(last * (1 - before)), ("linex", c * last))
+
+
+def estimate_with(far_off):
+    """The mean of a g whose logarithm rises ever faster, and that is `far_off` at great shapes."""
+
+    def g(p):
+        k = p["shape"]
+        return jnp.where(k > 20, far_off(k), jnp.exp(k**2 / 30))
+
+    priors = {"rate": dist.Gamma(2.0, 3.0), "shape": dist.Gamma(3.0, 1.5)}
+    return bayes_estimate(LifeData.type_ii(TWELVE, 20), weibull(), priors, g).value
+
+
+@pytest.mark.parametrize("phase", [0, 2, 4])
+def test_an_infinity_that_comes_and_goes_with_the_last_digits_is_rounding_error(phase):
+    noisy = estimate_with(lambda k: 1 / jnp.maximum(jnp.sin(1e15 * jnp.log(k) % 997 + phase), 0))
+    assert noisy == pytest.approx(estimate_with(jnp.ones_like), rel=1e-7)
+
+
+def test_one_that_stays_is_not():
+    with pytest.raises(DataError, match="grows ever faster as shape grows"):
+        estimate_with(lambda k: jnp.inf * k)

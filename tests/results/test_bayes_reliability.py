@@ -8,7 +8,7 @@ from jax.nn import log1mexp
 from jax.scipy.special import gammaincc, log_ndtr, ndtr
 from scipy import special, stats
 
-from jaxrel import DataError, Family, LifeData, bayes_estimate
+from jaxrel import DataError, Family, LifeData, bayes_estimate, log_likelihood
 
 pytestmark = [
     pytest.mark.slow,
@@ -59,6 +59,14 @@ def test_long_after_the_test_there_is_none(given, g):
         bayes_estimate(*given, g, ("entropy", 1))
 
 
+def test_any_reliability_is_a_survivors_likelihood():
+    def reliability(p):
+        return jnp.exp(log_likelihood("generalized-exponential", p, LifeData([5.0], [np.inf])))
+
+    given = DATA, "generalized-exponential", GAMMA[2]
+    assert bayes_estimate(*given, reliability, ("entropy", 1)).value == pytest.approx(0.700151153)
+
+
 def test_a_difference_from_one_is_refused_with_the_remedy():
     given = DATA, "generalized-exponential", GAMMA[2]
 
@@ -76,20 +84,21 @@ def test_a_difference_from_one_is_refused_with_the_remedy():
 LIVES = np.array([42, 61, 77, 93, 105, 118, 131, 144, 162, 179, 195, 221, 248, 286]) / 100
 
 
-def test_rounding_in_a_hazard_is_not_taken_for_growth():
+@pytest.mark.parametrize("t", [1.3, 2.0])
+def test_rounding_in_a_hazard_is_not_taken_for_growth(t):
     """The inverse Gaussian's R is a difference, which is all rounding error far from the mass."""
 
     def hazard(p):
-        mean, shape, root = p["mean"], p["shape"], jnp.sqrt(p["shape"] / 2)
-        second = jnp.exp(2 * shape / mean + log_ndtr(-root * (2 / mean + 1)))
-        density = jnp.exp(jnp.log(shape / (16 * np.pi)) / 2 - shape * (2 / mean - 1) ** 2 / 4)
-        return density / (ndtr(-root * (2 / mean - 1)) - second)
+        mean, shape, root = p["mean"], p["shape"], jnp.sqrt(p["shape"] / t)
+        second = jnp.exp(2 * shape / mean + log_ndtr(-root * (t / mean + 1)))
+        logs = jnp.log(shape / (2 * np.pi * t**3)) - shape * (t / mean - 1) ** 2 / t
+        return jnp.exp(logs / 2) / (ndtr(-root * (t / mean - 1)) - second)
 
     mean, shape = np.exp(np.meshgrid(np.linspace(-0.7, 3.7, 300), np.linspace(-3, 3.5, 300)))
     law = stats.invgauss(mean / shape, scale=shape)
     logs = 3 * np.log(mean) - mean + 2 * np.log(shape) - shape / 2
     weights = np.exp(logs + sum(map(law.logpdf, LIVES)) + 4 * law.logsf(3.0))
-    exact = np.average(np.exp(law.logpdf(2.0) - law.logsf(2.0)), weights=weights)
+    exact = np.average(np.exp(law.logpdf(t) - law.logsf(t)), weights=weights)
     priors = {"mean": dist.Gamma(3.0, 1.0), "shape": dist.Gamma(2.0, 0.5)}
     estimate = bayes_estimate(LifeData.type_i(LIVES, 18, 3.0), "inverse-gaussian", priors, hazard)
     assert estimate.value == pytest.approx(exact, rel=1e-7)

@@ -14,6 +14,7 @@ import numpy as np
 from jaxrel.uncertainty.bayes.contours import Way, contour
 from jaxrel.uncertainty.bayes.density import Batched, Density
 from jaxrel.uncertainty.bayes.survey import Survey, direction, towards
+from jaxrel.uncertainty.bayes.tails import Tail
 
 _OFFSETS = np.array([-16.0, -4, -1, 1, 4, 16])
 """Rays start so far from the mode along each other coordinate, and on their own ridge."""
@@ -31,8 +32,12 @@ _LEAST_SHARE = 1e-30
 """Of a contour's depth. An exponent that is less does not grow in proportion to the fall."""
 _LEVEL = 1e-4
 """A share is known to so much of itself."""
-_MOST_OVERFLOWS = 8
-"""An exponent that goes to infinity and back more often divides by rounding error."""
+_SLIGHT_SHARE = 1e-3
+"""Rounding error in terms as great as the depth stays below this."""
+_MOST_TURNS = 8
+"""Within one step of a tail. More are made by rounding."""
+_ZOOMS = 3
+"""With more, the last digits of a true overflow would flicker too."""
 _WINS = "outgrows the density far out, {}"
 _GAINS = "gains on the density's fall {}, as far as it can be followed"
 
@@ -51,7 +56,7 @@ class _Rays(NamedTuple):
 def outgrowth(exponent: Batched, density: Density, survey: Survey) -> str:
     """How exp(exponent) seems set to outgrow the density, in words; or nothing."""
     for tail in survey.tails:
-        if _outruns_floats(exponent(tail.points), tail.distances):
+        if _outruns_floats(exponent, tail):
             return f"grows ever faster {towards(density, tail)}, until it overflows"
     mode = survey.modes.points[0]
     ways = [Way(*x) for x in itertools.product(range(len(mode)), (1, -1))]
@@ -84,11 +89,26 @@ def _along_contours(
     return _GAINS * bool(in_doubt.any())
 
 
-def _outruns_floats(logs: np.ndarray, distances: np.ndarray) -> bool:
-    """Whether these logarithms of a function rise more steeply at each step, and then overflow."""
+def _outruns_floats(exponent: Batched, tail: Tail) -> bool:
+    """Whether the exponent rises more steeply at each step of a tail, and then overflows."""
+    logs = exponent(tail.points)
     end = int((logs == np.inf).argmax())
-    slopes = np.diff(logs[:end]) / np.diff(distances[:end])
-    return end > 0 and (end < 3 or bool(slopes[-1] > 1.1 * max(slopes[-2], 0.0)))
+    slopes = np.diff(logs[:end]) / np.diff(tail.distances[:end])
+    is_steep = end > 0 and (end < 3 or slopes[-1] > 1.1 * max(slopes[-2], 0.0))
+    return bool(is_steep) and not _flickers(exponent, *tail.points[end - 1 : end + 1])
+
+
+def _flickers(exponent: Batched, before: np.ndarray, end: np.ndarray) -> bool:
+    """Whether it goes up and down on its way to infinity, as a division by rounding error does."""
+    for _ in range(_ZOOMS):
+        points = np.linspace(before, end, 256)
+        moves = np.diff(logs := exponent(points))
+        is_clear = np.abs(moves) > 1e-3 * np.minimum(np.abs(logs[:-1]), np.abs(logs[1:]))
+        if np.count_nonzero(np.diff(moves[is_clear] > 0)) > _MOST_TURNS:
+            return True
+        first = max(int((logs == np.inf).argmax()), 1)
+        before, end = points[first - 1 : first + 1]
+    return False
 
 
 def _along_rays(exponent: Batched, density: Density, survey: Survey, way: Way) -> _Rays:
@@ -133,9 +153,16 @@ def _is_gaining(logs: np.ndarray, falls: np.ndarray) -> bool:
     return bool(is_clear and gains[0] > 0.01 * shares[0] and (np.diff(gains) > 0).all())
 
 
+def _leaps(shares: np.ndarray) -> bool:
+    """Whether they go from next to nothing to infinity and back, which only rounding does."""
+    finite = np.flatnonzero(np.isfinite(shares))
+    is_slight, overflows = shares[finite] < _SLIGHT_SHARE, np.cumsum(shares == np.inf)[finite]
+    return bool((is_slight[:-1] & (np.diff(overflows) > 0) & is_slight[1:]).any())
+
+
 def _wins(shares: np.ndarray) -> bool:
     """Whether the exponent's share of a contour's depth exceeds 1, at a point or between two."""
-    if np.count_nonzero(np.diff(shares == np.inf)) > _MOST_OVERFLOWS:
+    if _leaps(shares):
         shares = np.where(shares == np.inf, np.nan, shares)
     before, peak, after = shares[:-2], shares[1:-1], shares[2:]
     is_smooth_peak = (peak >= np.maximum(before, after)) & (np.minimum(before, after) > 0.9 * peak)
