@@ -115,3 +115,20 @@ def test_an_infinity_that_comes_and_goes_with_the_last_digits_is_rounding_error(
 def test_one_that_stays_is_not():
     with pytest.raises(DataError, match="grows ever faster as shape grows"):
         estimate_with(lambda k: jnp.inf * k)
+
+
+def test_nor_is_one_that_a_level_function_ends_in():
+    priors = {"rate": dist.Gamma(2.0, 3.0), "shape": dist.Gamma(3.0, 1.5)}
+
+    def g(p):
+        return jnp.where(p["shape"] > 200, jnp.inf, jnp.minimum(p["shape"], 5.0))
+
+    with pytest.raises(DataError, match="outgrows the density far out"):
+        bayes_estimate(LifeData.type_ii(TWELVE, 20), weibull(), priors, g)
+
+
+def test_a_gain_that_wins_only_beyond_floats_is_refused():
+    """In d = ln(scale) the density falls by 14 d, which 1e-7 d^3 overtakes at 12,000."""
+    given = LifeData.type_ii(TWELVE, 20), "exponential", {"scale": dist.InverseGamma(2.0, 3.0)}
+    with pytest.raises(DataError, match="infinite"):
+        bayes_estimate(*given, lambda p: jnp.log(p["scale"]) ** 3, ("linex", -1e-7))
