@@ -157,7 +157,12 @@ def _unknown(result: Array, given: Sequence[Any]) -> Any:
 
 def _applied(eqn: Any, given: Sequence[Any], special: bool) -> list[Any]:
     name = eqn.primitive.name
-    if name in _CALLS and _cost(_called(eqn), special) < _MOST_OPERATIONS:
+    # Newer JAX's ndtr is a call that clips its argument at 40, so its own steps would level off.
+    is_ndtr = name in _CALLS and eqn.params.get("name") == "ndtr" and len(given) == 1
+    if is_ndtr and special:
+        log = log_ndtr(given[0].value)
+        return [Extended.sized(jnp.exp(log), log)]
+    if name in _CALLS and not is_ndtr and _cost(_called(eqn), special) < _MOST_OPERATIONS:
         return _run(_called(eqn), given, special)
     if name in _CALLS:
         floats = [x.value if isinstance(x, Extended) else x for x in given]

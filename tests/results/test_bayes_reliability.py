@@ -122,7 +122,7 @@ def test_a_gain_is_followed_beyond_floats_until_it_levels_off():
         return lambda p: 2 * ndtr(-((time / p["s"]) ** p["a"]))
 
     assert bayes_estimate(*given, at(1), ("entropy", 0.7)).value == pytest.approx(exact, rel=1e-7)
-    with pytest.raises(DataError, match=r"E\[g\^-1\] may be infinite: its integrand rises to"):
+    with pytest.raises(DataError, match=r"E\[g\^-1\] may be infinite"):
         bayes_estimate(*given, at(4), ("entropy", 1))
 
 
