@@ -91,8 +91,8 @@ def test_rounding_in_a_hazard_is_not_taken_for_growth(t):
     def hazard(p):
         mean, shape, root = p["mean"], p["shape"], jnp.sqrt(p["shape"] / t)
         second = jnp.exp(2 * shape / mean + log_ndtr(-root * (t / mean + 1)))
-        logs = jnp.log(shape / (2 * np.pi * t**3)) - shape * (t / mean - 1) ** 2 / t
-        return jnp.exp(logs / 2) / (ndtr(-root * (t / mean - 1)) - second)
+        logs = jnp.log(shape / (2 * np.pi * t**3)) / 2 - shape * (t / mean - 1) ** 2 / (2 * t)
+        return jnp.exp(logs) / (ndtr(-root * (t / mean - 1)) - second)
 
     mean, shape = np.exp(np.meshgrid(np.linspace(-0.7, 3.7, 300), np.linspace(-3, 3.5, 300)))
     law = stats.invgauss(mean / shape, scale=shape)
@@ -122,7 +122,8 @@ def test_a_gain_is_followed_beyond_floats_until_it_levels_off():
         return lambda p: 2 * ndtr(-((time / p["s"]) ** p["a"]))
 
     assert bayes_estimate(*given, at(1), ("entropy", 0.7)).value == pytest.approx(exact, rel=1e-7)
-    with pytest.raises(DataError, match=r"E\[g\^-1\] may be infinite"):
+    why = "its integrand rises to|what is averaged outgrows the density far out"  # By JAX's ndtr.
+    with pytest.raises(DataError, match=rf"E\[g\^-1\] may be infinite: ({why})"):
         bayes_estimate(*given, at(4), ("entropy", 1))
 
 
