@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
-from jax.scipy.special import log_ndtr
+from jax.scipy.special import erfc, gammaln, gammasgn, log_ndtr
 
 from jaxrel.runtime.numerics import Array
 
@@ -38,6 +38,11 @@ _MOST_OPERATIONS = 400
 """A longer trace would take many seconds to compile."""
 _BINARY = ("max", "min", "mul", "div", "pow")
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
+_PLAIN_FORMS: dict[str, Callable[[Array], Array]] = {
+    "ndtr": lambda z: erfc(-z / math.sqrt(2)) / 2,
+    "_gamma_real_impl": lambda x: gammasgn(x) * jnp.exp(gammaln(x)),
+}
+"""What is run for calls of these names. JAX 0.12 clips the first at 40; the second is too long."""
 
 
 class Extended(NamedTuple):
@@ -157,12 +162,7 @@ def _unknown(result: Array, given: Sequence[Any]) -> Any:
 
 def _applied(eqn: Any, given: Sequence[Any], special: bool) -> list[Any]:
     name = eqn.primitive.name
-    # Newer JAX's ndtr is a call that clips its argument at 40, so its own steps would level off.
-    is_ndtr = name in _CALLS and eqn.params.get("name") == "ndtr" and len(given) == 1
-    if is_ndtr and special:
-        log = log_ndtr(given[0].value)
-        return [Extended.sized(jnp.exp(log), log)]
-    if name in _CALLS and not is_ndtr and _cost(_called(eqn), special) < _MOST_OPERATIONS:
+    if name in _CALLS and _cost(_called(eqn), special) < _MOST_OPERATIONS:
         return _run(_called(eqn), given, special)
     if name in _CALLS:
         floats = [x.value if isinstance(x, Extended) else x for x in given]
@@ -202,6 +202,9 @@ def _run(traced: ClosedJaxpr, given: Sequence[Any], special: bool) -> list[Any]:
 
 
 def _called(eqn: Any) -> ClosedJaxpr:
+    if (form := _PLAIN_FORMS.get(eqn.params.get("name"))) and len(eqn.invars) == 1:
+        argument = eqn.invars[0].aval
+        return jax.make_jaxpr(form)(jax.ShapeDtypeStruct(argument.shape, argument.dtype))
     return next(x for x in eqn.params.values() if isinstance(x, ClosedJaxpr))
 
 

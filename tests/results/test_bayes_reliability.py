@@ -1,5 +1,6 @@
 """Estimates that need a reliability, which rounds to 0 where the posterior is still followed."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
@@ -122,7 +123,7 @@ def test_a_gain_is_followed_beyond_floats_until_it_levels_off():
         return lambda p: 2 * ndtr(-((time / p["s"]) ** p["a"]))
 
     assert bayes_estimate(*given, at(1), ("entropy", 0.7)).value == pytest.approx(exact, rel=1e-7)
-    why = "its integrand rises to|what is averaged outgrows the density far out"  # By JAX's ndtr.
+    why = "its integrand rises to|what is averaged outgrows the density far out"  # By JAX version.
     with pytest.raises(DataError, match=rf"E\[g\^-1\] may be infinite: ({why})"):
         bayes_estimate(*given, at(4), ("entropy", 1))
 
@@ -138,3 +139,22 @@ def test_an_exponentiated_family_keeps_its_digits_in_log1mexp():
         bayes_estimate(DATA, x, GAMMA[2], "shape").value for x in (model, "generalized-exponential")
     )
     assert own == pytest.approx(built_in, rel=1e-7)
+
+
+def test_a_mean_life_is_followed_where_its_gamma_function_overflows():
+    """A Weibull's mean life has no posterior mean here, but its logarithm has."""
+    shape, scale = np.exp(np.meshgrid(np.linspace(-4, 2.5, 400), np.linspace(-2, 6, 800)))
+    law = stats.weibull_min(shape, scale=scale)
+    logs = 2 * np.log(shape) - shape + 3 * np.log(scale) - scale
+    weights = np.exp(logs + sum(map(law.logpdf, LIVES)) + 6 * law.logsf(LIVES[-1]))
+    exact = np.average(np.log(scale) + special.gammaln(1 + 1 / shape), weights=weights)
+    priors = {"shape": dist.Gamma(2.0, 1.0), "scale": dist.Gamma(3.0, 1.0)}
+    given = LifeData.type_ii(LIVES, 20), "weibull", priors
+
+    def life(p):
+        return p["scale"] * jax.scipy.special.gamma(1 + 1 / p["shape"])
+
+    estimate = bayes_estimate(*given, lambda p: jnp.log(life(p)))
+    assert estimate.value == pytest.approx(exact, rel=1e-7)
+    with pytest.raises(DataError, match="is infinite"):
+        bayes_estimate(*given, life)

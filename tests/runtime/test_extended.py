@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import mpmath
 import pytest
-from jax.scipy.special import ndtr
+from jax.scipy.special import gamma, ndtr
 
 from jaxrel.runtime.extended import Extended, extended
 
@@ -61,3 +61,10 @@ def test_a_loop_is_not_run(x64):
 def test_a_normal_tail_keeps_its_size_where_it_underflows(x64, z):
     found = extended(lambda x: ndtr(x[0]), Extended.of(jnp.array([z])), special=True)
     assert float(found.log_size) == pytest.approx(float(mpmath.log(mpmath.ncdf(z))), rel=1e-10)
+
+
+@pytest.mark.parametrize("x", [-0.5, 2.5, 200.0, 1e6])
+def test_the_gamma_function_keeps_its_size_where_it_overflows(x64, x):
+    exact = mpmath.gamma(x)
+    expected = float(mpmath.sign(exact)), float(mpmath.log(abs(exact)))
+    assert at(lambda a, _: gamma(a * x), 0.0) == pytest.approx(expected, rel=1e-10)
