@@ -38,11 +38,21 @@ _MOST_OPERATIONS = 400
 """A longer trace would take many seconds to compile."""
 _BINARY = ("max", "min", "mul", "div", "pow")
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
+
+
+def _log_ndtr(z: Array) -> Array:
+    tail = erfc(jnp.abs(z) / math.sqrt(2)) / 2
+    series = functools.reduce(lambda rest, k: 1 - k * rest / z**2, (9, 7, 5, 3, 1), jnp.ones(()))
+    far = jnp.log(series / (-z * math.sqrt(2 * math.pi))) - z**2 / 2
+    return jnp.where(z > 0, jnp.log1p(-tail), jnp.where(z < -30, far, jnp.log(tail)))
+
+
 _PLAIN_FORMS: dict[str, Callable[[Array], Array]] = {
     "ndtr": lambda z: erfc(-z / math.sqrt(2)) / 2,
+    "log_ndtr": _log_ndtr,
     "_gamma_real_impl": lambda x: gammasgn(x) * jnp.exp(gammaln(x)),
 }
-"""What is run for calls of these names. JAX 0.12 clips the first at 40; the second is too long."""
+"""What is run for calls of these names. JAX 0.12 clips normal tails, and its gamma is too long."""
 
 
 class Extended(NamedTuple):
@@ -139,8 +149,9 @@ def _by_rule(name: str, given: Sequence[Any], plain: Array, params: Any) -> Exte
             return Extended.sized(plain, powers[name] * x.log_size, is_lost)
         case "exp":
             return Extended.sized(plain, x.held)
-        case "log":
-            return Extended.of(jnp.where(is_lost & (x.held > 0), x.log_size, plain))
+        case "log" | "log2":
+            log = x.log_size / math.log(2) if name == "log2" else x.log_size
+            return Extended.of(jnp.where(is_lost & (x.held > 0), log, plain))
         case "log1p":
             large = Extended.of(jnp.where(x.is_huge & (x.held > 0), x.log_size, plain))
             return _chosen(is_lost & ~x.is_huge, x, large)
@@ -202,7 +213,9 @@ def _run(traced: ClosedJaxpr, given: Sequence[Any], special: bool) -> list[Any]:
 
 
 def _called(eqn: Any) -> ClosedJaxpr:
-    if (form := _PLAIN_FORMS.get(eqn.params.get("name"))) and len(eqn.invars) == 1:
+    form = _PLAIN_FORMS.get(eqn.params.get("name"))
+    # A derivative of the call keeps its name, but has more arguments or results.
+    if form and len(eqn.invars) == len(eqn.outvars) == 1:
         argument = eqn.invars[0].aval
         return jax.make_jaxpr(form)(jax.ShapeDtypeStruct(argument.shape, argument.dtype))
     return next(x for x in eqn.params.values() if isinstance(x, ClosedJaxpr))

@@ -123,7 +123,8 @@ def test_a_gain_is_followed_beyond_floats_until_it_levels_off():
         return lambda p: 2 * ndtr(-((time / p["s"]) ** p["a"]))
 
     assert bayes_estimate(*given, at(1), ("entropy", 0.7)).value == pytest.approx(exact, rel=1e-7)
-    why = "its integrand rises to|what is averaged outgrows the density far out"  # By JAX version.
+    # The search ends early with the first reason in JAX 0.10, and goes on to the second in 0.12.
+    why = "its integrand rises to|what is averaged outgrows the density far out"
     with pytest.raises(DataError, match=rf"E\[g\^-1\] may be infinite: ({why})"):
         bayes_estimate(*given, at(4), ("entropy", 1))
 

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import mpmath
 import pytest
-from jax.scipy.special import gamma, ndtr
+from jax.scipy.special import gamma, log_ndtr, ndtr
 
 from jaxrel.runtime.extended import Extended, extended
 
@@ -16,6 +16,7 @@ FORMS = [
     lambda a, xp: a * 3 - a * 5,
     lambda a, xp: xp.log(2 * a + xp.sqrt(a)),
     lambda a, xp: xp.log1p(a),
+    lambda a, xp: jnp.log2(a) if xp is jnp else xp.log(a, 2),
     lambda a, xp: xp.expm1(-1 / (a + 1 / a)),
     lambda a, xp: xp.expm1(xp.log(a) * 2),
     lambda a, xp: xp.exp(-((3 / a) ** 1e-4)),
@@ -68,3 +69,24 @@ def test_the_gamma_function_keeps_its_size_where_it_overflows(x64, x):
     exact = mpmath.gamma(x)
     expected = float(mpmath.sign(exact)), float(mpmath.log(abs(exact)))
     assert at(lambda a, _: gamma(a * x), 0.0) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("z", [1e5, 55.0, 3.0, -0.5, -29.0, -31.0, -45.0, -1e5])
+def test_the_logarithm_of_a_normal_tail_keeps_its_size_on_both_sides(x64, z):
+    with mpmath.workdps(40):
+        exact = mpmath.log1p(-mpmath.ncdf(-z)) if z > 0 else mpmath.log(mpmath.ncdf(z))
+    found = extended(lambda x: log_ndtr(x[0]), Extended.of(jnp.array([z])), special=True)
+    assert found.held < 0
+    assert float(found.log_size) == pytest.approx(float(mpmath.log(-exact)), rel=1e-11)
+
+
+def test_the_logarithm_of_a_normal_tail_is_followed_to_a_point_beyond_floats(x64):
+    assert at(lambda a, _: log_ndtr(-a), 2e3) == pytest.approx((-1, 4e3 - float(mpmath.log(2))))
+
+
+@pytest.mark.parametrize("derivative", [jax.grad, jax.jacfwd])
+@pytest.mark.parametrize("function", [ndtr, log_ndtr])
+def test_a_derivative_of_a_normal_tail_is_not_taken_for_the_tail(x64, function, derivative):
+    found = extended(derivative(function), Extended.of(jnp.array(-1.5)), special=True)
+    exact = mpmath.npdf(-1.5) / (mpmath.ncdf(-1.5) if function is log_ndtr else 1)
+    assert float(found.value) == pytest.approx(float(exact), rel=1e-10)
