@@ -123,9 +123,9 @@ def test_a_gain_is_followed_beyond_floats_until_it_levels_off():
         return lambda p: 2 * ndtr(-((time / p["s"]) ** p["a"]))
 
     assert bayes_estimate(*given, at(1), ("entropy", 0.7)).value == pytest.approx(exact, rel=1e-7)
-    # The search ends early with the first reason in JAX 0.10, and goes on to the second in 0.12.
-    why = "its integrand rises to|what is averaged outgrows the density far out"
-    with pytest.raises(DataError, match=rf"E\[g\^-1\] may be infinite: ({why})"):
+    is_older = jax.__version_info__ < (0, 12)
+    why = "its integrand rises to" if is_older else "what is averaged outgrows the density far out"
+    with pytest.raises(DataError, match=rf"E\[g\^-1\] may be infinite: {why}"):
         bayes_estimate(*given, at(4), ("entropy", 1))
 
 
