@@ -15,11 +15,10 @@ from jax import lax
 from jax.scipy.special import ndtri
 
 from jaxrel.data.table import Times
-from jaxrel.runtime.numerics import Array, lowered_in_float64
+from jaxrel.runtime.normal import LOG_ROOT_TWO_PI, mills_series, normal_tails
+from jaxrel.runtime.numerics import Array
 
 _LOG_HALF = -math.log(2.0)
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
-_erfc = lowered_in_float64(lax.erfc)
 
 
 class Distribution(Protocol):
@@ -170,28 +169,7 @@ LARGEST_EXTREME_VALUE = Standard(
 )
 
 
-def _mills_series(z: Array) -> Array:
-    """|z| times Mills' ratio, to rounding beyond 20."""
-    inverse_square, series = 1.0 / (z * z), 1.0
-    for odd in range(19, 0, -2):
-        series = 1.0 - odd * inverse_square * series
-    return series
-
-
-def _normal_tails(z: Array) -> tuple[Array, Array, Array, Array]:
-    """log S, log F, f / S and f / F: by erfc, and beyond 20 by the series of Mills' ratio."""
-    size, log_pdf = jnp.abs(z), -0.5 * z * z - _LOG_ROOT_TWO_PI
-    tail, far = 0.5 * _erfc(size / math.sqrt(2.0)), size > 20.0
-    series = _mills_series(z)
-    log_small = jnp.log(jnp.where(far, series / size, tail)) + jnp.where(far, log_pdf, 0.0)
-    log_large, pdf = jnp.log1p(-tail), jnp.exp(log_pdf)
-    by_small, by_large = jnp.where(far, size, pdf) / jnp.where(far, series, tail), pdf / (1 - tail)
-    left = z < 0
-    logs = jnp.where(left, log_large, log_small), jnp.where(left, log_small, log_large)
-    return *logs, jnp.where(left, by_large, by_small), jnp.where(left, by_small, by_large)
-
-
-_normal = jax.custom_jvp(_normal_tails)
+_normal = jax.custom_jvp(normal_tails)
 
 
 @_normal.defjvp
@@ -208,7 +186,7 @@ def log_mills(z: Array) -> Array:
     far = z > 20
     large = jnp.where(far, z, 20.0)
     near = -jnp.log(_normal(jnp.where(far, 0.0, z))[2])
-    return jnp.where(far, jnp.log(_mills_series(large) / large), near)
+    return jnp.where(far, jnp.log(mills_series(large) / large), near)
 
 
 def _normal_at_hazard(hazard: Array) -> Array:
@@ -218,7 +196,7 @@ def _normal_at_hazard(hazard: Array) -> Array:
 
 
 NORMAL = Standard(
-    log_pdf=lambda z: -0.5 * z * z - _LOG_ROOT_TWO_PI,
+    log_pdf=lambda z: -0.5 * z * z - LOG_ROOT_TWO_PI,
     log_sf=lambda z: _normal(z)[0],
     log_tails=lambda z: _normal(z)[:2],
     at_hazard=_normal_at_hazard,

@@ -13,46 +13,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
-from jax.scipy.special import erfc, gammaln, gammasgn, log_ndtr
+from jax.scipy.special import log_ndtr
 
 from jaxrel.runtime.numerics import Array
+from jaxrel.runtime.operations import CALLS, MOVES, called, is_short
 
 _HELD = 690.0
 """The logarithm of the size at which a value is held."""
-_CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call")
-_MOVES = (
-    *("broadcast_in_dim", "concatenate", "convert_element_type", "copy", "dynamic_slice", "gather"),
-    *("reshape", "rev", "select_n", "slice", "split", "squeeze", "stack", "stop_gradient"),
-    *("transpose", "unstack"),
-)
-_LOOPS = (
-    "while",
-    "scan",
-    "cond",
-    "igamma",
-    "igammac",
-    "igamma_grad_a",
-    "regularized_incomplete_beta",
-)
-_MOST_OPERATIONS = 400
-"""A longer trace would take many seconds to compile."""
 _BINARY = ("max", "min", "mul", "div", "pow")
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
-
-
-def _log_ndtr(z: Array) -> Array:
-    tail = erfc(jnp.abs(z) / math.sqrt(2)) / 2
-    series = functools.reduce(lambda rest, k: 1 - k * rest / z**2, (9, 7, 5, 3, 1), jnp.ones(()))
-    far = jnp.log(series / (-z * math.sqrt(2 * math.pi))) - z**2 / 2
-    return jnp.where(z > 0, jnp.log1p(-tail), jnp.where(z < -30, far, jnp.log(tail)))
-
-
-_PLAIN_FORMS: dict[str, Callable[[Array], Array]] = {
-    "ndtr": lambda z: erfc(-z / math.sqrt(2)) / 2,
-    "log_ndtr": _log_ndtr,
-    "_gamma_real_impl": lambda x: gammasgn(x) * jnp.exp(gammaln(x)),
-}
-"""What is run for calls of these names. JAX 0.12 clips normal tails, and its gamma is too long."""
 
 
 class Extended(NamedTuple):
@@ -173,12 +142,12 @@ def _unknown(result: Array, given: Sequence[Any]) -> Any:
 
 def _applied(eqn: Any, given: Sequence[Any], special: bool) -> list[Any]:
     name = eqn.primitive.name
-    if name in _CALLS and _cost(_called(eqn), special) < _MOST_OPERATIONS:
-        return _run(_called(eqn), given, special)
-    if name in _CALLS:
+    if name in CALLS and is_short(called(eqn), special):
+        return _run(called(eqn), given, special)
+    if name in CALLS:
         floats = [x.value if isinstance(x, Extended) else x for x in given]
-        return [_unknown(x, given) for x in jaxpr_as_fun(_called(eqn))(*floats)]
-    if name == "erfc" and special:
+        return [_unknown(x, given) for x in jaxpr_as_fun(called(eqn))(*floats)]
+    if name in ("erfc", "erfc_in_float64") and special:
         log = math.log(2) + log_ndtr(-math.sqrt(2) * given[0].value)
         return [Extended.sized(jnp.exp(log), log)]
 
@@ -189,7 +158,7 @@ def _applied(eqn: Any, given: Sequence[Any], special: bool) -> list[Any]:
     plain = on([_held(x) for x in given])
     if not any(isinstance(x, Extended) for x in given):
         return list(map(_lifted, plain))
-    if name in _MOVES and _is_float(plain[0]):
+    if name in MOVES and _is_float(plain[0]):
         logs = on([x.log_size if isinstance(x, Extended) else x for x in given])
         return list(map(Extended, plain, logs))
     if name in _COMPARISONS:
@@ -212,27 +181,6 @@ def _run(traced: ClosedJaxpr, given: Sequence[Any], special: bool) -> list[Any]:
     return [read(x) for x in jaxpr.outvars]
 
 
-def _called(eqn: Any) -> ClosedJaxpr:
-    form = _PLAIN_FORMS.get(eqn.params.get("name"))
-    # A derivative of the call keeps its name, but has more arguments or results.
-    if form and len(eqn.invars) == len(eqn.outvars) == 1:
-        argument = eqn.invars[0].aval
-        return jax.make_jaxpr(form)(jax.ShapeDtypeStruct(argument.shape, argument.dtype))
-    return next(x for x in eqn.params.values() if isinstance(x, ClosedJaxpr))
-
-
-def _cost(traced: ClosedJaxpr, special: bool) -> float:
-    """The number of operations; infinite with a loop, which may never end on such numbers."""
-
-    def one(eqn: Any) -> float:
-        if eqn.primitive.name in _CALLS:
-            cost = _cost(_called(eqn), special)
-            return 1 if special and cost >= _MOST_OPERATIONS else cost
-        return math.inf if eqn.primitive.name in _LOOPS else 1
-
-    return sum(map(one, traced.jaxpr.eqns))
-
-
 def extended(
     function: Callable[[Array], Array], point: Extended, special: bool = False
 ) -> Extended:
@@ -242,7 +190,7 @@ def extended(
     floats. That is slow to compile, and ends only if the function itself does.
     """
     traced = jax.make_jaxpr(lambda x: function(x))(point.held)
-    if not _cost(traced, special) < _MOST_OPERATIONS:
+    if not is_short(traced, special):
         return Extended.of(jnp.full(traced.out_avals[0].shape, jnp.nan))
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
         return _run(traced, [point], special)[0]
