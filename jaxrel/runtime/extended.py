@@ -182,15 +182,21 @@ def _run(traced: ClosedJaxpr, given: Sequence[Any], special: bool) -> list[Any]:
 
 
 def extended(
-    function: Callable[[Array], Array], point: Extended, special: bool = False
+    function: Callable[[Array], Array],
+    point: Extended,
+    special: bool = False,
+    shorter: Callable[[Array], Array] | None = None,
 ) -> Extended:
     """A function of an array, at a point beyond floats. It is NaN if it loops or is long.
 
     With `special`, a normal tail may leave floats, and a call that loops or is long is run on
-    floats. That is slow to compile, and ends only if the function itself does.
+    floats. That is slow to compile, and ends only if the function itself does. A `shorter` form
+    of the function is run if this one is too long.
     """
     traced = jax.make_jaxpr(lambda x: function(x))(point.held)
     if not is_short(traced, special):
+        if shorter:
+            return extended(shorter, point, special)
         return Extended.of(jnp.full(traced.out_avals[0].shape, jnp.nan))
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
         return _run(traced, [point], special)[0]

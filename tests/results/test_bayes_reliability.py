@@ -68,18 +68,43 @@ def test_any_reliability_is_a_survivors_likelihood():
     assert bayes_estimate(*given, reliability, ("entropy", 1)).value == pytest.approx(0.700151153)
 
 
-def test_a_difference_from_one_is_refused_with_the_remedy():
-    given = DATA, "generalized-exponential", GAMMA[2]
-
+def test_a_difference_from_one_is_followed_where_it_rounds_to_0():
     def printed(p):
         return 1 - (1 - jnp.exp(-5 / p["scale"])) ** p["shape"]
 
-    def rewritten(p):
-        return -jnp.expm1(p["shape"] * jnp.log1p(-jnp.exp(-5 / p["scale"])))
+    given = DATA, "generalized-exponential", GAMMA[2]
+    assert bayes_estimate(*given, printed, ("entropy", 1)).value == pytest.approx(0.700151153)
 
-    with pytest.raises(DataError, match=r"printed is 0 at shape=.*expm1 and log1p"):
-        bayes_estimate(*given, printed, ("entropy", 1))
-    assert bayes_estimate(*given, rewritten, ("entropy", 1)).value == pytest.approx(0.700151153)
+
+EXPONENTIAL = DATA, "exponential", {"scale": dist.InverseGamma(2.0, 3.0)}
+
+
+def test_even_where_the_expectation_is_made_there():
+    """The rate is gamma (6, 65.2), so the mean of exp(64 rate) is made near a rate of 5."""
+
+    def at(time):
+        return lambda p: 1 - (1 - jnp.exp(-time / p["scale"]))
+
+    estimate = bayes_estimate(*EXPONENTIAL, at(64), ("entropy", 1))
+    assert estimate.value == pytest.approx((1 - 64 / 65.2) ** 6, rel=1e-7, abs=0)
+    with pytest.raises(DataError, match=r"E\[g\^-1\] is infinite"):
+        bayes_estimate(*EXPONENTIAL, at(66), ("entropy", 1))
+
+
+def test_a_hazard_may_be_divided_by_such_a_difference():
+    def hazard(p):
+        return jnp.exp(-30 / p["scale"]) / p["scale"] / (1 - (1 - jnp.exp(-30 / p["scale"])))
+
+    estimate = bayes_estimate(*EXPONENTIAL, hazard, ("linex", -60))
+    assert estimate.value == pytest.approx(-6 * np.log(1 - 60 / 65.2) / 60, rel=1e-7)
+
+
+def test_a_difference_that_cannot_be_followed_is_refused_with_the_remedy():
+    def printed(p):
+        return 1 - jnp.sin(np.pi / 2 * (1 - jnp.exp(-5 / p["scale"])))
+
+    with pytest.raises(DataError, match=r"printed is 0 at scale=.*without a difference"):
+        bayes_estimate(*EXPONENTIAL, printed, ("entropy", 1))
 
 
 LIVES = np.array([42, 61, 77, 93, 105, 118, 131, 144, 162, 179, 195, 221, 248, 286]) / 100

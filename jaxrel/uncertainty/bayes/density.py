@@ -67,29 +67,32 @@ def _batched(program: Callable[[np.ndarray, int], Array]) -> Batched:
     return at
 
 
-def _beyond_floats(
-    function: Callable[[Array], Array], point: Array, special: bool = False
-) -> Extended:
-    """The function's value at a point from `Coordinates.extended`."""
+def _beyond_floats(point: Array) -> Extended:
+    """A point from `Coordinates.extended`."""
     values, logs = jnp.split(point, 2)
-    return extended(function, Extended.sized(values, logs, jnp.abs(logs) > FLOATS), special)
+    return Extended.sized(values, logs, jnp.abs(logs) > FLOATS)
 
 
 class Function:
     """A user's function of the parameters, for JAX to trace and for arrays of their values."""
 
-    def __init__(self, model: Model, function: OfParams) -> None:
+    def __init__(self, model: Model, function: OfParams, exact: OfParams | None = None) -> None:
+        """`exact` is a longer form with less rounding error, from which the values are taken."""
         self.model, self.traced = model, function
 
         def one(values: Array) -> Array:
-            return function(named(model, values))
+            return (exact or function)(named(model, values))
+
+        def beyond(point: Array, special: bool = False) -> Extended:
+            shorter = (lambda x: function(named(model, x))) if exact else None
+            return extended(one, _beyond_floats(point), special, shorter)
 
         def program(each: Callable[[Array], Array]) -> Batched:
             return _batched(compiled_closure(partial(_in_chunks, each)))
 
         self.at = program(one)
-        self.at_extended = program(lambda x: _beyond_floats(one, x).value)
-        self._log_size = program(lambda x: _beyond_floats(one, x, special=True).log_size)
+        self.at_extended = program(lambda x: beyond(x).value)
+        self._log_size = program(lambda x: beyond(x, special=True).log_size)
 
     @cached_property
     def switches(self) -> "Function":
@@ -134,7 +137,7 @@ def _logliks(model: Model, table: Any, values: Array, count: Array) -> Array:
 
     if values.shape[-1] == len(model.free):
         return _in_chunks(one, values, count)
-    return _in_chunks(lambda x: _beyond_floats(one, x).value, values, count)
+    return _in_chunks(lambda x: extended(one, _beyond_floats(x)).value, values, count)
 
 
 def _rough_values(model: Model, data: Any) -> list[Params]:

@@ -15,6 +15,7 @@ import numpy as np
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.substitution import substituted
+from jaxrel.runtime.differences import with_exact_differences
 from jaxrel.runtime.numerics import Array
 from jaxrel.uncertainty.bayes.density import Function
 from jaxrel.uncertainty.bayes.priors import users_function
@@ -78,7 +79,11 @@ class Estimand(Function):
             self.name, self.at = of, lambda values: values[..., model.free.index(of)]
         elif callable(of):
             given = users_function(model, of, "the function given as of=")
-            super().__init__(model, lambda params: substituted(lambda: given(params)))
+            super().__init__(
+                model,
+                lambda params: substituted(lambda: given(params)),
+                lambda params: substituted(lambda: with_exact_differences(lambda: given(params))),
+            )
             self.name = getattr(of, "__name__", "g").replace("<lambda>", "g")
         else:
             raise DataError(

@@ -149,14 +149,14 @@ class Reference:
         return tilt, Value(value, error * loss.slope(value))
 
     def _check_zeros(self, of: Estimand, zeros: np.ndarray) -> None:
-        """Refuse in other words if g is 0 at these links, since 1 - F(t) may be so by rounding."""
+        """Refuse in other words if g is 0 at these links, since a difference may be by rounding."""
         heights = np.nan_to_num(self.density(zeros), nan=-np.inf, neginf=-np.inf)
         if heights.max(initial=-np.inf) > self.survey.modes.heights.max() - _DEEPEST_ZERO:
             place = self.density.place(zeros[heights.argmax()])
             raise UnsettledError(
                 f"may be infinite: {of.name} is 0 at {place}, where the posterior is not. If that "
-                "is rounding, write it without a difference: with expm1 and log1p, with ndtr(-z) "
-                "for 1 - ndtr(z), or as exp of a survivor's jaxrel.log_likelihood"
+                "is rounding, write it without a difference, or as exp of a survivor's "
+                "jaxrel.log_likelihood"
             )
 
     def _times(self, exponent: Batched) -> Batched:
