@@ -117,6 +117,12 @@ def compiled_closure(function: Callable[..., Any]) -> Any:
     return jax.jit(function, compiler_options=_options_at(_LOOP_LEVEL.get(), _OPTIONS, True))
 
 
+def compiled_unfused(function: Callable[..., Any]) -> Any:
+    """`compiled_closure` for thousands of small operations, which fusion would repeat often."""
+    options = {"xla_disable_hlo_passes": "fusion", "xla_backend_optimization_level": 0}
+    return jax.jit(function, compiler_options=_OPTIONS | options)
+
+
 def compiled_anywhere(function: Callable[..., Any]) -> Any:
     """`jax.jit` for a function that users may call from their own compiled code."""
 

@@ -54,13 +54,13 @@ def called(eqn: Any) -> ClosedJaxpr:
     return next(x for x in eqn.params.values() if isinstance(x, ClosedJaxpr))
 
 
-def _cost(traced: ClosedJaxpr, special: bool) -> float:
+def cost(traced: ClosedJaxpr, special: bool) -> float:
     """The number of operations; infinite with a loop, which may never end on such numbers."""
 
     def one(eqn: Any) -> float:
         if eqn.primitive.name in CALLS:
-            cost = _cost(called(eqn), special)
-            return 1 if special and cost >= _MOST_OPERATIONS else cost
+            inner = cost(called(eqn), special)
+            return 1 if special and inner >= _MOST_OPERATIONS else inner
         return math.inf if eqn.primitive.name in _LOOPS else 1
 
     return sum(map(one, traced.jaxpr.eqns))
@@ -68,4 +68,4 @@ def _cost(traced: ClosedJaxpr, special: bool) -> float:
 
 def is_short(traced: ClosedJaxpr, special: bool = False) -> bool:
     """Whether it has few operations and no loop. With `special`, any other call counts as one."""
-    return _cost(traced, special) < _MOST_OPERATIONS
+    return cost(traced, special) < _MOST_OPERATIONS

@@ -21,7 +21,8 @@ from jaxrel.fitting.surface import Surface
 from jaxrel.models.base import Model
 from jaxrel.models.reparameterized import Reparameterized
 from jaxrel.runtime.extended import Extended, extended
-from jaxrel.runtime.numerics import Array, Params, compiled_closure, compiled_loop
+from jaxrel.runtime.numerics import Array, Params, compiled_closure, compiled_loop, compiled_unfused
+from jaxrel.runtime.operations import cost
 from jaxrel.uncertainty.bayes.coordinates import FAR, FLOATS, Coordinates
 from jaxrel.uncertainty.bayes.priors import OfParams, Prior
 from jaxrel.uncertainty.bayes.steps import steps_of
@@ -31,6 +32,8 @@ Batched = Callable[[np.ndarray], np.ndarray]
 """From points, with their coordinates on the last axis, to a number for each."""
 
 _CHUNKS, _WIDTH = 256, 32
+_LONG = 60
+"""Operations. Beyond floats, a longer function both compiles and runs faster unfused."""
 _SIZES = (4, 16, 32, *SIZES)
 """Of each kind of row. A quadrature takes millions of points, so padding costs."""
 
@@ -79,20 +82,25 @@ class Function:
     def __init__(self, model: Model, function: OfParams, exact: OfParams | None = None) -> None:
         """`exact` is a longer form with less rounding error, from which the values are taken."""
         self.model, self.traced = model, function
+        self._one = lambda values: (exact or function)(named(model, values))
+        self._shorter = (lambda values: function(named(model, values))) if exact else None
+        self.at = _batched(compiled_closure(partial(_in_chunks, self._one)))
 
-        def one(values: Array) -> Array:
-            return (exact or function)(named(model, values))
+    def _extended(self, part: str, special: bool) -> Batched:
+        def one(point: Array) -> Array:
+            return getattr(extended(self._one, _beyond_floats(point), special, self._shorter), part)
 
-        def beyond(point: Array, special: bool = False) -> Extended:
-            shorter = (lambda x: function(named(model, x))) if exact else None
-            return extended(one, _beyond_floats(point), special, shorter)
+        is_long = cost(jax.make_jaxpr(self._one)(np.ones(len(self.model.free))), special) > _LONG
+        compiled = compiled_unfused if is_long else compiled_closure
+        return _batched(compiled(partial(_in_chunks, one)))
 
-        def program(each: Callable[[Array], Array]) -> Batched:
-            return _batched(compiled_closure(partial(_in_chunks, each)))
+    @cached_property
+    def at_extended(self) -> Batched:
+        return self._extended("value", special=False)
 
-        self.at = program(one)
-        self.at_extended = program(lambda x: beyond(x).value)
-        self._log_size = program(lambda x: beyond(x, special=True).log_size)
+    @cached_property
+    def _log_size(self) -> Batched:
+        return self._extended("log_size", special=True)
 
     @cached_property
     def switches(self) -> "Function":
