@@ -10,6 +10,8 @@ from jax.scipy.special import gammaincc, log_ndtr, ndtr
 from scipy import special, stats
 
 from jaxrel import DataError, Family, LifeData, bayes_estimate, log_likelihood
+from jaxrel.models.names import as_model
+from jaxrel.uncertainty.bayes.losses import Estimand
 
 pytestmark = [
     pytest.mark.slow,
@@ -99,14 +101,6 @@ def test_a_hazard_may_be_divided_by_such_a_difference():
     assert estimate.value == pytest.approx(-6 * np.log(1 - 60 / 65.2) / 60, rel=1e-7)
 
 
-def test_a_difference_that_cannot_be_followed_is_refused_with_the_remedy():
-    def printed(p):
-        return 1 - jnp.sin(np.pi / 2 * (1 - jnp.exp(-5 / p["scale"])))
-
-    with pytest.raises(DataError, match=r"printed is 0 at scale=.*without a difference"):
-        bayes_estimate(*EXPONENTIAL, printed, ("entropy", 1))
-
-
 LIVES = np.array([42, 61, 77, 93, 105, 118, 131, 144, 162, 179, 195, 221, 248, 286]) / 100
 
 
@@ -184,3 +178,12 @@ def test_a_mean_life_is_followed_where_its_gamma_function_overflows():
     assert estimate.value == pytest.approx(exact, rel=1e-7)
     with pytest.raises(DataError, match="is infinite"):
         bayes_estimate(*given, life)
+
+
+def test_a_g_whose_exact_form_is_too_long_is_followed_as_written(x64):
+    def g(p):
+        return jnp.log(sum((1 - jnp.exp(-k / p["scale"])) for k in range(1, 30)) + p["scale"])
+
+    beyond_floats = np.array([[np.exp(690.0), 5000.0]])
+    estimand = Estimand(as_model("exponential"), g)
+    assert estimand.at_extended(beyond_floats) == pytest.approx([5000.0])

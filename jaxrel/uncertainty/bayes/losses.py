@@ -7,6 +7,8 @@ entropy q    E[g^-q]^(-1/q)
 
 import math
 import numbers
+import operator
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -15,10 +17,10 @@ import numpy as np
 from jaxrel.errors import DataError
 from jaxrel.models.base import Model
 from jaxrel.models.substitution import substituted
-from jaxrel.runtime.differences import with_exact_differences
+from jaxrel.runtime.differences import with_exact_differences, with_nudged_differences
 from jaxrel.runtime.numerics import Array
-from jaxrel.uncertainty.bayes.density import Function
-from jaxrel.uncertainty.bayes.priors import users_function
+from jaxrel.uncertainty.bayes.density import Batched, Function
+from jaxrel.uncertainty.bayes.priors import OfParams, users_function
 
 
 class Loss(NamedTuple):
@@ -72,6 +74,8 @@ class Estimand(Function):
 
     def __init__(self, model: Model, of: Any) -> None:
         self.is_parameter = not callable(of)
+        self.nudged: Batched | None = None
+        """Its values with a little more rounding error; a parameter has none."""
         if of is None and len(model.free) == 1:
             of = model.free[0]
         if isinstance(of, str) and of in model.free:
@@ -79,11 +83,12 @@ class Estimand(Function):
             self.name, self.at = of, lambda values: values[..., model.free.index(of)]
         elif callable(of):
             given = users_function(model, of, "the function given as of=")
-            super().__init__(
-                model,
-                lambda params: substituted(lambda: given(params)),
-                lambda params: substituted(lambda: with_exact_differences(lambda: given(params))),
-            )
+
+            def through(form: Callable[[Callable[[], Array]], Array]) -> OfParams:
+                return lambda params: substituted(lambda: form(lambda: given(params)))
+
+            super().__init__(model, through(operator.call), through(with_exact_differences))
+            self.nudged = Function(model, through(with_nudged_differences)).at
             self.name = getattr(of, "__name__", "g").replace("<lambda>", "g")
         else:
             raise DataError(

@@ -14,12 +14,14 @@ from jaxrel.uncertainty.bayes.losses import Estimand, Loss
 from jaxrel.uncertainty.bayes.modes import higher_far_off, joined
 from jaxrel.uncertainty.bayes.peaks import climb
 from jaxrel.uncertainty.bayes.poles import pole_of
+from jaxrel.uncertainty.bayes.rounding import Rounding
 from jaxrel.uncertainty.bayes.survey import Survey, course, surveyed
 from jaxrel.uncertainty.bayes.tails import Tail
 
 Quantiles = Callable[[float], float]
-_DEEPEST_ZERO = 1e20
-"""Further below the log density's peak, even a well written g may give out."""
+_NEGLIGIBLE = math.log(1e-8)
+_FAR_OUT = math.log(1e6)
+"""Of the size of g, in deviations. Under squared loss, a g that is lost sooner is taken as tame."""
 
 
 class Value(NamedTuple):
@@ -112,52 +114,48 @@ class Reference:
                 f"{of.name} is {centre:g} at every point of the {self.method}: it is constant, or "
                 "differs from that too rarely to be seen"
             )
+        rounding = Rounding(of, self.density, self.survey.modes.heights.max())
         try:
             if loss.name == "squared":
-                tilt = self._tilt(self._size(of, centre, deviation))
+                tilt = self._tilt(self._size(of, centre, deviation, rounding))
                 found = self._mean(of, tilt, centre, deviation)
                 deviation = max(deviation, abs(found.value - centre))
             else:
-                tilt, found = self._under_loss(of, loss, loss.exponent(centre or deviation))
+                offset = loss.exponent(centre or deviation)
+                tilt, found = self._under_loss(of, loss, offset, rounding)
         except UnsettledError as fault:
-            raise NoAnswerError(f"{what} {fault}") from None
+            why = f"may be infinite: {lost}" if (lost := rounding.in_words()) else fault
+            raise NoAnswerError(f"{what} {why}") from None
         if not math.isfinite(found.value + found.error):
             raise NoAnswerError(f"{what} is infinite, or beyond the range of floats")
         averaged = g if loss.name == "squared" else lambda x: np.exp(tilt.exponent(x))
         own = on_long_tails(self.density, tilt.survey, Averaged(averaged, tilt.exponent))
         warnings = [x for x in self.warnings if not (own and x.startswith(LONG_TAIL))] + own
+        if lost := rounding.in_words():
+            warnings.append(f"{what} is taken to be finite, but part of it cannot be seen: {lost}")
         return BayesEstimate(float(found.value), float(found.error), deviation, warnings)
 
-    def _under_loss(self, of: Estimand, loss: Loss, offset: float) -> tuple[Tilt, Value]:
+    def _under_loss(
+        self, of: Estimand, loss: Loss, offset: float, rounding: Rounding
+    ) -> tuple[Tilt, Value]:
         """A LINEX or entropy estimate. `offset` is a usual value of the loss's exponent."""
-        zeros = [self.links[:0]]
 
         def exponent(links: np.ndarray) -> np.ndarray:
             found = loss.exponent(self.at_links(of)(links))
             if loss.name == "entropy" and np.isinf(found).any():
                 logs = -loss.constant * self._log_size(of, links)
                 found = np.where(np.isinf(found), logs, found)
-                zeros.append(links[(found == np.inf) & (loss.constant > 0)])
+                rounding.note(links[(found == np.inf) & (loss.constant > 0)])
             return found - offset
 
-        try:
-            log_mean, error = self._log_mean(of, tilt := self._tilt(exponent))
-        except UnsettledError:
-            self._check_zeros(of, np.concatenate(zeros))
-            raise
+        def felt(g: np.ndarray) -> np.ndarray:
+            """The exponent, but level where what is averaged is too small to count."""
+            return np.maximum(loss.exponent(g) - offset, _NEGLIGIBLE)
+
+        tilt = self._tilt(rounding.masked(exponent, felt, grown=0.0))
+        log_mean, error = self._log_mean(of, tilt)
         value = loss.estimate(log_mean + offset)
         return tilt, Value(value, error * loss.slope(value))
-
-    def _check_zeros(self, of: Estimand, zeros: np.ndarray) -> None:
-        """Refuse in other words if g is 0 at these links, since a difference may be by rounding."""
-        heights = np.nan_to_num(self.density(zeros), nan=-np.inf, neginf=-np.inf)
-        if heights.max(initial=-np.inf) > self.survey.modes.heights.max() - _DEEPEST_ZERO:
-            place = self.density.place(zeros[heights.argmax()])
-            raise UnsettledError(
-                f"may be infinite: {of.name} is 0 at {place}, where the posterior is not. If that "
-                "is rounding, write it without a difference, or as exp of a survivor's "
-                "jaxrel.log_likelihood"
-            )
 
     def _times(self, exponent: Batched) -> Batched:
         """The log of the density times exp(exponent)."""
@@ -201,19 +199,22 @@ class Reference:
             )
         return Tilt(exponent, survey)
 
-    def _size(self, of: Estimand, centre: float, deviation: float) -> Batched:
+    def _size(self, of: Estimand, centre: float, deviation: float, rounding: Rounding) -> Batched:
         """The log of a smooth, positive function that grows as |g| does, and jumps where g does."""
         g = self.at_links(of)
 
+        def of_g(values: np.ndarray) -> np.ndarray:
+            y = (values - centre) / (4 * deviation)
+            return np.log(2 * np.hypot(y, 1.0) + y)
+
         def size(links: np.ndarray) -> np.ndarray:
-            y = (g(links) - centre) / (4 * deviation)
-            found = np.log(2 * np.hypot(y, 1.0) + y)
+            found, y = of_g(values := g(links)), (values - centre) / (4 * deviation)
             if (huge := np.abs(y) > 1e300).any():
                 factor = (2 + np.sign(y)) / (4 * deviation)
                 return np.where(huge, self._log_size(of, links) + np.log(factor), found)
             return found
 
-        return size
+        return rounding.masked(size, of_g, grown=_FAR_OUT)
 
     def draws(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Draws of points by their weights. Metropolis steps then part equal ones."""

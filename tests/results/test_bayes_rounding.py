@@ -1,0 +1,92 @@
+"""A difference that cannot be made exact ends at 0, or at a floor of rounding error."""
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from scipy import integrate, stats
+
+from jaxrel import DataError, DataWarning, LifeData, bayes_estimate, check_bayes
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("error::jaxrel.DataWarning", "error::RuntimeWarning"),
+]
+TIMES = [1.0, 1.0, 2.0, 2.0, 2.0, 3.0]
+GIVEN = LifeData(TIMES, TIMES), "exponential", {"scale": dist.InverseGamma(2.0, 2.0)}
+RATE = stats.gamma(8, scale=1 / 13)
+
+
+def failed(p):
+    return 1 - jnp.exp(-2 / p["scale"])
+
+
+def poisson(p):
+    return 1 - (1 - jnp.exp(-1.5 * failed(p))) / (1 - jnp.exp(-1.5))
+
+
+FORMS = {
+    "Poisson": (poisson, lambda s: np.expm1(1.5 * s) / np.expm1(1.5)),
+    "alpha power": (
+        lambda p: 1 - (3.0 ** failed(p) - 1) / 2,
+        lambda s: -1.5 * np.expm1(-np.log(3) * s),
+    ),
+    "two of three": (
+        lambda p: 1 - (3 * failed(p) ** 2 - 2 * failed(p) ** 3),
+        lambda s: s**2 * (3 - 2 * s),
+    ),
+    "log2": (lambda p: 1 - jnp.log2(1 + failed(p)), lambda s: -np.log1p(-s / 2) / np.log(2)),
+    "sine": (
+        lambda p: 1 - jnp.sin(np.pi / 2 * failed(p)),
+        lambda s: 2 * np.sin(np.pi * s / 4) ** 2,
+    ),
+}
+"""Each as it is printed, and exactly in the exponential's own reliability."""
+
+
+def mean(function):
+    return integrate.quad(lambda x: RATE.pdf(x) * function(np.exp(-2 * x)), 0, 30, epsrel=1e-11)[0]
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_an_integrand_that_has_died_away_by_then_gives_a_value_and_a_warning(name):
+    printed, exact = FORMS[name]
+    with pytest.warns(DataWarning, match=r"E\[\w+\^-1\] is taken to be finite.*rounding error"):
+        estimate = bayes_estimate(*GIVEN, printed, ("entropy", 1))
+    assert estimate.value == pytest.approx(1 / mean(lambda s: 1 / exact(s)), rel=1e-8)
+
+
+@pytest.mark.parametrize("q", [6.0, 6.7, 20.0])
+@pytest.mark.parametrize("loss", ["entropy", "linex", "squared"])
+def test_a_floor_does_not_cap_an_expectation(loss, q):
+    """All three are E[R^-q], which is infinite from 6.5 on. At 6, 2% of it lies on the floor."""
+    question = {
+        "entropy": (poisson, ("entropy", q)),
+        "linex": (lambda p: -jnp.log(poisson(p)), ("linex", -q)),
+        "squared": (lambda p: poisson(p) ** -q,),
+    }
+    with pytest.raises(DataError, match=r"may be infinite: .* all rounding error, at scale="):
+        bayes_estimate(*GIVEN, *question[loss])
+
+
+def test_nor_is_the_capped_value_confirmed():
+    report = check_bayes(lambda _: 0.0141120610, *GIVEN, of=poisson, loss=("entropy", 6))
+    assert report.verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("loss", "power"), [("squared", 1), (("entropy", -1), 1), (("entropy", -0.1), 0.1)]
+)
+def test_where_the_lost_part_counts_for_nothing_there_is_no_warning(loss, power):
+    exact = mean(lambda s: FORMS["Poisson"][1](s) ** power) ** (1 / power)
+    assert bayes_estimate(*GIVEN, poisson, loss).value == pytest.approx(exact, rel=1e-7)
+
+
+def test_a_pole_is_not_taken_for_rounding():
+    with pytest.raises(DataError, match="there is a pole at scale=2"):
+        bayes_estimate(*GIVEN, lambda p: 1 / (1 - 2 / p["scale"]))
+
+
+def test_nor_is_a_step():
+    estimate = bayes_estimate(*GIVEN, lambda p: 1 - 2 / p["scale"] > 0, ("linex", -1))
+    assert estimate.value == pytest.approx(np.log1p(np.expm1(1) * RATE.cdf(0.5)), rel=1e-7)
