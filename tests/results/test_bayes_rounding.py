@@ -90,3 +90,31 @@ def test_a_pole_is_not_taken_for_rounding():
 def test_nor_is_a_step():
     estimate = bayes_estimate(*GIVEN, lambda p: 1 - 2 / p["scale"] > 0, ("linex", -1))
     assert estimate.value == pytest.approx(np.log1p(np.expm1(1) * RATE.cdf(0.5)), rel=1e-7)
+
+
+def test_a_g_that_rounding_makes_infinite_is_not_said_to_have_no_mean():
+    def hazard(p):
+        return -jnp.log(1 - (3.0 ** (1 - jnp.exp(-30 / p["scale"])) - 1) / 2)
+
+    with pytest.raises(DataError, match=r"cannot be found: .* may be by rounding alone"):
+        bayes_estimate(*GIVEN, hazard)
+    with pytest.raises(DataError, match="does not exist: g is infinite"):
+        bayes_estimate(*GIVEN, lambda p: jnp.where(p["scale"] - 2 > 0, jnp.inf, failed(p)))
+
+
+def test_a_difference_that_keeps_its_digits_has_no_warning():
+    def transmuted(p):
+        return 1 - (1.4 * failed(p) - 0.4 * failed(p) ** 2)
+
+    exact = mean(lambda s: (s * (0.6 + 0.4 * s)) ** -5.0) ** -0.2
+    assert bayes_estimate(*GIVEN, transmuted, ("entropy", 5)).value == pytest.approx(
+        exact, rel=1e-8
+    )
+
+
+def test_a_smooth_hazard_that_outgrows_the_density_is_not_called_rough():
+    def hazard(p):
+        return jnp.exp(-2 / p["scale"]) / p["scale"] / (1 - failed(p))
+
+    with pytest.raises(DataError, match=r"far out in the posterior's tail, and may be infinite"):
+        bayes_estimate(*GIVEN, hazard, ("linex", -13.5))

@@ -14,7 +14,7 @@ from jaxrel.uncertainty.bayes.losses import Estimand, Loss
 from jaxrel.uncertainty.bayes.modes import higher_far_off, joined
 from jaxrel.uncertainty.bayes.peaks import climb
 from jaxrel.uncertainty.bayes.poles import pole_of
-from jaxrel.uncertainty.bayes.rounding import Rounding
+from jaxrel.uncertainty.bayes.rounding import REMEDY, Rounding
 from jaxrel.uncertainty.bayes.survey import Survey, course, surveyed
 from jaxrel.uncertainty.bayes.tails import Tail
 
@@ -99,12 +99,18 @@ class Reference:
             )
         if (infinite := np.isinf(column)).any():
             infinite[infinite] = np.isinf(self._log_size(of, links[infinite]))
+        rounding = Rounding(of, self.density, self.survey.modes.heights.max())
         for bad, flaw in (
             (np.isnan(column), "is NaN"),
             (infinite, "is infinite"),
             ((column < 0) & (loss.name == "entropy"), "is negative"),
         ):
             if (chance := weights[bad].sum()) > 1e-9:
+                if rounding.is_lost(links[bad]).mean() > 0.5:
+                    raise NoAnswerError(
+                        f"{what} cannot be found: with a probability of {chance:.2g}, {of.name} "
+                        f"{flaw} as it is written, which may be by rounding alone; {REMEDY}"
+                    )
                 raise NoAnswerError(
                     f"{what} does not exist: {of.name} {flaw} with a probability of {chance:.2g}"
                 )
@@ -114,7 +120,6 @@ class Reference:
                 f"{of.name} is {centre:g} at every point of the {self.method}: it is constant, or "
                 "differs from that too rarely to be seen"
             )
-        rounding = Rounding(of, self.density, self.survey.modes.heights.max())
         try:
             if loss.name == "squared":
                 tilt = self._tilt(self._size(of, centre, deviation, rounding))
@@ -139,21 +144,26 @@ class Reference:
         self, of: Estimand, loss: Loss, offset: float, rounding: Rounding
     ) -> tuple[Tilt, Value]:
         """A LINEX or entropy estimate. `offset` is a usual value of the loss's exponent."""
+        zeros = []
 
         def exponent(links: np.ndarray) -> np.ndarray:
             found = loss.exponent(self.at_links(of)(links))
             if loss.name == "entropy" and np.isinf(found).any():
                 logs = -loss.constant * self._log_size(of, links)
                 found = np.where(np.isinf(found), logs, found)
-                rounding.note(links[(found == np.inf) & (loss.constant > 0)])
+                zeros.append(links[(found == np.inf) & (loss.constant > 0)])
             return found - offset
 
         def felt(g: np.ndarray) -> np.ndarray:
             """The exponent, but level where what is averaged is too small to count."""
             return np.maximum(loss.exponent(g) - offset, _NEGLIGIBLE)
 
-        tilt = self._tilt(rounding.masked(exponent, felt, grown=0.0))
-        log_mean, error = self._log_mean(of, tilt)
+        try:
+            tilt = self._tilt(rounding.masked(exponent, felt, grown=0.0))
+            log_mean, error = self._log_mean(of, tilt)
+        except UnsettledError:
+            rounding.places += zeros
+            raise
         value = loss.estimate(log_mean + offset)
         return tilt, Value(value, error * loss.slope(value))
 

@@ -16,45 +16,47 @@ _DEEPEST = 1e20
 _OF_G, _OF_EXPONENT = 1e-5, 1e-3
 """A nudge must move g by this share, and the exponent by this much, to matter."""
 _ASIDE = 1e-6
-"""And it must do that so far aside too, which it does not at a pole or a step."""
+"""And it must do that when the parameters move by this share, which it does not at a pole."""
+REMEDY = "write it without a difference, or by a survivor's jaxrel.log_likelihood"
+
+OfValues = Callable[[np.ndarray], np.ndarray]
 
 
 class Rounding:
-    """The places met so far at which g is 0 or unknown, and what is averaged has grown."""
+    """Where g is unknown, and the places met so far at which that may hide growth."""
 
     def __init__(self, of: Estimand, density: Density, top: float) -> None:
         self._of, self._density, self._top = of, density, top
-        self._places: list[np.ndarray] = []
+        self.places: list[np.ndarray] = []
 
-    def note(self, links: np.ndarray) -> None:
-        if len(links):
-            self._places.append(links)
-
-    def masked(
-        self, exponent: Batched, of_g: Callable[[np.ndarray], np.ndarray], grown: float
-    ) -> Batched:
-        """The exponent, with NaN where rounding decides it.
-
-        Within floats it is `of_g` of g. A place is noted if it has passed `grown` there.
-        """
+    @np.errstate(all="ignore")
+    def is_lost(self, links: np.ndarray, of_g: OfValues = np.positive) -> np.ndarray:
+        """Whether rounding decides both g and this function of it."""
         if not (nudged := self._of.nudged):
-            return exponent
+            return np.zeros(links.shape[:-1], bool)
 
-        def is_lost(links: np.ndarray) -> np.ndarray:
-            values = self._density.coordinates.values(links)[0]
+        def is_moved(values: np.ndarray) -> np.ndarray:
             g, other = self._of.at(values), nudged(values)
             is_kept = np.abs(g - other) <= _OF_G * np.minimum(np.abs(g), np.abs(other))
             is_kept |= np.abs(of_g(g) - of_g(other)) <= _OF_EXPONENT
             return np.array((np.isfinite(g) | np.isfinite(other)) & ~is_kept)
 
-        @np.errstate(all="ignore")
+        lost = is_moved(values := self._density.coordinates.values(links)[0])
+        way = np.sqrt(np.arange(2, links.shape[-1] + 2))
+        lost[lost] = is_moved(values[lost] * (1 + _ASIDE * way))
+        return lost
+
+    def masked(self, exponent: Batched, of_g: OfValues, grown: float) -> Batched:
+        """The exponent, with NaN where rounding decides it.
+
+        Within floats it is `of_g` of g. A place is noted if it has passed `grown` there.
+        """
+
         def known(links: np.ndarray) -> np.ndarray:
-            if not (lost := is_lost(links)).any():
+            if not (self._of.nudged and (lost := self.is_lost(links, of_g)).any()):
                 return exponent(links)
-            way = np.sqrt(np.arange(2, links.shape[-1] + 2))
-            lost[lost] = is_lost(links[lost] + _ASIDE * way * (1 + np.abs(links[lost])))
             values = self._density.coordinates.values(links[lost])[0]
-            self.note(links[lost][of_g(nudged(values)) > grown])
+            self.places.append(links[lost][of_g(self._of.nudged(values)) > grown])
             found = np.full(lost.shape, np.nan)
             found[~lost] = exponent(links[~lost])
             return found
@@ -63,13 +65,12 @@ class Rounding:
 
     def in_words(self) -> str:
         """A sentence, if the posterior reaches any of those places."""
-        if not self._places:
+        if not sum(map(len, self.places)):
             return ""
-        links = np.concatenate(self._places)
+        links = np.concatenate(self.places)
         heights = np.nan_to_num(self._density(links), nan=-np.inf, neginf=-np.inf)
         return (
             f"{self._of.name} is 0, or all rounding error, at "
             f"{self._density.place(links[heights.argmax()])}, where the posterior is not 0. If "
-            "that is rounding, write it without a difference, or by a survivor's "
-            "jaxrel.log_likelihood"
+            f"that is rounding, {REMEDY}"
         ) * bool(heights.max() > self._top - _DEEPEST)
