@@ -37,7 +37,7 @@ def _applied(eqn: Any, given: Sequence[Any]) -> list[Any]:
             return [Number(plain[0], numbers[0].terms)]
         if name in (*MOVES, "reduce_sum") and any(() in x.terms for x in numbers):
             return moved(on, given)
-        if len(plain) == 1 and isinstance(given[0], Number):
+        if len(plain) == 1 and (name == "pow" or len(numbers) == len(given)):
             return [by_rule(name, plain[0], given, eqn.params)]
     return [_lifted(x, is_constant) for x in plain]
 

@@ -103,11 +103,40 @@ def test_a_floor_is_kept(x64):
     assert float(floored(jnp.array([200.0, 1.0]))) == pytest.approx(1e-30, rel=1e-12, abs=0)
 
 
-def test_an_expansion_that_would_lose_digits_is_not_taken(x64):
-    def form(x, a, _):
-        return (x - a) * (x - a) * (x - a) * (x - a) * (x - a) - 0.01
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda x, a, _: (x - a) * (x - a) - 1e-17 * x * a,
+        lambda x, a, _: ((x - a) * (x - a) + 1) * ((x - a) * (x - a) + 1) - 1,
+    ],
+)
+def test_an_expansion_that_would_lose_digits_is_not_taken(x64, form):
+    point = 1e7 + 0.1, 1e7
+    assert float(exactly(form)(jnp.array(point))) == pytest.approx(form(*point, None), rel=1e-12)
 
-    assert float(exactly(form)(jnp.array([1e7 + 0.5, 1e7]))) == pytest.approx(0.02125, rel=1e-13)
+
+def chosen_in_a_loop(x, flag):
+    return jax.lax.fori_loop(0, 3, lambda _, y: jnp.where(flag, y * x, y), x)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda x, a, _: jax.jit(chosen_in_a_loop)(x, a > 0),
+        lambda x, a, _: jax.lax.cond(x > a, jnp.sin, jnp.cos, x),
+        lambda x, a, _: jnp.mean(x + a * jax.random.normal(jax.random.key(0), (9,))),
+        lambda x, a, _: jnp.interp(x, jnp.arange(3.0), jnp.exp(-a * jnp.arange(3.0))),
+        lambda x, a, _: jnp.linalg.solve(jnp.array([[1 - x, a], [a, 2.0]]), jnp.ones(2))[0],
+        lambda x, a, _: jnp.abs(jnp.exp(jax.lax.complex(x, a))),
+        lambda x, a, _: jnp.sort(1 - jnp.exp(-jnp.array([a, x])))[0],
+        lambda x, a, _: jax.lax.pow(1 - x, jnp.array(3)),
+        lambda x, a, _: jax.pure_callback(np.cos, jax.ShapeDtypeStruct((), x.dtype), x),
+    ],
+)
+def test_any_other_operation_is_run_as_it_is(x64, form):
+    point = jnp.array([0.3, 1.7])
+    found = jax.jit(exactly(lambda *at: 1 - form(*at)))(point)
+    assert float(found) == pytest.approx(1 - float(form(*point, None)), rel=1e-13)
 
 
 def test_what_is_undefined_stays_so(x64):
