@@ -78,13 +78,14 @@ WITHIN_FLOATS = {
 
 
 def exactly(form):
-    return lambda point: with_exact_differences(lambda: form(point[0], point[1], JAX))
+    """It is compiled, since a point that is not traced would be taken for a constant."""
+    return jax.jit(lambda point: with_exact_differences(lambda: form(point[0], point[1], JAX)))
 
 
 @pytest.mark.parametrize("name", FOLLOWED | WITHIN_FLOATS)
 def test_a_difference_keeps_its_digits(x64, name):
     form, places = (FOLLOWED | WITHIN_FLOATS)[name], [0.01, 0.4, 0.9, 1.5, 4.0, 20.0, 36.0, 200.0]
-    found = jax.jit(jax.vmap(exactly(form)))(jnp.array([[x, 1.7] for x in places]))
+    found = jax.vmap(exactly(form))(jnp.array([[x, 1.7] for x in places]))
     with mpmath.workdps(250):
         exact = [float(form(mpmath.mpf(x), mpmath.mpf(1.7), EXACT)) for x in places]
     assert np.asarray(found) == pytest.approx(exact, rel=1e-11, abs=0)
@@ -135,7 +136,7 @@ def chosen_in_a_loop(x, flag):
 )
 def test_any_other_operation_is_run_as_it_is(x64, form):
     point = jnp.array([0.3, 1.7])
-    found = jax.jit(exactly(lambda *at: 1 - form(*at)))(point)
+    found = exactly(lambda *at: 1 - form(*at))(point)
     assert float(found) == pytest.approx(1 - float(form(*point, None)), rel=1e-13)
 
 
@@ -179,5 +180,5 @@ def test_any_formula_keeps_its_value(x64, seed):
     )
     with mpmath.workdps(60):
         exact = [float(form(mpmath.mpf(x), mpmath.mpf(a), EXACT)) for x, a in 2 * points]
-    found = jax.jit(jax.vmap(exactly(form)))(2 * points)
+    found = jax.vmap(exactly(form))(2 * points)
     assert np.asarray(found) == pytest.approx(exact, rel=1e-11, abs=1e-13)
