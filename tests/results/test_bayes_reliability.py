@@ -74,8 +74,12 @@ def test_a_difference_from_one_is_followed_where_it_rounds_to_0():
     def printed(p):
         return 1 - (1 - jnp.exp(-5 / p["scale"])) ** p["shape"]
 
+    def rewritten(p):
+        return -jnp.expm1(p["shape"] * jnp.log1p(-jnp.exp(-5 / p["scale"])))
+
     given = DATA, "generalized-exponential", GAMMA[2]
     assert bayes_estimate(*given, printed, ("entropy", 1)).value == pytest.approx(0.700151153)
+    assert bayes_estimate(*given, rewritten, ("entropy", 1)).value == pytest.approx(0.700151153)
 
 
 EXPONENTIAL = DATA, "exponential", {"scale": dist.InverseGamma(2.0, 3.0)}
