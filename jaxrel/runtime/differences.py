@@ -5,6 +5,7 @@ is run on the numbers of `polynomials`.
 """
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 
 from jaxrel.runtime.numerics import Array
-from jaxrel.runtime.operations import MOVES, called, is_short, pruned
+from jaxrel.runtime.operations import MOVES, applied, called, is_short, pruned
 from jaxrel.runtime.polynomials import Number, by_rule, moved, nudged, value_of
 
 _SAME = ("convert_element_type", "copy", "stop_gradient")
@@ -26,17 +27,13 @@ def _lifted(x: Any, is_constant: bool) -> Any:
 
 
 def _applied(eqn: Any, given: Sequence[Any]) -> list[Any]:
-    def on(values: Sequence[Array]) -> list[Array]:
-        found = eqn.primitive.bind(*values, **eqn.primitive.get_bind_params(eqn.params))
-        return found if eqn.primitive.multiple_results else [found]
-
     name, numbers = eqn.primitive.name, [x for x in given if isinstance(x, Number)]
-    plain, is_constant = on([*map(value_of, given)]), all(x.is_constant for x in numbers)
+    plain, is_constant = applied(eqn, [*map(value_of, given)]), all(x.is_constant for x in numbers)
     if not is_constant and plain and plain[0].dtype == jnp.float64:
         if name in _SAME:
             return [Number(plain[0], numbers[0].terms)]
         if name in (*MOVES, "reduce_sum") and any(() in x.terms for x in numbers):
-            return moved(on, given)
+            return moved(partial(applied, eqn), given)
         if len(plain) == 1 and (name == "pow" or len(numbers) == len(given)):
             return [by_rule(name, plain[0], given, eqn.params)]
     return [_lifted(x, is_constant) for x in plain]

@@ -16,7 +16,7 @@ from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 from jax.scipy.special import log_ndtr
 
 from jaxrel.runtime.numerics import Array
-from jaxrel.runtime.operations import CALLS, MOVES, called, is_short
+from jaxrel.runtime.operations import CALLS, MOVES, applied, called, is_short
 
 _HELD = 690.0
 """The logarithm of the size at which a value is held."""
@@ -150,20 +150,16 @@ def _applied(eqn: Any, given: Sequence[Any], special: bool) -> list[Any]:
     if name in ("erfc", "erfc_in_float64") and special:
         log = math.log(2) + log_ndtr(-math.sqrt(2) * given[0].value)
         return [Extended.sized(jnp.exp(log), log)]
-
-    def on(values: Sequence[Array]) -> list[Array]:
-        found = eqn.primitive.bind(*values, **eqn.params)
-        return found if eqn.primitive.multiple_results else [found]
-
-    plain = on([_held(x) for x in given])
+    plain = applied(eqn, [_held(x) for x in given])
     if not any(isinstance(x, Extended) for x in given):
         return list(map(_lifted, plain))
     if name in MOVES and _is_float(plain[0]):
-        logs = on([x.log_size if isinstance(x, Extended) else x for x in given])
+        logs = applied(eqn, [x.log_size if isinstance(x, Extended) else x for x in given])
         return list(map(Extended, plain, logs))
     if name in _COMPARISONS:
         gap = _sum(given[0], given[1], -1.0).held
-        return [jnp.where(given[0].is_beyond & given[1].is_beyond, on([gap, 0 * gap])[0], plain[0])]
+        are_beyond = given[0].is_beyond & given[1].is_beyond
+        return [jnp.where(are_beyond, applied(eqn, [gap, 0 * gap])[0], plain[0])]
     found = _by_rule(name, given, plain[0], eqn.params) if isinstance(given[0], Extended) else None
     return [found] if found else [_unknown(x, given) for x in plain]
 

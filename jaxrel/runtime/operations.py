@@ -1,7 +1,7 @@
 """The operations of a trace: which are calls, which only move numbers, and how many there are."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -42,6 +42,12 @@ def pruned(function: Callable[..., Array], *arguments: Any) -> ClosedJaxpr:
     """The function's trace, without the operations that its result does not need."""
     traced = jax.make_jaxpr(function)(*arguments)
     return ClosedJaxpr(dce_jaxpr(traced.jaxpr, [True], instantiate=True)[0], traced.consts)
+
+
+def applied(eqn: Any, values: Sequence[Array]) -> list[Array]:
+    """The results of one operation on these values."""
+    found = eqn.primitive.bind(*values, **eqn.primitive.get_bind_params(eqn.params))
+    return found if eqn.primitive.multiple_results else [found]
 
 
 def called(eqn: Any) -> ClosedJaxpr:

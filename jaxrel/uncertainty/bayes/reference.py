@@ -218,9 +218,9 @@ class Reference:
             return np.log(2 * np.hypot(y, 1.0) + y)
 
         def size(links: np.ndarray) -> np.ndarray:
-            found, y = of_g(values := g(links)), (values - centre) / (4 * deviation)
-            if (huge := np.abs(y) > 1e300).any():
-                factor = (2 + np.sign(y)) / (4 * deviation)
+            found = of_g(values := g(links))
+            if (huge := np.abs(values - centre) / deviation > 4e300).any():
+                factor = (2 + np.sign(values - centre)) / (4 * deviation)
                 return np.where(huge, self._log_size(of, links) + np.log(factor), found)
             return found
 
