@@ -86,11 +86,14 @@ class Function:
         self._shorter = (lambda values: function(named(model, values))) if exact else None
         self.at = _batched(compiled_closure(partial(_in_chunks, self._one)))
 
+    def trace(self) -> Any:
+        return jax.make_jaxpr(self._one)(np.ones(len(self.model.free)))
+
     def _extended(self, part: str, special: bool) -> Batched:
         def one(point: Array) -> Array:
             return getattr(extended(self._one, _beyond_floats(point), special, self._shorter), part)
 
-        is_long = cost(jax.make_jaxpr(self._one)(np.ones(len(self.model.free))), special) > _LONG
+        is_long = cost(self.trace(), special) > _LONG
         compiled = compiled_unfused if is_long else compiled_closure
         return _batched(compiled(partial(_in_chunks, one)))
 

@@ -75,7 +75,7 @@ class Estimand(Function):
     def __init__(self, model: Model, of: Any) -> None:
         self.is_parameter = not callable(of)
         self.nudged: Batched | None = None
-        """Its values with a little more rounding error; a parameter has none."""
+        """Its values with a little more rounding error; None if it has no sum to round."""
         if of is None and len(model.free) == 1:
             of = model.free[0]
         if isinstance(of, str) and of in model.free:
@@ -88,7 +88,9 @@ class Estimand(Function):
                 return lambda params: substituted(lambda: form(lambda: given(params)))
 
             super().__init__(model, through(operator.call), through(with_exact_differences))
-            self.nudged = Function(model, through(with_nudged_differences)).at
+            nudged = Function(model, through(with_nudged_differences))
+            if len(nudged.trace().eqns) > len(self.trace().eqns):
+                self.nudged = nudged.at
             self.name = getattr(of, "__name__", "g").replace("<lambda>", "g")
         else:
             raise DataError(
