@@ -23,6 +23,8 @@ from jaxrel.runtime.numerics import Array
 _MOST_TERMS = 12
 _ROUNDING = 1e-14
 """Coefficients that agree so closely cancel, as the weights in 1 - (0.1 + 0.2 + 0.7) should."""
+_LEAST_LOG, _LARGEST_LOG = 1e-3, 10.0
+"""A limit nearer to 1 than this, or further from it, would lose digits beside other constants."""
 _NUDGES = ContextVar[Iterator[float] | None]("nudges", default=None)
 
 
@@ -69,12 +71,19 @@ class Number:
     def is_constant(self) -> bool:
         return set(self.terms) == {()}
 
+    @property
+    def has_limit(self) -> bool:
+        return () in self.terms and not self.is_constant
+
+    def split(self) -> tuple[Array, Any, Array]:
+        """Where it is near its limit, that limit, and the excess."""
+        limit, rest = self.terms[()], _values({key: x for key, x in self.terms.items() if key})
+        return _total(map(jnp.abs, rest)) < jnp.abs(limit) / 2, limit, _total(rest)
+
     def in_two_terms(self) -> "Number":
-        rest = _values({key: x for key, x in self.terms.items() if key})
-        if () not in self.terms or not rest:
-            return self if self.is_constant else Number.opaque(self.value)
-        is_near = _total(map(jnp.abs, rest)) < jnp.abs(self.terms[()]) / 2
-        return Number.near(self.value, is_near, self.terms[()], _total(rest))
+        if self.has_limit:
+            return Number.near(self.value, *self.split())
+        return self if self.is_constant else Number.opaque(self.value)
 
 
 _ONE = Number.constant(1.0)
@@ -88,11 +97,21 @@ def _values(terms: _Terms) -> list[Array]:
     return [functools.reduce(operator.mul, [f.value for f in key], x) for key, x in terms.items()]
 
 
+def _coefficient(x: Any, y: Any) -> Any:
+    """The sum of two. It loses digits if they nearly cancel, or if one swamps the other."""
+    total = x + y
+    is_left = abs(total) > _ROUNDING * abs(y)
+    if nudges := _NUDGES.get():
+        size = abs(x) + abs(y)
+        loses = (x * y != 0) & (abs(x * y * total) < 1e-6 * size * size * size)
+        total = total + 3 * next(nudges) * size * loses
+    return total * is_left
+
+
 def _collected(terms: Sequence[tuple[tuple[_Factor, ...], Any]]) -> _Terms:
     found: _Terms = {}
     for key, x in terms:
-        total = found[key] + x if key in found else x
-        found[key] = total * (abs(total) > _ROUNDING * abs(x)) if key in found else total
+        found[key] = _coefficient(found[key], x) if key in found else x
     return {k: x for k, x in found.items() if not (isinstance(x, float) and x == 0)} or {(): 0.0}
 
 
@@ -137,7 +156,43 @@ def _exp(value: Array, log: Array) -> Number:
     return Number.near(value, jnp.abs(log) < 0.5, 1.0, jnp.expm1(log))
 
 
+def _exp_of(value: Array, x: Number) -> Number:
+    """exp(limit + excess) is exp(limit), and that times expm1(excess)."""
+    if not x.has_limit:
+        return _exp(value, x.value)
+    is_near, limit, excess = x.split()
+    is_near &= (jnp.abs(excess) < 0.5) & (abs(limit) > _LEAST_LOG) & (abs(limit) < _LARGEST_LOG)
+    level, excess = jnp.where(is_near, jnp.exp(limit), 1.0), jnp.where(is_near, excess, x.value)
+    return Number.near(value, jnp.abs(excess) < 0.5, level, level * jnp.expm1(excess))
+
+
+def _raised(plain: Array, base: Number, exponent: Number) -> Number:
+    """Where the exponent nears 1 this is the base, term by term, and an excess."""
+    is_near, limit, excess = exponent.split()
+    log = _log(base)
+    is_near &= (limit == 1) & (jnp.abs(excess * log) < 0.5)
+    is_near &= jnp.abs(log) < (_LARGEST_LOG if base.is_constant else jnp.inf)
+    usual = _power(plain, base, exponent.value)
+    (_, one), ((rest,), _) = usual.terms.items()
+    excess = jnp.where(is_near, base.value * jnp.expm1(excess * log), rest.value)
+    terms: list[Any] = [(key, jnp.where(is_near, x, 0.0)) for key, x in base.terms.items()]
+    terms += [((), jnp.where(is_near, 0.0, one)), ((_Factor(excess),), 1.0)]
+    return Number(usual.value, _collected(terms))
+
+
+def _binomial(plain: Array, base: Number, n: int) -> Number:
+    """A whole power of two terms, written out, so that 1 - (3 F^2 - 2 F^3) cancels twice."""
+    (one, x), (other, y) = base.terms.items()
+    powers = [(one * k + other * (n - k), x**k * y ** (n - k)) for k in range(n + 1)]
+    return Number(
+        plain, {tuple(sorted(key)): math.comb(n, k) * c for k, (key, c) in enumerate(powers)}
+    )
+
+
 def _power(plain: Array, base: Number, exponent: Any) -> Number:
+    is_whole = isinstance(exponent, int | float) and exponent in range(2, _MOST_TERMS)
+    if is_whole and base.has_limit and len(base.terms) == 2:
+        return _binomial(plain, base, int(exponent))
     log = exponent * _log(base)
     if () in base.terms:  # Its rounding would grow with the exponent.
         plain = jnp.where(jnp.abs(base.value - 1) < 1e-3, jnp.exp(log), plain)
@@ -188,7 +243,11 @@ def by_rule(name: str, plain: Array, given: Sequence[Number], params: Any) -> Nu
         case "log1p" if () in x.terms:
             return Number.opaque(jnp.where(x.value < -0.5, _log(_sum(_ONE, x, 1.0)), plain))
         case "exp":
-            return _exp(plain, x.value)
+            return _exp_of(plain, x)
+        case "expm1" if x.has_limit:
+            return Number(plain, _sum(_exp_of(jnp.exp(x.value), x), _ONE, -1.0).terms)
+        case "pow" if isinstance(y, Number) and y.has_limit:
+            return _raised(plain, x, y)
         case "pow":
             return _power(plain, x, value_of(y))
         case _ if name in powers:

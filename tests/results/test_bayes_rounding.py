@@ -22,19 +22,13 @@ def failed(p):
 
 
 def poisson(p):
-    return 1 - (1 - jnp.exp(-1.5 * failed(p))) / (1 - jnp.exp(-1.5))
+    """Its rate of 1.5 is a function of the parameter, so that its exponentials do not cancel."""
+    rate = jnp.maximum(1.5, -p["scale"])
+    return 1 - (1 - jnp.exp(-rate * failed(p))) / (1 - jnp.exp(-rate))
 
 
 FORMS = {
     "Poisson": (poisson, lambda s: np.expm1(1.5 * s) / np.expm1(1.5)),
-    "alpha power": (
-        lambda p: 1 - (3.0 ** failed(p) - 1) / 2,
-        lambda s: -1.5 * np.expm1(-np.log(3) * s),
-    ),
-    "two of three": (
-        lambda p: 1 - (3 * failed(p) ** 2 - 2 * failed(p) ** 3),
-        lambda s: s**2 * (3 - 2 * s),
-    ),
     "log2": (lambda p: 1 - jnp.log2(1 + failed(p)), lambda s: -np.log1p(-s / 2) / np.log(2)),
     "sine": (
         lambda p: 1 - jnp.sin(np.pi / 2 * failed(p)),
@@ -42,10 +36,16 @@ FORMS = {
     ),
 }
 """Each as it is printed, and exactly in the exponential's own reliability."""
+KEPT = {
+    "transmuted": (lambda f: 1 - (1.4 * f - 0.4 * f**2), lambda s: s * (0.6 + 0.4 * s), 5.0),
+    "alpha power": (lambda f: 1 - (3.0**f - 1) / 2, lambda s: -1.5 * np.expm1(-np.log(3) * s), 6.0),
+    "two of three": (lambda f: 1 - (3 * f**2 - 2 * f**3), lambda s: s**2 * (3 - 2 * s), 3.0),
+}
+"""The same, in F, for differences that keep their digits; and a q at which they need them."""
 
 
-def mean(function):
-    return integrate.quad(lambda x: RATE.pdf(x) * function(np.exp(-2 * x)), 0, 30, epsrel=1e-11)[0]
+def mean(function, end=30):
+    return integrate.quad(lambda x: RATE.pdf(x) * function(np.exp(-2 * x)), 0, end, epsrel=1e-11)[0]
 
 
 @pytest.mark.parametrize("name", FORMS)
@@ -94,7 +94,7 @@ def test_nor_is_a_step():
 
 def test_a_g_that_rounding_makes_infinite_is_not_said_to_have_no_mean():
     def hazard(p):
-        return -jnp.log(1 - (3.0 ** (1 - jnp.exp(-30 / p["scale"])) - 1) / 2)
+        return -jnp.log(1 - jnp.sin(np.pi / 2 * (1 - jnp.exp(-30 / p["scale"]))))
 
     with pytest.raises(DataError, match=r"cannot be found: .* may be by rounding alone"):
         bayes_estimate(*GIVEN, hazard)
@@ -102,14 +102,12 @@ def test_a_g_that_rounding_makes_infinite_is_not_said_to_have_no_mean():
         bayes_estimate(*GIVEN, lambda p: jnp.where(p["scale"] - 2 > 0, jnp.inf, failed(p)))
 
 
-def test_a_difference_that_keeps_its_digits_has_no_warning():
-    def transmuted(p):
-        return 1 - (1.4 * failed(p) - 0.4 * failed(p) ** 2)
-
-    exact = mean(lambda s: (s * (0.6 + 0.4 * s)) ** -5.0) ** -0.2
-    assert bayes_estimate(*GIVEN, transmuted, ("entropy", 5)).value == pytest.approx(
-        exact, rel=1e-8
-    )
+@pytest.mark.parametrize("name", KEPT)
+def test_a_difference_that_keeps_its_digits_has_no_warning(name):
+    printed, exact, q = KEPT[name]
+    estimate = bayes_estimate(*GIVEN, lambda p: printed(failed(p)), ("entropy", q))
+    expected = mean(lambda s: exact(s) ** -q, end=50) ** (-1 / q)
+    assert estimate.value == pytest.approx(expected, rel=1e-8)
 
 
 def test_a_smooth_hazard_that_outgrows_the_density_is_not_called_rough():

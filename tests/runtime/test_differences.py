@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from jax.scipy import special, stats
 
-from jaxrel.runtime.differences import with_exact_differences
+from jaxrel.runtime.differences import with_exact_differences, with_nudged_differences
 from jaxrel.runtime.extended import Extended, extended
 
 SHARED = ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "atan")
@@ -67,6 +67,17 @@ FOLLOWED = {
     "compiled": lambda x, a, f: 1 - f.jit(lambda y: (1 - f.exp(-y)) ** 3)(x),
     "hazard": lambda x, a, f: f.exp(-x) / (1 - (1 - f.exp(-x)) ** a),
     "cumulative hazard": lambda x, a, f: -f.log1p(-f.expit(x)),
+    "alpha power": lambda x, a, f: 1 - (a ** (1 - f.exp(-x)) - 1) / (a - 1),
+    "of a number": lambda x, a, f: 1 - (3 ** f.expit(x) - 1) / 2,
+    "of a small number": lambda x, a, f: 1 - (1 - f.number(1e-20) ** f.expit(x)),
+    "Poisson": lambda x, a, f: 1 - (1 - f.exp(-1.5 * f.expit(x))) / (1 - f.exp(-1.5)),
+    "Poisson by expm1": lambda x, a, f: 1 - f.expm1(2 * f.tanh(x)) / f.expm1(2.0),
+    "small limit": lambda x, a, f: 1 - (1 - f.exp(-40 * f.expit(x))),
+    "slight limit": lambda x, a, f: 1 - f.exp(-1e-12 * f.expit(x)),
+    "two of three": lambda x, a, f: 1 - (3 * f.expit(x) ** 2 - 2 * f.expit(x) ** 3),
+    "three of five": lambda x, a, f: (
+        1 - (10 * f.tanh(x) ** 3.0 - 15 * f.tanh(x) ** 4 + 6 * f.tanh(x) ** 5)
+    ),
     "vast power": lambda x, a, f: (1 - f.exp(-x)) ** (a * f.exp(x)),
 }
 WITHIN_FLOATS = {
@@ -86,7 +97,7 @@ def exactly(form):
 def test_a_difference_keeps_its_digits(x64, name):
     form, places = (FOLLOWED | WITHIN_FLOATS)[name], [0.01, 0.4, 0.9, 1.5, 4.0, 20.0, 36.0, 200.0]
     found = jax.vmap(exactly(form))(jnp.array([[x, 1.7] for x in places]))
-    with mpmath.workdps(250):
+    with mpmath.workdps(600):
         exact = [float(form(mpmath.mpf(x), mpmath.mpf(1.7), EXACT)) for x in places]
     assert np.asarray(found) == pytest.approx(exact, rel=1e-11, abs=0)
 
@@ -94,7 +105,7 @@ def test_a_difference_keeps_its_digits(x64, name):
 @pytest.mark.parametrize("name", FOLLOWED)
 def test_a_difference_keeps_its_size_where_it_underflows(x64, name):
     found = extended(exactly(FOLLOWED[name]), Extended.of(jnp.array([1000.0, 1.7])), special=True)
-    with mpmath.workdps(900):
+    with mpmath.workdps(2700):
         exact = float(mpmath.log(FOLLOWED[name](mpmath.mpf(1000), mpmath.mpf(1.7), EXACT)))
     assert float(found.log_size) == pytest.approx(exact, abs=1e-9)
 
@@ -114,6 +125,23 @@ def test_a_floor_is_kept(x64):
 def test_an_expansion_that_would_lose_digits_is_not_taken(x64, form):
     point = 1e7 + 0.1, 1e7
     assert float(exactly(form)(jnp.array(point))) == pytest.approx(form(*point, None), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("form", "is_lost"),
+    [
+        (lambda failed: 1 - (1.001 * failed - failed) / 0.001, True),
+        (lambda failed: 1 - (1 - 1e-20 * failed), True),
+        (lambda failed: 1 - (1.5 * failed - failed) / 0.5, False),
+        (lambda failed: 1 - (3 * failed**2 - 2 * failed**3), False),
+    ],
+)
+def test_a_nudge_shows_whether_the_constants_have_lost_digits(x64, form, is_lost):
+    exact, nudged = (
+        float(jax.jit(lambda x, run=run: run(lambda: form(1 - jnp.exp(-x))))(60.0))
+        for run in (with_exact_differences, with_nudged_differences)
+    )
+    assert (nudged != pytest.approx(exact, rel=1e-5, abs=0)) is is_lost
 
 
 def chosen_in_a_loop(x, flag):
