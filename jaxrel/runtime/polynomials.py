@@ -78,7 +78,8 @@ class Number:
     def split(self) -> tuple[Array, Any, Array]:
         """Where it is near its limit, that limit, and the excess."""
         limit, rest = self.terms[()], _values({key: x for key, x in self.terms.items() if key})
-        return _total(map(jnp.abs, rest)) < jnp.abs(limit) / 2, limit, _total(rest)
+        size, excess = _total(map(jnp.abs, rest)), _total(rest)
+        return size < jnp.abs(limit) / 2, limit, _rounded(excess, size) if rest[1:] else excess
 
     def in_two_terms(self) -> "Number":
         if self.has_limit:
@@ -91,6 +92,13 @@ _ONE = Number.constant(1.0)
 
 def _total(values: Any) -> Array:
     return functools.reduce(operator.add, values)
+
+
+def _rounded(total: Array, size: Array) -> Array:
+    """The sum of terms of this size; under `nudged`, moved if they cancel."""
+    if nudges := _NUDGES.get():
+        return jnp.where(jnp.abs(total) < 1e-3 * size, total + next(nudges) * size, total)
+    return total
 
 
 def _values(terms: _Terms) -> list[Array]:
@@ -123,9 +131,7 @@ def _sum(x: Number, y: Number, sign: float) -> Number:
         parts = _values(terms)
         is_better = (least := _total(map(jnp.abs, parts))) < size / 4
         plain, size = jnp.where(is_better, _total(parts), plain), jnp.where(is_better, least, size)
-    if nudges := _NUDGES.get():
-        plain = jnp.where(jnp.abs(plain) < 1e-3 * size, plain + next(nudges) * size, plain)
-    found = Number(plain, terms)
+    found = Number(_rounded(plain, size), terms)
     return found.in_two_terms() if len(terms) > _MOST_TERMS else found
 
 

@@ -69,6 +69,7 @@ FOLLOWED = {
     "cumulative hazard": lambda x, a, f: -f.log1p(-f.expit(x)),
     "alpha power": lambda x, a, f: 1 - (a ** (1 - f.exp(-x)) - 1) / (a - 1),
     "of a number": lambda x, a, f: 1 - (3 ** f.expit(x) - 1) / 2,
+    "of twice F": lambda x, a, f: a ** (2 * f.expit(x) + 0.1) - a,
     "of a small number": lambda x, a, f: 1 - (1 - f.number(1e-20) ** f.expit(x)),
     "Poisson": lambda x, a, f: 1 - (1 - f.exp(-1.5 * f.expit(x))) / (1 - f.exp(-1.5)),
     "Poisson by expm1": lambda x, a, f: 1 - f.expm1(2 * f.tanh(x)) / f.expm1(2.0),
@@ -132,11 +133,12 @@ def test_an_expansion_that_would_lose_digits_is_not_taken(x64, form):
     [
         (lambda failed: 1 - (1.001 * failed - failed) / 0.001, True),
         (lambda failed: 1 - (1 - 1e-20 * failed), True),
+        (lambda failed: 1 - jnp.exp(failed * jnp.exp(1 - failed)) / jnp.exp(1.0), True),
         (lambda failed: 1 - (1.5 * failed - failed) / 0.5, False),
         (lambda failed: 1 - (3 * failed**2 - 2 * failed**3), False),
     ],
 )
-def test_a_nudge_shows_whether_the_constants_have_lost_digits(x64, form, is_lost):
+def test_a_nudge_shows_whether_digits_are_lost(x64, form, is_lost):
     exact, nudged = (
         float(jax.jit(lambda x, run=run: run(lambda: form(1 - jnp.exp(-x))))(60.0))
         for run in (with_exact_differences, with_nudged_differences)
