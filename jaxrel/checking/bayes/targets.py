@@ -59,6 +59,11 @@ class Target:
         """The numerical error of `value`, in posterior deviations."""
         return (self._error + ROUNDING * abs(self.value)) / self.deviation
 
+    def tolerated(self, tolerance: float) -> float:
+        """In deviations. Entropy loss goes by ratios, so a smaller estimate is its own unit."""
+        is_small = self.question.loss.name == "entropy" and 0 < self.value < self.deviation
+        return tolerance * (self.value / self.deviation if is_small else 1.0)
+
     def gap(self, value: float) -> str:
         question, way = self.question, "high" if value > self.value else "low"
         return (
