@@ -127,6 +127,8 @@ def _by_rule(name: str, given: Sequence[Any], plain: Array, params: Any) -> Exte
         case "expm1":
             large = _chosen(x.held > 40, Extended.sized(plain, x.held), Extended.of(plain))
             return _chosen(is_lost & ~x.is_huge, x, large)
+        case "sin" | "tan" | "asin" | "atan" | "sinh" | "tanh" | "asinh" | "atanh":
+            return _chosen(is_lost & ~x.is_huge, x, _unknown(plain, given))
         case "sign":
             return Extended.of(plain)
     return None

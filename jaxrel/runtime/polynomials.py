@@ -23,8 +23,10 @@ from jaxrel.runtime.numerics import Array
 _MOST_TERMS = 12
 _ROUNDING = 1e-14
 """Coefficients that agree so closely cancel, as the weights in 1 - (0.1 + 0.2 + 0.7) should."""
-_LEAST_LOG, _LARGEST_LOG = 1e-3, 10.0
-"""A limit nearer to 1 than this, or further from it, would lose digits beside other constants."""
+_LEAST_LOG, _LOWEST_LOG = 1e-3, -10.0
+"""A limit nearer to 1 than this, or nearer to 0, would lose digits beside other constants."""
+_STEEP = ("sin", "cos", "tan", "asin", "acos", "acosh", "atanh", "erf_inv")
+"""Near a zero or a pole, these magnify the rounding of their argument as a difference does."""
 _NUDGES = ContextVar[Iterator[float] | None]("nudges", default=None)
 
 
@@ -111,7 +113,7 @@ def _coefficient(x: Any, y: Any) -> Any:
     is_left = abs(total) > _ROUNDING * abs(y)
     if nudges := _NUDGES.get():
         size = abs(x) + abs(y)
-        loses = (x * y != 0) & (abs(x * y * total) < 1e-6 * size * size * size)
+        loses = (x * y != 0) & (abs(x * y * total) < 1e-9 * size * size * size)
         total = total + 3 * next(nudges) * size * loses
     return total * is_left
 
@@ -136,7 +138,7 @@ def _sum(x: Number, y: Number, sign: float) -> Number:
 
 
 def _product(plain: Array, x: Number, y: Number) -> Number:
-    if len(x.terms) * len(y.terms) > _MOST_TERMS:
+    if len({tuple(sorted(a + b)) for a in x.terms for b in y.terms}) > _MOST_TERMS:
         x, y = x.in_two_terms(), y.in_two_terms()
     pairs = [(a + b, c * d) for a, c in x.terms.items() for b, d in y.terms.items()]
     return Number(plain, _collected([(tuple(sorted(key)), c) for key, c in pairs]))
@@ -167,7 +169,7 @@ def _exp_of(value: Array, x: Number) -> Number:
     if not x.has_limit:
         return _exp(value, x.value)
     is_near, limit, excess = x.split()
-    is_near &= (jnp.abs(excess) < 0.5) & (abs(limit) > _LEAST_LOG) & (abs(limit) < _LARGEST_LOG)
+    is_near &= (jnp.abs(excess) < 0.5) & (abs(limit) > _LEAST_LOG) & (limit > _LOWEST_LOG)
     level, excess = jnp.where(is_near, jnp.exp(limit), 1.0), jnp.where(is_near, excess, x.value)
     return Number.near(value, jnp.abs(excess) < 0.5, level, level * jnp.expm1(excess))
 
@@ -177,7 +179,7 @@ def _raised(plain: Array, base: Number, exponent: Number) -> Number:
     is_near, limit, excess = exponent.split()
     log = _log(base)
     is_near &= (limit == 1) & (jnp.abs(excess * log) < 0.5)
-    is_near &= jnp.abs(log) < (_LARGEST_LOG if base.is_constant else jnp.inf)
+    is_near &= log > (_LOWEST_LOG if base.is_constant else -jnp.inf)
     usual = _power(plain, base, exponent.value)
     (_, one), ((rest,), _) = usual.terms.items()
     excess = jnp.where(is_near, base.value * jnp.expm1(excess * log), rest.value)
@@ -196,7 +198,7 @@ def _binomial(plain: Array, base: Number, n: int) -> Number:
 
 
 def _power(plain: Array, base: Number, exponent: Any) -> Number:
-    is_whole = isinstance(exponent, int | float) and exponent in range(2, _MOST_TERMS)
+    is_whole = isinstance(exponent, int | float) and exponent in range(_MOST_TERMS)
     if is_whole and base.has_limit and len(base.terms) == 2:
         return _binomial(plain, base, int(exponent))
     log = exponent * _log(base)
@@ -232,6 +234,12 @@ def _with_limit(name: str, plain: Array, given: Sequence[Number]) -> Number:
     return Number.opaque(plain)
 
 
+def _steep(name: str, plain: Array, x: Number) -> Number:
+    if nudges := _NUDGES.get():
+        plain = getattr(lax, name)(x.value * (1 - next(nudges))) * (1 - next(nudges))
+    return Number.opaque(plain)
+
+
 def by_rule(name: str, plain: Array, given: Sequence[Number], params: Any) -> Number:
     x, y = given[0], given[-1]
     powers = {"square": 2.0, "sqrt": 0.5, "rsqrt": -0.5, "integer_pow": params.get("y")}
@@ -258,6 +266,8 @@ def by_rule(name: str, plain: Array, given: Sequence[Number], params: Any) -> Nu
             return _power(plain, x, value_of(y))
         case _ if name in powers:
             return _power(plain, x, powers[name])
+        case _ if name in _STEEP:
+            return _steep(name, plain, x)
         case "reduce_prod":
             return _exp(plain, _log(x).sum(params["axes"]))
     return _with_limit(name, plain, given)

@@ -17,8 +17,8 @@ GIVEN = LifeData(TIMES, TIMES), "exponential", {"scale": dist.InverseGamma(2.0, 
 RATE = stats.gamma(8, scale=1 / 13)
 
 
-def failed(p):
-    return 1 - jnp.exp(-2 / p["scale"])
+def failed(p, time=2):
+    return 1 - jnp.exp(-time / p["scale"])
 
 
 def poisson(p):
@@ -30,6 +30,7 @@ def poisson(p):
 FORMS = {
     "Poisson": (poisson, lambda s: np.expm1(1.5 * s) / np.expm1(1.5)),
     "log2": (lambda p: 1 - jnp.log2(1 + failed(p)), lambda s: -np.log1p(-s / 2) / np.log(2)),
+    "cosine": (lambda p: jnp.cos(np.pi / 2 * failed(p)), lambda s: np.sin(np.pi / 2 * s)),
     "sine": (
         lambda p: 1 - jnp.sin(np.pi / 2 * failed(p)),
         lambda s: 2 * np.sin(np.pi * s / 4) ** 2,
@@ -69,7 +70,32 @@ def test_a_floor_does_not_cap_an_expectation(loss, q):
         bayes_estimate(*GIVEN, *question[loss])
 
 
-def test_nor_is_the_capped_value_confirmed():
+@pytest.mark.parametrize(
+    ("of", "loss"),
+    [
+        (lambda p: jnp.cos(np.pi / 2 * failed(p, 14)), ("entropy", 1)),
+        (lambda p: -jnp.log(jnp.cos(np.pi / 2 * failed(p, 50))), "squared"),
+        (lambda p: -jnp.log(1 - jnp.tan(np.pi / 4 * failed(p, 50))), "squared"),
+        (lambda p: 1 - (1 - jnp.exp(-1e-7 * failed(p, 12))) / (1 - jnp.exp(-1e-7)), ("entropy", 1)),
+    ],
+)
+def test_a_refusal_names_rounding_where_that_decides_g(of, loss):
+    with pytest.raises(DataError, match=r"(may be infinite|cannot be found): .* rounding"):
+        bayes_estimate(*GIVEN, of, loss)
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(1.0, "confirmed"), (1.001, "refuted")])
+def test_an_entropy_estimate_far_below_the_deviation_is_judged_by_its_ratio(factor, verdict):
+    value = factor * (1 - 12.5 / 13) ** 8
+
+    def reliability(p):
+        return jnp.exp(-12.5 / p["scale"])
+
+    report = check_bayes(lambda _: value, *GIVEN, of=reliability, loss=("entropy", 1))
+    assert report.verdict == verdict
+
+
+def test_a_capped_value_is_not_confirmed():
     report = check_bayes(lambda _: 0.0141120610, *GIVEN, of=poisson, loss=("entropy", 6))
     assert report.verdict == "inconclusive"
 

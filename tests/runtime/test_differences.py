@@ -76,6 +76,10 @@ FOLLOWED = {
     "small limit": lambda x, a, f: 1 - (1 - f.exp(-40 * f.expit(x))),
     "slight limit": lambda x, a, f: 1 - f.exp(-1e-12 * f.expit(x)),
     "two of three": lambda x, a, f: 1 - (3 * f.expit(x) ** 2 - 2 * f.expit(x) ** 3),
+    "by failed units": lambda x, a, f: (
+        1 - sum(math.comb(3, k) * f.expit(x) ** k * (1 - f.expit(x)) ** (3 - k) for k in (2, 3))
+    ),
+    "of a large number": lambda x, a, f: 1 - (1e6 ** f.expit(x) - 1) / (1e6 - 1),
     "three of five": lambda x, a, f: (
         1 - (10 * f.tanh(x) ** 3.0 - 15 * f.tanh(x) ** 4 + 6 * f.tanh(x) ** 5)
     ),
@@ -85,6 +89,9 @@ WITHIN_FLOATS = {
     "gamma": lambda x, a, f: 1 - f.gammainc(a, x),
     "lower gamma": lambda x, a, f: 1 - f.gammaincc(a, f.exp(-x)),
     "beta": lambda x, a, f: 1 - f.betainc(2.5, a, 1 - f.exp(-x)),
+    "eight of ten": lambda x, a, f: (
+        1 - sum(math.comb(10, k) * (y := f.expit(x)) ** k * (1 - y) ** (10 - k) for k in (8, 9, 10))
+    ),
     "half-Cauchy": lambda x, a, f: 1 - 2 / f.pi * f.atan(f.exp(x)),
 }
 
@@ -134,6 +141,10 @@ def test_an_expansion_that_would_lose_digits_is_not_taken(x64, form):
         (lambda failed: 1 - (1.001 * failed - failed) / 0.001, True),
         (lambda failed: 1 - (1 - 1e-20 * failed), True),
         (lambda failed: 1 - jnp.exp(failed * jnp.exp(1 - failed)) / jnp.exp(1.0), True),
+        (lambda failed: jnp.cos(np.pi / 2 * failed), True),
+        (lambda failed: jnp.log(jnp.sin(np.pi / 2 * failed)), True),
+        (lambda failed: jnp.arccos(failed), True),
+        (lambda failed: jnp.sin(np.pi / 2 * (1 - failed)), False),
         (lambda failed: 1 - (1.5 * failed - failed) / 0.5, False),
         (lambda failed: 1 - (3 * failed**2 - 2 * failed**3), False),
     ],

@@ -52,6 +52,16 @@ def test_an_operation_without_a_rule_gives_no_number_beyond_floats(x64):
     assert jnp.isnan(at(form, 1000.0)[1])
 
 
+@pytest.mark.parametrize("name", ["sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh"])
+def test_a_function_with_slope_one_at_zero_keeps_the_size_of_a_tiny_number(x64, name):
+    def form(a, _):
+        return getattr(jax.lax, name)(1 / a)
+
+    assert at(form, 1.0)[1] == pytest.approx(float(mpmath.log(getattr(mpmath, name)(1 / mpmath.e))))
+    assert at(form, 1000.0)[1] == pytest.approx(-1000.0, abs=1e-12)
+    assert jnp.isnan(at(form, -1000.0)[1])
+
+
 def test_a_loop_is_not_run(x64):
     assert jnp.isnan(
         at(lambda a, _: jax.lax.while_loop(lambda x: x > 1, lambda x: x - 1, a), 99.0)[1]

@@ -100,13 +100,15 @@ class Reference:
         if (infinite := np.isinf(column)).any():
             infinite[infinite] = np.isinf(self._log_size(of, links[infinite]))
         rounding = Rounding(of, self.density, self.survey.modes.heights.max())
+        centre, deviation = spread(column, weights)
         for bad, flaw in (
             (np.isnan(column), "is NaN"),
             (infinite, "is infinite"),
             ((column < 0) & (loss.name == "entropy"), "is negative"),
         ):
             if (chance := weights[bad].sum()) > 1e-9:
-                if rounding.is_lost(links[bad]).mean() > 0.5:
+                is_slight = of.nudged and np.abs(column[bad]).max() < 1e-5 * deviation
+                if is_slight or rounding.is_lost(links[bad]).mean() > 0.1:
                     raise NoAnswerError(
                         f"{what} cannot be found: with a probability of {chance:.2g}, {of.name} "
                         f"{flaw} as it is written, which may be by rounding alone; {REMEDY}"
@@ -114,7 +116,6 @@ class Reference:
                 raise NoAnswerError(
                     f"{what} does not exist: {of.name} {flaw} with a probability of {chance:.2g}"
                 )
-        centre, deviation = spread(column, weights)
         if not deviation:
             raise NoAnswerError(
                 f"{of.name} is {centre:g} at every point of the {self.method}: it is constant, or "
@@ -128,11 +129,12 @@ class Reference:
             else:
                 offset = loss.exponent(centre or deviation)
                 tilt, found = self._under_loss(of, loss, offset, rounding)
+            if not math.isfinite(found.value + found.error):
+                raise UnsettledError("is infinite, or beyond the range of floats")
         except UnsettledError as fault:
+            rounding.note_mass(links, weights)
             why = f"may be infinite: {lost}" if (lost := rounding.in_words()) else fault
             raise NoAnswerError(f"{what} {why}") from None
-        if not math.isfinite(found.value + found.error):
-            raise NoAnswerError(f"{what} is infinite, or beyond the range of floats")
         averaged = g if loss.name == "squared" else lambda x: np.exp(tilt.exponent(x))
         own = on_long_tails(self.density, tilt.survey, Averaged(averaged, tilt.exponent))
         warnings = [x for x in self.warnings if not (own and x.startswith(LONG_TAIL))] + own

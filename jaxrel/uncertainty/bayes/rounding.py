@@ -22,6 +22,10 @@ REMEDY = "write it without a difference, or by a survivor's jaxrel.log_likelihoo
 OfValues = Callable[[np.ndarray], np.ndarray]
 
 
+def _log_size(g: np.ndarray) -> np.ndarray:
+    return np.log(np.abs(g))
+
+
 class Rounding:
     """Where g is unknown, and the places met so far at which that may hide growth."""
 
@@ -30,7 +34,7 @@ class Rounding:
         self.places: list[np.ndarray] = []
 
     @np.errstate(all="ignore")
-    def is_lost(self, links: np.ndarray, of_g: OfValues = np.positive) -> np.ndarray:
+    def is_lost(self, links: np.ndarray, of_g: OfValues = _log_size) -> np.ndarray:
         """Whether rounding decides both g and this function of it."""
         if not (nudged := self._of.nudged):
             return np.zeros(links.shape[:-1], bool)
@@ -39,7 +43,7 @@ class Rounding:
             g, other = self._of.at(values), nudged(values)
             is_kept = np.abs(g - other) <= _OF_G * np.minimum(np.abs(g), np.abs(other))
             is_kept |= np.abs(of_g(g) - of_g(other)) <= _OF_EXPONENT
-            return np.array((np.isfinite(g) | np.isfinite(other)) & ~is_kept)
+            return np.array(~(is_kept | (g == other) | (np.isnan(g) & np.isnan(other))))
 
         lost = is_moved(values := self._density.coordinates.values(links)[0])
         way = np.sqrt(np.arange(2, links.shape[-1] + 2))
@@ -62,6 +66,11 @@ class Rounding:
             return found
 
         return known
+
+    def note_mass(self, links: np.ndarray, weights: np.ndarray) -> None:
+        """Note the nodes at which g is unknown, grown or not, if they hold any of the mass."""
+        if weights[lost := self.is_lost(links)].sum() > 1e-6:
+            self.places.append(links[lost])
 
     def in_words(self) -> str:
         """A sentence, if the posterior reaches any of those places."""
