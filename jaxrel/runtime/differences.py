@@ -15,7 +15,7 @@ from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 
 from jaxrel.runtime.numerics import Array
 from jaxrel.runtime.operations import MOVES, applied, called, is_short, pruned
-from jaxrel.runtime.polynomials import Number, by_rule, moved, nudged, value_of
+from jaxrel.runtime.polynomials import Number, by_rule, constant_sum, moved, nudged, value_of
 
 _SAME = ("convert_element_type", "copy", "stop_gradient")
 
@@ -29,6 +29,8 @@ def _lifted(x: Any, is_constant: bool) -> Any:
 def _applied(eqn: Any, given: Sequence[Any]) -> list[Any]:
     name, numbers = eqn.primitive.name, [x for x in given if isinstance(x, Number)]
     plain, is_constant = applied(eqn, [*map(value_of, given)]), all(x.is_constant for x in numbers)
+    if is_constant and numbers and name in ("add", "sub"):
+        return [constant_sum(plain[0], given)]
     if not is_constant and plain and plain[0].dtype == jnp.float64:
         if name in _SAME:
             return [Number(plain[0], numbers[0].terms)]

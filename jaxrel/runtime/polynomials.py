@@ -103,6 +103,14 @@ def _rounded(total: Array, size: Array) -> Array:
     return total
 
 
+def constant_sum(total: Array, given: Sequence[Any]) -> Number:
+    """Under `nudged` it is moved if it has lost many digits, as 1 - exp(-1e-9) has."""
+    if nudges := _NUDGES.get():
+        size = _total(jnp.abs(value_of(x)) for x in given)
+        total = total + next(nudges) * size * ((total != 0) & (jnp.abs(total) < 1e-6 * size))
+    return Number.constant(total)
+
+
 def _values(terms: _Terms) -> list[Array]:
     return [functools.reduce(operator.mul, [f.value for f in key], x) for key, x in terms.items()]
 

@@ -143,6 +143,8 @@ def test_an_expansion_that_would_lose_digits_is_not_taken(x64, form):
         (lambda failed: 1 - jnp.exp(failed * jnp.exp(1 - failed)) / jnp.exp(1.0), True),
         (lambda failed: jnp.cos(np.pi / 2 * failed), True),
         (lambda failed: jnp.log(jnp.sin(np.pi / 2 * failed)), True),
+        (lambda failed: 1 - (1 - jnp.exp(-1e-10 * failed)) / (1 - jnp.exp(-1e-10)), True),
+        (lambda failed: (1 - failed) / (1 - jnp.exp(-1e-8)) + (1 - jnp.exp(0.0)), False),
         (lambda failed: jnp.arccos(failed), True),
         (lambda failed: jnp.sin(np.pi / 2 * (1 - failed)), False),
         (lambda failed: 1 - (1.5 * failed - failed) / 0.5, False),
