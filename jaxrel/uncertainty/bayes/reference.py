@@ -131,6 +131,8 @@ class Reference:
                 tilt, found = self._under_loss(of, loss, offset, rounding)
             if not math.isfinite(found.value + found.error):
                 raise UnsettledError("is infinite, or beyond the range of floats")
+        except _PoleError as fault:
+            raise NoAnswerError(f"{what} {fault}") from None
         except UnsettledError as fault:
             rounding.note_mass(links, weights)
             why = f"may be infinite: {lost}" if (lost := rounding.in_words()) else fault
@@ -186,7 +188,7 @@ class Reference:
     def _tilt(self, exponent: Batched) -> Tilt:
         density, tilted, modes = self.density, self._times(exponent), self.survey.modes
         if (pole := pole_of(exponent, density, self.survey.tails)) is not None:
-            raise UnsettledError(
+            raise _PoleError(
                 f"is infinite, or undefined: there is a pole at {density.place(pole)}, where the "
                 "posterior is not 0. Give a prior that keeps away from it"
             )
@@ -259,6 +261,10 @@ class UnsettledError(Exception):
             )
         what = "is infinite" + ", or undefined" * bool(tail.by_power)
         return cls(f"{what}: the posterior does not fall off fast enough {where}")
+
+
+class _PoleError(UnsettledError):
+    """A pole is found only where g is known, so rounding elsewhere cannot explain it."""
 
 
 def spread(column: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
