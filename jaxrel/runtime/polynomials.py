@@ -199,10 +199,11 @@ def _raised(plain: Array, base: Number, exponent: Number) -> Number:
 def _binomial(plain: Array, base: Number, n: int) -> Number:
     """A whole power of two terms, written out, so that 1 - (3 F^2 - 2 F^3) cancels twice."""
     (one, x), (other, y) = base.terms.items()
-    powers = [(one * k + other * (n - k), x**k * y ** (n - k)) for k in range(n + 1)]
-    return Number(
-        plain, {tuple(sorted(key)): math.comb(n, k) * c for k, (key, c) in enumerate(powers)}
-    )
+    terms: _Terms = {}
+    for k in range(n + 1):  # A product of floats may overflow, where their power would raise.
+        coefficient = math.prod([x] * k + [y] * (n - k), start=float(math.comb(n, k)))
+        terms[tuple(sorted(one * k + other * (n - k)))] = coefficient
+    return Number(plain, terms)
 
 
 def _power(plain: Array, base: Number, exponent: Any) -> Number:

@@ -183,6 +183,19 @@ def test_any_other_operation_is_run_as_it_is(x64, form):
     assert float(found) == pytest.approx(1 - float(form(*point, None)), rel=1e-13)
 
 
+@pytest.mark.parametrize(
+    ("form", "value"),
+    [
+        (lambda x, a, _: a - 1 / (1e200 + x) ** 2, 1.7),
+        (lambda x, a, _: a - 1 / (1 + 1e200 * x) ** 3, 1.7),
+        (lambda x, a, _: a - (1 + 1e200 * (1e-200 * x)) ** 2, 0.01),
+        (lambda x, a, _: a - (1e-200 + x) ** 2, 1.61),
+    ],
+)
+def test_a_coefficient_may_leave_the_range_of_floats(x64, form, value):
+    assert float(exactly(form)(jnp.array([0.3, 1.7]))) == pytest.approx(value, rel=1e-12)
+
+
 def test_what_is_undefined_stays_so(x64):
     assert jnp.isnan(exactly(lambda x, a, f: 1 - (1 - x) ** a)(jnp.array([2.0, 0.5])))
 
