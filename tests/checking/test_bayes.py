@@ -269,6 +269,15 @@ def test_an_approximation_is_held_to_itself():
     assert "give method='exact'" in check_bayes(mean_rate, *RATE, method="lindley").diagnosis
 
 
+def test_another_method_is_named_only_if_it_would_confirm():
+    def nearly(data):
+        return mean_rate(data) * (1 + 1e-8)
+
+    assert "give method" in check_bayes(nearly, *RATE, method="lindley").diagnosis
+    strict = check_bayes(nearly, *RATE, method="lindley", tolerance=1e-9)
+    assert strict.verdict == "refuted" and "give method" not in strict.diagnosis
+
+
 @pytest.mark.slow
 def test_an_infinite_expectation_confirms_nothing():
     report = check_bayes(mean_rate, *RATE, loss=("linex", -100))

@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 from jaxrel import DataError, DataWarning, LifeData, bayes_estimate, check_bayes
+from jaxrel.checking.bayes import runs
 
 pytestmark = [
     pytest.mark.slow,
@@ -93,6 +94,33 @@ def test_an_entropy_estimate_far_below_the_deviation_is_judged_by_its_ratio(fact
 
     report = check_bayes(lambda _: value, *GIVEN, of=reliability, loss=("entropy", 1))
     assert report.verdict == verdict
+
+
+def test_tiny_estimates_of_two_methods_are_told_apart():
+    def diagnosis(value, method):
+        given = {"of": lambda p: jnp.exp(-120 / p["scale"]), "loss": ("entropy", 0.1)}
+        return check_bayes(lambda _: value, *GIVEN, method=method, **given).diagnosis
+
+    exact = (1 - 12 / 13) ** 80
+    assert "give method='exact'" in diagnosis(exact, "lindley")
+    for method in ("exact", "lindley"):
+        said = diagnosis(exact / 1000, method)
+        assert said.startswith("Wrong Bayes estimate") and "give method" not in said
+
+
+@pytest.mark.parametrize(
+    ("mean", "spread", "verdict"),
+    [(1.0, 0.02, "confirmed"), (1.5, 0.02, "refuted"), (3.0, 30.0, "inconclusive")],
+)
+def test_a_random_formula_for_a_tiny_estimate_is_judged_by_its_ratio(
+    monkeypatch, mean, spread, verdict
+):
+    def noisy(_, rng):
+        return rng.normal(mean, spread) * (1 - 12.5 / 13) ** 8
+
+    monkeypatch.setattr(runs, "_MOST_RUNS", 256)
+    given = {"of": lambda p: jnp.exp(-12.5 / p["scale"]), "loss": ("entropy", 1)}
+    assert check_bayes(noisy, *GIVEN, **given).verdict == verdict
 
 
 def test_a_capped_value_is_not_confirmed():

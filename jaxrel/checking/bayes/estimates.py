@@ -76,7 +76,7 @@ def check_bayes(
     def examine(guarded: Guarded, data: Any, _: Any = None) -> Finding:
         if isinstance(target := target_of(data), str):
             return Finding.without_reference(target)
-        finding = runs.compare(guarded, data, target, target.tolerated(tolerance), seed)
+        finding = runs.compare(guarded, data, target, tolerance, seed)
         finding.warnings += target.warnings
         return finding
 
@@ -103,7 +103,7 @@ def _near(target: Target, refuted: Guarded, tolerance: float) -> Screen:
     """The screen of edits. That of a random formula allows as much error as its runs differ."""
     data = target.density.data
     values = [x for i in range(4) if not isinstance(x := runs.value_of(refuted, data, i), Fault)]
-    allowed = max(target.tolerated(tolerance), target.error) * target.deviation
+    allowed = target.allowed(tolerance) * target.deviation
     allowed += 3 * float(np.ptp(values or 0.0))
 
     def errors(formula: Guarded) -> np.ndarray | None:

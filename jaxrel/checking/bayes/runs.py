@@ -34,7 +34,7 @@ def value_of(formula: Guarded, data: Any, seed: int) -> float | Fault:
 
 
 def compare(formula: Guarded, data: Any, target: Target, tolerance: float, seed: int) -> Finding:
-    allowed, deadline = max(tolerance, target.error), time.process_time() + _SECONDS
+    deadline = time.process_time() + _SECONDS
     runs, look = list[float](), _FIRST_LOOK
     with Wait("runs") as wait:
         while True:
@@ -46,10 +46,12 @@ def compare(formula: Guarded, data: Any, target: Target, tolerance: float, seed:
             wait.advance()
             # A chain that is short, or sticks, may give one value twice.
             if len(runs) == 2 + 2 * bool(formula.randomness) and _are_equal(runs):
-                return _of_one_value(formula, value, target, allowed)
+                return _of_one_value(formula, value, target, tolerance)
             is_last = time.process_time() > deadline and len(runs) >= _LEAST_RUNS
             if is_last or len(runs) == look:
-                finding, is_settled = _of_many_values(np.array(runs), target, allowed)
+                finding, is_settled = _of_many_values(
+                    np.array(runs), target, target.allowed(tolerance)
+                )
                 if is_settled or is_last or (look := 2 * look) > _MOST_RUNS:
                     return finding
 
@@ -58,14 +60,14 @@ def _are_equal(runs: list[float]) -> bool:
     return max(runs) - min(runs) <= ROUNDING * abs(runs[0])
 
 
-def _of_one_value(formula: Guarded, value: float, target: Target, allowed: float) -> Finding:
-    gap = abs(value - target.value)
+def _of_one_value(formula: Guarded, value: float, target: Target, tolerance: float) -> Finding:
+    gap, allowed = abs(value - target.value), target.allowed(tolerance)
     error, relative = gap / target.deviation, gap / (abs(target.value) or target.deviation)
     finding = Finding(
         resolution=max(allowed, min(error, allowed) + target.error), relative=relative
     )
     check = Check("estimate", error, allowed, f"it gives {target.gap(value)}" * (error > allowed))
-    if check.passed and allowed > COARSEST / 2:
+    if check.passed and allowed > target.tolerated(COARSEST) / 2:
         check = undecided("estimate", f"the reference is good only to {allowed:.2g} {UNIT}")
     elif allowed < error < _ONE_SEED and small_errors.draws(formula.function, target.density.data):
         check = undecided(
@@ -75,7 +77,7 @@ def _of_one_value(formula: Guarded, value: float, target: Target, allowed: float
             "its mean",
         )
     finding.add(check, _FAILURE, target.parameter)
-    if finding.failure and (method := target.method_that_gives(value)):
+    if finding.failure and (method := target.method_that_gives(value, tolerance)):
         finding.explanation += f". It is {METHODS[method]}; give method={method!r}"
         finding.explainable = False
     return finding
@@ -97,17 +99,18 @@ def _of_many_values(runs: np.ndarray, target: Target, allowed: float) -> tuple[F
     bound = bias + t.isf(_MISS, len(runs) - 1) * noise
     is_wrong = not bias <= tolerance
     resolution = float(tolerance if is_wrong else max(tolerance, bound + allowed))
+    coarsest, enough = target.tolerated(COARSEST), target.tolerated(_ENOUGH)
     message = f"one run varies by {spread:.2g} {UNIT}"
     if is_wrong:
         message = f"the mean of {len(runs)} runs is {target.gap(runs.mean())}"
-    elif resolution > COARSEST:
+    elif resolution > coarsest:
         message += (
             f", too much to judge from {len(runs)} runs; make each longer, or faster"
-            if slack < COARSEST / 2
+            if slack < coarsest / 2
             else ", so that even a right one could be far off on average; make each run longer"
         )
     finding = Finding(resolution=resolution, random=True)
-    decisive = is_wrong or resolution <= COARSEST
+    decisive = is_wrong or resolution <= coarsest
     check = Check(f"mean of {len(runs)} runs", bias, float(tolerance), message, decisive)
     finding.add(check, _FAILURE, target.parameter)
-    return finding, is_wrong or (finding.verdict == CONFIRMED and bound < _ENOUGH)
+    return finding, is_wrong or (finding.verdict == CONFIRMED and bound < enough)

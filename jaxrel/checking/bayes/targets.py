@@ -59,10 +59,18 @@ class Target:
         """The numerical error of `value`, in posterior deviations."""
         return (self._error + ROUNDING * abs(self.value)) / self.deviation
 
+    def _unit(self, estimate: float) -> float:
+        """Of tolerances. Entropy loss goes by ratios, so a smaller estimate is its own unit."""
+        is_small = self.question.loss.name == "entropy" and 0 < estimate < self.deviation
+        return estimate if is_small else self.deviation
+
     def tolerated(self, tolerance: float) -> float:
-        """In deviations. Entropy loss goes by ratios, so a smaller estimate is its own unit."""
-        is_small = self.question.loss.name == "entropy" and 0 < self.value < self.deviation
-        return tolerance * (self.value / self.deviation if is_small else 1.0)
+        """In posterior deviations."""
+        return tolerance * (self._unit(self.value) / self.deviation)
+
+    def allowed(self, tolerance: float) -> float:
+        """The same, but no less than the error of `value`."""
+        return max(self.tolerated(tolerance), self.error)
 
     def gap(self, value: float) -> str:
         question, way = self.question, "high" if value > self.value else "low"
@@ -72,7 +80,7 @@ class Target:
             f"{abs(value - self.value) / self.deviation:.2g} {UNIT}"
         )
 
-    def method_that_gives(self, value: float) -> str | None:
+    def method_that_gives(self, value: float, tolerance: float) -> str | None:
         """The method, other than the one asked for, whose estimate is this value."""
         question = self.question
         for method in sorted(METHODS.keys() - {question.method}):
@@ -83,7 +91,7 @@ class Target:
                 other = _or_reason(
                     lambda: self._posterior.estimate(question.of, question.loss).value
                 )
-            if not isinstance(other, str) and abs(value - other) < 1e-6 * self.deviation:
+            if not isinstance(other, str) and abs(value - other) < tolerance * self._unit(other):
                 return method
         return None
 
