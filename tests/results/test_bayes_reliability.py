@@ -147,8 +147,8 @@ def test_a_gain_is_followed_beyond_floats_until_it_levels_off():
 
     assert bayes_estimate(*given, at(1), ("entropy", 0.7)).value == pytest.approx(exact, rel=1e-7)
     is_older = jax.__version_info__ < (0, 12)
-    why = "its integrand rises to" if is_older else "what is averaged outgrows the density far out"
-    with pytest.raises(DataError, match=rf"E\[g\^-1\] may be infinite: {why}"):
+    why = "may be infinite: its integrand rises" if is_older else "is infinite: .* as a grows"
+    with pytest.raises(DataError, match=rf"E\[g\^-1\] {why}"):
         bayes_estimate(*given, at(4), ("entropy", 1))
 
 

@@ -164,9 +164,27 @@ def test_a_difference_that_keeps_its_digits_has_no_warning(name):
     assert estimate.value == pytest.approx(expected, rel=1e-8)
 
 
-def test_a_smooth_hazard_that_outgrows_the_density_is_not_called_rough():
-    def hazard(p):
-        return jnp.exp(-2 / p["scale"]) / p["scale"] / (1 - failed(p))
+def as_a_ratio(p, time=2):
+    return jnp.exp(-time / p["scale"]) / p["scale"] / (1 - failed(p, time))
 
+
+def by_logarithms(p, time=2):
+    reliability = jnp.exp(-time / p["scale"])
+    return jnp.exp(jnp.log(reliability / p["scale"]) - jnp.log(reliability))
+
+
+@pytest.mark.parametrize("c", [-13.5, -14, -20])
+def test_a_smooth_hazard_that_outgrows_the_density_is_not_called_rough(c):
     with pytest.raises(DataError, match=r"far out in the posterior's tail, and may be infinite"):
-        bayes_estimate(*GIVEN, hazard, ("linex", -13.5))
+        bayes_estimate(*GIVEN, as_a_ratio, ("linex", c))
+
+
+@pytest.mark.parametrize("hazard", [as_a_ratio, by_logarithms])
+@pytest.mark.parametrize("time", [2, 200])
+def test_a_hazard_is_followed_where_its_factors_underflow(hazard, time):
+    """It is the rate, whose LINEX estimate is finite for c > -13."""
+    estimate = bayes_estimate(*GIVEN, lambda p: hazard(p, time), ("linex", -5))
+    assert estimate.value == pytest.approx(-8 / 5 * np.log(1 - 5 / 13), rel=1e-8)
+    for c in (-13.1, -25):
+        with pytest.raises(DataError, match="infinite"):
+            bayes_estimate(*GIVEN, lambda p: hazard(p, time), ("linex", c))

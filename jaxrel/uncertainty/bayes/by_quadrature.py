@@ -106,9 +106,7 @@ class ByQuadrature(Reference):
             if at_edge.any():
                 edge = nodes[at_edge][heights[at_edge].argmax()]
                 return f"it is NaN just beyond {self.density.place(edge)}, where there is mass"
-        peak = self.density.place(top := nodes[heights.argmax()])
-        if self.density(top[None])[0] < self.survey.modes.heights.max() - 1e9:
-            return f"it rises to {peak}, far out in the posterior's tail, and may be infinite"
+        peak = self.density.place(nodes[heights.argmax()])
         return f"it is too rough to settle, and may be infinite; it is greatest near {peak}"
 
     def _to_the_ends(self, function: Batched, survey: Survey, finer: float) -> Integral:

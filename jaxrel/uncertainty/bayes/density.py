@@ -114,7 +114,7 @@ class Function:
         found = self.at(coordinates.values(links)[0])
         beyond = coordinates.are_beyond_floats(links) & coordinates.is_extended
         found = np.where(beyond, np.nan, found)
-        if (lost := ~np.isfinite(found)).any():
+        if (lost := ~np.isfinite(found) | (found == 0)).any():  # A factor may have underflowed.
             found[lost] = _or(self.at_extended(coordinates.extended(links[lost])), found[lost])
         return found
 

@@ -22,6 +22,8 @@ Quantiles = Callable[[float], float]
 _NEGLIGIBLE = math.log(1e-8)
 _FAR_OUT = math.log(1e6)
 """Of the size of g, in deviations. Under squared loss, a g that is lost sooner is taken as tame."""
+_TOO_DEEP = 1e9
+"""Further below the log density's peak, rounding may end a rise, as it does that of f / R."""
 
 
 class Value(NamedTuple):
@@ -207,6 +209,12 @@ class Reference:
             beyond = f", somewhere beyond {density.place(far[0])}"
         if tail := self._endless_tail(survey):
             raise UnsettledError.along(tail, course(density, modes.points[0], tail) + beyond)
+        top = survey.modes.points[survey.modes.heights.argmax()]
+        if density(top[None])[0] < modes.heights.max() - _TOO_DEEP:
+            raise UnsettledError(
+                f"cannot be integrated: it rises to {density.place(top)}, far out in the "
+                "posterior's tail, and may be infinite"
+            )
         if how := outgrowth(exponent, density, self.survey):
             raise UnsettledError(
                 f"may be infinite: what is averaged {how}. A prior that ends sooner avoids that"
